@@ -1,0 +1,1 @@
+"""From overload times to probabilities and their errors."""

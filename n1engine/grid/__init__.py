@@ -1,0 +1,1 @@
+"""From files to a grid and its operating state."""

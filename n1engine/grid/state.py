@@ -1,0 +1,16 @@
+"""One operating state of a grid: all that a screening depends on besides the grid itself."""
+
+from dataclasses import dataclass
+
+from n1engine.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Columns follow the grid's tables."""
+
+    branch_in_service: Flags
+    machine_in_service: Flags
+    voltage_pu: Floats  # by bus; 1 under DC flows
+    flow_mw: Floats  # from each branch's first bus
+    limit_mw: Floats  # what the rating leaves for active power; NaN where a branch is unmonitored

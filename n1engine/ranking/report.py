@@ -1,0 +1,141 @@
+"""The result of one screening, as plain immutable rows."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, TypeAdapter
+
+Level = Literal["safe", "warning", "emergency", "overloaded", "not_assessed"]
+Kind = Literal["line", "transformer"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Scenario:
+    """The most likely way in which a risk comes true."""
+
+    fault: str
+    element: str
+    duration_s: float
+    overload_s: float
+    peak_mw: float
+    limit_mw: float
+    time_s: tuple[float, ...] = ()  # the jumps at fault and clearing appear as repeated times
+    flow_mw: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Risk:
+    """An estimated probability. It is None, never 0, where nothing was assessed."""
+
+    probability: float | None = None
+    std_error: float | None = None
+    upper_bound: float | None = None  # at 95 %, where no trajectory overloaded; 0 where none can
+    effective_samples: float | None = None  # equally weighted hits that the estimate is worth
+    converged: bool = False
+    per_year: float | None = None  # with fault rates only
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class GlobalRisk(Risk):
+    """P[S > threshold_s], with S the overload time summed over all monitored elements."""
+
+    threshold_s: float
+    scenario: Scenario | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ElementRisk(Risk):
+    """The chance that the next fault, wherever it strikes, overloads this element."""
+
+    id: str
+    name: str = ""
+    kind: Kind
+    level: Level
+    base_flow_mw: float
+    limit_mw: float
+    worst_fault: str | None = None
+    worst_probability: float | None = None  # the pair risk with that fault
+    worst_std_error: float | None = None
+    recurrence: int = 0
+    scenario: Scenario | None = None
+    reason: str | None = None  # why it is not assessed
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FaultRisk(Risk):
+    """The chance that a fault on this line overloads the grid. The transformer risk counts transformers alone."""
+
+    id: str
+    name: str = ""
+    level: Level
+    transformer_probability: float | None = None
+    transformer_std_error: float | None = None
+    worst_element: str | None = None
+    safe_duration_s: float | None = None  # None: not sought
+    safe_duration_capped: bool = False  # still safe at the longest duration tried
+    scenario: Scenario | None = None
+    reason: str | None = None  # why it is not assessed
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PairRisk:
+    """The chance that a fault on one line overloads one element."""
+
+    fault: str
+    element: str
+    probability: float
+    std_error: float
+    static_overload: bool  # a steady-state check of the same fault finds this overload too
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Accuracy:
+    target_rel_error: float
+    rel_error: float  # the worst among the leading risks
+    converged: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Seconds:
+    prepare: float  # once for a topology
+    screen: float
+    safe_durations: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Report:
+    """Ranked risks of one state. `status` is `partial` when any fault or element is `not_assessed`."""
+
+    grid: str
+    status: Literal["ok", "partial"]
+    model: str
+    method: str
+    threshold_s: float
+    samples: int
+    seconds: Seconds
+    cached_topology: bool
+    accuracy: Accuracy
+    overall: Annotated[tuple[GlobalRisk, ...], Field(alias="global")]
+    elements: tuple[ElementRisk, ...]
+    faults: tuple[FaultRisk, ...]
+    pairs: tuple[PairRisk, ...]
+    unmonitored: tuple[str, ...]
+    out_of_service: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as JSON-ready values; `overall` is called `global` there."""
+        return dict(_adapter().dump_python(self, mode="json", by_alias=True))
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        """The inverse of `to_dict`. Unknown keys are ignored."""
+        report: Self = _adapter().validate_python(values)
+        return report
+
+
+@cache
+def _adapter() -> TypeAdapter[Any]:
+    return TypeAdapter(Report)

@@ -1,0 +1,83 @@
+"""What a screening computes and how hard it tries. Flags, file keys and documentation follow from these fields."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from n1engine.durations import DurationLaw
+
+_MODEL_DEFAULTS = {"classical": ("exp:0.5", 0.1), "paper": ("exp:0.1", 1.0)}
+
+
+class Settings(BaseModel):
+    """Settings of a screening. `duration` and `noise` default to the values of the chosen `model`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    model: Literal["classical", "paper"] = Field(
+        "classical", description="classical: machines behind their reactance; paper: unit inertia at every bus"
+    )
+    duration: str | None = Field(
+        None,
+        description="how long the phase is out: exp:MEAN, lognormal:MEDIAN,SIGMA or fixed:SECONDS "
+        "(classical exp:0.5, paper exp:0.1)",
+    )
+    noise: float | None = Field(
+        None, ge=0, le=100, description="fault noise relative to the line's susceptance, in √s (classical 0.1, paper 1)"
+    )
+    threshold: float = Field(1.0, gt=0, description="seconds over the limit that count as an overload")
+    horizon: float = Field(10.0, ge=0.1, le=60, description="seconds followed from the start of the fault")
+
+    method: Literal["cem", "mc", "quadrature"] = Field(
+        "cem", description="cross-entropy sampling, crude Monte Carlo, or quadrature (needs noise 0)"
+    )
+    rel_error: float = Field(0.1, gt=0, lt=1, description="relative standard error wanted for the leading risks")
+    floor: float = Field(1e-9, ge=1e-30, lt=1, description="risks below this are estimated but not refined")
+    max_samples: int = Field(
+        5_000_000, ge=1, le=100_000_000, description="most trajectories spent on reaching the relative error"
+    )
+    samples: int | None = Field(
+        None, ge=1, le=100_000_000, description="spend this many trajectories instead, fitting included"
+    )
+    seed: int = Field(0, ge=0, lt=2**63, description="the same seed gives the same report")
+    threads: int | None = Field(None, ge=1, le=1024, description="cores to use (all)")
+
+    warning: float = Field(0.025, ge=1e-4, lt=1, description="risk from which the level is warning")
+    emergency: float = Field(0.04, gt=0, lt=1, description="risk above which the level is emergency")
+    element_level: Literal["pair", "element"] = Field(
+        "pair", description="an element's level follows its worst pair risk, or its own risk over all faults"
+    )
+    recurrence_faults: int = Field(20, ge=1, description="recurrence counts among this many riskiest faults")
+    recurrence_risk: float = Field(0.01, gt=0, le=1, description="pair risk from which a fault counts in recurrence")
+    safe_durations: Literal["all", "alerted", "none"] = Field(
+        "all", description="faults whose longest safe duration is sought: all, those at warning or above, or none"
+    )
+    safe_duration_limit: float = Field(3.0, gt=0, description="longest duration tried in that search, in seconds")
+
+    @field_validator("duration")
+    @classmethod
+    def _is_a_law(cls, text: str | None) -> str | None:
+        return text if text is None else str(DurationLaw.parse(text))
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.method == "quadrature" and self.fault_noise:
+            raise ValueError("quadrature is exact only without noise; set noise to 0 or use the method cem")
+        if self.emergency < self.warning:
+            raise ValueError(f"emergency ({self.emergency:g}) is below warning ({self.warning:g}); raise it")
+        if self.threshold > self.horizon:
+            raise ValueError(
+                f"threshold ({self.threshold:g} s) is longer than horizon ({self.horizon:g} s), so no element "
+                "could ever count as overloaded; shorten the one or lengthen the other"
+            )
+        return self
+
+    @property
+    def duration_law(self) -> DurationLaw:
+        """The law in force for lines that have none of their own."""
+        return DurationLaw.parse(self.duration or _MODEL_DEFAULTS[self.model][0])
+
+    @property
+    def fault_noise(self) -> float:
+        """The noise in force."""
+        return _MODEL_DEFAULTS[self.model][1] if self.noise is None else self.noise

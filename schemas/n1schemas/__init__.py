@@ -1,0 +1,1 @@
+"""Messages of n1stream."""

@@ -1,0 +1,1 @@
+"""The services and the `n1` command. Nothing here is a public Python interface."""

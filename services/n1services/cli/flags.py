@@ -1,0 +1,47 @@
+"""Command-line flags derived from pydantic models, so that a setting is declared once."""
+
+import argparse
+from collections.abc import Collection
+from typing import Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from n1engine.errors import InputError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def _flag(field: object) -> str:
+    return "--" + str(field).replace("_", "-")
+
+
+def add_flags(parser: argparse.ArgumentParser, model: type[BaseModel], title: str, skip: Collection[str] = ()) -> None:
+    """Add a flag for each field. Flags that are not given stay out of the parsed arguments."""
+    group = parser.add_argument_group(title)
+    for name, field in model.model_fields.items():
+        if name in skip:
+            continue
+        text = (field.description or "").replace("%", "%%")
+        if field.default is not None and not field.is_required():
+            text += f" ({field.default})"
+        options: dict[str, Any] = {"default": argparse.SUPPRESS, "help": text}
+        if field.annotation is bool:
+            options["action"] = argparse.BooleanOptionalAction
+        elif get_origin(field.annotation) is Literal:
+            options["choices"] = get_args(field.annotation)
+        group.add_argument(_flag(name), **options)
+
+
+def given(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:
+    """The model's fields that were set on the command line."""
+    return {name: value for name, value in vars(arguments).items() if name in model.model_fields}
+
+
+def read_flags(arguments: argparse.Namespace, model: type[Model]) -> Model:
+    """Build the model from its flags, naming the flag at fault."""
+    try:
+        return model.model_validate(given(arguments, model))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = f"{_flag(first['loc'][0])} {first['input']}" if first["loc"] else "options"
+        raise InputError(place, first["msg"].removeprefix("Value error, "), "See --help") from None
