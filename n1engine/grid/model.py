@@ -4,14 +4,22 @@ Each table is a set of equally long columns. Buses are referred to by their row.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.durations import DurationLaw
+from n1engine.grid.operation import Operation
+from n1engine.grid.options import GridOptions
 
 
 @dataclass(frozen=True, eq=False)
 class Buses:
     ids: tuple[str, ...]
+    names: tuple[str, ...]  # empty where none is given
+    base_kv: Floats  # 0 where unknown
+    is_reference: Flags
+    generation_mw: Floats  # in the file's own state
+    has_inverter: Flags  # a running generator that is not among the machines
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +34,7 @@ class Branches:
     tap: Floats  # 1 for lines
     is_transformer: Flags
     is_contingency: Flags  # faulted when in service; never a transformer
+    is_monitored: Flags  # watched when rated
     fault_rate_per_year: Floats | None  # None: every line is equally likely
     duration: tuple[DurationLaw | None, ...]  # None: the law in the settings
 
@@ -44,6 +53,19 @@ class Machines:
 
 
 @dataclass(frozen=True, eq=False)
+class FlowBasis:
+    """What a linear flow model needs besides reactances, so that it passes through the file's own state."""
+
+    kind: Literal["dc", "ac"]
+    angle_rad: Floats  # by bus: the AC solution's; 0 under DC flows
+    shunt_mw: Floats  # by bus: drawn besides the load
+    offset_mw: Floats  # by branch: mid-point flow at equal angles, from phase shift and from linearising
+    loss_mw: Floats  # by branch; half is drawn at each end
+    at_from_end: Flags  # which end is the more heavily loaded
+    reactive_mvar: Floats  # at that end
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     name: str
     base_mva: float
@@ -52,3 +74,9 @@ class Grid:
     branches: Branches
     machines: Machines
     assumptions: tuple[str, ...]  # sentences on values that the files did not give; machines' have their own flag
+    skipped: tuple[str, ...]  # sentences on what the files hold but the model leaves out
+    source: str  # the file, or the built-in name
+    format: str
+    options: GridOptions
+    operation: Operation  # the file's own
+    flow_basis: FlowBasis

@@ -1,0 +1,96 @@
+"""What every reader returns: a bus-branch power-flow case, per unit on the system base unless a name says otherwise."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True)
+class Bus:
+    id: str
+    name: str = ""
+    base_kv: float = 0.0
+    is_reference: bool = False
+    in_service: bool = True
+    voltage_pu: float = 1.0
+    angle_deg: float = 0.0
+    load_mva: complex = 0j
+    shunt_mva: complex = 0j  # G + jB at 1 pu
+
+
+@dataclass(slots=True)
+class Branch:
+    """A π section behind an ideal transformer at the first bus."""
+
+    from_bus: str
+    to_bus: str
+    impedance: complex
+    id: str = ""  # empty: numbered by `number_circuits`
+    name: str = ""
+    from_shunt: complex = 0j  # on the π section's side of the tap
+    to_shunt: complex = 0j
+    tap: float = 1.0
+    shift_deg: float = 0.0
+    is_transformer: bool = False
+    is_switch: bool = False
+    in_service: bool = True
+    normal_mva: float = 0.0
+    emergency_mva: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class MachineData:
+    """A classical machine on its own base. NaN stands for a value that is not known."""
+
+    mva: float = math.nan
+    h_s: float = math.nan
+    d_pu: float = math.nan
+    xd_pu: float = math.nan
+
+
+@dataclass(slots=True)
+class Generator:
+    bus: str
+    output_mva: complex
+    id: str = ""  # within its bus; empty: numbered by `number_circuits`
+    in_service: bool = True
+    max_mw: float = 0.0
+    base_mva: float = 0.0
+    setpoint_pu: float = 1.0
+    source_x_pu: float = math.nan  # PSS/E keeps a GENCLS machine's reactance here
+    is_inverter: bool = False
+    data: MachineData = MachineData()
+
+
+@dataclass
+class Case:
+    format: str
+    base_mva: float
+    buses: list[Bus]
+    branches: list[Branch]
+    generators: list[Generator]
+    frequency_hz: float | None = None
+    assumptions: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+
+    def bus_rows(self) -> dict[str, int]:
+        return {bus.id: row for row, bus in enumerate(self.buses)}
+
+
+def number_circuits(case: Case) -> None:
+    """Number what has no id, from 1 in file order: branches between two buses in either direction, units at a bus."""
+    circuits: Counter[frozenset[str]] = Counter()
+    for branch in case.branches:
+        if not branch.id:
+            circuits[pair := frozenset((branch.from_bus, branch.to_bus))] += 1
+            branch.id = f"{branch.from_bus}-{branch.to_bus}-{circuits[pair]}"
+    units: Counter[str] = Counter()
+    for generator in case.generators:
+        units[generator.bus] += 1
+        generator.id = generator.id or str(units[generator.bus])
+
+
+def some(ids: Sequence[str], most: int = 5) -> str:
+    """The first few ids, for a sentence."""
+    return ", ".join(ids[:most]) + (f" and {len(ids) - most:,} more" if len(ids) > most else "")

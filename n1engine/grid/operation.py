@@ -1,0 +1,16 @@
+"""What a live feed can change."""
+
+from dataclasses import dataclass
+
+from n1engine.arrays import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """Columns follow the grid's tables. Change one with `dataclasses.replace` and a copy of the array."""
+
+    injection_mw: Floats  # by bus: generation less load; need not balance
+    branch_in_service: Flags
+    machine_in_service: Flags
+    rating_mva: Floats  # NaN where unrated
+    voltage_pu: Floats  # by bus; not used under DC flows

@@ -1,0 +1,41 @@
+"""How a grid is read. Flags, file keys and documentation follow from these fields."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class GridOptions(BaseModel):
+    """Side tables and choices that complete a grid file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    machines: Path | None = Field(
+        default=None, description="PSS/E DYR file, or CSV with bus,id,mva,h_s,d_pu,xd_pu (without it, typical values)"
+    )
+    ratings: Path | None = Field(
+        default=None, description="CSV with branch,normal_mva,emergency_mva; replaces the grid file's ratings"
+    )
+    rating: Literal["normal", "emergency"] = Field(default="normal", description="which rating is the limit")
+    faults: Path | None = Field(
+        default=None, description="CSV with branch,rate_per_year,duration: fault rates and duration laws by line"
+    )
+    monitored: Path | None = Field(
+        default=None, description="CSV with a column branch: the elements to monitor (every rated one)"
+    )
+    contingencies: Path | None = Field(
+        default=None, description="CSV with a column branch: the lines to fault (every one in service)"
+    )
+    names: Path | None = Field(default=None, description="CSV with branch,name: names to show to people")
+    flows: Literal["auto", "dc", "ac"] = Field(
+        default="auto",
+        description="auto: the file's AC solution when it is one, else DC; ac: solve the AC flow if the file has none",
+    )
+    slack: Literal["shared", "reference"] = Field(
+        default="shared",
+        description="who covers an island's mismatch: its running generators by output, or the reference bus",
+    )
+    frequency_hz: float | None = Field(
+        default=None, ge=10, le=400, description="nominal frequency (the file's, else 60)"
+    )
