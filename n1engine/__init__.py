@@ -1,1 +1,43 @@
-"""Dynamic N-1 screening of a power grid. The names in `__all__` are the public surface; submodules are private."""
+"""Dynamic N-1 screening of a power grid. The names in `__all__` are the public surface; submodules are private.
+
+>>> import n1engine
+>>> report = n1engine.screen("ieee118")
+>>> riskiest = report.faults[0]
+"""
+
+from n1engine.errors import InputError
+from n1engine.estimate.fixed_duration import DurationCurves
+from n1engine.grid import FlowSolver, GridOptions, Operation, base_state, load_grid
+from n1engine.grid.model import Grid
+from n1engine.grid.state import State
+from n1engine.overloads.simulator import Trace
+from n1engine.ranking.merge import merge
+from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario
+from n1engine.screener import Screener, screen, warm_up
+from n1engine.settings import Settings
+from n1engine.shard import Shard
+
+__all__ = [
+    "DurationCurves",
+    "ElementRisk",
+    "FaultRisk",
+    "FlowSolver",
+    "GlobalRisk",
+    "Grid",
+    "GridOptions",
+    "InputError",
+    "Operation",
+    "PairRisk",
+    "Report",
+    "Scenario",
+    "Screener",
+    "Settings",
+    "Shard",
+    "State",
+    "Trace",
+    "base_state",
+    "load_grid",
+    "merge",
+    "screen",
+    "warm_up",
+]

@@ -1,6 +1,6 @@
 """The result of one screening, as plain immutable rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
@@ -52,8 +52,8 @@ class ElementRisk(Risk):
     name: str = ""
     kind: Kind
     level: Level
-    base_flow_mw: float
-    limit_mw: float
+    base_flow_mw: float | None  # None only where a missing shard leaves it unknown
+    limit_mw: float | None
     worst_fault: str | None = None
     worst_probability: float | None = None  # the pair risk with that fault
     worst_std_error: float | None = None
@@ -124,6 +124,15 @@ class Report:
     out_of_service: tuple[str, ...]
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+
+    def compact(self, max_pairs: int = 2000) -> Self:
+        """Without the safe rows that have no risk, and with only the highest pair risks."""
+        return replace(
+            self,
+            elements=tuple(row for row in self.elements if row.probability or row.level != "safe"),
+            faults=tuple(row for row in self.faults if row.probability or row.level != "safe" or not row.converged),
+            pairs=self.pairs[:max_pairs],
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON-ready values; `overall` is called `global` there."""

@@ -1,0 +1,112 @@
+"""The cross-entropy update: fit a proposal to the trajectories that overloaded, each weighted by p/q.
+
+One proposal has to serve many risks. An elite trajectory therefore counts by how much the risks that it hits still
+demand, which lets a rare element's few hits weigh as much as a common risk's many.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from n1engine.arrays import Floats, Ints, sums
+from n1engine.estimate.demands import Demands
+from n1engine.estimate.proposal import EVEN_TILTS, Bands, Proposal
+from n1engine.estimate.tally import Tally
+from n1engine.overloads.simulator import Simulator, select
+
+_MARGIN = 1.5  # on variances, since a fit flatters itself and the next state will differ
+_EXPLORATION = 0.1  # the share of aimed trajectories that stays spread evenly
+_PRIOR_HITS = 4  # a fit on so few effective hits counts as much as the even spread
+_NEAR_MISS = 4  # times the usual exploration, for a fault that has overloaded anything at all
+_MOST_ELITE = 20_000
+_TILT_ROUNDS = 3
+_ALLOCATION_ROUNDS = 12
+
+
+def fit(blank: Proposal, bands: Bands, tally: Tally, band: Ints, demands: Demands, simulator: Simulator) -> Proposal:
+    """The proposal expected to meet the demands with the fewest trajectories. `band` is that of each hit."""
+    hits, faults = tally.hits, len(tally.population)
+    cell_need = sums(demands.cell, demands.factor, len(tally.fault))
+    need = sums(hits.trajectory, cell_need[tally.cell_of], len(tally.weight))
+    mass = tally.weight / tally.drawn[hits.paths.fault]
+    elite, kept = _thin(hits.paths.fault, mass * need)
+    fault, band, need, mass = hits.paths.fault[elite], band[elite], need[elite], mass[elite] / kept
+
+    worth = mass * np.sqrt(need)
+    effective = sums(fault, worth, faults) ** 2 / np.maximum(sums(fault, worth**2, faults), 1e-300)
+    trust = ((1 - _EXPLORATION) * np.minimum(np.bincount(fault, minlength=faults), 1))[:, None]
+    band_chance = trust * _fit_bands(bands, fault, band, mass * need) + (1 - trust) * bands.even
+    ratio = band_chance[fault, band] / bands.true[fault, band]
+    tilt_chance = blank.tilt
+    if simulator.is_noisy:
+        likelihoods = simulator.likelihoods(select(hits.paths, elite))
+        trust = trust * (effective / (effective + _PRIOR_HITS))[:, None]
+        tilt_chance = trust * _fit_tilts(faults, fault, likelihoods, mass * need / ratio) + (1 - trust) * EVEN_TILTS
+        ratio *= np.einsum("ik,ik->i", likelihoods, tilt_chance[fault])
+
+    square = np.zeros(len(tally.weight))
+    square[elite] = mass / ratio
+    squares = sums(tally.cell_of, square[hits.trajectory], len(tally.fault))
+    variance = np.maximum(squares - tally.cells.probability**2, 0.2 * squares)
+    least = blank.aimed * np.where(np.bincount(hits.paths.fault, minlength=faults), _NEAR_MISS, 1)
+    aimed = _allocate(tally, demands, _MARGIN * variance, least, blank.plain)
+    return replace(blank, aimed=aimed, band=band_chance, tilt=tilt_chance)
+
+
+def _thin(fault: Ints, score: Floats) -> tuple[Ints, Floats]:
+    """Hits ordered by fault, and the chance that each had of being kept. High scores are always kept."""
+    order = np.flatnonzero(score > 0)
+    order = order[np.argsort(fault[order], kind="stable")]
+    if len(order) <= _MOST_ELITE:
+        return order, np.ones(len(order))
+    totals = sums(fault, score)
+    chance = np.minimum(score[order] / totals[fault[order]] * max(_MOST_ELITE / np.count_nonzero(totals), 200), 1)
+    picked = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0
+    return order[picked], chance[picked]
+
+
+def _fit_bands(bands: Bands, fault: Ints, band: Ints, need: Floats) -> Floats:
+    """Chances ∝ true chance × √(elite rate).
+
+    Without the root, as the plain update has it, a risk that any duration can cause is left with crude Monte
+    Carlo's variance. Where a band is hit always or never, as without noise, the two agree.
+    """
+    shape = bands.true.shape
+    place = fault * shape[1] + band
+    rate = sums(place, need, bands.true.size).reshape(shape) / np.maximum(bands.true, 1e-300)
+    # A longer fault is taken to be no less dangerous, and a shorter one may have been spared by luck.
+    rate = np.maximum.accumulate(rate, axis=1)
+    for column in range(shape[1] - 2, -1, -1):
+        rate[:, column] = np.maximum(rate[:, column], 0.05 * rate[:, column + 1])
+    return _normalised(bands.true * np.sqrt(rate))
+
+
+def _fit_tilts(faults: int, fault: Ints, likelihoods: Floats, need: Floats) -> Floats:
+    """Each tilt's chance becomes its share of responsibility for the elite, weighted by p/q as that changes."""
+    chance = np.tile(EVEN_TILTS, (faults, 1))
+    present, first = np.unique(fault, return_index=True)
+    for _ in range(_TILT_ROUNDS if len(fault) else 0):
+        parts = likelihoods * chance[fault]
+        total = parts.sum(axis=1)
+        parts *= (need / total / total)[:, None]
+        chance[present] = _normalised(np.sqrt(chance[present] * np.add.reduceat(parts, first))) + 1e-12
+    return _normalised(chance)
+
+
+def _allocate(tally: Tally, demands: Demands, unit_variance: Floats, least: Ints, plain: Ints) -> Ints:
+    """Neyman's allocation for many demands at once, by iterating on their Lagrange multipliers."""
+    fault, term = tally.fault[demands.cell], demands.factor * unit_variance[demands.cell]
+    multiplier = sums(demands.demand, np.sqrt(term)) ** 2
+    # What the plain trajectories achieve alone counts too: for a common risk it is often enough.
+    risk = tally.cells.probability
+    precision = plain[tally.fault] / np.maximum(_MARGIN * risk * (1 - risk), 1e-300)
+    aimed = least.astype(float)
+    for _ in range(_ALLOCATION_ROUNDS):
+        aimed = np.maximum(np.sqrt(sums(fault, multiplier[demands.demand] * term, len(least))), least)
+        shortfall = demands.shortfall(1 / (precision + aimed[tally.fault] / np.maximum(unit_variance, 1e-300) + 1e-300))
+        multiplier *= np.clip(shortfall, 0.1, 10) ** 1.5
+    return np.ceil(np.minimum(aimed, 1e12)).astype(np.int64)
+
+
+def _normalised(rows: Floats) -> Floats:
+    return np.asarray(rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-300))

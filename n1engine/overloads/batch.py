@@ -1,0 +1,165 @@
+"""The hot path: overload times for many trajectories, evaluating only the elements that can overload."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from n1engine.arrays import Flags, Floats, Ints, Keys, Singles
+from n1engine.compiled.jit import kernel
+from n1engine.compiled.lanes import LANES
+from n1engine.dynamics.responses import Tables
+from n1engine.overloads.drive import CLEARING_STEPS, KICKS, PUSH, SUMMARY, TOTAL, VARIATION, drive
+from n1engine.overloads.flows import GROUP, add_push, convolve, fill_impulse_responses, steps_overloaded
+
+_BATCH = 64
+_BETWEEN_SAMPLES = 1.05  # a peak between samples exceeds them by at most 1 − cos(PHASE_PER_STEP / 2)
+
+
+class Loading(NamedTuple):
+    """An operating state as the kernels read it."""
+
+    line_mw: Floats  # by fault
+    low_mw: Floats  # by element: how far its flow may fall and rise; infinite where it does not count
+    high_mw: Floats
+    margin_mw: Singles  # the smaller of the two
+    is_transformer: Flags
+
+
+class Trajectories(NamedTuple):
+    """What determines each trajectory. Those of one fault stand together."""
+
+    fault: Ints
+    duration_s: Floats
+    tilt: Ints
+    key: Keys
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    fine: Singles
+    transfers: Singles
+    pushes: Singles
+    summaries: Floats  # one more row, for the batch's largest values
+    weights: Singles
+    responses: Singles
+    cleared: Singles
+    faulted: Singles
+    slot: Ints  # by element: its row in `responses`, or −1
+    suspects: Ints
+    fresh: Ints
+    longest_s: Floats
+    hits: Ints  # (trajectory, element) …
+    hit_s: Floats  # … and the overload time
+
+    @classmethod
+    def of_size(cls, elements: int, modes: int, steps: int, substeps: int) -> "Scratch":
+        signal, hits = steps + 2 + 2 * LANES, _BATCH * elements + (1 << 16)
+        return cls(
+            fine=np.zeros(2 * (substeps * steps + 8 * LANES), np.float32),
+            transfers=np.zeros((_BATCH, signal), np.float32),
+            pushes=np.zeros((_BATCH, signal), np.float32),
+            summaries=np.zeros((_BATCH + 1, SUMMARY)),
+            weights=np.zeros((8 * GROUP, 2 * modes), np.float32),
+            responses=np.zeros((elements + GROUP, signal), np.float32),
+            cleared=np.zeros(signal, np.float32),
+            faulted=np.zeros(signal, np.float32),
+            slot=np.zeros(elements, np.int64),
+            suspects=np.zeros(elements, np.int64),
+            fresh=np.zeros(elements, np.int64),
+            longest_s=np.zeros(_BATCH),
+            hits=np.zeros((hits, 2), np.int64),
+            hit_s=np.zeros(hits),
+        )
+
+
+@kernel
+def can_overload(peak: float, swing: float, direct: float, summary: Floats, line_mw: float, margin_mw: float) -> bool:
+    """Whether a bound on the change in flow exceeds the margin.
+
+    |g ∗ w| ≤ max|g| Σ|w|. The smooth part of w is better bounded, summing by parts, by its variation times half the
+    range of g's running sum.
+    """
+    swinging = min(peak * summary[TOTAL], peak * summary[KICKS] + swing * summary[VARIATION])
+    return bool((swinging + abs(direct) * summary[PUSH]) * _BETWEEN_SAMPLES * abs(line_mw) > margin_mw)
+
+
+@kernel
+def any_suspect(tables: Tables, loading: Loading, fault: int, summary: Floats) -> bool:
+    """Whether a drive of this size could overload any element."""
+    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
+    found = False
+    for i in range(len(peak)):
+        found |= can_overload(peak[i], swing[i], direct[i], summary, loading.line_mw[fault], loading.margin_mw[i])
+    return found
+
+
+@kernel
+def _find_suspects(tables: Tables, loading: Loading, fault: int, work: Scratch, tabulated: int) -> tuple[int, int]:
+    """List the elements that the batch's largest drive could overload, and compute their impulse responses."""
+    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
+    largest, line_mw = work.summaries[_BATCH], loading.line_mw[fault]
+    suspects = fresh = 0
+    for element in range(len(peak)):
+        if can_overload(peak[element], swing[element], direct[element], largest, line_mw, loading.margin_mw[element]):
+            work.suspects[suspects] = element
+            suspects += 1
+            if work.slot[element] < 0:
+                work.slot[element], work.fresh[fresh] = tabulated + fresh, element
+                fresh += 1
+    fill_impulse_responses(tables, fault, work.fresh[:fresh], work.weights, work.responses[tabulated:])
+    return suspects, tabulated + fresh
+
+
+@kernel
+def run_trajectories(
+    tables: Tables, loading: Loading, paths: Trajectories, least_s: float, work: Scratch, total_s: Floats, worst: Ints
+) -> tuple[int, int]:
+    """Add each trajectory's overload time to total_s[i, is_transformer], and name its most overloaded element.
+
+    Overloads of at least `least_s` are listed in the scratch. Returns how many trajectories were done before that
+    list filled up, and its length.
+    """
+    first = hits = tabulated = 0
+    largest, longest, cleared, faulted = work.summaries[_BATCH], work.longest_s, work.cleared, work.faulted
+    while first < len(paths.fault) and hits + _BATCH * len(work.slot) <= len(work.hit_s):
+        fault = paths.fault[first]
+        if first == 0 or fault != paths.fault[first - 1]:
+            tabulated = 0
+            for element in range(len(work.slot)):
+                work.slot[element] = -1
+        count = 0
+        while count < _BATCH and first + count < len(paths.fault) and paths.fault[first + count] == fault:
+            i, summary = first + count, work.summaries[count]
+            duration_s, tilt, key = paths.duration_s[i], paths.tilt[i], paths.key[i]
+            drive(tables, fault, duration_s, tilt, key, work.fine, work.transfers[count], work.pushes[count], summary)
+            for column in range(PUSH + 1):
+                largest[column] = max(largest[column], summary[column]) if count else summary[column]
+            count += 1
+        suspects, tabulated = _find_suspects(tables, loading, fault, work, tabulated)
+
+        line_mw = loading.line_mw[fault]
+        for row in range(count):
+            longest[row] = 0
+        for element in work.suspects[:suspects]:
+            peak, swing = tables.peak[fault, element], tables.swing[fault, element]
+            direct, response = float(tables.direct[fault, element]), work.responses[work.slot[element]]
+            low, high = loading.low_mw[element] / line_mw, loading.high_mw[element] / line_mw
+            low, high, margin_mw = min(low, high), max(low, high), loading.margin_mw[element]
+            for row in range(count):
+                summary = work.summaries[row]
+                if not can_overload(peak, swing, direct, summary, line_mw, margin_mw):
+                    continue
+                taps = int(summary[CLEARING_STEPS]) + 2
+                convolve(response, work.transfers[row], taps, tables.steps + 2, cleared)
+                add_push(cleared, direct, work.pushes[row], taps, faulted)
+                seconds = tables.step_s * steps_overloaded(cleared, faulted, direct, summary, tables.steps, low, high)
+                if seconds > 0:
+                    total_s[first + row, int(loading.is_transformer[element])] += seconds
+                    if seconds > longest[row]:
+                        longest[row], worst[first + row] = seconds, element
+                    if seconds >= least_s:
+                        work.hits[hits, 0], work.hits[hits, 1], work.hit_s[hits] = first + row, element, seconds
+                        hits += 1
+        first += count
+    return first, hits

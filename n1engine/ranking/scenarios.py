@@ -1,0 +1,63 @@
+"""The most likely overloading scenario of each leading risk."""
+
+import numpy as np
+
+from n1engine.arrays import Floats, Ints
+from n1engine.estimate.demands import LEADING
+from n1engine.estimate.tally import FAULT, FIRST_ELEMENT, Tally
+from n1engine.overloads.simulator import Simulator, select
+from n1engine.ranking.report import Scenario
+
+_WINDOW = 0.1  # the likeliest duration is in the narrowest range that holds this share of the risk
+
+
+class Scenarios:
+    def __init__(
+        self, tally: Tally, simulator: Simulator, ids: tuple[str, ...], limit_mw: Floats, traces: bool
+    ) -> None:
+        self._tally, self._simulator, self._ids, self._limit_mw, self._traces = tally, simulator, ids, limit_mw, traces
+
+    def by_event(self) -> dict[int, Scenario]:
+        """For the global rows and the leading elements, on the fault that contributes most."""
+        tally, risks = self._tally, self._tally.overall.probability
+        events = [*np.flatnonzero(risks[:FAULT]), *(FIRST_ELEMENT + _leading(risks[FIRST_ELEMENT:]))]
+        contribution = tally.population.share[tally.fault] * tally.cells.probability
+        return {int(event): self._of(int(np.argmax(contribution * (tally.event == event)))) for event in events}
+
+    def by_fault(self) -> dict[int, Scenario]:
+        tally = self._tally
+        cells = _leading(tally.cells.probability * (tally.event == FAULT))
+        return {int(tally.fault[cell]): self._of(int(cell)) for cell in cells}
+
+    def _of(self, cell: int) -> Scenario:
+        hits, simulator = self._tally.hits, self._simulator
+        rows = hits.trajectory[self._tally.cell_of == cell]
+        rows = rows[np.argsort(hits.paths.duration_s[rows], kind="stable")]
+        durations_s, weight = hits.paths.duration_s[rows], self._tally.weight[rows]
+        mass = np.concatenate([[0], np.cumsum(weight)])
+        last = np.searchsorted(mass, mass[:-1] + _WINDOW * mass[-1]) - 1
+        whole = last < len(rows)
+        first = int(np.argmin(durations_s[last[whole]] - durations_s[whole]))
+        # Among like durations, the largest weight marks the noise that needed the least tilting.
+        row = rows[first + (np.argmax(weight[first : max(last[first], first) + 1]) if simulator.is_noisy else 0)]
+
+        event = int(self._tally.event[cell])
+        element = event - FIRST_ELEMENT if event >= FIRST_ELEMENT else int(hits.worst_element[row])
+        path = select(hits.paths, slice(row, row + 1))
+        overloads, trace = simulator.run(path, 0.0), simulator.trace(path, np.array([element]))
+        flow_mw = trace.flow_mw[0]
+        return Scenario(
+            fault=self._ids[simulator.responses.lines[path.fault[0]]],
+            element=self._ids[element],
+            duration_s=round(min(float(path.duration_s[0]), simulator.horizon_s), 4),
+            overload_s=round(float(overloads.hit_s[overloads.hit_element == element].sum()), 4),
+            peak_mw=round(float(flow_mw[np.argmax(np.abs(flow_mw))]), 2),
+            limit_mw=float(self._limit_mw[element]),
+            time_s=tuple(trace.time_s.round(4).tolist()) if self._traces else (),
+            flow_mw=tuple(flow_mw.round(2).tolist()) if self._traces else (),
+        )
+
+
+def _leading(risks: Floats) -> Ints:
+    highest = np.argsort(-risks, kind="stable")[:LEADING]
+    return highest[risks[highest] > 0]
