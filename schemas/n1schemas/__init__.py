@@ -1,1 +1,9 @@
-"""Messages of n1stream."""
+"""The messages on n1stream's topics. The names in `__all__` are public."""
+
+from n1schemas.alert import Alert
+from n1schemas.dead_letter import DeadLetter
+from n1schemas.ranking import Ranking
+from n1schemas.snapshot import Snapshot
+from n1schemas.state import GridState, Result, Task
+
+__all__ = ["Alert", "DeadLetter", "GridState", "Ranking", "Result", "Snapshot", "Task"]

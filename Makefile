@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint generate install
+
+demo: $(VENV)/.demo-installed
+	$(BIN)/n1 demo
+
+# Compiling the engine first keeps that out of every test's time limit.
+test: install
+	$(BIN)/python -c "import n1engine; n1engine.warm_up()"
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+generate: install
+	$(BIN)/python -m n1schemas.generate schemas
+	$(BIN)/python -m n1services.config.reference docs/configuration.md
+
+install: $(VENV)/.installed
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'n1stream needs Python 3.11 or later; name one with PYTHON=')"
+	$(PYTHON) -m venv $(VENV) || { rm -f $(BIN)/python; exit 1; }
+
+$(VENV)/.demo-installed: pyproject.toml requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt -e ".[demo]"
+	touch $@
+
+$(VENV)/.installed: pyproject.toml requirements.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.txt -e ".[demo]"
+	touch $@ $(VENV)/.demo-installed

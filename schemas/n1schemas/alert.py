@@ -1,0 +1,45 @@
+"""What an alarm system receives."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from n1schemas.base import Message, Time
+
+AlertKind = Literal["fault", "element", "overloaded", "health"]
+AlertLevel = Literal["safe", "warning", "emergency", "overloaded"]
+AlertStatus = Literal["raised", "updated", "cleared"]
+
+
+class Alert(Message):
+    """One event in the life of a condition."""
+
+    schema_: Literal["n1.alert/1"] = Field("n1.alert/1", alias="schema")
+    event_id: str
+    """The same when an event is delivered twice."""
+    alert_id: str
+    """GRID/KIND/SUBJECT, the same for the life of a condition."""
+    grid: str
+    kind: AlertKind
+    subject: str
+    """A branch's id; for a health alert, the part of the service that is unwell."""
+    status: AlertStatus
+    level: AlertLevel
+    """Safe once cleared."""
+    rank: int | None = None
+    """The subject's place, from 1, among the faults or the elements."""
+    probability: float | None = None
+    """The risk that sets the level."""
+    std_error: float | None = None
+    state_time: Time
+    summary: str
+    """What is wrong and what to do, for an operator."""
+    time: Time
+    """When the event was decided."""
+    raised_time: Time
+    related: tuple[str, ...] = ()
+    """The elements that a fault threatens, or the faults that threaten an element, worst first."""
+    assumed: bool = False
+    """Whether the alert rests on assumed values, such as typical machine data."""
+    trace_id: str = ""
+    """That of the measurement behind the event."""

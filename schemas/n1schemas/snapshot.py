@@ -1,0 +1,39 @@
+"""What an EMS sends."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictBool, StrictFloat
+
+from n1schemas.base import Message, Part, Time
+
+Id = Annotated[str, Field(min_length=1, max_length=256, coerce_numbers_to_str=True)]
+
+
+class BusValue(Part):
+    id: Id
+    p_mw: StrictFloat
+    """Net injection: generation less load."""
+
+
+class BranchValue(Part):
+    id: Id
+    in_service: StrictBool | None = None
+    p_mw: StrictFloat | None = None
+    """Flow from the branch's first bus. It holds for this snapshot alone."""
+    limit_mva: Annotated[StrictFloat, Field(gt=0)] | None = None
+
+
+class MachineValue(Part):
+    id: Id
+    in_service: StrictBool
+
+
+class Snapshot(Message):
+    """An estimated state of a grid. Injections, statuses and ratings that it does not name keep their last value."""
+
+    schema_: Literal["n1.snapshot/1"] = Field("n1.snapshot/1", alias="schema")
+    grid: Id
+    time: Time = Field(strict=True)
+    buses: tuple[BusValue, ...] = ()
+    branches: tuple[BranchValue, ...] = ()
+    machines: tuple[MachineValue, ...] = ()

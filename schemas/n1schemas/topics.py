@@ -1,0 +1,31 @@
+"""The topics and the message that each carries. On a broker, their names follow a prefix and a dot."""
+
+from dataclasses import dataclass
+
+from n1schemas.alert import Alert
+from n1schemas.base import Message
+from n1schemas.dead_letter import DeadLetter
+from n1schemas.ranking import Ranking
+from n1schemas.snapshot import Snapshot
+from n1schemas.state import GridState, Result, Task
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    message: type[Message]
+    key: str
+    writers: tuple[str, ...]
+    readers: tuple[str, ...]
+    retention_hours: int
+
+
+MEASUREMENTS = Topic("measurements", Snapshot, "the grid", (), ("ingest",), 24)
+STATES = Topic("states", GridState, "the grid", ("ingest",), ("worker", "publisher"), 1)
+TASKS = Topic("tasks", Task, "the grid", ("publisher",), ("worker",), 1)
+RESULTS = Topic("results", Result, "the grid", ("worker",), ("publisher",), 1)
+RANKINGS = Topic("rankings", Ranking, "the grid", ("publisher",), (), 24)
+ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), (), 30 * 24)
+DEAD_LETTERS = Topic("dead-letters", DeadLetter, "the reason", ("ingest", "worker", "publisher"), (), 7 * 24)
+
+TOPICS = (MEASUREMENTS, STATES, TASKS, RESULTS, RANKINGS, ALERTS, DEAD_LETTERS)

@@ -1,0 +1,18 @@
+"""The services by name. Only the command line may import this, since it leads to all of them."""
+
+import importlib
+from collections.abc import Iterable
+
+from n1services.context import Context
+from n1services.shell.service import Service
+
+# Each package has `build(context) -> list[Service]`. `n1 run` runs them all.
+PACKAGES = {
+    "ingest": "n1services.ingest",
+    "worker": "n1services.screening",
+    "publisher": "n1services.publisher",
+}
+
+
+def build(context: Context, names: Iterable[str] = PACKAGES) -> list[Service]:
+    return [service for name in names for service in importlib.import_module(PACKAGES[name]).build(context)]

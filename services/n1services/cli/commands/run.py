@@ -1,0 +1,88 @@
+"""Run all the services on one machine; without --kafka, on the embedded broker."""
+
+import argparse
+import contextlib
+import os
+import sys
+from collections.abc import Awaitable, Callable, Mapping
+from pathlib import Path
+
+from n1engine.errors import InputError
+from n1engine.grid import GridOptions
+from n1engine.settings import Settings
+from n1services import assembly
+from n1services.cli.flags import add_flags, given
+from n1services.cli.launch import BROKER_PORT, Flags, add_config_flags, read_config
+from n1services.config.sections.grids import FILE_KEYS
+from n1services.config.sections.kafka import KafkaSection
+from n1services.config.sections.log import LogSection
+from n1services.config.sections.screening import SERVICE_DEFAULTS
+from n1services.context import Context
+from n1services.host import Host, exit_on_sigterm, serve
+from n1services.kafka.embedded import embedded_broker
+from n1services.shell.logs import set_up_logs
+
+PORT = 8080
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("grid", metavar="GRID", nargs="?", help="a grid file or a built-in name (those of --config)")
+    add_config_flags(parser, PORT)
+    parser.add_argument("--broker-port", type=int, metavar="PORT", help=f"for the embedded broker ({BROKER_PORT})")
+    add_flags(parser, GridOptions, "grid")
+    differences = ", ".join(f"--{name.replace('_', '-')} is {value}" for name, value in SERVICE_DEFAULTS.items())
+    add_flags(parser, Settings, f"screening (here, by default, {differences})")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    async def announce(context: Context, host: Host) -> None:
+        await host.ready()
+        kafka = context.config[KafkaSection]
+        print(
+            f"Ready. Send snapshots of {', '.join(context.grids)} to {kafka.topic('measurements')} "
+            f"at {kafka.bootstrap_servers}. Metrics: {host.url}/metrics",
+            file=sys.stderr,
+        )
+        await host.stop.wait()
+
+    run_all(arguments, _flags(arguments), announce)
+    return 0
+
+
+def run_all(
+    arguments: argparse.Namespace,
+    flags: Flags,
+    beside: Callable[[Context, Host], Awaitable[None]],
+    env: Mapping[str, str] = os.environ,
+) -> None:
+    exit_on_sigterm()
+    config = read_config(arguments, flags, env)
+    with contextlib.ExitStack() as stack:
+        if "bootstrap_servers" not in config[KafkaSection].model_fields_set:
+            port = BROKER_PORT if arguments.broker_port is None else arguments.broker_port
+            address = stack.enter_context(embedded_broker(port))
+            broker: Flags = {("kafka", "bootstrap_servers"): ("", address), ("kafka", "idempotent"): ("", False)}
+            config = read_config(arguments, flags | broker, env)
+        elif arguments.broker_port is not None:
+            raise InputError("--broker-port", "it is for the embedded broker, but another is named", "Drop one of them")
+        context = Context(config)
+        set_up_logs(config[LogSection])
+        serve(context, assembly.build(context), PORT, lambda host: beside(context, host))
+
+
+def _flags(arguments: argparse.Namespace) -> Flags:
+    def entries(keys: tuple[str, ...], values: dict[str, object]) -> Flags:
+        return {(*keys, name): ("--" + name.replace("_", "-"), value) for name, value in values.items()}
+
+    flags = entries(("screening",), given(arguments, Settings))
+    options = given(arguments, GridOptions)
+    if arguments.grid is None:
+        if options:
+            raise InputError(f"--{next(iter(options))}", "it describes GRID, which is not given", "Name the grid too")
+        return flags
+    # Paths on the command line are relative to the working directory, not to the configuration file.
+    source = Path(arguments.grid)
+    keys = ("grids", source.stem)
+    options = {name: Path(value).absolute() if name in FILE_KEYS else value for name, value in options.items()}
+    options["source"] = str(source.absolute()) if source.suffix or source.exists() else arguments.grid
+    return flags | entries(keys, options)

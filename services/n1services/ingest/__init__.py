@@ -1,0 +1,9 @@
+"""Measurements in, complete operating states out."""
+
+from n1services.context import Context
+from n1services.ingest.service import Ingest
+from n1services.shell.service import Service
+
+
+def build(context: Context) -> list[Service]:
+    return [Ingest(context)]

@@ -1,0 +1,45 @@
+"""Decides when a grid has changed enough to be screened again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from n1engine.arrays import Floats
+from n1engine.grid import State
+from n1services.config.sections.ingest import IngestSection
+
+
+@dataclass(frozen=True)
+class _Emitted:
+    state: State
+    rating_mva: Floats
+    time: float
+
+
+class Gate:
+    """Compares with the last state emitted, not the last received, so that slow drift adds up."""
+
+    def __init__(self, options: IngestSection, base_mva: float) -> None:
+        self._options, self._base_mva = options, base_mva
+        self._last: _Emitted | None = None
+
+    def change(self, state: State, rating_mva: Floats) -> str | None:
+        """What makes the state worth emitting, if anything does."""
+        if self._last is None:
+            return "first"
+        old = self._last.state
+        switched = (state.branch_in_service != old.branch_in_service).any()
+        if switched or (state.machine_in_service != old.machine_in_service).any():
+            return "switching"
+        if not np.array_equal(rating_mva, self._last.rating_mva, equal_nan=True):
+            return "rating"
+        band = self._options.deadband * np.where(np.isfinite(rating_mva), rating_mva, self._base_mva)
+        moved = (abs(state.flow_mw - old.flow_mw) > band) | (abs(state.limit_mw - old.limit_mw) > band)
+        crossed = (abs(state.flow_mw) > state.limit_mw) != (abs(old.flow_mw) > old.limit_mw)
+        return "flow" if (moved | crossed).any() else None
+
+    def expired(self, now: float) -> bool:
+        return self._last is None or not 0 <= now - self._last.time < self._options.max_age_s
+
+    def passed(self, state: State, rating_mva: Floats, now: float) -> None:
+        self._last = _Emitted(state, rating_mva, now)

@@ -1,0 +1,50 @@
+"""Checks a snapshot against its grid, and turns it into an update."""
+
+from n1schemas import Snapshot
+from n1services.config.sections.ingest import IngestSection
+from n1services.grids import Grids
+from n1services.ingest.update import Quantity, Update, trace_id
+from n1services.shell.refusal import Refusal, decode
+from n1services.shell.service import Record
+
+
+def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
+    snapshot = decode(Snapshot, record)
+    grid = grids.require(snapshot.grid)
+    ahead_s = snapshot.time.timestamp() - now
+    if ahead_s > limits.max_future_s:
+        raise Refusal("future_time", "time", f"it is {ahead_s:.0f} s ahead", "Check the sender's clock and time zone")
+
+    buses = [each for each in snapshot.buses if each.id in grid.bus_rows]
+    branches = [each for each in snapshot.branches if each.id in grid.branch_rows]
+    machines = [each for each in snapshot.machines if each.id in grid.machine_rows]
+    named = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
+    known = len(buses) + len(branches) + len(machines)
+    if named and not known:
+        first = (snapshot.buses or snapshot.branches or snapshot.machines)[0].id
+        remedy = (
+            f"Use the grid file's ids, such as bus {grid.model.buses.ids[0]} or branch {grid.model.branches.ids[0]}"
+        )
+        raise Refusal("unknown_points", f"id {first!r}", f"no id in the snapshot belongs to {grid.name}", remedy)
+
+    flows = {each.id: each.p_mw for each in branches if each.p_mw is not None}
+    values: dict[Quantity, dict[str, float]] = {
+        "injection_mw": {each.id: each.p_mw for each in buses},
+        "rating_mva": {each.id: each.limit_mva for each in branches if each.limit_mva is not None},
+        "branch_in_service": {each.id: each.in_service for each in branches if each.in_service is not None},
+        "machine_in_service": {each.id: each.in_service for each in machines},
+    }
+    for table, column in (("bus", values["injection_mw"]), ("branch", values["rating_mva"]), ("branch", flows)):
+        for name, value in column.items():
+            if abs(value) > limits.max_mw:
+                remedy = "Send MW and MVA, or raise ingest.max_mw"
+                raise Refusal("impossible_value", f"{table} {name}", f"{value:g} is beyond {limits.max_mw:g}", remedy)
+    return Update(
+        grid=grid.name,
+        time=snapshot.time,
+        received=min(record.time, now),
+        trace_id=trace_id(record),
+        values=values,
+        flows_mw=flows,
+        unknown_points=named - known,
+    )

@@ -1,0 +1,1 @@
+"""Kafka itself: clients, topics and the embedded broker. Nothing here knows what a service does."""

@@ -1,0 +1,73 @@
+"""Every Kafka client is made here, with settings that lose nothing."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+
+from n1services.config.sections.kafka import KafkaSection
+
+# aiokafka limits a record before compression, and a broker after it. Messages about 2,000 buses pass 1 MiB only
+# before, so they also fit topics that keep Kafka's default limit.
+MAX_RECORD_BYTES = 32 << 20
+
+
+def _connection(kafka: KafkaSection, client_id: str) -> dict[str, Any]:
+    return {
+        "bootstrap_servers": kafka.bootstrap_servers.split(","),
+        "client_id": client_id,
+        "request_timeout_ms": round(1000 * (kafka.stall_timeout_s + kafka.session_timeout_s)),
+    }
+
+
+@contextlib.asynccontextmanager
+async def _running(client: Any, stop: Any, kafka: KafkaSection) -> AsyncIterator[Any]:
+    try:
+        async with asyncio.timeout(kafka.stall_timeout_s):
+            await client.start()
+        yield client
+    finally:
+        # With the broker down, stopping can hang or fail; the sockets must be closed all the same.
+        try:
+            with contextlib.suppress(Exception):
+                await asyncio.wait_for(stop(), 2)
+        finally:
+            await (getattr(client, "client", None) or client._client).close()
+
+
+def open_producer(kafka: KafkaSection, client_id: str) -> contextlib.AbstractAsyncContextManager[AIOKafkaProducer]:
+    producer = AIOKafkaProducer(
+        **_connection(kafka, client_id),
+        acks="all",
+        enable_idempotence=kafka.idempotent,
+        compression_type="zstd",
+        max_batch_size=256 << 10,
+        max_request_size=MAX_RECORD_BYTES,
+    )
+    return _running(producer, producer.stop, kafka)
+
+
+def open_consumer(
+    kafka: KafkaSection, client_id: str, **group: Any
+) -> contextlib.AbstractAsyncContextManager[AIOKafkaConsumer]:
+    session_ms = round(1000 * kafka.session_timeout_s)
+    consumer = AIOKafkaConsumer(
+        **_connection(kafka, client_id),
+        **group,
+        enable_auto_commit=False,
+        auto_offset_reset="earliest",
+        session_timeout_ms=session_ms,
+        heartbeat_interval_ms=min(500, session_ms // 3),
+        # A fetch that is waiting delays partitions that it does not cover, so it must not wait long.
+        fetch_max_wait_ms=100,
+        metadata_max_age_ms=30_000,
+    )
+    return _running(consumer, consumer.stop, kafka)
+
+
+def open_admin(kafka: KafkaSection, client_id: str) -> contextlib.AbstractAsyncContextManager[AIOKafkaAdminClient]:
+    admin = AIOKafkaAdminClient(**_connection(kafka, client_id))
+    return _running(admin, admin.close, kafka)

@@ -1,0 +1,72 @@
+"""Creates the topics that are missing, and adds the partitions that are."""
+
+import asyncio
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from aiokafka import errors
+from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
+
+from n1engine.errors import InputError
+from n1services.config.sections.kafka import KafkaSection
+from n1services.kafka.clients import MAX_RECORD_BYTES, open_admin
+
+
+@dataclass(frozen=True)
+class TopicPlan:
+    name: str  # without the prefix
+    partitions: int = 1  # at least
+    config: Mapping[str, str] = field(default_factory=dict)
+
+
+async def ensure_topics(kafka: KafkaSection, plans: Sequence[TopicPlan]) -> None:
+    """Return once every topic can be used. Other processes may be doing the same."""
+    wanted = {kafka.topic(plan.name): plan for plan in plans}
+    async with open_admin(kafka, "n1-admin") as admin, asyncio.timeout(2 * kafka.stall_timeout_s):
+        while True:
+            # Asking about a missing topic by name would have some brokers create it with their own defaults.
+            present = [name for name in await admin.list_topics() if name in wanted]
+            described = await admin.describe_topics(present) if present else []
+            counts = {topic["topic"]: len(topic["partitions"]) for topic in described if topic["partitions"]}
+            missing = {name: plan for name, plan in wanted.items() if name not in counts}
+            short = {name: wanted[name].partitions for name in counts if counts[name] < wanted[name].partitions}
+            if not missing and not short:
+                return
+            if missing:
+                await _create(admin, kafka, missing)
+            for name, count in short.items():
+                await _grow(admin, name, count)
+            await asyncio.sleep(0.05)
+
+
+async def _create(admin: AIOKafkaAdminClient, kafka: KafkaSection, plans: Mapping[str, TopicPlan]) -> None:
+    replicas = kafka.replication or min(3, len((await admin.describe_cluster())["brokers"]))
+    shared = {
+        "max.message.bytes": str(MAX_RECORD_BYTES),
+        "min.insync.replicas": str(replicas // 2 + 1 if replicas > 2 else 1),
+    }
+    response = await admin.create_topics(
+        [NewTopic(name, p.partitions, replicas, topic_configs={**shared, **p.config}) for name, p in plans.items()]
+    )
+    for name, code, *detail in response.topic_errors:
+        error = errors.for_code(code)
+        if error in (errors.NoError, errors.TopicAlreadyExistsError):
+            continue
+        if error.retriable or error is errors.NotControllerError:
+            raise error(name)
+        raise InputError(
+            f"topic {name}",
+            f"it is missing, and Kafka refused to create it: {error.__name__} {detail[0] if detail else ''}",
+            f"Create it with {plans[name].partitions} partition(s), or check kafka.replication and the ACLs",
+        )
+
+
+async def _grow(admin: AIOKafkaAdminClient, name: str, count: int) -> None:
+    try:
+        await admin.create_partitions({name: NewPartitions(count)})
+    except errors.InvalidPartitionsError:
+        pass  # another process was quicker
+    except (errors.TopicAuthorizationFailedError, errors.PolicyViolationError, errors.IncompatibleBrokerVersion):
+        raise InputError(
+            f"topic {name}", "it has too few partitions, and Kafka refused to add any", f"Give it {count} partitions"
+        ) from None

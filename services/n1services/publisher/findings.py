@@ -1,0 +1,163 @@
+"""What a ranking says is wrong, given what was wrong before. A standing finding that is not repeated is gone."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+from pydantic import BaseModel, ConfigDict
+
+from n1engine.ranking.report import ElementRisk, FaultRisk, Report, Risk
+from n1engine.settings import Settings
+from n1schemas.alert import AlertKind, AlertLevel
+from n1services.publisher import wording
+
+Key = tuple[AlertKind, str]
+ERROR_BAND = 2.0  # standard errors by which a risk must be under a threshold to count as having left it
+_MOST_RELATED = 20
+
+
+class Finding(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    kind: AlertKind
+    subject: str
+    level: AlertLevel
+    summary: str
+    rank: int | None = None
+    probability: float | None = None
+    std_error: float | None = None
+    related: tuple[str, ...] = ()
+    assumed: bool = False
+    cause: str = ""  # a change of it is announced, as a change of level is
+
+    @property
+    def key(self) -> Key:
+        return self.kind, self.subject
+
+
+class Reading:
+    """One ranking, read against the standing findings."""
+
+    def __init__(self, report: Report, settings: Settings, standing: Mapping[Key, Finding]) -> None:
+        self._report, self._settings, self._standing = report, settings, standing
+        self._elements = {row.id: row for row in report.elements}
+        self._faults = {row.id: row for row in report.faults}
+        self._assumed = bool(report.assumptions)
+        self._threatens: dict[str, list[str]] = defaultdict(list)
+        self._threatened_by: dict[str, list[str]] = defaultdict(list)
+        for pair in sorted(report.pairs, key=lambda pair: -pair.probability):
+            if pair.probability + ERROR_BAND * pair.std_error >= settings.warning:
+                self._threatens[pair.fault].append(pair.element)
+                self._threatened_by[pair.element].append(pair.fault)
+
+    def findings(self) -> list[Finding]:
+        found = {finding.key: finding for finding in self._fresh()}
+        for key, old in self._standing.items():
+            if kept := self._kept(old, found.get(key)):
+                found[key] = kept
+        return list(found.values())
+
+    def _fresh(self) -> Iterator[Finding]:
+        for rank, element in enumerate(self._report.elements, 1):
+            if element.level == "overloaded":
+                summary = wording.overloaded(element, self._assumed)
+                yield Finding(
+                    kind="overloaded",
+                    subject=element.id,
+                    level="overloaded",
+                    rank=rank,
+                    summary=summary,
+                    assumed=self._assumed,
+                )
+            elif element.level in ("warning", "emergency"):
+                yield self._element(element, rank, element.level)
+        for rank, fault in enumerate(self._report.faults, 1):
+            if fault.level in ("warning", "emergency"):
+                yield self._fault(fault, rank, fault.level)
+
+    def _fault(self, row: FaultRisk, rank: int, level: AlertLevel) -> Finding:
+        worst = self._elements.get(row.worst_element or "")
+        return Finding(
+            kind="fault",
+            subject=row.id,
+            level=level,
+            rank=rank,
+            probability=row.probability,
+            std_error=row.std_error,
+            related=_worst_first(row.worst_element, self._threatens[row.id]),
+            assumed=self._assumed,
+            summary=wording.fault(row, worst, self._report.threshold_s, self._assumed),
+        )
+
+    def _element(self, row: ElementRisk, rank: int, level: AlertLevel) -> Finding:
+        risk = self._risk(row)
+        worst = self._faults.get(row.worst_fault or "")
+        return Finding(
+            kind="element",
+            subject=row.id,
+            level=level,
+            rank=rank,
+            probability=risk.probability,
+            std_error=risk.std_error,
+            related=_worst_first(row.worst_fault, self._threatened_by[row.id])[:_MOST_RELATED],
+            assumed=self._assumed,
+            summary=wording.element(row, worst, self._report.threshold_s, self._assumed),
+        )
+
+    def _risk(self, row: ElementRisk | FaultRisk) -> Risk:
+        """The risk that sets the row's level."""
+        if isinstance(row, ElementRisk) and self._settings.element_level == "pair":
+            return Risk(probability=row.worst_probability, std_error=row.worst_std_error)
+        return row
+
+    def _kept(self, old: Finding, new: Finding | None) -> Finding | None:
+        """What stands in place of `new`, where the ranking does not show that things have improved."""
+        row = self._faults.get(old.subject) if old.kind == "fault" else self._elements.get(old.subject)
+        if row and row.level == "not_assessed":
+            return old
+        if old.kind == "overloaded":
+            return None
+        worse = new is not None and (new.level == old.level or new.level == "emergency")
+        # An overloaded element leaves the risks, which then fall although the grid has worsened.
+        watched = old.related if old.kind == "fault" else (old.subject,)
+        over = [self._elements[n] for n in watched if n in self._elements and self._elements[n].level == "overloaded"]
+        if over:
+            related = tuple(dict.fromkeys([*(each.id for each in over), *(new.related if new else ())]))
+            if new and worse:
+                return new.model_copy(update={"related": related})
+            summary = wording.standing(old.subject if old.kind == "fault" else None, over[0], self._assumed)
+            change = {"summary": summary, "cause": "overloaded", "probability": None, "std_error": None, "rank": None}
+            return old.model_copy(update={**change, "related": related if old.kind == "fault" else old.related})
+        unknown = any(self._elements[n].level == "not_assessed" for n in watched if n in self._elements)
+        if unknown and old.cause == "overloaded" and not worse:
+            return old
+        if worse or row is None:
+            return None
+        if old.kind == "element" and self._report.status == "partial" and new:
+            return old  # its worst fault may be among those not assessed
+        risk = self._risk(row)
+        ceiling = max((risk.probability or 0) + ERROR_BAND * (risk.std_error or 0), risk.upper_bound or 0)
+        if ceiling < self._settings.warning:
+            return None
+        level: AlertLevel = old.level if ceiling > self._settings.emergency else "warning"
+        if isinstance(row, FaultRisk):
+            return self._fault(row, self._report.faults.index(row) + 1, level)
+        return self._element(row, self._report.elements.index(row) + 1, level)
+
+
+def _worst_first(worst: str | None, others: list[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([worst, *others] if worst else others))
+
+
+def screening_health(report: Report, failures: Mapping[int, str], shards: int) -> list[Finding]:
+    """A finding if anything was not assessed. `failures` says why each missing shard is missing."""
+    if report.status == "ok" and not failures:
+        return []
+    nothing = len(failures) == shards
+    return [
+        Finding(
+            kind="health",
+            subject="screening",
+            level="emergency" if nothing else "warning",
+            summary=wording.unassessed(report, failures, shards),
+        )
+    ]

@@ -1,0 +1,87 @@
+"""The sentences that operators read: what is wrong, then what to do."""
+
+import math
+from collections.abc import Mapping
+
+from n1engine.ranking.report import ElementRisk, FaultRisk, Report
+from n1schemas.alert import AlertKind
+
+
+def _label(row: ElementRisk | FaultRisk) -> str:
+    kind = row.kind if isinstance(row, ElementRisk) else "line"
+    return f"{kind} {row.id} ({row.name})" if row.name else f"{kind} {row.id}"
+
+
+def _loading(row: ElementRisk) -> str:
+    if row.base_flow_mw is None or row.limit_mw is None:
+        return "an unknown flow"
+    return f"{abs(row.base_flow_mw):.0f} MW against a limit of {row.limit_mw:.0f} MW"
+
+
+def _percent(probability: float | None) -> str:
+    percent = 100 * (probability or 0)
+    return f"{percent:.0f} %" if percent >= 10 else f"{percent:.1f} %"
+
+
+def _finish(text: str, assumed: bool) -> str:
+    return text[0].upper() + text[1:] + (" This rests on assumed grid data." if assumed else "")
+
+
+def fault(row: FaultRisk, worst: ElementRisk | None, threshold_s: float, assumed: bool) -> str:
+    text = f"a single-phase fault on {_label(row)} would overload the grid for {threshold_s:g} s or more "
+    text += f"with probability {_percent(row.probability)}"
+    if worst:
+        text += f", most likely {_label(worst)}, which carries {_loading(worst)}"
+    text += f". Reduce the flow on {worst.id if worst else row.id}"
+    if row.safe_duration_s and not row.safe_duration_capped:
+        text += f", or have the phase back within {row.safe_duration_s:.2f} s"
+    return _finish(text + ".", assumed)
+
+
+def element(row: ElementRisk, worst: FaultRisk | None, threshold_s: float, assumed: bool) -> str:
+    text = f"{_label(row)} carries {_loading(row)}."
+    if row.worst_fault:
+        text += f" A single-phase fault on {_label(worst) if worst else f'line {row.worst_fault}'} would overload it "
+        text += f"for {threshold_s:g} s or more with probability {_percent(row.worst_probability)}."
+    return _finish(f"{text} Reduce its flow.", assumed)
+
+
+def overloaded(row: ElementRisk, assumed: bool) -> str:
+    excess = math.ceil(abs(row.base_flow_mw or 0) - (row.limit_mw or 0))
+    text = f"{_label(row)} is overloaded now, without any fault: it carries {_loading(row)}. "
+    return _finish(text + f"Reduce its flow by at least {excess} MW.", assumed)
+
+
+def standing(fault_id: str | None, row: ElementRisk, assumed: bool) -> str:
+    threat = f"a fault on line {fault_id} threatened" if fault_id else "faults threatened"
+    text = f"{_label(row)}, which {threat}, is now overloaded without one, at {_loading(row)}. "
+    return _finish(text + "This alert stands until it is relieved. Reduce its flow.", assumed)
+
+
+def unassessed(report: Report, failures: Mapping[int, str], shards: int) -> str:
+    rows: list[FaultRisk | ElementRisk] = [*report.faults, *report.elements]
+    lost = [row for row in rows if row.level == "not_assessed"]
+    faults = sum(isinstance(row, FaultRisk) for row in lost)
+    if len(failures) == shards:
+        what = f"Grid {report.grid} is not assessed"
+    else:
+        what = f"Grid {report.grid} is only partly assessed; {faults} faults and {len(lost) - faults} elements are not"
+    if failures:
+        shard, cause = min(failures.items())
+        why = f"for shard {shard} of {shards}, {cause}" if shards > 1 else cause
+    else:
+        why = next((row.reason for row in lost if row.reason), "see the ranking")
+    return f"{what}: {why.rstrip('.')}. Do not take the absence of alerts for safety; standing alerts are kept."
+
+
+def no_answer(timeout_s: float) -> str:
+    return f"no worker answered within {timeout_s:g} s. Check the workers"
+
+
+def cleared(kind: AlertKind, subject: str) -> str:
+    return {
+        "fault": f"A fault on line {subject} is no longer a threat.",
+        "element": f"{subject} is no longer threatened by faults.",
+        "overloaded": f"{subject} is no longer overloaded.",
+        "health": f"The {subject} is in order again.",
+    }[kind] + " No action is needed."

@@ -1,0 +1,18 @@
+"""The metrics that every service has."""
+
+from prometheus_client import CollectorRegistry, Counter, Gauge
+
+LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.45, 0.75, 1, 2, 3, 5, 10, 20, 30, 60, 120)
+
+
+class ShellMetrics:
+    def __init__(self, registry: CollectorRegistry) -> None:
+        self.dead_letters = Counter("n1_dead_letters", "Messages refused.", ["reason"], registry=registry)
+        self.consumed = Counter("n1_records_consumed", "Records read.", ["service", "topic"], registry=registry)
+        self.produced = Counter("n1_records_produced", "Records acknowledged.", ["service", "topic"], registry=registry)
+        self.oversized = Counter(
+            "n1_records_oversized", "Records too large for their topic.", ["service", "topic"], registry=registry
+        )
+        self.reconnects = Counter("n1_kafka_reconnects", "Connections given up.", ["service"], registry=registry)
+        self.lag = Gauge("n1_consumer_lag_records", "Records not yet read.", ["service", "topic"], registry=registry)
+        self.partitions = Gauge("n1_assigned_partitions", "Partitions held.", ["service"], registry=registry)

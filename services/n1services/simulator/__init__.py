@@ -1,0 +1,1 @@
+"""A simulated EMS, which plays a scenario as snapshots."""
