@@ -16,7 +16,9 @@ from n1engine.dynamics.contingency import tabulate_loop
 from n1engine.dynamics.responses import Responses, build_responses
 from n1engine.dynamics.topology import Topology
 from n1engine.errors import InputError
+from n1engine.estimate.cross_entropy import cross_entropy
 from n1engine.estimate.fixed_duration import DurationCurves, duration_curves, repeated, safe_durations
+from n1engine.estimate.monte_carlo import monte_carlo
 from n1engine.estimate.proposal import Proposal
 from n1engine.estimate.quadrature import integrate
 from n1engine.estimate.sampler import Sampler
@@ -154,8 +156,8 @@ class Screener:
             return integrate(study.population, study.simulator, self.settings.threshold, self._progress)
         sampler = Sampler(study.population, study.simulator, self.settings, self.shard.count, self._progress)
         if self.settings.method == "mc":
-            return sampler.monte_carlo(deadline), sampler.spent
-        tally, self._proposal = sampler.cross_entropy(self._proposal, deadline)
+            return monte_carlo(sampler, deadline), sampler.spent
+        tally, self._proposal = cross_entropy(sampler, self._proposal, deadline)
         return tally, sampler.spent
 
     def _safe_durations(self, study: Study, tally: Tally) -> dict[int, tuple[float, bool]]:

@@ -10,6 +10,7 @@ from n1engine.settings import Settings
 
 LEADING = 10
 _LEVEL_REL_ERROR = 0.2
+_ALLOCATION_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,21 @@ class Demands:
     def shortfall(self, cell_variance: Floats) -> Floats:
         """For each demand, its variance over the square of its tolerance."""
         return sums(self.demand, self.factor * cell_variance[self.cell])
+
+    def allocate(self, fault: Ints, unit_variance: Floats, least: Floats, precision: Floats | float = 0.0) -> Floats:
+        """The fewest trajectories for each fault that meet every demand.
+
+        With n trajectories of its fault, a cell's inverse variance is precision + n / unit_variance. This is Neyman's
+        allocation for many demands at once, by iterating on their Lagrange multipliers.
+        """
+        term = self.factor * unit_variance[self.cell]
+        multiplier, counts = sums(self.demand, np.sqrt(term)) ** 2, least
+        for _ in range(_ALLOCATION_ROUNDS):
+            wanted = np.sqrt(sums(fault[self.cell], multiplier[self.demand] * term, len(least)))
+            counts = np.clip(wanted, least, 1e12)
+            variance = unit_variance / (precision * unit_variance + counts[fault] + 1e-300)
+            multiplier *= np.clip(self.shortfall(variance), 0.1, 10) ** 1.5
+        return counts
 
 
 def demands_of(tally: Tally, settings: Settings, shards: int) -> Demands:

@@ -15,12 +15,12 @@ from n1engine.estimate.tally import Tally
 from n1engine.overloads.simulator import Simulator, select
 
 _MARGIN = 1.5  # on variances, since a fit flatters itself and the next state will differ
+_PLAIN_SHARE = 0.25  # of the trajectories added to the blank's: cheap, and it caps weights at 4
 _EXPLORATION = 0.1  # the share of aimed trajectories that stays spread evenly
 _PRIOR_HITS = 4  # a fit on so few effective hits counts as much as the even spread
 _NEAR_MISS = 4  # times the usual exploration, for a fault that has overloaded anything at all
 _MOST_ELITE = 20_000
 _TILT_ROUNDS = 3
-_ALLOCATION_ROUNDS = 12
 
 
 def fit(blank: Proposal, bands: Bands, tally: Tally, band: Ints, demands: Demands, simulator: Simulator) -> Proposal:
@@ -45,12 +45,17 @@ def fit(blank: Proposal, bands: Bands, tally: Tally, band: Ints, demands: Demand
         ratio *= np.einsum("ik,ik->i", likelihoods, tilt_chance[fault])
 
     square = np.zeros(len(tally.weight))
-    square[elite] = mass / ratio
+    square[elite] = mass / (_PLAIN_SHARE + (1 - _PLAIN_SHARE) * ratio)
     squares = sums(tally.cell_of, square[hits.trajectory], len(tally.fault))
     variance = np.maximum(squares - tally.cells.probability**2, 0.2 * squares)
     least = blank.aimed * np.where(np.bincount(hits.paths.fault, minlength=faults), _NEAR_MISS, 1)
-    aimed = _allocate(tally, demands, _MARGIN * variance, least, blank.plain)
-    return replace(blank, aimed=aimed, band=band_chance, tilt=tilt_chance)
+    # What the blank's plain trajectories achieve counts too: for a common risk it is often enough.
+    risk = tally.cells.probability
+    precision = blank.plain[tally.fault] / np.maximum(_MARGIN * risk * (1 - risk), 1e-300)
+    extra = demands.allocate(tally.fault, _MARGIN * variance, least.astype(float), precision)
+    plain = (_PLAIN_SHARE * (extra - least)).astype(np.int64)
+    aimed = extra.astype(np.int64) - plain
+    return replace(blank, plain=blank.plain + plain, aimed=aimed, band=band_chance, tilt=tilt_chance)
 
 
 def _thin(fault: Ints, score: Floats) -> tuple[Ints, Floats]:
@@ -91,21 +96,6 @@ def _fit_tilts(faults: int, fault: Ints, likelihoods: Floats, need: Floats) -> F
         parts *= (need / total / total)[:, None]
         chance[present] = _normalised(np.sqrt(chance[present] * np.add.reduceat(parts, first))) + 1e-12
     return _normalised(chance)
-
-
-def _allocate(tally: Tally, demands: Demands, unit_variance: Floats, least: Ints, plain: Ints) -> Ints:
-    """Neyman's allocation for many demands at once, by iterating on their Lagrange multipliers."""
-    fault, term = tally.fault[demands.cell], demands.factor * unit_variance[demands.cell]
-    multiplier = sums(demands.demand, np.sqrt(term)) ** 2
-    # What the plain trajectories achieve alone counts too: for a common risk it is often enough.
-    risk = tally.cells.probability
-    precision = plain[tally.fault] / np.maximum(_MARGIN * risk * (1 - risk), 1e-300)
-    aimed = least.astype(float)
-    for _ in range(_ALLOCATION_ROUNDS):
-        aimed = np.maximum(np.sqrt(sums(fault, multiplier[demands.demand] * term, len(least))), least)
-        shortfall = demands.shortfall(1 / (precision + aimed[tally.fault] / np.maximum(unit_variance, 1e-300) + 1e-300))
-        multiplier *= np.clip(shortfall, 0.1, 10) ** 1.5
-    return np.ceil(np.minimum(aimed, 1e12)).astype(np.int64)
 
 
 def _normalised(rows: Floats) -> Floats:

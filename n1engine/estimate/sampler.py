@@ -1,8 +1,4 @@
-"""Rounds of sampling: the cross-entropy method, and crude Monte Carlo as its check.
-
-The last round alone gives the estimate. Earlier ones only shape its proposal: pooling them would bias a risk towards
-whatever its first few trajectories showed.
-"""
+"""The sample of one state as it grows: what the cross-entropy method and crude Monte Carlo both work on."""
 
 import math
 import time
@@ -10,129 +6,98 @@ from dataclasses import replace
 
 import numpy as np
 
-from n1engine.arrays import Ints
+from n1engine.arrays import Floats
 from n1engine.compiled.threads import Progress
-from n1engine.estimate.demands import demands_of
+from n1engine.estimate.demands import Demands, demands_of
 from n1engine.estimate.fit import fit
 from n1engine.estimate.population import Population
-from n1engine.estimate.proposal import Bands, Proposal, apportion, sample, unfitted
-from n1engine.estimate.tally import Tally
+from n1engine.estimate.proposal import Bands, Proposal
+from n1engine.estimate.sample import Sample, draw_sample
+from n1engine.estimate.tally import FIRST_ELEMENT, Tally
 from n1engine.overloads.simulator import Simulator
 from n1engine.settings import Settings
 
 _EXPLORERS = 16  # aimed trajectories that every fault gets, in case its risk is rare
-_GROWTH = 6  # of one round over the last, so that a poor fit is mended before it gets expensive
-_FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
-_WASTEFUL = 0.2  # a shortfall this low means that a proposal is larger than its state needs
 
 
 class Sampler:
-    """Estimates the risks of one state."""
+    """Holds the trajectories of the current `proposal`, with their `tally` and its `demands`.
+
+    A fault's trajectories are kept while its stream stays the same. When its law is refitted they are set aside, and
+    from then on serve only for fitting: kept in the estimate, they would pull it towards what they happened to show.
+    """
+
+    proposal: Proposal
+    tally: Tally
+    demands: Demands
 
     def __init__(
         self, population: Population, simulator: Simulator, settings: Settings, shards: int, progress: Progress
     ) -> None:
-        self._population, self._simulator, self._settings = population, simulator, settings
-        self._shards, self._progress = shards, progress
+        self.population, self.settings = population, settings
+        self._simulator, self._shards, self._progress = simulator, shards, progress
         self._bands = Bands(population, simulator.horizon_s, settings.floor)
-        risky = ~population.harmless
         # So many plain trajectories without a hit put a fault below the warning level with 95 % confidence.
         plain = math.ceil(math.log(0.05) / math.log1p(-settings.warning))
-        self._blank = unfitted(population, self._bands, plain * risky, _EXPLORERS * risky, simulator.is_noisy)
-        self._pool: tuple[Tally, Ints] | None = None
+        self.blank = Proposal.unfitted(population, self._bands, plain, _EXPLORERS, simulator.is_noisy)
+        self.proposal = replace(self.blank, plain=0 * self.blank.plain, aimed=0 * self.blank.aimed)
+        self._sample: Sample | None = None
+        self._set_aside: list[tuple[Sample, Floats]] = []
+        self._drawn_aside = self.proposal.drawn
+        self._busy_s = 0.0
         self.spent = 0
 
-    def cross_entropy(self, start: Proposal | None, deadline: float) -> tuple[Tally, Proposal]:
-        """The estimate, and the proposal that the next state should start from."""
-        proposal = start.carried_to(self._blank) if start else self._blank
-        if (total := self._settings.samples) is not None:
-            shares = _FITTING_SHARES if total >= 10 * np.count_nonzero(self._blank.plain) else ()
-            for share in shares:
-                self._round(self._resized(proposal, int(share * total)))
-                proposal = self._fitted(proposal)
-            return self._round(self._resized(proposal, total - self.spent)), proposal
+    def cost(self, proposal: Proposal) -> int:
+        """The trajectories that moving to this proposal would take."""
+        return proposal.size - int(self.proposal.drawn[proposal.stream == self.proposal.stream].sum())
 
-        budget_s, most = deadline - time.monotonic(), self._settings.max_samples
-        proposal = self._at_most(proposal, most)
-        while True:
-            began = time.monotonic()
-            tally = self._round(proposal)
-            each_s = (time.monotonic() - began) / max(proposal.size, 1)
-            shortfall = self._shortfall(tally)
-            if shortfall <= 1:
-                wasteful = shortfall < _WASTEFUL and proposal.size > 1.5 * self._blank.size
-                return tally, self._fitted(proposal) if wasteful else proposal
-            fitted = self._fitted(proposal)
-            # Aimed trajectories last longer than plain ones, hence the caution.
-            room = min(most - self.spent, _affordable(0.7 * (deadline - time.monotonic()), each_s))
-            following = self._at_most(fitted, _GROWTH * proposal.size)
-            if following.size > room / 2:  # there would be no room for a larger round after it
-                following = self._at_most(fitted, room)
-            if following.size < min(fitted.size, proposal.size):
-                size = max(_affordable(0.7 * budget_s, each_s), 2 * self._blank.size)
-                return tally, self._at_most(fitted, min(size, most))
-            proposal = following
+    def affordable(self, seconds: float) -> int:
+        """The trajectories that fit into this time, at the pace so far."""
+        return int(np.clip(seconds * self.spent / max(self._busy_s, 1e-9), 0, 1e12)) if self.spent else 0
 
-    def monte_carlo(self, deadline: float) -> Tally:
-        """Faults, durations and noise all from their true laws."""
-        settings, faults = self._settings, len(self._population)
-        size = settings.samples or min(int(self._blank.plain.max(initial=1)) * faults, settings.max_samples)
-        while True:
-            # Two trajectories for every line give each a variance; the rest fall where chance has it.
-            plain = apportion(min(size, 2 * faults), np.ones(faults))
-            chances = self._population.share + 1e-300
-            if faults:
-                generator = np.random.default_rng([settings.seed, self.spent])
-                plain += generator.multinomial(size - plain.sum(), chances / chances.sum())
-            began = time.monotonic()
-            tally = self._sample(replace(self._blank, stream=self.spent, plain=plain, aimed=0 * plain))[0]
-            if settings.samples or (shortfall := self._shortfall(tally)) <= 1:
-                return tally
-            each_s = (time.monotonic() - began) / size
-            room = min(settings.max_samples - self.spent, _affordable(deadline - time.monotonic(), each_s))
-            if room <= size:
-                return tally
-            size = int(size * min(1.5 * shortfall, 2 * _GROWTH))
-            size = room if size > room / 2 else size
+    def move_to(self, proposal: Proposal) -> None:
+        """Where its stream is the same, a fault's law must be too, and its counts no lower."""
+        began, old = time.monotonic(), self.proposal
+        kept = proposal.stream == old.stream
+        done = np.array([old.plain, old.aimed]) * kept
+        sample = draw_sample(
+            proposal, done, self.population, self._bands, self._simulator, self.settings, self._progress
+        )
+        if self._sample:
+            if not kept.all():
+                aside = self._sample.of_faults(~kept)
+                self._set_aside.append((aside, aside.weight(old)))
+                self._drawn_aside = self._drawn_aside + old.drawn * ~kept
+            sample = self._sample.of_faults(kept).joined(sample)
+        self.spent += self.cost(proposal)
+        self.proposal, self._sample = proposal, sample
+        events = FIRST_ELEMENT + len(self._simulator.flow_mw)
+        self.tally = Tally(
+            self.population, events, sample.hits, sample.weight(proposal), proposal.drawn, proposal.plain
+        )
+        self.demands = demands_of(self.tally, self.settings, self._shards)
+        self._busy_s += time.monotonic() - began
 
-    def _sample(self, proposal: Proposal) -> tuple[Tally, Ints]:
-        self.spent += proposal.size
-        return sample(proposal, self._population, self._bands, self._simulator, self._settings, self._progress)
+    def shortfall(self) -> float:
+        """The worst ratio of a variance to what is demanded of it."""
+        return float(self.demands.shortfall(self.tally.cells.variance).max(initial=0.0))
 
-    def _round(self, proposal: Proposal) -> Tally:
-        self._last = self._sample(proposal)
-        return self._last[0]
+    def needed(self, margin: float, least: Proposal) -> Floats:
+        """By what factor each fault's trajectories would have to change, under their present law."""
+        drawn, tally = self.proposal.drawn, self.tally
+        unit_variance = margin * tally.cells.variance * drawn[tally.fault]
+        return self.demands.allocate(tally.fault, unit_variance, least.drawn.astype(float)) / np.maximum(drawn, 1)
 
-    def _fitted(self, proposal: Proposal) -> Proposal:
-        """A proposal fitted to all rounds so far, on a fresh stream."""
-        tally, band = self._last
-        if self._pool:
-            old, old_band = self._pool
-            weight, band = np.concatenate([old.weight, tally.weight]), np.concatenate([old_band, band])
-            hits = old.hits.joined(tally.hits, int(old.drawn.sum()))
-            tally = Tally(self._population, tally.events, hits, weight, old.drawn + tally.drawn, tally.plain)
-        self._pool = tally, band
-        demands = demands_of(tally, self._settings, self._shards)
-        return replace(fit(self._blank, self._bands, tally, band, demands, self._simulator), stream=proposal.stream + 1)
-
-    def _shortfall(self, tally: Tally) -> float:
-        demands = demands_of(tally, self._settings, self._shards)
-        return float(demands.shortfall(tally.cells.variance).max(initial=0.0))
-
-    def _at_most(self, proposal: Proposal, size: int) -> Proposal:
-        return proposal if proposal.size <= size else self._resized(proposal, size)
-
-    def _resized(self, proposal: Proposal, size: int) -> Proposal:
-        """The proposal with this many trajectories. Plain ones give way only where even they do not fit."""
-        plain = proposal.plain
-        if size < self._blank.size:
-            faults = np.count_nonzero(plain)
-            plain = apportion(max(size // 2, min(size, int(faults))), plain)
-        left = size - int(plain.sum())
-        explorers = apportion(min(left, int(self._blank.aimed.sum()), size // 4), self._blank.aimed)
-        claims = np.maximum(proposal.aimed - explorers, 1e-6 * self._blank.aimed)
-        return replace(proposal, plain=plain, aimed=explorers + apportion(left - int(explorers.sum()), claims))
-
-
-def _affordable(seconds: float, each_s: float) -> int:
-    return int(max(min(seconds / max(each_s, 1e-12), 1e12), 0))
+    def fitted(self) -> Proposal:
+        """A proposal fitted to all trajectories so far, on fresh streams."""
+        assert self._sample, "fitting needs a sample"
+        sample, tally, demands = self._sample, self.tally, self.demands
+        if self._set_aside:
+            for aside, _ in self._set_aside:
+                sample = sample.joined(aside)
+            weight = np.concatenate([tally.weight, *(weight for _, weight in self._set_aside)])
+            drawn = tally.drawn + self._drawn_aside
+            tally = Tally(self.population, tally.events, sample.hits, weight, drawn, tally.plain)
+            demands = demands_of(tally, self.settings, self._shards)
+        proposal = fit(self.blank, self._bands, tally, sample.band, demands, self._simulator)
+        return replace(proposal, stream=self.proposal.stream + 1)

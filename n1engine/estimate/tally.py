@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from n1engine.arrays import Floats, Ints, sums
+from n1engine.arrays import Flags, Floats, Ints, sums
 from n1engine.estimate.population import Population
 from n1engine.overloads.batch import Trajectories
 from n1engine.overloads.simulator import ROUNDING_S, Overloads, select
@@ -45,6 +45,11 @@ class Hits:
             np.concatenate([trajectory, place[overloads.hit_trajectory]]),
             np.concatenate([event, FIRST_ELEMENT + overloads.hit_element]),
         )
+
+    def only(self, kept: Flags) -> "Hits":
+        rows, listed = np.flatnonzero(kept), kept[self.trajectory]
+        trajectory = (np.cumsum(kept) - 1)[self.trajectory[listed]]
+        return Hits(self.rows[rows], select(self.paths, rows), self.worst_element[rows], trajectory, self.event[listed])
 
     def joined(self, other: "Hits", simulated: int) -> "Hits":
         """With the hits of a further run, after `simulated` trajectories."""

@@ -1,0 +1,102 @@
+"""The cross-entropy method: fit a proposal, draw the final sample afresh, and add to it until it is accurate enough."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from n1engine.estimate.proposal import Proposal, apportion
+from n1engine.estimate.sampler import Sampler
+from n1engine.estimate.tally import Tally
+
+_FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
+_GROWTH = 4  # of a fault's trajectories in one round, so that a poor fit is mended before it gets expensive
+_MARGIN = 1.3  # on variances when adding trajectories, so that the next state rarely needs more
+_WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than this is quicker than a fit
+_CAUTION = 0.6  # of the time left; added trajectories are longer than the average
+
+
+def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> tuple[Tally, Proposal]:
+    """The estimate, and the proposal that the next state should start from."""
+    settings, blank = sampler.settings, sampler.blank
+    budget_s = deadline - time.monotonic()
+    if settings.samples is not None or settings.max_samples < 4 * blank.size:
+        _spend(sampler, settings.samples or settings.max_samples, start.carried_to(blank) if start else blank)
+        return sampler.tally, sampler.proposal
+
+    def room() -> int:
+        return min(settings.max_samples - sampler.spent, sampler.affordable(_CAUTION * (deadline - time.monotonic())))
+
+    if start:
+        sampler.move_to(_at_most(start.carried_to(blank), settings.max_samples, blank))
+    else:
+        pilot = replace(blank, plain=blank.aimed, aimed=2 * blank.aimed)
+        sampler.move_to(pilot)
+        if room() > 2 * blank.size and len(sampler.tally.weight):
+            # A second look at just the faults that overloaded, under the law fitted to the first.
+            fitted, none = sampler.fitted(), replace(blank, plain=0 * blank.plain, aimed=0 * blank.aimed)
+            hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) > 0
+            second = replace(fitted, plain=fitted.aimed * hit // 3, aimed=fitted.aimed * hit)
+            sampler.move_to(_at_most(second, max(pilot.size // 2, 1000), none))
+        size = min(_GROWTH * blank.size + 10_000, room())
+        sampler.move_to(_at_most(sampler.fitted(), max(size, blank.size), blank))
+
+    while sampler.shortfall() > 1:
+        if (following := _refined(sampler, room())) is None:
+            size = max(sampler.affordable(_CAUTION * budget_s), blank.size)
+            return sampler.tally, _at_most(sampler.fitted(), min(size, settings.max_samples), blank)
+        sampler.move_to(following)
+    return sampler.tally, _trimmed(sampler)
+
+
+def _refined(sampler: Sampler, room: int) -> Proposal | None:
+    """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
+    current = sampler.proposal
+    if room < 0.02 * current.size:
+        return None
+    factor = sampler.needed(_MARGIN, current)
+    if (factor <= 1).all():  # the allocation is only approximate
+        factor = sampler.needed(_MARGIN * sampler.shortfall() ** 2, current)
+    following = current.scaled(np.minimum(factor, _GROWTH), current)
+    added = current.drawn * (factor - 1)
+    if added.sum() > _WORTH_REFITTING * current.size:
+        fitted = sampler.fitted()
+        refit = 1.5 * fitted.drawn < added
+        fitted = fitted.scaled(np.minimum(_GROWTH * current.drawn / np.maximum(fitted.drawn, 1), 1), sampler.blank)
+        if sampler.cost(mixed := following.with_rows(refit, fitted, refit)) <= room:
+            return mixed
+    following = _at_most(following, current.size + room, current)
+    return following if following.size > current.size else None
+
+
+def _trimmed(sampler: Sampler) -> Proposal:
+    """The proposal, with fewer trajectories where the risk has gone. Small savings are not worth a changed sample."""
+    current, blank = sampler.proposal, sampler.blank
+    quiet = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) == 0
+    factor = sampler.needed(2 * _MARGIN, blank)
+    trimmed = current.scaled(np.where(factor < 0.5, factor, 1.0), blank.scaled(2.0 - quiet, blank))
+    if trimmed.size > 0.7 * current.size:
+        return current
+    return trimmed.with_rows(quiet, replace(blank, stream=current.stream), quiet)
+
+
+def _spend(sampler: Sampler, total: int, proposal: Proposal) -> None:
+    """Use exactly this many trajectories, fitting included."""
+    blank = sampler.blank
+    faults = int(np.count_nonzero(blank.plain))
+
+    def least(size: int, plain_share: float) -> Proposal:
+        plain = min(max(int(size * plain_share), min(size, faults)), int(blank.plain.sum()))
+        aimed = min((size - plain) // 3, int(blank.aimed.sum()))
+        return replace(blank, plain=apportion(plain, blank.plain), aimed=apportion(aimed, blank.aimed))
+
+    for share in _FITTING_SHARES if total >= 20 * faults else ():
+        size = int(share * total)
+        sampler.move_to(proposal.resized(size, replace(least(size, 0.1), aimed=least(3 * size // 2, 0.1).aimed)))
+        proposal = sampler.fitted()
+    size = total - sampler.spent
+    sampler.move_to(proposal.resized(size, least(size, 0.5)))
+
+
+def _at_most(proposal: Proposal, size: int, least: Proposal) -> Proposal:
+    return proposal if proposal.size <= size else proposal.resized(max(size, least.size), least)

@@ -1,0 +1,29 @@
+"""Crude Monte Carlo: faults, durations and noise all from their true laws, with no weights."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from n1engine.estimate.proposal import apportion
+from n1engine.estimate.sampler import Sampler
+from n1engine.estimate.tally import Tally
+
+_GROWTH = 8
+
+
+def monte_carlo(sampler: Sampler, deadline: float) -> Tally:
+    settings, faults = sampler.settings, len(sampler.population)
+    generator = np.random.default_rng(settings.seed)
+    chances = sampler.population.share + 1e-300
+    size = settings.samples or min(2 * int(sampler.blank.plain.max(initial=1)) * faults, settings.max_samples)
+    # Two trajectories for every line give each a variance; the rest fall where chance has it.
+    plain = apportion(min(size, 2 * faults), np.ones(faults))
+    while True:
+        if faults:
+            plain = plain + generator.multinomial(size - plain.sum(), chances / chances.sum())
+        sampler.move_to(replace(sampler.proposal, plain=plain))
+        room = min(settings.max_samples - sampler.spent, sampler.affordable(deadline - time.monotonic()))
+        if settings.samples or sampler.shortfall() <= 1 or room < 0.02 * size:
+            return sampler.tally
+        size += min(int(size * (min(1.2 * sampler.shortfall(), _GROWTH) - 1)) + 1, room)
