@@ -60,7 +60,15 @@ class Desk:
         """The events of a ranking that then holds for some seconds."""
         times = {"state_time": self.now, "received_time": self.now}
         about = AboutState(
-            schema="", grid="g", epoch=1, sequence=self.now, trigger="flow", age_s=0, coverage=1, trace_id="", **times
+            schema="",
+            grid="g",
+            epoch=1,
+            sequence=int(self.now),
+            trigger="flow",
+            age_s=0,
+            coverage=1,
+            trace_id="",
+            **times,
         )
         findings = Reading(ranking, Settings(), self.book.standing("ranking")).findings()
         events = self.book.observe("ranking", findings, about, self.now)

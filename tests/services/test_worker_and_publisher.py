@@ -31,7 +31,8 @@ class Chain:
 
     def results(self, state):
         self.worker.give("states", state)
-        for task in self.publisher.give("states", state):
+        self.publisher.give("states", state)
+        for task in only(Task, self.publisher.wait()):
             self.worker.give("tasks", task, task.shard)
         return self.worker.work()
 

@@ -27,15 +27,15 @@ N1 = [sys.executable, "-c", "import sys; from n1services.cli import main; sys.ex
 PATIENCE_S = 60
 
 
-async def until(condition, what="the condition", timeout=PATIENCE_S):
+async def until(condition, what="the condition", patience_s=PATIENCE_S):
     """The first true value of `condition()`, which may be a coroutine function."""
-    deadline = time.monotonic() + timeout
+    deadline = time.monotonic() + patience_s
     while True:
         value = condition()
         if value := (await value if asyncio.iscoroutine(value) else value):
             return value
         if time.monotonic() > deadline:
-            raise AssertionError(f"waited {timeout} s for {what}")
+            raise AssertionError(f"waited {patience_s} s for {what}")
         await asyncio.sleep(0.02)
 
 
@@ -77,11 +77,11 @@ class Endpoint:
     async def status(self, path):
         return (await self.get(path))[0]
 
-    async def ready(self, timeout=PATIENCE_S):
+    async def ready(self, patience_s=PATIENCE_S):
         async def is_ready():
             return await self.status("/readyz") == 200
 
-        await until(is_ready, f"{self.url}/readyz", timeout)
+        await until(is_ready, f"{self.url}/readyz", patience_s)
         return self
 
     async def metric(self, name, **labels):
@@ -163,10 +163,12 @@ class Watcher:
 class Deployment:
     """One configuration file. Unless `tables` names grids, it serves the small grid, as `square`."""
 
-    def __init__(self, folder, kafka, tables):
+    def __init__(self, folder, kafka, tables, for_tests=True):
         self.folder, self.file = folder, folder / "n1.toml"
         write_case(folder)
-        base = {"kafka": kafka, "http": {"port": 0}, "screening": {"threads": 1}, "alerts": {"off_delay_s": 0.2}}
+        base = {"kafka": kafka, "http": {"port": 0}}
+        if for_tests:
+            base |= {"screening": {"threads": 1}, "alerts": {"off_delay_s": 0.2}}
         self.file.write_text(toml(merged(base, {"grids": {"square": {"source": "square.m"}}} | tables)))
         self.kafka = self.context().config[KafkaSection]
         self.processes = []
@@ -213,4 +215,10 @@ class Deployment:
     async def close(self):
         await self._stack.aclose()
         for process in self.processes:
-            print(f"--- {process.log.name}\n{process.log.read_text()[-4000:]}")
+            print(f"--- {process.log.name}\n{process.log.read_text()[-4000:]}", file=sys.stderr)
+
+    async def __aenter__(self):
+        return self
+
+    async def __aexit__(self, kind, *_):
+        await (self.close() if kind else self._stack.aclose())

@@ -13,6 +13,7 @@ from n1services.config.sections.kafka import KafkaSection
 # aiokafka limits a record before compression, and a broker after it. Messages about 2,000 buses pass 1 MiB only
 # before, so they also fit topics that keep Kafka's default limit.
 MAX_RECORD_BYTES = 32 << 20
+_STOP_S = 1.5
 
 
 def _connection(kafka: KafkaSection, client_id: str) -> dict[str, Any]:
@@ -30,12 +31,23 @@ async def _running(client: Any, stop: Any, kafka: KafkaSection) -> AsyncIterator
             await client.start()
         yield client
     finally:
-        # With the broker down, stopping can hang or fail; the sockets must be closed all the same.
+        # With the broker down, stopping can hang, or end in a stray CancelledError; so it gets a task of its own.
+        stopping = asyncio.create_task(stop())
+        stopping.add_done_callback(lambda task: task.cancelled() or task.exception())
         try:
-            with contextlib.suppress(Exception):
-                await asyncio.wait_for(stop(), 2)
+            await asyncio.wait([stopping], timeout=_STOP_S)
         finally:
-            await (getattr(client, "client", None) or client._client).close()
+            stopping.cancel()
+            await _abandon(client)
+
+
+async def _abandon(client: Any) -> None:
+    """End what a failed stop leaves running. A sender that lived on could deliver old records after newer ones."""
+    for part in ("_sender", "_fetcher", "_coordinator"):
+        for value in getattr(getattr(client, part, None), "__dict__", {}).values():
+            if isinstance(value, asyncio.Task):
+                value.cancel()
+    await (getattr(client, "client", None) or client._client).close()
 
 
 def open_producer(kafka: KafkaSection, client_id: str) -> contextlib.AbstractAsyncContextManager[AIOKafkaProducer]:

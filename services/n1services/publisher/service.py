@@ -17,7 +17,7 @@ from n1services.publisher import wording
 from n1services.publisher.alert_book import AlertBook
 from n1services.publisher.findings import Reading, screening_health
 from n1services.publisher.metrics import PublisherMetrics
-from n1services.publisher.rounds import NOTHING, Published, Round, Rounds
+from n1services.publisher.rounds import NOTHING, Published, Rounds
 from n1services.shell.refusal import decode
 from n1services.shell.service import Inputs, Output, Partition, Record, Service
 
@@ -75,11 +75,12 @@ class Publisher(Service):
         # A failure from before the take-over may be due to a configuration that has since been put right.
         if message.shard < grid.options.shards and not (catching_up and isinstance(answer, str)):
             rounds.add_answer(message, message.shard, answer, now)
-        return () if catching_up else self._advance(grid, now)
+        return () if catching_up else self._publish(grid, now)
 
     def tick(self, now: float) -> Iterator[Output]:
         for grid in self._grids.values():
-            yield from self._advance(grid, now)
+            yield from self._publish(grid, now)
+            yield from self._hand_out(grid, now)
         for book in self._books.values():
             yield from self._announce(book, book.tick(self._options, now))
 
@@ -93,16 +94,15 @@ class Publisher(Service):
             fields = {"alert_id": message.alert_id, "severity": message.level, "trace_id": message.trace_id}
             log.info("alert %s", message.status, extra=fields)
 
-    def _advance(self, grid: ServedGrid, now: float) -> Iterator[Output]:
-        rounds = self._rounds[grid.name]
-        if closed := rounds.close(now):
-            yield from self._publish(grid, closed, now)
-        if state := rounds.open(now):
+    def _hand_out(self, grid: ServedGrid, now: float) -> Iterator[Output]:
+        if state := self._rounds[grid.name].open(now):
             for shard in range(grid.options.shards):
                 task = Task(shard=shard, shards=grid.options.shards, state=state)
                 yield Output(TASKS.name, grid.name, task, self._layout.task_partition(grid.name, shard))
 
-    def _publish(self, grid: ServedGrid, closed: Round, now: float) -> Iterator[Output]:
+    def _publish(self, grid: ServedGrid, now: float) -> Iterator[Output]:
+        if (closed := self._rounds[grid.name].close(now)) is None:
+            return
         shards, book = grid.options.shards, self._books[grid.name]
         silence = wording.no_answer(grid.options.timeout_s)
         failures = {shard: closed.errors.get(shard, silence) for shard in range(shards) if shard not in closed.reports}

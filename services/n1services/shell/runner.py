@@ -59,7 +59,10 @@ class Runner:
         while not stop.is_set():
             try:
                 await self._connect(stop)
-            except (KafkaError, Stalled, TimeoutError, OSError) as error:
+            except (KafkaError, Stalled, TimeoutError, OSError, asyncio.CancelledError) as error:
+                # aiokafka lets the cancellation of its own tasks escape; only that of this task means stop.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from error
                 delay = 0.25 if self.progress.phase == "running" else min(2 * delay, 3.0)
                 self.progress.phase = "connecting"
                 self._metrics.reconnects.labels(self.service.name).inc()

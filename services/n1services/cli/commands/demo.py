@@ -43,7 +43,11 @@ def run(arguments: argparse.Namespace) -> int:
         except OSError:
             arguments.http_port = 0
     show.console.print("Starting the embedded broker and the services. The first run also compiles the engine.")
-    flags: Flags = {("grids", GRID, "source"): ("demo", GRID), ("log", "level"): ("demo", "warning")}
+    flags: Flags = {
+        ("grids", GRID, "source"): ("demo", GRID),
+        ("grids", GRID, "budget_s"): ("demo", 0.25),
+        ("log", "level"): ("demo", "warning"),
+    }
     # Made-up snapshots must never reach a broker that the environment names for real work.
     run_all(arguments, flags, show.play, env={})
     return 0 if show.succeeded else 1

@@ -1,0 +1,123 @@
+"""One worker against two, one core each, on Apache Kafka: `python -m benchmarks.scale_out GRID --machines FILE`.
+
+Both deployments rank the same states, one at a time. The broker, ingest and the publisher share the workers' cores.
+"""
+
+import argparse
+import asyncio
+import json
+import math
+import os
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from n1services.simulator.feed import snapshot
+from tests.support.brokers import best_broker
+from tests.support.deployment import Deployment, until
+
+PATIENCE_S = 3600
+LEADING = 10
+
+
+def run(grid, machines=None, states=5, load=1.0, baseline_shards=2, **screening):
+    """The lone worker has `baseline_shards`: 2 is the same deployment with a worker less, 1 is no sharding at all."""
+    cores = sorted(os.sched_getaffinity(0))
+    if len(cores) < 2:
+        raise RuntimeError("this benchmark needs two cores")
+    table = {"source": str(Path(grid).absolute()) if Path(grid).exists() else str(grid)}
+    table |= {"budget_s": PATIENCE_S / 2, "timeout_s": PATIENCE_S}
+    table |= {"machines": str(Path(machines).absolute())} if machines else {}
+    runs = []
+    with best_broker() as broker:
+        if not broker.real:
+            raise RuntimeError(f"this benchmark needs Apache Kafka, but {broker.why_embedded}")
+        for workers, shards in ((1, baseline_shards), (2, 2)):
+            kafka = {"bootstrap_servers": broker.address, "prefix": f"scale-{time.time_ns()}"}
+            tables = {
+                "grids": {"grid": table | {"shards": shards}},
+                "screening": {"threads": 1, **screening},
+                "ingest": {"max_age_s": PATIENCE_S, "deadband": 0},
+            }
+            with tempfile.TemporaryDirectory() as folder:
+                deployment = Deployment(Path(folder), kafka, tables, for_tests=False)
+                runs.append(asyncio.run(_measure(deployment, cores[:workers], shards, states, load)))
+    (one, ones), (two, twos) = runs
+    return {
+        "one_worker": one,
+        "two_workers": two,
+        "speed_ratio": round(sum(one["state_s"]) / sum(two["state_s"]), 3),
+        "first_state_speed_ratio": round(one["first_state_s"] / two["first_state_s"], 3),
+        "memory_ratio": round(max(two["worker_peak_mb"]) / max(one["worker_peak_mb"]), 3),
+        "risks": _compare(ones, twos),
+    }
+
+
+async def _measure(deployment, cores, shards, states, load):
+    async with deployment:
+        others = [deployment.spawn("ingest"), deployment.spawn("publisher")]
+        workers = [deployment.spawn("worker", launcher=["taskset", "-c", str(core)]) for core in cores]
+        for process in others + workers:
+            await process.ready(PATIENCE_S)
+        for worker in workers:
+            await worker.reaches("n1_shards_held", shards // len(workers))
+        idle = [_memory_mb(worker, "VmRSS") for worker in workers]
+        grid, chance = deployment.context().grids["grid"].model, np.random.default_rng(0)
+        rankings, seconds = await deployment.watch("rankings"), []
+        for count in range(1, states + 2):
+            noise = 1 + 0.01 * chance.standard_normal(len(grid.buses.ids))
+            operation = replace(grid.operation, injection_mw=grid.operation.injection_mw * load * noise)
+            sent = await deployment.send(snapshot(grid, operation, time.time()).encode())
+            await until(lambda count=count: len(rankings.messages) >= count, "a ranking", PATIENCE_S)
+            if rankings.messages[-1]["missing_shards"]:
+                raise RuntimeError(f"a shard was not screened:\n{workers[0].log.read_text()}")
+            seconds.append((rankings.records[-1].timestamp - sent.timestamp) / 1000)
+        return (
+            {
+                "shards": shards,
+                "first_state_s": seconds[0],  # with the preparation
+                "state_s": seconds[1:],
+                "samples": [ranking["samples"] for ranking in rankings.messages],
+                "converged": all(ranking["accuracy"]["converged"] for ranking in rankings.messages),
+                "worker_idle_mb": idle,
+                "worker_peak_mb": [_memory_mb(worker, "VmHWM") for worker in workers],
+                "largest_ranking_bytes": max(len(record.value) for record in rankings.records),
+            },
+            rankings.messages,
+        )
+
+
+def _memory_mb(worker, field):
+    lines = Path(f"/proc/{worker.process.pid}/status").read_text().splitlines()
+    return next(round(int(line.split()[1]) / 1024) for line in lines if line.startswith(field))
+
+
+def _compare(ones, twos):
+    """The leading risks of each state, side by side. A row that one ranking leaves out has no risk there."""
+    differences, scores = [], []
+    for one, two in zip(ones, twos, strict=True):
+        for table, key in (("global", "threshold_s"), ("faults", "id"), ("elements", "id")):
+            rows = [{row[key]: row for row in each[table] if row["probability"]} for each in (one, two)]
+            for name in {name for each in rows for name in list(each)[:LEADING]}:
+                a, b = (each.get(name, {"probability": 0.0, "std_error": 0.0}) for each in rows)
+                differences.append(abs(a["probability"] - b["probability"]))
+                error = math.hypot(a["std_error"], b["std_error"])
+                scores.append(differences[-1] / error if error else math.inf if differences[-1] else 0.0)
+    return {
+        "compared": len(scores),
+        "largest_difference": max(differences, default=None),
+        "largest_in_standard_errors": max(scores, default=None),
+    }
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("grid")
+    parser.add_argument("--machines")
+    parser.add_argument("--states", type=int, default=5, help="timed after the first, which prepares the topology")
+    parser.add_argument("--load", type=float, default=1.0, help="as a share of the file's")
+    parser.add_argument("--baseline-shards", type=int, default=2, choices=(1, 2), help="held by the lone worker")
+    print(json.dumps(run(**vars(parser.parse_args())), indent=2))

@@ -1,0 +1,56 @@
+"""`n1 demo`, installed outside the checkout as a user would install it."""
+
+import os
+import re
+import shutil
+import site
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SOURCES = ("pyproject.toml", "README.md", "n1engine", "schemas", "services")
+PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
+
+
+def call(*command, **options):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, stdin=subprocess.DEVNULL, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def files(folder):
+    return {path.relative_to(folder): path.read_bytes() for path in folder.glob("n1[es]*/**/*") if path.is_file()}
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same(tmp_path):
+    repository = tmp_path / "repository"
+    repository.mkdir()
+    for path in [*(ROOT / name for name in (*SOURCES, ".gitignore")), *ROOT.glob("LICENSE*")]:
+        (shutil.copytree if path.is_dir() else shutil.copy)(path, repository / path.name)
+    for words in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "A copy"]):
+        call("git", "-c", "user.name=test", "-c", "user.email=test@example.org", *words, cwd=repository)
+    call(*PIP, "wheel", *OFFLINE, "--wheel-dir", tmp_path, repository)
+    from_wheel, from_git = tmp_path / "from-wheel", tmp_path / "from-git"
+    call(*PIP, "install", *OFFLINE, "--no-compile", "--target", from_wheel, *tmp_path.glob("*.whl"))
+    call(*PIP, "install", *OFFLINE, "--no-compile", "--target", from_git, f"git+{repository.as_uri()}")
+    assert files(from_git) == files(from_wheel) != {}
+    assert {path.name for path in from_wheel.iterdir() if path.suffix != ".dist-info"} == {
+        "bin",
+        "n1engine",
+        "n1schemas",
+        "n1services",
+    }
+
+    # Without `site`, no .pth file leads back to the checkout; the dependencies are still those of this environment.
+    env = os.environ | {"PYTHONPATH": os.pathsep.join([str(from_wheel), *site.getsitepackages()])}
+    output = call(
+        sys.executable, "-S", from_wheel / "bin/n1", "demo", "--seconds", 10, "--http-port", 0, env=env, cwd=tmp_path
+    )
+    raised, cleared = map(int, re.search(r"(\d+) alerts were raised and (\d+) cleared", output).groups())
+    assert raised == cleared > 0
+    assert all(words in output for words in ("ieee118/fault/", "trips", "Latency from measurement to ranking"))
