@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
-from n1engine.arrays import Complexes, Floats
+from n1engine.arrays import Complexes, Flags, Floats
 from n1engine.grid.case import Case
+from n1engine.grid.topology import island_labels
 
-# Stored voltages are rounded, which leaves small mismatches beside short branches.
-SOLVED_WITHIN = 0.02
+_SHORT_PU = 2e-4
 
 
 class AcNetwork:
@@ -21,6 +22,7 @@ class AcNetwork:
         self.closed = np.array([branch.in_service for branch in branches], dtype=bool)
         self.reactance_pu = np.array([branch.impedance.imag for branch in branches])
         self.tap = np.array([branch.tap for branch in branches], dtype=float)
+        self.susceptance_mw: Floats = case.base_mva / (self.reactance_pu * self.tap)
         self.shift_rad = np.radians([branch.shift_deg for branch in branches])
         self.shunt_mva = np.array([bus.shunt_mva for bus in case.buses], dtype=complex)
         self.load_mva = np.array([bus.load_mva for bus in case.buses], dtype=complex)
@@ -40,6 +42,14 @@ class AcNetwork:
         values = np.concatenate([self._ff, self._ft, self._tf, self._tt, self.shunt_mva / case.base_mva])
         at = (np.concatenate([f, f, t, t, each]), np.concatenate([f, t, f, t, each]))
         self.admittance = sparse.csr_array((values, at), shape=(len(rows), len(rows)))
+        self._fill_in(np.array([bus.is_internal for bus in case.buses]) & (self.admittance.diagonal() != 0))
+
+    def _fill_in(self, internal: Flags) -> None:
+        """Internal buses draw no current, which fixes their voltages."""
+        if internal.any():
+            own = self.admittance[np.flatnonzero(internal)]
+            current = own @ (self.stored_voltage * ~internal)
+            self.stored_voltage[internal] = spsolve(sparse.csc_array(own[:, np.flatnonzero(internal)]), -current)
 
     def end_flows(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
         """The power that enters each branch at its first bus, and at its second."""
@@ -56,5 +66,8 @@ class AcNetwork:
 
     def active_mismatch_share(self, voltage: Complexes) -> float:
         """The sum of the active mismatches' sizes, as a share of all generation and load."""
-        scale: Floats = np.abs(self.generation_mva.real) + np.abs(self.load_mva.real)
-        return float(np.abs(self.mismatch(voltage).real).sum() / max(scale.sum(), 1e-9))
+        # Rounded voltages say nothing of the flow on a very short branch, so its two ends count as one bus.
+        short = self.closed & (np.abs(self.reactance_pu) < _SHORT_PU)
+        group = island_labels(len(voltage), self.from_bus[short], self.to_bus[short])
+        scale = np.abs(self.generation_mva.real).sum() + np.abs(self.load_mva.real).sum()
+        return float(np.abs(np.bincount(group, self.mismatch(voltage).real)).sum() / max(scale, 1e-9))

@@ -13,6 +13,8 @@ class Bus:
     base_kv: float = 0.0
     is_reference: bool = False
     in_service: bool = True
+    holds_voltage: bool = False  # its generators regulate
+    is_internal: bool = False  # a star point or the like: its voltage follows from its neighbours'
     voltage_pu: float = 1.0
     angle_deg: float = 0.0
     load_mva: complex = 0j
@@ -59,8 +61,19 @@ class Generator:
     base_mva: float = 0.0
     setpoint_pu: float = 1.0
     source_x_pu: float = math.nan  # PSS/E keeps a GENCLS machine's reactance here
+    step_up_x_pu: float = 0.0  # of a transformer that is not among the branches
     is_inverter: bool = False
     data: MachineData = MachineData()
+
+
+@dataclass(frozen=True, slots=True)
+class DcLink:
+    """Taken as a fixed load at one end and a fixed infeed at the other."""
+
+    from_bus: str
+    to_bus: str
+    sent_mva: complex
+    received_mva: complex
 
 
 @dataclass
@@ -71,6 +84,9 @@ class Case:
     branches: list[Branch]
     generators: list[Generator]
     frequency_hz: float | None = None
+    usual_frequency_hz: float = 60.0
+    dc_links: list[DcLink] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)  # kinds of device that carry power but are left out
     assumptions: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
 
@@ -89,6 +105,12 @@ def number_circuits(case: Case) -> None:
     for generator in case.generators:
         units[generator.bus] += 1
         generator.id = generator.id or str(units[generator.bus])
+
+
+def real_rating(mva: float) -> float:
+    """A grid file's rating, or 0 where it is a placeholder."""
+    # Converters turn a placeholder into a current and back, which rounds it.
+    return mva if mva < 99_000 and round(max(mva, 0.0)) not in (9900, 9999) else 0.0
 
 
 def some(ids: Sequence[str], most: int = 5) -> str:

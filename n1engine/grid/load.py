@@ -14,14 +14,12 @@ from n1engine.grid.ac import AcNetwork
 from n1engine.grid.basis import flow_basis
 from n1engine.grid.case import Case, some
 from n1engine.grid.formats import read_case
+from n1engine.grid.formats.dyr import apply_dyr
 from n1engine.grid.machines import apply_machine_table, build_machines
 from n1engine.grid.model import Branches, Buses, Grid
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
 from n1engine.grid.repair import repair
-
-_PLACEHOLDERS_MVA = (9900.0, 9999.0)
-_USUAL_FREQUENCY_HZ = 60.0
 
 
 def load_grid(source: str | Path, options: GridOptions | None = None, **option_values: Any) -> Grid:
@@ -34,9 +32,9 @@ def load_case(source: str | Path, options: GridOptions) -> Case:
     """The file's power-flow case, repaired, with the machine data, ratings and names of the side tables."""
     case = read_case(source)
     repair(str(source), case)
-    for branch in case.branches:
-        branch.normal_mva, branch.emergency_mva = _real(branch.normal_mva), _real(branch.emergency_mva)
-    if options.machines:
+    if options.machines and options.machines.suffix.lower() == ".dyr":
+        apply_dyr(case, options.machines)
+    elif options.machines:
         apply_machine_table(case, options.machines)
     if options.ratings:
         tables.apply_ratings(case, options.ratings)
@@ -47,10 +45,10 @@ def load_case(source: str | Path, options: GridOptions) -> Case:
 
 def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
     network = AcNetwork(case)
-    basis, voltage_pu = flow_basis(source, case, network, options)
+    basis, voltage_pu, added_mw = flow_basis(source, case, network, options)
     machines, running = build_machines(case)
     operation = Operation(
-        injection_mw=(network.generation_mva - network.load_mva).real.copy(),
+        injection_mw=(network.generation_mva - network.load_mva).real + added_mw,
         branch_in_service=network.closed,
         machine_in_service=running,
         rating_mva=_ratings(case, options),
@@ -61,12 +59,12 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         getattr(operation, column.name).flags.writeable = False
     frequency_hz = options.frequency_hz or case.frequency_hz
     if not frequency_hz:
-        case.assumptions.append(f"The file gives no frequency, so it is taken as {_USUAL_FREQUENCY_HZ:g} Hz.")
+        case.assumptions.append(f"The file gives no frequency, so it is taken as {case.usual_frequency_hz:g} Hz.")
     return Grid(
-        name=Path(source).stem,
+        name=Path(source).absolute().stem,
         base_mva=case.base_mva,
-        frequency_hz=frequency_hz or _USUAL_FREQUENCY_HZ,
-        buses=_buses(case),
+        frequency_hz=frequency_hz or case.usual_frequency_hz,
+        buses=_buses(case, added_mw),
         branches=_branches(case, network, options),
         machines=machines,
         assumptions=tuple(case.assumptions),
@@ -89,11 +87,6 @@ def _merge(options: GridOptions | None, values: dict[str, Any]) -> GridOptions:
         ) from None
 
 
-def _real(rating_mva: float) -> float:
-    """A grid file's rating, or 0 where it is a placeholder."""
-    return rating_mva if rating_mva < 99_000 and rating_mva not in _PLACEHOLDERS_MVA else 0.0
-
-
 def _ratings(case: Case, options: GridOptions) -> Floats:
     rating = np.array([branch.normal_mva for branch in case.branches], dtype=float)
     if options.rating == "emergency":
@@ -104,7 +97,7 @@ def _ratings(case: Case, options: GridOptions) -> Floats:
     return np.where(rating > 0, rating, np.nan)
 
 
-def _buses(case: Case) -> Buses:
+def _buses(case: Case, added_mw: Floats) -> Buses:
     rows = case.bus_rows()
     generation, has_inverter = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
     for unit in case.generators:
@@ -116,7 +109,7 @@ def _buses(case: Case) -> Buses:
         names=tuple(bus.name for bus in case.buses),
         base_kv=np.array([bus.base_kv for bus in case.buses], dtype=float),
         is_reference=np.array([bus.is_reference for bus in case.buses], dtype=bool),
-        generation_mw=generation,
+        generation_mw=np.maximum(generation + added_mw, 0.0),
         has_inverter=has_inverter,
     )
 

@@ -18,6 +18,7 @@ def repair(source: str, case: Case) -> None:
     _drop_loops(case)
     if not case.branches:
         raise InputError(source, "the grid has no branches", "Check that the file is complete")
+    _settle_dc_links(case)
     _open_isolated_buses(case)
     _give_ties_a_reactance(case)
 
@@ -33,6 +34,7 @@ def _check_references(source: str, case: Case) -> None:
                 raise InputError(f"{source}, {kind} {name}", f"it is defined {count} times", "Give each its own id")
     rows = case.bus_rows()
     ends = [(f"branch {branch.id}", bus) for branch in case.branches for bus in (branch.from_bus, branch.to_bus)]
+    ends += [("a DC line", bus) for link in case.dc_links for bus in (link.from_bus, link.to_bus)]
     for what, bus in ends + [(f"generator {unit.bus}-{unit.id}", unit.bus) for unit in case.generators]:
         if bus not in rows:
             raise InputError(f"{source}, {what}", f"there is no bus {bus}", "Add the bus, or correct the number")
@@ -67,6 +69,16 @@ def _drop_loops(case: Case) -> None:
     if loops := [branch.id for branch in case.branches if branch.from_bus == branch.to_bus]:
         case.branches = [branch for branch in case.branches if branch.from_bus != branch.to_bus]
         case.skipped.append(f"Branches with both ends at one bus: {some(loops)}.")
+
+
+def _settle_dc_links(case: Case) -> None:
+    buses = {bus.id: bus for bus in case.buses}
+    for link in case.dc_links:
+        buses[link.from_bus].load_mva += link.sent_mva
+        buses[link.to_bus].load_mva -= link.received_mva
+    if case.dc_links:
+        ids = [f"{link.from_bus}-{link.to_bus}" for link in case.dc_links]
+        case.assumptions.append(f"DC lines keep their scheduled power through a fault: {some(ids)}.")
 
 
 def _open_isolated_buses(case: Case) -> None:

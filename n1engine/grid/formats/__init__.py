@@ -5,14 +5,34 @@ from pathlib import Path
 from n1engine.errors import InputError
 from n1engine.grid.case import Case
 from n1engine.grid.formats.ieee118 import ieee118
-from n1engine.grid.formats.matpower import read_m
+from n1engine.grid.formats.matpower import read_m, read_mat
+from n1engine.grid.formats.pandapower_json import read_pandapower
+from n1engine.grid.formats.powsybl import read_powsybl
+from n1engine.grid.formats.raw import read_raw
+
+_READERS = {
+    ".m": read_m,
+    ".mat": read_mat,
+    ".raw": read_raw,
+    ".json": read_pandapower,
+    ".xiidm": read_powsybl,
+    ".iidm": read_powsybl,
+    ".xml": read_powsybl,
+    ".zip": read_powsybl,
+}
 
 
 def read_case(source: str | Path) -> Case:
-    """Read a file by its extension, or a built-in grid by its name."""
+    """Read a file by its extension, a folder of CGMES files, or a built-in grid by its name."""
     if str(source) == "ieee118":
         return ieee118()
     path = Path(source)
-    if path.suffix.lower() == ".m":
-        return read_m(path)
-    raise InputError(str(source), "this is not a known kind of grid file", "Name a MATPOWER .m file, or ieee118")
+    if path.is_dir():
+        return read_powsybl(path)
+    if reader := _READERS.get(path.suffix.lower()):
+        return reader(path)
+    raise InputError(
+        str(source),
+        "the extension is not that of a grid file" if path.exists() else "there is no such file or built-in grid",
+        "Name a MATPOWER (.m, .mat), PSS/E (.raw), CGMES (.zip), XIIDM (.xiidm) or pandapower (.json) file, or ieee118",
+    )
