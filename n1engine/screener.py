@@ -111,7 +111,7 @@ class Screener:
             raise InputError(f"fault {fault}", "it is not screened in this state", "Name a line that is in service")
         path = repeated(study.simulator, found, np.array([[duration_s]]), self.settings.seed)
         rows = np.arange(len(state.flow_mw)) if elements is None else self._rows(elements)
-        return study.simulator.trace(path, rows)
+        return study.simulator.replay(path, 0, rows)[0]
 
     def duration_curves(
         self, state: State, durations_s: Sequence[float], elements: Sequence[str] | None = None, samples: int = 200

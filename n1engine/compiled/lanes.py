@@ -73,6 +73,16 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @_operation
+def peek(_: Any, array: Any, index: Any) -> Any:
+    """array[index], without the test for a negative index that keeps a loop from vectorising."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]]))
+
+    return (types.float32(array, types.int64), build) if _is_singles(array) else None
+
+
+@_operation
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """array[index : index + LANES] = vector."""
 

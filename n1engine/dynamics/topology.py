@@ -56,9 +56,7 @@ def build_topology(grid: Grid, state: State, model: str, horizon_s: float) -> To
             continue
         parts.append(Part(island, system, modes, slice(count, count := count + len(modes.poles))))
 
-    # Two samples beyond the horizon give the last step its curvature; the rest of the last block buys accuracy.
-    needed = math.ceil(horizon_s * max(1 / LONGEST_STEP_S, fastest / PHASE_PER_STEP))
-    steps = math.ceil((needed + 2) / LANES) * LANES - 2
+    steps = math.ceil(horizon_s * max(1 / LONGEST_STEP_S, fastest / PHASE_PER_STEP))
     poles = np.concatenate([np.zeros(0, complex), *(part.modes.poles for part in parts)])
     shapes = np.zeros((len(susceptance), 2, count), np.float32)
     for part in parts:
@@ -66,7 +64,8 @@ def build_topology(grid: Grid, state: State, model: str, horizon_s: float) -> To
         shapes[part.island.branches, 0, part.columns] = flows.real
         shapes[part.island.branches, 1, part.columns] = flows.imag
     step_s = horizon_s / steps
-    waves = _waves(poles, step_s, steps + 2)
+    # A sample beyond the horizon gives the last step its curvature.
+    waves = _waves(poles, step_s, math.ceil((steps + 2) / LANES) * LANES)
     return Topology(susceptance, tuple(parts), not_assessed, poles, fastest, step_s, steps, shapes, waves)
 
 

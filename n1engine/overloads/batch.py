@@ -6,7 +6,7 @@ import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints, Keys, Singles
 from n1engine.compiled.jit import kernel
-from n1engine.compiled.lanes import LANES
+from n1engine.compiled.lanes import LANES, splat, store
 from n1engine.dynamics.responses import Tables
 from n1engine.overloads.drive import CLEARING_STEPS, KICKS, PUSH, SUMMARY, TOTAL, VARIATION, drive
 from n1engine.overloads.flows import GROUP, add_push, convolve, fill_impulse_responses, steps_overloaded
@@ -48,25 +48,31 @@ class Scratch(NamedTuple):
     slot: Ints  # by element: its row in `responses`, or −1
     suspects: Ints
     fresh: Ints
+    order: Ints
+    chosen: Ints
+    chosen_s: Floats
     longest_s: Floats
     hits: Ints  # (trajectory, element) …
     hit_s: Floats  # … and the overload time
 
     @classmethod
     def of_size(cls, elements: int, modes: int, steps: int, substeps: int) -> "Scratch":
-        signal, hits = steps + 2 + 2 * LANES, _BATCH * elements + (1 << 16)
+        signal, hits = steps + 2 + 3 * LANES, _BATCH * elements + (1 << 16)
         return cls(
-            fine=np.zeros(2 * (substeps * steps + 8 * LANES), np.float32),
+            fine=np.zeros(3 * (substeps * steps + 8 * LANES), np.float32),
             transfers=np.zeros((_BATCH, signal), np.float32),
             pushes=np.zeros((_BATCH, signal), np.float32),
             summaries=np.zeros((_BATCH + 1, SUMMARY)),
-            weights=np.zeros((8 * GROUP, 2 * modes), np.float32),
+            weights=np.zeros((12 * GROUP, 2 * modes), np.float32),
             responses=np.zeros((elements + GROUP, signal), np.float32),
-            cleared=np.zeros(signal, np.float32),
+            cleared=np.zeros((GROUP, signal), np.float32),
             faulted=np.zeros(signal, np.float32),
             slot=np.zeros(elements, np.int64),
             suspects=np.zeros(elements, np.int64),
             fresh=np.zeros(elements, np.int64),
+            order=np.zeros(_BATCH, np.int64),
+            chosen=np.zeros(_BATCH + GROUP, np.int64),
+            chosen_s=np.zeros(_BATCH),
             longest_s=np.zeros(_BATCH),
             hits=np.zeros((hits, 2), np.int64),
             hit_s=np.zeros(hits),
@@ -112,6 +118,54 @@ def _find_suspects(tables: Tables, loading: Loading, fault: int, work: Scratch, 
 
 
 @kernel
+def _drive_batch(tables: Tables, paths: Trajectories, first: int, work: Scratch) -> int:
+    """Drive the next trajectories of one fault, list them by duration, and return how many they are."""
+    fault, largest, summaries, order = paths.fault[first], work.summaries[_BATCH], work.summaries, work.order
+    count = 0
+    while count < _BATCH and first + count < len(paths.fault) and paths.fault[first + count] == fault:
+        i, summary = first + count, summaries[count]
+        duration_s, tilt, key = paths.duration_s[i], paths.tilt[i], paths.key[i]
+        drive(tables, fault, duration_s, tilt, key, work.fine, work.transfers[count], work.pushes[count], summary)
+        for column in range(CLEARING_STEPS + 1):
+            largest[column] = max(largest[column], summary[column]) if count else summary[column]
+        # Trajectories convolved together run to the longest of them; neighbours in this order waste least.
+        place, work.longest_s[count] = count, 0
+        while place and summaries[order[place - 1], CLEARING_STEPS] > summary[CLEARING_STEPS]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = count
+        count += 1
+    for row in range(count):
+        for tap in range(int(summaries[row, CLEARING_STEPS]) + 2, int(largest[CLEARING_STEPS]) + 2, LANES):
+            store(work.transfers[row], tap, splat(0.0))
+    return count
+
+
+@kernel
+def _time_element(tables: Tables, loading: Loading, fault: int, element: int, count: int, work: Scratch) -> int:
+    """List in `work.chosen` the batch's trajectories that can overload the element, with their overload times."""
+    peak, swing, direct = tables.peak[fault, element], tables.swing[fault, element], tables.direct[fault, element]
+    line_mw, summaries, chosen = loading.line_mw[fault], work.summaries, work.chosen
+    found = 0
+    for row in work.order[:count]:
+        chosen[found] = row
+        found += can_overload(peak, swing, direct, summaries[row], line_mw, loading.margin_mw[element])
+    for spare in range(GROUP):
+        chosen[found + spare] = chosen[max(found - 1, 0)]
+    low, high = loading.low_mw[element] / line_mw, loading.high_mw[element] / line_mw
+    low, high, response = min(low, high), max(low, high), work.responses[work.slot[element]]
+    for first in range(0, found, GROUP):
+        taps = int(summaries[chosen[first + GROUP - 1], CLEARING_STEPS]) + 2
+        convolve(response, work.transfers, chosen[first:], taps, tables.steps + 2, work.cleared)
+        for i in range(first, min(first + GROUP, found)):
+            cleared, summary = work.cleared[i - first], summaries[chosen[i]]
+            add_push(cleared, float(direct), work.pushes[chosen[i]], int(summary[CLEARING_STEPS]) + 2, work.faulted)
+            steps = steps_overloaded(cleared, work.faulted, float(direct), summary, tables.steps, low, high)
+            work.chosen_s[i] = steps * tables.step_s
+    return found
+
+
+@kernel
 def run_trajectories(
     tables: Tables, loading: Loading, paths: Trajectories, least_s: float, work: Scratch, total_s: Floats, worst: Ints
 ) -> tuple[int, int]:
@@ -121,45 +175,22 @@ def run_trajectories(
     list filled up, and its length.
     """
     first = hits = tabulated = 0
-    largest, longest, cleared, faulted = work.summaries[_BATCH], work.longest_s, work.cleared, work.faulted
     while first < len(paths.fault) and hits + _BATCH * len(work.slot) <= len(work.hit_s):
         fault = paths.fault[first]
         if first == 0 or fault != paths.fault[first - 1]:
             tabulated = 0
             for element in range(len(work.slot)):
                 work.slot[element] = -1
-        count = 0
-        while count < _BATCH and first + count < len(paths.fault) and paths.fault[first + count] == fault:
-            i, summary = first + count, work.summaries[count]
-            duration_s, tilt, key = paths.duration_s[i], paths.tilt[i], paths.key[i]
-            drive(tables, fault, duration_s, tilt, key, work.fine, work.transfers[count], work.pushes[count], summary)
-            for column in range(PUSH + 1):
-                largest[column] = max(largest[column], summary[column]) if count else summary[column]
-            count += 1
+        count = _drive_batch(tables, paths, first, work)
         suspects, tabulated = _find_suspects(tables, loading, fault, work, tabulated)
-
-        line_mw = loading.line_mw[fault]
-        for row in range(count):
-            longest[row] = 0
         for element in work.suspects[:suspects]:
-            peak, swing = tables.peak[fault, element], tables.swing[fault, element]
-            direct, response = float(tables.direct[fault, element]), work.responses[work.slot[element]]
-            low, high = loading.low_mw[element] / line_mw, loading.high_mw[element] / line_mw
-            low, high, margin_mw = min(low, high), max(low, high), loading.margin_mw[element]
-            for row in range(count):
-                summary = work.summaries[row]
-                if not can_overload(peak, swing, direct, summary, line_mw, margin_mw):
-                    continue
-                taps = int(summary[CLEARING_STEPS]) + 2
-                convolve(response, work.transfers[row], taps, tables.steps + 2, cleared)
-                add_push(cleared, direct, work.pushes[row], taps, faulted)
-                seconds = tables.step_s * steps_overloaded(cleared, faulted, direct, summary, tables.steps, low, high)
-                if seconds > 0:
-                    total_s[first + row, int(loading.is_transformer[element])] += seconds
-                    if seconds > longest[row]:
-                        longest[row], worst[first + row] = seconds, element
-                    if seconds >= least_s:
-                        work.hits[hits, 0], work.hits[hits, 1], work.hit_s[hits] = first + row, element, seconds
-                        hits += 1
+            for i in range(_time_element(tables, loading, fault, element, count, work)):
+                row, seconds = work.chosen[i], work.chosen_s[i]
+                total_s[first + row, int(loading.is_transformer[element])] += seconds
+                if seconds > work.longest_s[row]:
+                    work.longest_s[row], worst[first + row] = seconds, element
+                if seconds >= least_s:
+                    work.hits[hits, 0], work.hits[hits, 1], work.hit_s[hits] = first + row, element, seconds
+                    hits += 1
         first += count
     return first, hits

@@ -9,12 +9,12 @@ import numpy as np
 
 from n1engine.arrays import Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
-from n1engine.compiled.lanes import LANES, count_bits, fma, greater, load, plus, splat, store
+from n1engine.compiled.lanes import LANES, count_bits, fma, greater, load, peek, splat, store
 from n1engine.dynamics.responses import Tables
 from n1engine.overloads.drive import CLEARING_STEPS, PUSH_AT_CLEARING, RAN_AWAY
 
 _NEAR = 0.9  # of the margin: a peak between two samples that are both further in cannot reach the limit
-GROUP = 3  # impulse responses computed at once
+GROUP = 2  # signals computed at once; a third would not fit into AVX2's registers
 
 
 @kernel
@@ -33,16 +33,14 @@ def fill_impulse_responses(tables: Tables, fault: int, elements: Ints, weights: 
                 weight[modes + k] = shape[0, k] * inputs[1, k] + shape[1, k] * inputs[0, k]
         for block in range(len(waves)):
             for row in range(0, count, GROUP):
-                a = b = c = splat(0.0)
+                a = b = splat(0.0)
                 for k in range(2 * modes):
                     wave = load(waves, (block * 2 * modes + k) * LANES)
                     a = fma(splat(weights[row, k]), wave, a)
                     b = fma(splat(weights[row + 1, k]), wave, b)
-                    c = fma(splat(weights[row + 2, k]), wave, c)
                 place = (first + row) * width + (block + 1) * LANES
                 store(out, place, a)
                 store(out, place + width, b)
-                store(out, place + 2 * width, c)
     for row in range(len(elements)):
         store(out, row * width, splat(0.0))
         peak = running = lowest = highest = np.float32(0)
@@ -54,18 +52,19 @@ def fill_impulse_responses(tables: Tables, fault: int, elements: Ints, weights: 
 
 
 @kernel
-def convolve(response: Singles, transfer: Singles, taps: int, samples: int, out: Singles) -> None:
-    """The signal response ∗ transfer[:taps]."""
+def convolve(response: Singles, transfers: Singles, rows: Ints, taps: int, samples: int, out: Singles) -> None:
+    """out[i] = the signal response ∗ transfers[rows[i], :taps], for GROUP rows, which share every load."""
+    first, second = rows[0] * transfers.shape[1], rows[1] * transfers.shape[1]
     for block in range(LANES, samples + LANES, LANES):
-        even = odd = splat(0.0)
-        count = min(taps, block)
-        for j in range(0, count - 1, 2):
-            even = fma(splat(transfer[np.uint64(j)]), load(response, block - j), even)
-            odd = fma(splat(transfer[np.uint64(j + 1)]), load(response, block - j - 1), odd)
-        if count % 2:
-            even = fma(splat(transfer[count - 1]), load(response, block - count + 1), even)
-        store(out, block, plus(even, odd))
-    out[LANES - 1] = out[LANES + 1]  # the grid starts at rest
+        a = b = splat(0.0)
+        for j in range(min(taps, block)):
+            shifted = load(response, block - j)
+            a = fma(splat(peek(transfers, first + j)), shifted, a)
+            b = fma(splat(peek(transfers, second + j)), shifted, b)
+        store(out, block, a)
+        store(out, block + out.shape[1], b)
+    for i in range(GROUP):
+        out[i, LANES - 1] = out[i, LANES + 1]  # the grid starts at rest
 
 
 @kernel
@@ -91,9 +90,8 @@ def _share_outside(first: float, second: float, bulge: float, low: float, high: 
 @kernel
 def _bulge(signal: Singles, n: int) -> float:
     """Of the parabola through samples n and n + 1 that has their mean curvature."""
-    at = np.uint64(LANES + n)
-    one = np.uint64(1)
-    return float(signal[at] + signal[at + one] - signal[at - one] - signal[at + one + one]) / 4
+    at = LANES + n
+    return float(peek(signal, at) + peek(signal, at + 1) - peek(signal, at - 1) - peek(signal, at + 2)) / 4
 
 
 @kernel

@@ -114,29 +114,32 @@ class Simulator:
             harmless[fault] = not any_suspect(tables, loading, fault, summary)
         return np.asarray(harmless)
 
-    def trace(self, path: Trajectories, elements: Ints) -> Trace:
-        """The flows of the one trajectory in `path`. After a runaway they end early."""
-        tables, fault = self.tables, int(path.fault[0])
-        work = self._drive(fault, float(path.duration_s[0]), int(path.tilt[0]), path.key[0])
+    def replay(self, paths: Trajectories, which: int, elements: Ints) -> tuple[Trace, Floats]:
+        """The flows of one trajectory on these elements, and their overload times. A runaway ends the trace early."""
+        tables, fault = self.tables, int(paths.fault[which])
+        work = self._drive(fault, float(paths.duration_s[which]), int(paths.tilt[which]), paths.key[which])
         summary = work.summaries[0]
         clearing = float(summary[drive.CLEARING_STEPS])
         last = int(clearing)
         clears = last < tables.steps and not summary[drive.RAN_AWAY]
         steps = np.arange(tables.steps + 1.0)
         time = np.concatenate([[0.0], steps[: last + 1], *([[clearing] * 2, steps[last + 1 :]] if clears else [])])
-        change = np.zeros((len(elements), len(time)))
-        distinct, slots = np.unique(elements, return_inverse=True)
-        flows.fill_impulse_responses(tables, fault, distinct, work.weights, work.responses)
-        for row, (element, slot) in enumerate(zip(elements, slots, strict=True)):
+        change, over = np.zeros((len(elements), len(time))), np.zeros(len(elements))
+        line_mw, cleared, only = self._loading.line_mw[fault], work.cleared[0], np.zeros(flows.GROUP, np.int64)
+        for row, element in enumerate(elements):
+            flows.fill_impulse_responses(tables, fault, elements[row : row + 1], work.weights, work.responses)
             direct = float(tables.direct[fault, element])
-            flows.convolve(work.responses[slot], work.transfers[0], last + 2, tables.steps + 2, work.cleared)
-            flows.add_push(work.cleared, direct, work.pushes[0], last + 2, work.faulted)
+            flows.convolve(work.responses[0], work.transfers, only, last + 2, tables.steps + 2, work.cleared)
+            flows.add_push(cleared, direct, work.pushes[0], last + 2, work.faulted)
+            if line_mw and np.isfinite(self._loading.high_mw[element]):
+                low, high = sorted((self._loading.low_mw[element] / line_mw, self._loading.high_mw[element] / line_mw))
+                over[row] = flows.steps_overloaded(cleared, work.faulted, direct, summary, tables.steps, low, high)
             change[row, 1 : last + 2] = work.faulted[LANES : LANES + last + 1]
             if clears:
-                after = flows.value_at(work.cleared, clearing)
+                after = flows.value_at(cleared, clearing)
                 change[row, last + 2 : last + 4] = after + direct * summary[drive.PUSH_AT_CLEARING], after
-                change[row, last + 4 :] = work.cleared[LANES + last + 1 : LANES + tables.steps + 1]
-        return Trace(time * tables.step_s, self.flow_mw[elements, None] + self._loading.line_mw[fault] * change)
+                change[row, last + 4 :] = cleared[LANES + last + 1 : LANES + tables.steps + 1]
+        return Trace(time * tables.step_s, self.flow_mw[elements, None] + line_mw * change), over * tables.step_s
 
     def _drive(self, fault: int, duration_s: float, tilt: int, key: np.uint64) -> Scratch:
         work = self._scratch()

@@ -5,7 +5,7 @@ import numpy as np
 from n1engine.arrays import Floats, Ints
 from n1engine.estimate.demands import LEADING
 from n1engine.estimate.tally import FAULT, FIRST_ELEMENT, Tally
-from n1engine.overloads.simulator import Simulator, select
+from n1engine.overloads.simulator import Simulator
 from n1engine.ranking.report import Scenario
 
 _WINDOW = 0.1  # the likeliest duration is in the narrowest range that holds this share of the risk
@@ -43,14 +43,13 @@ class Scenarios:
 
         event = int(self._tally.event[cell])
         element = event - FIRST_ELEMENT if event >= FIRST_ELEMENT else int(hits.worst_element[row])
-        path = select(hits.paths, slice(row, row + 1))
-        overloads, trace = simulator.run(path, 0.0), simulator.trace(path, np.array([element]))
+        trace, overload_s = simulator.replay(hits.paths, row, np.array([element]))
         flow_mw = trace.flow_mw[0]
         return Scenario(
-            fault=self._ids[simulator.responses.lines[path.fault[0]]],
+            fault=self._ids[simulator.responses.lines[hits.paths.fault[row]]],
             element=self._ids[element],
-            duration_s=round(min(float(path.duration_s[0]), simulator.horizon_s), 4),
-            overload_s=round(float(overloads.hit_s[overloads.hit_element == element].sum()), 4),
+            duration_s=round(min(float(hits.paths.duration_s[row]), simulator.horizon_s), 4),
+            overload_s=round(float(overload_s[0]), 4),
             peak_mw=round(float(flow_mw[np.argmax(np.abs(flow_mw))]), 2),
             limit_mw=float(self._limit_mw[element]),
             time_s=tuple(trace.time_s.round(4).tolist()) if self._traces else (),
