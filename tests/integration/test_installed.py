@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 SOURCES = ("pyproject.toml", "README.md", "n1engine", "schemas", "services")
+PACKAGES = ("n1engine", "n1schemas", "n1services")
 PIP = [sys.executable, "-m", "pip", "--disable-pip-version-check"]
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 
@@ -23,7 +24,8 @@ def call(*command, **options):
 
 
 def files(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.glob("n1[es]*/**/*") if path.is_file()}
+    paths = [path for package in PACKAGES for path in (folder / package).rglob("*") if path.is_file()]
+    return {path.relative_to(folder): path.read_bytes() for path in paths}
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
@@ -39,12 +41,7 @@ def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same(tmp_path):
     call(*PIP, "install", *OFFLINE, "--no-compile", "--target", from_wheel, *tmp_path.glob("*.whl"))
     call(*PIP, "install", *OFFLINE, "--no-compile", "--target", from_git, f"git+{repository.as_uri()}")
     assert files(from_git) == files(from_wheel) != {}
-    assert {path.name for path in from_wheel.iterdir() if path.suffix != ".dist-info"} == {
-        "bin",
-        "n1engine",
-        "n1schemas",
-        "n1services",
-    }
+    assert {path.name for path in from_wheel.iterdir() if path.suffix != ".dist-info"} == {"bin", *PACKAGES}
 
     # Without `site`, no .pth file leads back to the checkout; the dependencies are still those of this environment.
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(from_wheel), *site.getsitepackages()])}

@@ -13,7 +13,7 @@ from n1engine.settings import Settings
 from n1services import assembly
 from n1services.cli.flags import add_flags, given
 from n1services.cli.launch import BROKER_PORT, Flags, add_config_flags, read_config
-from n1services.config.sections.grids import FILE_KEYS
+from n1services.config.sections.grids import FILE_KEYS, GridSection
 from n1services.config.sections.kafka import KafkaSection
 from n1services.config.sections.log import LogSection
 from n1services.config.sections.screening import SERVICE_DEFAULTS
@@ -57,6 +57,8 @@ def run_all(
 ) -> None:
     exit_on_sigterm()
     config = read_config(arguments, flags, env)
+    if not config.named(GridSection):
+        raise InputError("GRID", "none is given", "Name a grid file or ieee118, or give --config a file with grids")
     with contextlib.ExitStack() as stack:
         if "bootstrap_servers" not in config[KafkaSection].model_fields_set:
             port = BROKER_PORT if arguments.broker_port is None else arguments.broker_port
