@@ -41,14 +41,14 @@ class AcNetwork:
         f, t, each = self.from_bus, self.to_bus, np.arange(len(rows))
         values = np.concatenate([self._ff, self._ft, self._tf, self._tt, self.shunt_mva / case.base_mva])
         at = (np.concatenate([f, f, t, t, each]), np.concatenate([f, t, f, t, each]))
-        self.admittance = sparse.csr_array((values, at), shape=(len(rows), len(rows)))
+        self.admittance: sparse.csr_array[np.complex128] = sparse.csr_array((values, at), shape=(len(rows), len(rows)))
         self._fill_in(np.array([bus.is_internal for bus in case.buses]) & (self.admittance.diagonal() != 0))
 
     def _fill_in(self, internal: Flags) -> None:
         """Internal buses draw no current, which fixes their voltages."""
         if internal.any():
             own = self.admittance[np.flatnonzero(internal)]
-            current = own @ (self.stored_voltage * ~internal)
+            current = np.asarray(own @ (self.stored_voltage * ~internal), dtype=np.complex128)
             self.stored_voltage[internal] = spsolve(sparse.csc_array(own[:, np.flatnonzero(internal)]), -current)
 
     def end_flows(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
@@ -61,7 +61,7 @@ class AcNetwork:
 
     def mismatch(self, voltage: Complexes) -> Complexes:
         """What the voltages draw from each bus, less what the file says is injected there."""
-        drawn = self.base_mva * voltage * np.conj(self.admittance @ voltage)
+        drawn = self.base_mva * voltage * np.conj(np.asarray(self.admittance @ voltage))
         return np.asarray(drawn - self.generation_mva + self.load_mva)
 
     def active_mismatch_share(self, voltage: Complexes) -> float:

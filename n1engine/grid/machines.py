@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from n1engine.arrays import Flags
+from n1engine.errors import InputError
 from n1engine.files import Row, read_table
 from n1engine.grid.case import Case, Generator, MachineData, some
 from n1engine.grid.model import Machines
@@ -23,7 +24,10 @@ def apply_machine_table(case: Case, path: Path) -> None:
     for generator in case.generators:
         units[generator.bus][generator.id.upper()] = generator
     lines: dict[tuple[str, str], int] = {}
-    for row in read_table(path, ["bus", *_VALUES], ["id"]):
+    rows = read_table(path, ["bus", *_VALUES], ["id"])
+    if not rows:
+        raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
+    for row in rows:
         generator = _find(row, units)
         first = lines.setdefault((generator.bus, generator.id), row.line)
         if first != row.line:

@@ -1,6 +1,5 @@
 """MATPOWER cases, as scripts or MAT-files."""
 
-import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -22,9 +21,9 @@ def read_m(path: Path) -> Case:
 
 
 def read_mat(path: Path) -> Case:
-    data = read_bytes(path)
+    read_bytes(path)  # for its message when the file is missing
     try:
-        variables = loadmat(io.BytesIO(data), simplify_cells=True)
+        variables = loadmat(path, simplify_cells=True)
     except Exception as error:  # SciPy raises many types on a damaged file.
         raise InputError(
             str(path), f"not a MAT-file of version 7 or older ({error})", "In MATLAB: save('case.mat', 'mpc', '-v7')"

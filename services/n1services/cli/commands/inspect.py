@@ -1,0 +1,91 @@
+"""Say what was read from a grid's files, what was assumed and what was skipped."""
+
+import argparse
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from n1engine import Grid, GridOptions, State, base_state, load_grid
+from n1engine.dynamics.swing import Island, NotAssessableError, find_islands, susceptances, swing_system
+from n1engine.grid.summary import summarise
+from n1services.cli.flags import add_flags, read_flags
+
+_ISLANDS_SHOWN = 10
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("grid", metavar="GRID", help="a grid file, or the built-in ieee118")
+    parser.add_argument("--json", action="store_true", help="print one JSON object, with every branch and machine")
+    parser.add_argument("--branches", action="store_true", help="also list each branch with its id, flow and limit")
+    add_flags(parser, GridOptions, "grid")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    grid = load_grid(arguments.grid, read_flags(arguments, GridOptions))
+    state = base_state(grid)
+    summary = summarise(grid, state)
+    for row, island in zip(summary["islands"], find_islands(grid, state), strict=True):
+        row["not_assessed"] = _obstacle(grid, state, island)
+        if row["not_assessed"]:
+            summary["warnings"].append(
+                f"Bus {row['first_bus']} and all joined to it are not assessed: {row['not_assessed']}."
+            )
+    if arguments.json:
+        print(json.dumps(summary, allow_nan=False))
+        return 0
+    for line in [*_overview(summary), *(_branch_list(summary) if arguments.branches else ())]:
+        # Names come from files, and must not steer the terminal.
+        print("".join(character if character.isprintable() else "?" for character in line))
+    return 0
+
+
+def _obstacle(grid: Grid, state: State, island: Island) -> str | None:
+    """Why the classical model cannot describe an island. Only a negative reactance can make it indefinite."""
+    if len(island.machines) and (grid.branches.reactance_pu[island.branches] > 0).all():
+        return None
+    try:
+        system = swing_system(grid, island, susceptances(grid, state), "classical")
+    except NotAssessableError as reason:
+        return str(reason)
+    squares = np.linalg.eigvalsh(system.stiffness / np.sqrt(np.outer(system.mass, system.mass)))
+    if squares[0] < -1e-9 * max(np.abs(squares).max(), 1.0):
+        return "negative reactances leave its island's stiffness matrix indefinite"
+    return None
+
+
+def _overview(summary: dict[str, Any]) -> Iterator[str]:
+    yield "{grid}: {format}, {base_mva:g} MVA base, {frequency_hz:g} Hz".format_map(summary)
+    yield ""
+    values = summary | summary["counts"] | {"flows": summary["flows"].upper()}
+    for label, text in (
+        ("Buses", "{buses:,}"),
+        ("Branches", "{branches:,} (transformers: {transformers:,}, out of service: {out_of_service:,})"),
+        ("Faulted", "{contingencies:,}"),
+        ("Monitored", "{monitored:,} at their {rating} rating (unmonitored: {unmonitored:,})"),
+        ("Machines", "{machines_running:,} of {machines:,} running (on assumed data: {machines_assumed:,})"),
+        ("Inverters", "at {buses_with_inverters:,} of the buses; they give no inertia"),
+        ("Flows", "{flows}; generation {generation_mw:,.0f} MW, load {load_mw:,.0f} MW"),
+    ):
+        yield f"{label:<11}{text.format_map(values)}"
+    islands = summary["islands"]
+    yield f"{'Islands':<11}{len(islands):,}"
+    for island in islands[:_ISLANDS_SHOWN] if len(islands) > 1 else ():
+        yield "  from bus {first_bus}: buses {buses:,}, branches {branches:,}, machines {machines:,}".format_map(island)
+    for title, key in (("Assumed", "assumptions"), ("Skipped", "skipped"), ("Warnings", "warnings")):
+        yield ""
+        yield title if summary[key] else f"{title}: none"
+        for sentence in summary[key]:
+            yield from textwrap.wrap(sentence, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _branch_list(summary: dict[str, Any]) -> Iterator[str]:
+    width = max(len("branch"), *(len(row["id"]) for row in summary["branches"]))
+    yield ""
+    yield f"{'branch':<{width}}  {'kind':<11}  {'flow MW':>9}  {'limit MW':>11}  name"
+    for row in summary["branches"]:
+        flow = f"{row['flow_mw']:.1f}" if row["in_service"] else "open"
+        limit = "unmonitored" if row["limit_mw"] is None else f"{row['limit_mw']:.1f}"
+        yield f"{row['id']:<{width}}  {row['kind']:<11}  {flow:>9}  {limit:>11}  {row['name']}".rstrip()
