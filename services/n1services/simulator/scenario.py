@@ -17,7 +17,7 @@ _TRIPS_TRIED = 60
 class ScenarioOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    seconds: float = Field(default=40.0, gt=0, description="length of the scenario")
+    seconds: float = Field(default=30.0, gt=0, description="length of the scenario")
     rate: float = Field(default=5.0, gt=0, le=1000, description="snapshots a second")
     low: float | None = Field(
         default=None, gt=0, le=10, description="load at the start and the end, as a share of the file's (a quiet one)"

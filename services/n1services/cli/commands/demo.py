@@ -30,7 +30,7 @@ _SETTLE_S = 15.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seconds", default=argparse.SUPPRESS, help="length of the scenario (40)")
+    parser.add_argument("--seconds", default=argparse.SUPPRESS, help="length of the scenario (30)")
     parser.add_argument("--http-port", metavar="PORT", help=f"for metrics ({PORT}, or any if that is taken)")
     parser.add_argument("--broker-port", type=int, default=0, metavar="PORT", help="for the embedded broker (any)")
 
