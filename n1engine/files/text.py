@@ -1,6 +1,7 @@
 """Bytes to text, whichever editor saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from n1engine.errors import InputError
@@ -18,6 +19,11 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel 97 workbook",
     b"\x1f\x8b": "a gzip archive",
 }
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+# Western text has accents here and there. Other scripts give long runs of high bytes, or pairs with odd signs.
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\x84\x86-\x90\x98-\x9f\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d\xa6\xa8\xaf\xb8][\xa1-\xff]"
+)
 
 
 def read_bytes(path: str | Path) -> bytes:
@@ -30,8 +36,11 @@ def read_bytes(path: str | Path) -> bytes:
         raise InputError(str(path), f"cannot be read ({error.strerror})", "Name a readable file") from None
 
 
-def read_text(path: str | Path) -> str:
-    """A file's text, with `\\n` line ends: UTF-8, UTF-16 or UTF-32, else Windows-1252 (which covers Latin-1)."""
+def read_text(path: str | Path, *, lenient: bool = False) -> str:
+    """A file's text, with `\\n` line ends: UTF-8, UTF-16 or UTF-32, else Windows-1252 (which covers Latin-1).
+
+    Signs of another code page are an InputError, unless `lenient`: in a grid file they can only garble a name.
+    """
     data = read_bytes(path)
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
@@ -45,11 +54,12 @@ def read_text(path: str | Path) -> str:
             raise InputError(
                 f"{path}, line {line}", f"the file starts as {encoding} but does not go on so", "Save it again as UTF-8"
             ) from None
-        text = _western(data)
+        text = _unmarked(str(path), data, lenient)
     # Old DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise InputError(str(path), "this is a binary file, not text", "Save it as UTF-8 text")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}", "there is a NUL byte, as in a binary file", "Save it as UTF-8 text")
     return text
 
 
@@ -65,8 +75,17 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _western(data: bytes) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+def _unmarked(path: str, data: bytes, lenient: bool) -> str:
+    """Text that is not valid UTF-8."""
+    text = data.decode("utf-8", "surrogateescape")
+    strays = [found.start() for found in re.finditer("[\udc80-\udcff]", text)]
+    if len(re.findall("[^\0-\x7f]", text)) >= 2 * len(strays):
+        line, cause = text.count("\n", 0, strays[0]) + 1, "the file is UTF-8 but for a character here"
+    else:
+        text = data.decode("ascii", "surrogateescape")
+        foreign = _NOT_WESTERN.search(data)
+        line = data.count(b"\n", 0, foreign.start()) + 1 if foreign else 0
+        cause = "the text is neither Unicode nor Western European, and the file does not name its code page"
+    if line and not lenient:
+        raise InputError(f"{path}, line {line}", cause, "Save the file as UTF-8 (in Excel, as CSV UTF-8)")
+    return text.translate(_WESTERN)

@@ -1,6 +1,7 @@
 """Classical machines from generators: the machines CSV, and typical values for what is not given."""
 
 import math
+import re
 from dataclasses import astuple
 from pathlib import Path
 
@@ -42,6 +43,8 @@ def apply_machine_table(case: Case, path: Path) -> None:
 
 def _find(row: Row, units: dict[str, dict[str, Generator]]) -> Generator:
     bus, unit = row.text("bus"), row.text("id", "").strip("' ").upper()
+    # Data frames write whole numbers as 1.0.
+    bus, unit = (re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in (bus, unit))
     if bus not in units:
         raise row.error(f"the grid has no bus {bus!r}", "Use the bus numbers of the grid file")
     here = units[bus]

@@ -70,7 +70,7 @@ def _records(path: Path) -> Iterator[tuple[int, list[str]]]:
     """Each record with its first line. A slash ends a record, and the rest of that line is comment."""
     fields: list[str] = []
     start = 0
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    for number, line in enumerate(read_text(path, lenient=True).split("\n"), 1):
         if line.lstrip().startswith(("@!", "//", "#")):
             continue
         start = start if fields else number

@@ -17,7 +17,7 @@ _INVERTERS = {"wind", "solar", "ess", "wt", "ws", "w1", "w2", "w3", "w4", "pv", 
 
 
 def read_m(path: Path) -> Case:
-    return from_tables(str(path), read_case_script(str(path), read_text(path)))
+    return from_tables(str(path), read_case_script(str(path), read_text(path, lenient=True)))
 
 
 def read_mat(path: Path) -> Case:

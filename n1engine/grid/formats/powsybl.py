@@ -33,7 +33,8 @@ def read_powsybl(path: Path) -> Case:
             f"pypowsybl cannot read it ({str(error).strip()[:200]})",
             "Name an XIIDM file, or a zip or folder with the CGMES profiles EQ, TP, SSH and SV and their boundary set",
         ) from None
-    return _Converter(network).case
+    is_cgmes = network.source_format == "CGMES" and not path.suffix.lower().endswith("iidm")
+    return _Converter(network, "CGMES" if is_cgmes else "XIIDM").case
 
 
 def _zipped(folder: Path) -> io.BytesIO:
@@ -46,9 +47,9 @@ def _zipped(folder: Path) -> io.BytesIO:
 
 
 class _Converter:
-    def __init__(self, network: Any) -> None:
+    def __init__(self, network: Any, format_name: str) -> None:
         self.network = network
-        self.case = Case("CGMES" if network.source_format == "CGMES" else "XIIDM", _BASE_MVA, [], [], [])
+        self.case = Case(format_name, _BASE_MVA, [], [], [])
         self.case.usual_frequency_hz = 50.0
         self.buses: dict[str, Bus] = {}
         self.limits: dict[tuple[str, str], list[Record]] = {}

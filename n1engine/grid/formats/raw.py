@@ -24,7 +24,7 @@ _BOOKKEEPING = re.compile("OWNER|ZONE|AREA|MULTI-SECTION|VSC|VOLTAGE SOURCE")
 
 
 def read_raw(path: Path) -> Case:
-    text = normalise(str(path), read_text(path))
+    text = normalise(str(path), read_text(path, lenient=True))
     network, unread = _parse(path, text)
     case = Case("PSS/E RAW", network["base_mva"], [_bus(bus) for bus in network["buses"]], [], [])
     case.frequency_hz = network["base_frequency"]

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from n1engine.durations import DurationLaw
+from n1engine.errors import InputError
+from n1engine.grid import GridOptions, base_state, load_grid
+
+MACHINES = "bus,id,mva,h_s,d_pu,xd_pu\n"
+
+
+def test_machines_are_used_as_given_and_gaps_are_flagged(square, save):
+    grid = load_grid(square, machines=save("m.csv", MACHINES + "1,1,250,5.5,0,0.28\n2.0,1.0,80,,2,0.2\n2,2,,0,,\n"))
+    machines = grid.machines
+    assert machines.ids == ("1-1", "2-1")
+    assert np.array([machines.mva, machines.h_s, machines.d_pu]) == approx(np.array([[250, 80], [5.5, 4], [0, 2]]))
+    assert list(machines.assumed) == [False, True]
+
+
+def test_ratings_replace_keep_and_remove(square, save):
+    ratings = save("r.csv", "branch,normal_mva,emergency_mva\n3-2-1,70,90\n1-2-1,,140\n1-3-1,0,0\n")
+    options = GridOptions(ratings=ratings)
+    assert load_grid(square, options).operation.rating_mva[:4] == approx([100, 100, 70, np.nan], nan_ok=True)
+    emergency = load_grid(square, options, rating="emergency")
+    assert emergency.operation.rating_mva[:4] == approx([140, 100, 90, np.nan], nan_ok=True)
+
+
+def test_lists_and_names(square, save):
+    grid = load_grid(
+        square,
+        monitored=save("m.csv", "branch\n1-3-1\n2-3-1\n"),
+        contingencies=save("c.csv", "Branch\n1-2-2\n"),
+        names=save("n.csv", 'branch,name\n1-3-1,"Malmö, north"\n'.encode("cp1252")),
+    )
+    assert list(np.isfinite(base_state(grid).limit_mw)) == [False, False, False, True, False]
+    assert list(grid.branches.is_contingency) == [False, True, False, False, False]
+    assert grid.branches.names[3] == "Malmö, north"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'branch,rate_per_year,duration\n1-2-1,0.5,exp:0.25\n2-3-1,1.5,"lognormal:0.4,0.6"\n1-3-1,1,\n',
+        "branch;rate_per_year;duration\n1-2-1;0,5;exp:0,25\n2-3-1;1,5;lognormal:0,4 0,6\n1-3-1;1;\n",
+    ],
+)
+def test_fault_rates_and_laws(square, save, text):
+    grid = load_grid(square, faults=save("f.csv", text))
+    assert grid.branches.fault_rate_per_year == approx([0.5, 1, 1.5, 1, 0])
+    assert grid.branches.duration == (DurationLaw("exp", 0.25), None, DurationLaw("lognormal", 0.4, 0.6), None, None)
+    assert any("2-1-2" in sentence for sentence in grid.assumptions)
+
+
+def test_laws_alone_leave_lines_equally_likely(square, save):
+    branches = load_grid(square, faults=save("f.csv", "branch,duration\n1-2-1,fixed:1\n")).branches
+    assert branches.fault_rate_per_year is None
+    assert branches.duration[0] == DurationLaw("fixed", 1)
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "message"),
+    [
+        ("machines", MACHINES + "9,1,1,1,1,1", "line 2.*no bus '9'"),
+        ("machines", MACHINES + "3,1,1,1,1,1", "no generator at bus 3"),
+        ("machines", MACHINES + "2,G,1,1,1,1", "one of 1, 2"),
+        ("machines", MACHINES + "1,1,1,1,1,0", "xd_pu is 0"),
+        ("machines", MACHINES + "1,1,1,-1,1,1", "h_s is -1"),
+        ("machines", MACHINES + "1,1,1,1,1,1\n1,1,2,1,1,1", "line 3.*line 2"),
+        ("machines", "bus,id,mva,h,d_pu,xd_pu\n", "line 1.*column h_s"),
+        ("machines", MACHINES, "no rows"),
+        ("ratings", "branch,normal_mva\n1-3-2,5", "no branch '1-3-2'.*1-3-1"),
+        ("ratings", "branch,normal_mva\n1-3-1,5\n3-1-1,6", "line 3.*line 2"),
+        ("ratings", "branch,normal_mva\n1-3-1,-5", "normal_mva is -5"),
+        ("ratings", "branch,mva\n1-3-1,5", "normal_mva or emergency_mva"),
+        ("faults", "branch,duration\n1-3-1,0.5", "not a duration law"),
+        ("faults", "branch,rate_per_year\n1-3-1,0", "above zero"),
+        ("faults", "branch,rate_per_year\n3-7-1,1", "transformer"),
+        ("contingencies", "branch\n3-7-1", "transformer"),
+        ("monitored", "branch\n", "no rows"),
+    ],
+)
+def test_bad_tables_are_named(square, save, option, text, message):
+    with pytest.raises(InputError, match=rf"bad\.csv.*{message}"):
+        load_grid(square, **{option: save("bad.csv", text)})
