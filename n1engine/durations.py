@@ -54,6 +54,11 @@ class DurationLaw:
         with np.errstate(over="ignore"):
             return np.asarray(self.scale_s * np.exp(-self.sigma * ndtri_exp(-rarity)))
 
+    @property
+    def mode_s(self) -> float:
+        """The most likely duration."""
+        return 0.0 if self.kind == "exp" else self.scale_s * math.exp(-(self.sigma**2))
+
     def rarity(self, duration_s: Floats) -> Floats:
         """−ln P[duration ≥ duration_s]."""
         if self.kind == "exp":

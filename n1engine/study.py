@@ -60,7 +60,8 @@ class Study:
             if not faulted[rows].any():
                 self.elements_not_assessed |= dict.fromkeys(rows.tolist(), _NOTHING_FAULTED)
         self._reasons = Counter(reason for row, reason in unassessed.items() if faulted[row])
-        self._refuse_if_blind(topology, faulted)
+        self.is_blind = self._reasons.total() == faulted.sum()
+        self._refuse_if_hopeless(topology, faulted)
         self.faults_not_assessed = responses.not_assessed | {
             line: unassessed[line] for line in responses.lines.tolist() if line in unassessed
         }
@@ -79,7 +80,7 @@ class Study:
         which = np.array([laws[law] for law in own], np.int64)
         self.population = Population(lines, weight[lines] / weight.sum(), tuple(laws), which, self.simulator.harmless())
 
-    def _refuse_if_blind(self, topology: Topology, faulted: Flags) -> None:
+    def _refuse_if_hopeless(self, topology: Topology, faulted: Flags) -> None:
         if not faulted.any():
             raise InputError(self.grid.name, "there is no line in service to fault", "Check statuses and contingencies")
         if all(row in topology.not_assessed for row in np.flatnonzero(faulted).tolist()):

@@ -44,7 +44,7 @@ def faulted_modes(poles: Complexes, residues: Complexes, gain: float) -> tuple[C
     roots, slopes = base.copy(), np.zeros(count, complex)
     _solve_secular(base, weights, count, roots, slopes)
     with np.errstate(all="ignore"):
-        found = roots[0, :count] + 1j * roots[1, :count], halves / (gain * slopes)
+        found = roots[0, :count] + 1j * roots[1, :count], np.asarray(halves / (gain * slopes), complex)
         probes = 0.3 + 1j * np.linspace(0, np.abs(poles).max(initial=1.0), 8)
         open_loop = _transfer(poles, residues, probes)
         error = np.abs(_transfer(*found, probes) - open_loop / (1 - gain * open_loop)).max()
@@ -52,8 +52,12 @@ def faulted_modes(poles: Complexes, residues: Complexes, gain: float) -> tuple[C
 
 
 def _with_conjugates(values: Complexes, pairs: int) -> Floats:
-    both = np.concatenate([values, values[:pairs].conj()])
-    return np.array([both.real, both.imag])
+    return _split(np.concatenate([values, values[:pairs].conj()]))
+
+
+def _split(values: Complexes) -> Floats:
+    """Real and imaginary parts in rows of their own, which vectorises."""
+    return np.array([values.real, values.imag])
 
 
 def _transfer(poles: Complexes, residues: Complexes, at: Complexes) -> Complexes:
@@ -123,7 +127,7 @@ def tabulate_loop(poles: Complexes, residues: Complexes, gain: float, dt: float,
     with np.errstate(over="ignore", invalid="ignore"):
         turn, half = np.exp(roots * dt), gain * np.exp(roots * dt / 2) / roots
     settled = 1 - gain * float((weights / roots).real.sum())
-    _sum_modes(*(_with_conjugates(column, 0) for column in (weights, turn, half)), settled, calm, echo)
+    _sum_modes(_split(weights), _split(turn), _split(half), settled, calm, echo)
     return True
 
 

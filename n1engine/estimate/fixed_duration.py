@@ -49,7 +49,7 @@ def repeated(simulator: Simulator, faults: Ints, durations_s: Floats, seed: int)
     """
     keys = np.empty(durations_s.shape, np.uint64)
     _fill_keys(np.uint64(random.draw(np.uint64(seed), _STREAM)), simulator.responses.lines[faults], keys)
-    each = np.repeat(faults, keys.shape[1])
+    each = np.repeat(faults, durations_s.shape[1])
     return Trajectories(each, np.array(durations_s, float, order="C").ravel(), np.zeros_like(each), keys.ravel())
 
 

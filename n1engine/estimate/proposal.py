@@ -87,4 +87,4 @@ def apportion(total: int, claims: Floats | Ints) -> Ints:
     running = np.cumsum(claims, dtype=float)
     if not len(running) or running[-1] == 0:
         return np.zeros(len(running), np.int64)
-    return np.diff(np.round(running / running[-1] * total), prepend=0).astype(np.int64)
+    return np.asarray(np.diff(np.round(running / running[-1] * total), prepend=0), np.int64)

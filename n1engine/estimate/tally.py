@@ -55,7 +55,7 @@ class Hits:
         """With the hits of a further run, after `simulated` trajectories."""
         return Hits(
             np.concatenate([self.rows, other.rows + simulated]),
-            Trajectories(*map(np.concatenate, zip(self.paths, other.paths, strict=True))),
+            Trajectories._make(np.concatenate(both) for both in zip(self.paths, other.paths, strict=True)),
             np.concatenate([self.worst_element, other.worst_element]),
             np.concatenate([self.trajectory, other.trajectory + len(self.rows)]),
             np.concatenate([self.event, other.event]),

@@ -107,7 +107,7 @@ class Simulator:
         harmless = loading.line_mw == 0
         # White noise is unbounded, so with it only a line that moves no machine has a bounded effect.
         bounded = ~tables.inputs.any(axis=(1, 2)) if self.is_noisy else np.ones_like(harmless)
-        for fault in np.flatnonzero(bounded & ~harmless):
+        for fault in np.flatnonzero(bounded & ~harmless).tolist():
             work = self._drive(fault, self.horizon_s, 0, np.uint64(0))
             summary = work.summaries[0]
             summary[drive.VARIATION] += 2 * summary[drive.PUSH] * tables.step_s  # the drop at any earlier clearing

@@ -87,7 +87,7 @@ def _summed(rows: Sequence[GlobalRisk] | Sequence[ElementRisk], settings: Settin
         "effective_samples": round(risk**2 / spread, 1) if spread else rows[0].effective_samples,
         "converged": has_converged(risk, error, bound, settings),
         "per_year": None if rows[0].per_year is None else math.fsum(row.per_year or 0.0 for row in rows),
-        "scenario": max(rows, key=lambda row: (row.scenario is not None, row.probability or 0.0)).scenario,
+        "scenario": rows[max(range(len(rows)), key=lambda i: (rows[i].scenario is not None, risks[i]))].scenario,
     }
 
 

@@ -28,7 +28,7 @@ class Rows:
 
     def overall(self) -> Iterator[GlobalRisk]:
         for event, threshold_s in enumerate(GLOBAL_THRESHOLDS_S):
-            risk = {} if self._unsampled.any() else self._overall[event]
+            risk = {} if self._unsampled.any() or self._study.is_blind else self._overall[event]
             yield GlobalRisk(threshold_s=threshold_s, scenario=self._by_event.get(event), **risk)
 
     def elements(self) -> Iterator[ElementRisk]:
@@ -73,7 +73,7 @@ class Rows:
         cells = tally.highest_pairs(tally.fault)
         worst = dict(zip(tally.fault[cells].tolist(), (tally.event[cells] - FIRST_ELEMENT).tolist(), strict=True))
         # Several brief overloads can add up to the threshold with no single element reaching it.
-        brief = dict(zip(tally.hits.paths.fault.tolist(), tally.hits.worst_element.tolist(), strict=True))
+        worst = dict(zip(tally.hits.paths.fault.tolist(), tally.hits.worst_element.tolist(), strict=True)) | worst
         scenarios = self._scenarios.by_fault()
         reasons = study.faults_not_assessed | dict.fromkeys(lines[self._unsampled].tolist(), _UNSAMPLED)
         for fault, (line, risk, (share, error)) in enumerate(
@@ -86,7 +86,7 @@ class Rows:
                     level=level_of(risk["probability"], self._settings),
                     transformer_probability=share,
                     transformer_std_error=error,
-                    worst_element=branches.ids[worst.get(fault, brief[fault])] if risk["probability"] else None,
+                    worst_element=branches.ids[worst[fault]] if risk["probability"] else None,
                     safe_duration_s=safe_s[fault][0] if fault in safe_s else None,
                     safe_duration_capped=fault in safe_s and safe_s[fault][1],
                     scenario=scenarios.get(fault),

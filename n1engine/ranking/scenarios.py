@@ -8,7 +8,7 @@ from n1engine.estimate.tally import FAULT, FIRST_ELEMENT, Tally
 from n1engine.overloads.simulator import Simulator
 from n1engine.ranking.report import Scenario
 
-_WINDOW = 0.1  # the likeliest duration is in the narrowest range that holds this share of the risk
+_WINDOW = 0.1  # under noise, the likeliest duration is in the narrowest range that holds this share of the risk
 
 
 class Scenarios:
@@ -29,18 +29,25 @@ class Scenarios:
         cells = _leading(tally.cells.probability * (tally.event == FAULT))
         return {int(tally.fault[cell]): self._of(int(cell)) for cell in cells}
 
-    def _of(self, cell: int) -> Scenario:
-        hits, simulator = self._tally.hits, self._simulator
-        rows = hits.trajectory[self._tally.cell_of == cell]
-        rows = rows[np.argsort(hits.paths.duration_s[rows], kind="stable")]
-        durations_s, weight = hits.paths.duration_s[rows], self._tally.weight[rows]
+    def _likeliest(self, cell: int) -> int:
+        """The row of the hit that stands for this cell."""
+        tally = self._tally
+        rows = tally.hits.trajectory[tally.cell_of == cell]
+        rows = rows[np.argsort(tally.hits.paths.duration_s[rows], kind="stable")]
+        durations_s, weight = tally.hits.paths.duration_s[rows], tally.weight[rows]
+        if not self._simulator.is_noisy:
+            # Every law falls away from its mode, symmetrically in the logarithm of the duration.
+            mode_s = tally.population.laws[tally.population.law[tally.fault[cell]]].mode_s
+            return int(rows[np.argmin(np.abs(np.log((durations_s + 1e-9) / (mode_s + 1e-9))))])
         mass = np.concatenate([[0], np.cumsum(weight)])
-        last = np.searchsorted(mass, mass[:-1] + _WINDOW * mass[-1]) - 1
+        last = np.maximum(np.searchsorted(mass, mass[:-1] + _WINDOW * mass[-1]) - 1, np.arange(len(rows)))
         whole = last < len(rows)
         first = int(np.argmin(durations_s[last[whole]] - durations_s[whole]))
         # Among like durations, the largest weight marks the noise that needed the least tilting.
-        row = rows[first + (np.argmax(weight[first : max(last[first], first) + 1]) if simulator.is_noisy else 0)]
+        return int(rows[first + np.argmax(weight[first : last[first] + 1])])
 
+    def _of(self, cell: int) -> Scenario:
+        hits, simulator, row = self._tally.hits, self._simulator, self._likeliest(cell)
         event = int(self._tally.event[cell])
         element = event - FIRST_ELEMENT if event >= FIRST_ELEMENT else int(hits.worst_element[row])
         trace, overload_s = simulator.replay(hits.paths, row, np.array([element]))
