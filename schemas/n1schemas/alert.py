@@ -22,7 +22,7 @@ class Alert(Message):
     grid: str
     kind: AlertKind
     subject: str
-    """A branch's id; for a health alert, the part of the service that is unwell."""
+    """A branch's id; for a health alert, one of screening, feed, coverage, latency and flood."""
     status: AlertStatus
     level: AlertLevel
     """Safe once cleared."""
@@ -38,8 +38,18 @@ class Alert(Message):
     """When the event was decided."""
     raised_time: Time
     related: tuple[str, ...] = ()
-    """The elements that a fault threatens, or the faults that threaten an element, worst first."""
+    """The elements that a fault threatens, or the faults that threaten an element, worst first.
+    In a flood summary, the alert_id of every condition that it stands for."""
+    group: str = ""
+    """Related alerts share it: the id of the element at risk when the alert was raised, or `health`."""
+    shelved_until: Time | None = None
+    """Set while an operator has shelved the alert. It still stands, but needs no attention."""
     assumed: bool = False
     """Whether the alert rests on assumed values, such as typical machine data."""
     trace_id: str = ""
     """That of the measurement behind the event."""
+
+    @property
+    def active(self) -> bool:
+        """Whether an alarm system should show it."""
+        return self.status != "cleared" and self.shelved_until is None

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from n1schemas.alert import Alert
 from n1schemas.base import Message
 from n1schemas.dead_letter import DeadLetter
+from n1schemas.heartbeat import Heartbeat
 from n1schemas.ranking import Ranking
+from n1schemas.shelf import Shelf
 from n1schemas.snapshot import Snapshot
 from n1schemas.state import GridState, Result, Task
 
@@ -25,7 +27,9 @@ STATES = Topic("states", GridState, "the grid", ("ingest",), ("worker", "publish
 TASKS = Topic("tasks", Task, "the grid", ("publisher",), ("worker",), 1)
 RESULTS = Topic("results", Result, "the grid", ("worker",), ("publisher",), 1)
 RANKINGS = Topic("rankings", Ranking, "the grid", ("publisher",), (), 24)
-ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), (), 30 * 24)
-DEAD_LETTERS = Topic("dead-letters", DeadLetter, "the reason", ("ingest", "worker", "publisher"), (), 7 * 24)
+ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), ("sinks",), 30 * 24)
+HEARTBEATS = Topic("heartbeats", Heartbeat, "the grid", ("publisher",), ("sinks",), 1)
+SHELVES = Topic("shelves", Shelf, "the grid", (), ("publisher",), 400 * 24)
+DEAD_LETTERS = Topic("dead-letters", DeadLetter, "the reason", ("ingest", "worker", "publisher", "sinks"), (), 7 * 24)
 
-TOPICS = (MEASUREMENTS, STATES, TASKS, RESULTS, RANKINGS, ALERTS, DEAD_LETTERS)
+TOPICS = (MEASUREMENTS, STATES, TASKS, RESULTS, RANKINGS, ALERTS, HEARTBEATS, SHELVES, DEAD_LETTERS)

@@ -1,5 +1,7 @@
 """The metrics that every service has."""
 
+from collections.abc import Iterable
+
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.45, 0.75, 1, 2, 3, 5, 10, 20, 30, 60, 120)
@@ -16,3 +18,9 @@ class ShellMetrics:
         self.reconnects = Counter("n1_kafka_reconnects", "Connections given up.", ["service"], registry=registry)
         self.lag = Gauge("n1_consumer_lag_records", "Records not yet read.", ["service", "topic"], registry=registry)
         self.partitions = Gauge("n1_assigned_partitions", "Partitions held.", ["service"], registry=registry)
+
+    def start(self, service: str, topics: Iterable[str]) -> None:
+        """Series start at zero, or Prometheus would miss their first increase."""
+        self.reconnects.labels(service)
+        for topic in topics:
+            self.oversized.labels(service, topic)

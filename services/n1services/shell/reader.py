@@ -56,7 +56,8 @@ class Reader(ConsumerRebalanceListener):  # type: ignore[misc]
         firsts = await consumer.beginning_offsets(held) if held else {}
         positions = {}
         for each in held:
-            offset = saved.get(each) if inputs.tail is None else ends[each] - inputs.tail
+            tail = None if self._names[each.topic] in inputs.resumed else inputs.tail
+            offset = saved.get(each) if tail is None else ends[each] - tail
             if offset is None and inputs.sharing != "each":
                 offset = await consumer.committed(each)
             if offset is None:

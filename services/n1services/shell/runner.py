@@ -32,6 +32,7 @@ class Runner:
         self._plans = [*plans, checkpoint_plan(service.name)] if service.keeps_checkpoints else plans
         self._client_id = f"n1-{service.name}-{time.time_ns()}"
         self._jobs = JobThread(service.name)
+        metrics.start(service.name, [plan.name for plan in self._plans])
 
     @property
     def ready(self) -> bool:

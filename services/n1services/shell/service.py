@@ -49,11 +49,13 @@ class Inputs:
     or `each` reads everything, outside any group.
     tail: on taking over a partition, read only this many of its last records. Without it, the service resumes where
     it stopped, or at `start` the first time.
+    resumed: the topics to which `tail` does not apply.
     """
 
     topics: tuple[str, ...]  # without the prefix
     sharing: Literal["one", "share", "each"]
     tail: int | None = None
+    resumed: tuple[str, ...] = ()
     start: Literal["earliest", "latest"] = "earliest"
     foreign_topics: tuple[str, ...] = ()  # other systems' topics, by their whole name; never created
 

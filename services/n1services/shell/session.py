@@ -144,6 +144,7 @@ class Session:
             if self.jobs.current and self.jobs.current.done():
                 job, self.jobs.current = self.jobs.current, None
                 outputs += service.finish_job(job.result(), time.time())
+                self._unsaved = True
             if not reader.catching_up:
                 if reader.positions:
                     outputs += service.tick(time.time())
