@@ -2,10 +2,10 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -17,12 +17,13 @@ from n1engine.dynamics.responses import Responses, build_responses
 from n1engine.dynamics.topology import Topology
 from n1engine.errors import InputError
 from n1engine.estimate.cross_entropy import cross_entropy
-from n1engine.estimate.fixed_duration import DurationCurves, duration_curves, repeated, safe_durations
+from n1engine.estimate.fixed_duration import DurationCurves, duration_curves, repeated
 from n1engine.estimate.monte_carlo import monte_carlo
 from n1engine.estimate.proposal import Proposal
 from n1engine.estimate.quadrature import integrate
+from n1engine.estimate.safe_duration import SafeDuration, safe_durations
 from n1engine.estimate.sampler import Sampler
-from n1engine.estimate.tally import FAULT, Tally
+from n1engine.estimate.tally import Tally
 from n1engine.grid import base_state, load_grid
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
@@ -56,6 +57,7 @@ class Screener:
         self._progress, self._threads = progress, self.settings.threads or available_cores()
         self._responses: WeakKeyDictionary[Topology, Responses] = WeakKeyDictionary()
         self._proposal: Proposal | None = None
+        self._safe: tuple[Callable[[], Topology | None], dict[int, SafeDuration]] = lambda: None, {}
 
     def prepare(self, state: State) -> None:
         """Do the work that this state's topology needs once. `screen` does it when nobody has."""
@@ -65,6 +67,7 @@ class Screener:
         """Estimate and rank the risks of a state. Raises InputError where nothing can be assessed.
 
         Refining stops after about `budget_s`, not counting the preparation; one round of sampling is always done.
+        With a budget, a safe duration is sought anew only when its fault's risk has moved by a tenth.
         Without `traces`, scenarios carry no flow traces.
         """
         settings, began = self.settings, time.monotonic()
@@ -73,7 +76,9 @@ class Screener:
         study = Study(self.grid, state, settings, topology, responses, self._threads)
         tally, samples = self._estimate(study, prepared + (math.inf if budget_s is None else budget_s))
         estimated = time.monotonic()
-        safe_s = self._safe_durations(study, tally)
+        earlier = self._safe[1] if budget_s is not None and self._safe[0]() is topology else {}
+        safe_s = safe_durations(study.simulator, tally, settings, earlier, self._progress)
+        self._safe = ref(topology), safe_s
         searching_s = time.monotonic() - estimated
 
         rows, ids = Rows(study, tally, settings, traces), self.grid.branches.ids
@@ -159,15 +164,6 @@ class Screener:
             return monte_carlo(sampler, deadline), sampler.spent
         tally, self._proposal = cross_entropy(sampler, self._proposal, deadline)
         return tally, sampler.spent
-
-    def _safe_durations(self, study: Study, tally: Tally) -> dict[int, tuple[float, bool]]:
-        settings = self.settings
-        least = {"all": 0.0, "alerted": settings.warning, "none": math.inf}[settings.safe_durations]
-        faults = np.flatnonzero(tally.by_fault(FAULT).probability >= least)
-        if not len(faults):
-            return {}
-        seconds, capped = safe_durations(study.simulator, faults, study.population.harmless, settings, self._progress)
-        return dict(zip(faults.tolist(), zip(seconds.tolist(), capped.tolist(), strict=True), strict=True))
 
     def _rows(self, ids: Sequence[str]) -> Ints:
         known = {name: row for row, name in enumerate(self.grid.branches.ids)}

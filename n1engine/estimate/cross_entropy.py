@@ -1,10 +1,12 @@
 """The cross-entropy method: fit a proposal, draw the final sample afresh, and add to it until it is accurate enough."""
 
+import math
 import time
 from dataclasses import replace
 
 import numpy as np
 
+from n1engine.arrays import Floats
 from n1engine.estimate.proposal import Proposal, apportion
 from n1engine.estimate.sampler import Sampler
 from n1engine.estimate.tally import Tally
@@ -44,7 +46,8 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
     while sampler.shortfall() > 1:
         if (following := _refined(sampler, room())) is None:
             size = max(sampler.affordable(_CAUTION * budget_s), blank.size)
-            return sampler.tally, _at_most(sampler.fitted(), min(size, settings.max_samples), blank)
+            wanted = _cheapest(sampler, sampler.needed(_MARGIN, blank), blank, math.inf)
+            return sampler.tally, _at_most(wanted, min(size, settings.max_samples), blank)
         sampler.move_to(following)
     return sampler.tally, _trimmed(sampler)
 
@@ -52,21 +55,27 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
 def _refined(sampler: Sampler, room: int) -> Proposal | None:
     """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
     current = sampler.proposal
-    if room < 0.02 * current.size:
+    if room < 0.1 * current.size:
         return None
     factor = sampler.needed(_MARGIN, current)
     if (factor <= 1).all():  # the allocation is only approximate
         factor = sampler.needed(_MARGIN * sampler.shortfall() ** 2, current)
-    following = current.scaled(np.minimum(factor, _GROWTH), current)
-    added = current.drawn * (factor - 1)
-    if added.sum() > _WORTH_REFITTING * current.size:
-        fitted = sampler.fitted()
-        refit = 1.5 * fitted.drawn < added
-        fitted = fitted.scaled(np.minimum(_GROWTH * current.drawn / np.maximum(fitted.drawn, 1), 1), sampler.blank)
-        if sampler.cost(mixed := following.with_rows(refit, fitted, refit)) <= room:
-            return mixed
-    following = _at_most(following, current.size + room, current)
-    return following if following.size > current.size else None
+    following = _cheapest(sampler, factor, current, _GROWTH)
+    if sampler.cost(following) > room:
+        following = _at_most(current.scaled(np.minimum(factor, _GROWTH), current), current.size + room, current)
+    return following if sampler.cost(following) else None
+
+
+def _cheapest(sampler: Sampler, factor: Floats, least: Proposal, growth: float) -> Proposal:
+    """Each fault with `factor` times its trajectories, or refitted where a fresh start would need far fewer."""
+    current = sampler.proposal
+    following, added = current.scaled(np.minimum(factor, growth), least), current.drawn * np.maximum(factor - 1, 0)
+    if added.sum() <= _WORTH_REFITTING * current.size:
+        return following
+    fitted = sampler.fitted()
+    refit = 1.5 * fitted.drawn < added
+    within = np.minimum(growth * np.maximum(current.drawn, 1) / np.maximum(fitted.drawn, 1), 1)
+    return following.with_rows(refit, fitted.scaled(within, sampler.blank), refit)
 
 
 def _trimmed(sampler: Sampler) -> Proposal:

@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from n1engine.arrays import Floats, Ints, sums
+from n1engine.compiled.jit import kernel
 from n1engine.estimate.demands import Demands
-from n1engine.estimate.proposal import EVEN_TILTS, Bands, Proposal
+from n1engine.estimate.proposal import Bands, Proposal
 from n1engine.estimate.tally import Tally
+from n1engine.overloads.noise import EVEN_TILTS, TILTS
 from n1engine.overloads.simulator import Simulator, select
 
 _MARGIN = 1.5  # on variances, since a fit flatters itself and the next state will differ
@@ -20,7 +22,7 @@ _EXPLORATION = 0.1  # the share of aimed trajectories that stays spread evenly
 _PRIOR_HITS = 4  # a fit on so few effective hits counts as much as the even spread
 _NEAR_MISS = 4  # times the usual exploration, for a fault that has overloaded anything at all
 _MOST_ELITE = 20_000
-_TILT_ROUNDS = 3
+_TILT_ROUNDS = 12
 
 
 def fit(blank: Proposal, bands: Bands, tally: Tally, band: Ints, demands: Demands, simulator: Simulator) -> Proposal:
@@ -35,14 +37,23 @@ def fit(blank: Proposal, bands: Bands, tally: Tally, band: Ints, demands: Demand
     worth = mass * np.sqrt(need)
     effective = sums(fault, worth, faults) ** 2 / np.maximum(sums(fault, worth**2, faults), 1e-300)
     trust = ((1 - _EXPLORATION) * np.minimum(np.bincount(fault, minlength=faults), 1))[:, None]
-    band_chance = trust * _fit_bands(bands, fault, band, mass * need) + (1 - trust) * bands.even
-    ratio = band_chance[fault, band] / bands.true[fault, band]
-    tilt_chance = blank.tilt
+
+    def fit_bands(tilt_ratio: Floats | float) -> tuple[Floats, Floats]:
+        chance = trust * _fit_bands(bands, fault, band, mass * need / tilt_ratio) + (1 - trust) * bands.even
+        return chance, chance[fault, band] / bands.true[fault, band]
+
+    (band_chance, ratio), tilt_chance = fit_bands(1.0), blank.tilt
     if simulator.is_noisy:
         likelihoods = simulator.likelihoods(select(hits.paths, elite))
-        trust = trust * (effective / (effective + _PRIOR_HITS))[:, None]
-        tilt_chance = trust * _fit_tilts(faults, fault, likelihoods, mass * need / ratio) + (1 - trust) * EVEN_TILTS
-        ratio *= np.einsum("ik,ik->i", likelihoods, tilt_chance[fault])
+        tilt_chance, shares = np.tile(EVEN_TILTS, (faults, 1)), np.empty(TILTS)
+        prior = 1 - trust[:, 0] * effective / (effective + _PRIOR_HITS)
+        _fit_tilts(
+            np.searchsorted(fault, np.arange(faults + 1)), likelihoods, mass * need / ratio, prior, shares, tilt_chance
+        )
+        tilt_ratio = np.einsum("ik,ik->i", likelihoods, tilt_chance[fault])
+        # Where tilting does the work, the duration need not.
+        band_chance, ratio = fit_bands(tilt_ratio + _PLAIN_SHARE)
+        ratio *= tilt_ratio
 
     square = np.zeros(len(tally.weight))
     square[elite] = mass / (_PLAIN_SHARE + (1 - _PLAIN_SHARE) * ratio)
@@ -83,20 +94,31 @@ def _fit_bands(bands: Bands, fault: Ints, band: Ints, need: Floats) -> Floats:
     rate = np.maximum.accumulate(rate, axis=1)
     for column in range(shape[1] - 2, -1, -1):
         rate[:, column] = np.maximum(rate[:, column], 0.05 * rate[:, column + 1])
-    return _normalised(bands.true * np.sqrt(rate))
+    chance = bands.true * np.sqrt(rate)
+    return np.asarray(chance / np.maximum(chance.sum(axis=1, keepdims=True), 1e-300))
 
 
-def _fit_tilts(faults: int, fault: Ints, likelihoods: Floats, need: Floats) -> Floats:
-    """Each tilt's chance becomes its share of responsibility for the elite, weighted by p/q as that changes."""
-    chance = np.tile(EVEN_TILTS, (faults, 1))
-    present, first = np.unique(fault, return_index=True)
-    for _ in range(_TILT_ROUNDS if len(fault) else 0):
-        parts = likelihoods * chance[fault]
-        total = parts.sum(axis=1)
-        parts *= (need / total / total)[:, None]
-        chance[present] = _normalised(np.sqrt(chance[present] * np.add.reduceat(parts, first))) + 1e-12
-    return _normalised(chance)
+@kernel
+def _fit_tilts(edges: Ints, likelihoods: Floats, need: Floats, prior: Floats, shares: Floats, chances: Floats) -> None:
+    """Each tilt's chance moves towards its share of responsibility for the elite, weighted by p/q as that changes.
 
-
-def _normalised(rows: Floats) -> Floats:
-    return np.asarray(rows / np.maximum(rows.sum(axis=1, keepdims=True), 1e-300))
+    A fault's elite are rows edges[fault] to edges[fault + 1]; `prior` is the share of its chances that stays even.
+    """
+    for fault in range(len(chances)):
+        chance = chances[fault]
+        for _ in range(_TILT_ROUNDS if edges[fault] < edges[fault + 1] else 0):
+            for k in range(TILTS):
+                shares[k] = 0
+            for row in range(edges[fault], edges[fault + 1]):
+                total = 0.0
+                for k in range(TILTS):
+                    total += likelihoods[row, k] * chance[k]
+                weight = need[row] / (total + _PLAIN_SHARE)
+                for k in range(TILTS):
+                    shares[k] += weight * (likelihoods[row, k] / (total + _PLAIN_SHARE))
+            total = 1e-300
+            for k in range(TILTS):
+                shares[k] = max(chance[k] - prior[fault] * EVEN_TILTS[k], 1e-4) * shares[k] ** 0.7 + 1e-300
+                total += shares[k]
+            for k in range(TILTS):
+                chance[k] = (1 - prior[fault]) * shares[k] / total + prior[fault] * EVEN_TILTS[k]

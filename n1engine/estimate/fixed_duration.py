@@ -1,22 +1,17 @@
-"""Risks with the fault's duration held fixed: curves against duration, and the longest duration that is safe."""
+"""Risks with the fault's duration held fixed: the paper's curves."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from n1engine.arrays import Flags, Floats, Ints, Keys
+from n1engine.arrays import Floats, Ints, Keys
 from n1engine.compiled import random
 from n1engine.compiled.jit import kernel
-from n1engine.compiled.threads import Progress
 from n1engine.estimate.population import Population
 from n1engine.overloads.batch import Trajectories
 from n1engine.overloads.simulator import ROUNDING_S, Simulator
 from n1engine.settings import Settings
 
-_RUNG_S = 0.1
-_BISECTIONS = 4
-_HITS_AT_WARNING = 10  # expected among the trajectories that try one duration
 _STREAM = -2  # apart from the streams of the sampler's rounds
 
 
@@ -92,43 +87,3 @@ def duration_curves(
         fault_probability=by_fault[assessed],
         samples=samples,
     )
-
-
-def safe_durations(
-    simulator: Simulator, faults: Ints, harmless: Flags, settings: Settings, progress: Progress
-) -> tuple[Floats, Flags]:
-    """For each fault, the duration up to which its risk stays below the warning level, and whether that is the cap.
-
-    Risk need not grow with duration, since clearing in step with a swing can calm it. So the search climbs from zero
-    to the first duration that fails, and only then bisects.
-    """
-    cap_s = min(settings.safe_duration_limit, simulator.horizon_s)
-    samples = math.ceil(_HITS_AT_WARNING / settings.warning) if simulator.is_noisy else 1
-    rungs = math.ceil(cap_s / (_RUNG_S if simulator.is_noisy else simulator.tables.step_s / 2))
-    rung_s = cap_s / rungs
-
-    def overload_s(rows: Ints, durations_s: Floats) -> Floats:
-        paths = repeated(simulator, faults[rows], durations_s, settings.seed)
-        return simulator.run(paths, math.inf).total_s.reshape(durations_s.shape)
-
-    def fails(rows: Ints, durations_s: Floats) -> Flags:
-        seconds = overload_s(rows, np.repeat(durations_s[:, None], samples, axis=1))
-        return np.asarray((seconds >= settings.threshold - ROUNDING_S).mean(axis=1) >= settings.warning)
-
-    climbing = np.flatnonzero(~harmless[faults])
-    if simulator.is_noisy:
-        # Most faults never come near: none of these trajectories, most of them long, gets half way to the threshold.
-        probes = np.minimum(np.linspace(0, 2 * cap_s, samples // 2), cap_s)
-        seconds = overload_s(climbing, np.tile(probes, (len(climbing), 1)))
-        climbing = climbing[(seconds >= settings.threshold / 2).any(axis=1)]
-    safe_s, capped = np.full(len(faults), cap_s), np.ones(len(faults), bool)
-    for rung in range(rungs):
-        if len(climbing):
-            failed = fails(climbing, np.full(len(climbing), (rung + 1) * rung_s))
-            safe_s[climbing[failed]], capped[climbing[failed]] = rung * rung_s, False
-            climbing = climbing[~failed]
-        progress("Finding safe durations", rung + 1, rungs)
-    found = np.flatnonzero(~capped)
-    for gap_s in rung_s / 2 ** np.arange(1, _BISECTIONS + 1):
-        safe_s[found] += np.where(fails(found, safe_s[found] + gap_s), 0, gap_s)
-    return np.where(capped, safe_s, np.floor(safe_s * 100 + 1e-9) / 100), capped

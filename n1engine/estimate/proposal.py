@@ -11,10 +11,9 @@ import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.estimate.population import Population
-from n1engine.overloads.noise import TILTS
+from n1engine.overloads.noise import EVEN_TILTS, TILTS
 
 _EDGES = np.concatenate([[0, 0.3, 0.7, 1.2, 1.8, 2.5, 3.2], np.arange(4, 24), 24 * 1.1 ** np.arange(13)])
-EVEN_TILTS = np.concatenate([[0.5], np.full(TILTS - 1, 0.5 / (TILTS - 1))])
 
 
 class Bands:
@@ -76,10 +75,18 @@ class Proposal:
         return replace(self, plain=np.maximum(plain, least.plain), aimed=np.maximum(aimed, least.aimed))
 
     def resized(self, size: int, least: "Proposal") -> "Proposal":
-        """The same laws with exactly `size` trajectories: those of `least`, and the rest in proportion."""
-        extra = np.maximum(np.concatenate([self.plain - least.plain, self.aimed - least.aimed]), 0)
-        extra = apportion(size - least.size, extra if extra.any() else np.concatenate([least.plain, least.aimed]))
-        return replace(self, plain=least.plain + extra[: len(self.lines)], aimed=least.aimed + extra[len(self.lines) :])
+        """The same laws with exactly `size` trajectories, among them those of `least`.
+
+        Cuts fall on the faults that ask most. Those are the rarest risks, so the ones that raise alerts stay accurate.
+        """
+        extra = np.maximum([self.plain - least.plain, self.aimed - least.aimed], 0).astype(float)
+        asked, room = extra.sum(axis=0), size - least.size
+        if asked.sum() > room:
+            ordered = np.sort(asked)
+            caps = (room - np.cumsum(ordered) + ordered) / np.arange(len(ordered), 0, -1)
+            extra *= np.minimum(caps[np.argmax(caps < ordered)] / np.maximum(asked, 1), 1)
+        shares = apportion(room, extra.ravel() if extra.any() else np.concatenate([least.plain, least.aimed]))
+        return replace(self, plain=least.plain + shares[: len(asked)], aimed=least.aimed + shares[len(asked) :])
 
 
 def apportion(total: int, claims: Floats | Ints) -> Ints:

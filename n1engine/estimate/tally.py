@@ -113,13 +113,20 @@ class Tally:
     @cached_property
     def worst_pairs(self) -> Ints:
         """For each element that any fault overloads, the cell of its highest pair risk."""
-        return self.highest_pairs(self.event)
-
-    def highest_pairs(self, group: Ints) -> Ints:
-        """The cell with the highest pair risk in each group."""
         pairs = np.flatnonzero(self.event >= FIRST_ELEMENT)
-        pairs = pairs[np.argsort(-self.cells.probability[pairs], kind="stable")]
-        return pairs[np.unique(group[pairs], return_index=True)[1]]
+        return pairs[_highest(self.event[pairs], self.cells.probability[pairs])]
+
+    def worst_elements(self) -> dict[int, int]:
+        """For each fault with any risk, the element that is most often the longest overloaded.
+
+        That serves too where several brief overloads add up to the threshold, and no pair has a risk.
+        """
+        hits = self.hits
+        rows = hits.trajectory[hits.event == FAULT]
+        keys, which = np.unique(hits.paths.fault[rows] * self.events + hits.worst_element[rows], return_inverse=True)
+        fault, element = np.divmod(keys, self.events)
+        best = _highest(fault, sums(which, self.weight[rows]))
+        return dict(zip(fault[best].tolist(), element[best].tolist(), strict=True))
 
     def upper_bounds(self) -> tuple[Floats, float]:
         """95 % bounds on a risk that nothing hit: given each fault, and over all faults.
@@ -134,3 +141,9 @@ class Tally:
         # No hit at all has probability below exp(−Σ plain × p), which is largest with all risk on one fault.
         overall = -np.log(0.05) * (self.population.share / np.maximum(self.plain, 1))[risky].max(initial=0.0)
         return by_fault, min(float(overall), 1.0)
+
+
+def _highest(group: Ints, value: Floats) -> Ints:
+    """The place of the highest value in each group."""
+    order = np.argsort(-value, kind="stable")
+    return order[np.unique(group[order], return_index=True)[1]]

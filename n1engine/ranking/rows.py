@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from n1engine.arrays import Floats
+from n1engine.estimate.safe_duration import SafeDuration
 from n1engine.estimate.tally import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER, Estimates, Tally
 from n1engine.ranking.order import element_level, has_converged, level_of
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk
@@ -63,17 +64,13 @@ class Rows:
             else:
                 yield ElementRisk(level=level, **fields, **risk)
 
-    def faults(self, safe_s: dict[int, tuple[float, bool]]) -> Iterator[FaultRisk]:
-        """`safe_s` has, for the faults where it was sought, the safe duration and whether it is the cap."""
+    def faults(self, safe_s: dict[int, SafeDuration]) -> Iterator[FaultRisk]:
         study, tally, branches = self._study, self._tally, self._branches
         lines, rates = tally.population.lines, branches.fault_rate_per_year
         risks = self._risks(tally.by_fault(FAULT), self._fault_bounds, None if rates is None else rates[lines])
         transformer = tally.by_fault(TRANSFORMER)
         transformer_risks = zip(transformer.probability.tolist(), transformer.std_error.tolist(), strict=True)
-        cells = tally.highest_pairs(tally.fault)
-        worst = dict(zip(tally.fault[cells].tolist(), (tally.event[cells] - FIRST_ELEMENT).tolist(), strict=True))
-        # Several brief overloads can add up to the threshold with no single element reaching it.
-        worst = dict(zip(tally.hits.paths.fault.tolist(), tally.hits.worst_element.tolist(), strict=True)) | worst
+        worst = tally.worst_elements()
         scenarios = self._scenarios.by_fault()
         reasons = study.faults_not_assessed | dict.fromkeys(lines[self._unsampled].tolist(), _UNSAMPLED)
         for fault, (line, risk, (share, error)) in enumerate(
@@ -87,8 +84,8 @@ class Rows:
                     transformer_probability=share,
                     transformer_std_error=error,
                     worst_element=branches.ids[worst[fault]] if risk["probability"] else None,
-                    safe_duration_s=safe_s[fault][0] if fault in safe_s else None,
-                    safe_duration_capped=fault in safe_s and safe_s[fault][1],
+                    safe_duration_s=safe_s[fault].seconds if fault in safe_s else None,
+                    safe_duration_capped=fault in safe_s and safe_s[fault].capped,
                     scenario=scenarios.get(fault),
                     **risk,
                 )

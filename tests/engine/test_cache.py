@@ -16,8 +16,9 @@ SETTINGS = Settings(noise=0, method="quadrature", threshold=0.5, horizon=3, safe
 def calls(monkeypatch):
     counts = Counter()
     for module, name in (topology, "find_modes"), (contingency, "faulted_modes"):
+        original = getattr(module, name)
 
-        def counted(*arguments, original=getattr(module, name), name=name):
+        def counted(*arguments, original=original, name=name):
             counts[name] += 1
             return original(*arguments)
 

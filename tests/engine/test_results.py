@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from n1engine import InputError, Report, Screener, Settings, base_state, screen
+from n1engine.estimate import safe_duration
 from tests.engine.grids import MESH, by_id, random_sketch, tightened, two_bus
 from tests.engine.oracle import Oracle
 
@@ -160,3 +161,14 @@ def test_an_impossible_state_is_refused(mesh, column, value, message):
         screen(mesh, replace(state, **{column: values}))
     with pytest.raises(InputError, match=f"{column} is not an array of"):
         screen(mesh, replace(state, **{column: values[1:]}))
+
+
+def test_under_a_budget_a_safe_duration_is_kept_until_its_risk_moves(mesh, monkeypatch):
+    sought, search = [], safe_duration._search
+    monkeypatch.setattr(safe_duration, "_search", lambda *given: sought.append(len(given[1])) or search(*given))
+    screener, state = Screener(mesh, Settings(floor=1e-2, safe_durations="alerted")), base_state(mesh)
+    first = screener.screen(state, budget_s=60).faults[0]
+    assert screener.screen(state, budget_s=60).faults[0] == first
+    assert len(sought) == 1
+    relieved = by_id(screener.screen(replace(state, limit_mw=1.1 * state.limit_mw), budget_s=60).faults)[first.id]
+    assert relieved.safe_duration_s > first.safe_duration_s

@@ -1,0 +1,136 @@
+"""Each benchmark's measurements set against its targets, as rows of (label, measured, target, met)."""
+
+import argparse
+from dataclasses import dataclass, field
+
+from benchmarks import andes_peer, coverage, large_grid, live_feed, paper_algorithm, scale_out, speed
+from benchmarks.cases import Case, settings
+from n1engine import Screener
+
+
+class NotRunError(Exception):
+    """Something that the benchmark needs is missing."""
+
+
+@dataclass
+class Run:
+    options: argparse.Namespace
+    case: Case
+    dense_s: float
+    measured: dict = field(default_factory=dict)
+
+    def keep(self, name, values):
+        self.measured[name] = values
+        return values
+
+    def time(self, label, seconds, most=None, valid=True):
+        dense = seconds / self.dense_s
+        target = f"at most {most:,}" if most else ""
+        return label, f"{dense:,.0f} dense ({seconds:.3g} s)", target, valid and dense <= most if most else None
+
+    def needs(self, option):
+        if not (value := getattr(self.options, option)):
+            raise NotRunError(f"give --{option}")
+        return value
+
+
+def _trajectories(run):
+    seconds = run.keep("trajectories", speed.trajectories(run.case))["seconds"]
+    ratio = speed.TRAJECTORIES * run.dense_s / seconds
+    yield "100,000 noisy trajectories", f"{ratio:.0f} times faster than dense ({seconds:.3g} s)", "20", ratio >= 20
+
+
+def _new_state(run):
+    found = run.keep("new-state", speed.new_state(run.case))
+    yield run.time("A new state, median of 40", found["seconds"], 500, found["converged"])
+    yield run.time("… the slowest of them", found["slowest_s"])
+    yield run.time("… the first, with no warm start", found["without_warm_start_s"])
+
+
+def _switching(run):
+    found = run.keep("switching", speed.switching(run.case))
+    yield run.time("A line switched, slowest of 5", found["seconds"], 5000, found["converged"])
+    yield run.time("… of which preparing", found["prepare_s"])
+    yield run.time("… preparing a topology seen before", found["seen_before_prepare_s"])
+
+
+def _rare_event(run):
+    found = run.keep("rare-event", speed.rare_event(run.case))
+    label, ratio = f"A risk of {found['exact']:.2g} from 20,000 trajectories", found["variance_ratio"]
+    yield label, f"variance {ratio:,.0f} times below crude", "10,000", ratio >= 1e4
+
+
+def _coverage(run):
+    for scenario, tables in run.keep("coverage", coverage.run(run.case)).items():
+        shares = ", ".join(f"{table} {each['covered']:.1%}" for table, each in tables.items())
+        worst = min(each["worst_row"] for each in tables.values())
+        met = all(each["covered"] >= 0.9 for each in tables.values())
+        yield f"95 % intervals, {scenario}", f"{shares}; worst row {worst:.1%}", "90 %", met
+
+
+def _large_grid(run):
+    found = run.keep("large-grid", large_grid.run(*run.needs("activsg2000")))
+    yield run.time("ACTIVSg2000: prepare", found["prepare_s"], 300_000)
+    yield run.time("… the slowest state, the first included", found["slowest_state_s"], 25_000, found["converged"])
+    yield run.time("… the median state", found["state_s"])
+    yield "… peak memory", f"{found['peak_gb']:.2f} GB", "under 4", found["peak_gb"] < 4
+
+
+def _pegase(run):
+    found = run.keep("pegase", large_grid.run(run.needs("pegase"), states=1))
+    yield run.time("PEGASE 9241: prepare", found["prepare_s"])
+    yield run.time("… the first state", found["first_state_s"])
+    yield run.time(f"… the next; leading risks to {found['rel_error']:.0%}", found["state_s"])
+    yield "… peak memory", f"{found['peak_gb']:.2f} GB", "", None
+
+
+def _live_feed(run):
+    found = run.keep("live-feed", live_feed.run(run.options.live_seconds))
+    yield run.time("Measurement to ranking, 99th percentile", found["latency_s"]["p99"], 2000)
+    yield run.time("… counting skipped snapshots until a later ranking", found["latency_of_every_snapshot_s"]["p99"])
+    timeline = found["timeline"]
+    lag = max(row[f"{name}_lag"] for row in timeline for name in live_feed.SERVICES)
+    memory = [sum(row[f"{name}_mb"] for name in live_feed.SERVICES) for row in timeline]
+    early, late = max(memory[: len(memory) // 2]), max(memory[len(memory) // 2 :])
+    yield "… largest lag", f"{lag:.0f} records", "under a second's worth", lag < 30
+    yield "… memory in each half", f"{early:.0f} MB, {late:.0f} MB", "within 5 %", late <= 1.05 * early
+
+
+def _scale_out(run):
+    found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000")))
+    ratio, difference = found["speed_ratio"], found["risks"]["largest_difference"]
+    yield "Two workers against one, ACTIVSg2000", f"{ratio:.2f} times the speed", "1.6", ratio >= 1.6
+    yield "… largest difference in a risk", f"{difference}", "0", difference == 0
+    yield "… peak memory of each", f"{found['memory_ratio']:.2f} of the lone worker's", "", None
+
+
+def _paper_algorithm(run):
+    found = run.keep("paper-algorithm", paper_algorithm.run(run.case))
+    yield run.time("Peer: the paper's algorithm in NumPy, one trajectory", found["trajectory_s"])
+    exact = Screener(run.case.grid, settings("paper without noise", method="quadrature")).screen(run.case.state())
+    (risk, error), ours = found["any_overload_without_noise"], exact.overall[0].probability
+    yield "… its P[S > 0] without noise", f"{risk:.4f} ± {error:.4f}, against our {ours:.4f}", "", None
+
+
+def _andes(run):
+    try:
+        cases = andes_peer.shipped_cases()
+        seconds = andes_peer.time_trajectory(cases / "npcc" / "npcc.raw", cases / "npcc" / "npcc_full.dyr")
+    except andes_peer.AndesError:
+        raise NotRunError("ANDES is not installed; see the extra `benchmarks`") from None
+    yield run.time("Peer: ANDES, one 10 s trajectory of NPCC 140", run.keep("andes", seconds))
+
+
+BENCHMARKS = {
+    "trajectories": _trajectories,
+    "new-state": _new_state,
+    "switching": _switching,
+    "rare-event": _rare_event,
+    "coverage": _coverage,
+    "large-grid": _large_grid,
+    "live-feed": _live_feed,
+    "scale-out": _scale_out,
+    "pegase": _pegase,
+    "paper-algorithm": _paper_algorithm,
+    "andes": _andes,
+}
