@@ -16,20 +16,28 @@ import numpy as np
 START_S = 0.1
 
 
+def add_plant(system: Any, bus: int, machines: list[list[Any]], frequency_hz: float) -> None:
+    """A bus's machines, as shares of one generator: given several, ANDES can split reactive power unstably."""
+    units = [(model, row) for model in (system.Slack, system.PV) for row, at in enumerate(model.bus.v) if at == bus]
+    units = [units[machine[0]] for machine in machines]
+    output, rating = np.array([model.p0.v[row] for model, row in units]), np.array([m[1] for m in machines])
+    for model, row in units[1:]:
+        model.u.v[row] = 0
+    model, row = units[0]
+    model.p0.v[row] = output.sum()
+    active = output / output.sum() if output.sum() else rating / rating.sum()
+    plant = {"bus": bus, "gen": model.idx.v[row], "Vn": system.Bus.Vn.v[system.Bus.idx2uid(bus)], "fn": frequency_hz}
+    for (_, mva, h_s, d_pu, xd_pu), share in zip(machines, active, strict=True):
+        data = {"Sn": mva, "M": 2 * h_s, "D": d_pu, "xd1": xd_pu, "ra": 0}
+        system.add("GENCLS", plant | data | {"gammap": share, "gammaq": mva / rating.sum()})
+
+
 def build(job: dict[str, Any], fault: list[int]) -> Any:
     system = andes.load(job["grid"], addfile=job["dyr"], setup=False, no_output=True, default_config=True)
     for events in (system.Toggle, system.Fault, system.Alter):
         events.u.v[:] = [0] * events.n  # some of ANDES's own DYR files bring a disturbance
-    for bus, position, mva, h_s, d_pu, xd_pu in job["machines"]:
-        units = [
-            unit
-            for model in (system.Slack, system.PV)
-            for unit, at in zip(model.idx.v, model.bus.v, strict=True)
-            if at == bus
-        ]
-        kv = system.Bus.Vn.v[system.Bus.idx2uid(bus)]
-        data = {"Sn": mva, "Vn": kv, "fn": job["frequency_hz"], "M": 2 * h_s, "D": d_pu, "xd1": xd_pu, "ra": 0}
-        system.add("GENCLS", {"bus": bus, "gen": units[position], **data})
+    for bus in dict.fromkeys(machine[0] for machine in job["machines"]):
+        add_plant(system, bus, [machine[1:] for machine in job["machines"] if machine[0] == bus], job["frequency_hz"])
 
     # Altering a line's reactance does nothing in ANDES, so a third of the line becomes a line of its own.
     line, (first, second, position) = system.Line, fault

@@ -1,6 +1,7 @@
 """AC power flow of a case, by PYPOWER's Newton method. Taps, shunts and reactive limits stay as the file has them."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from pypower.newtonpf import newtonpf
@@ -75,7 +76,8 @@ class PowerFlow:
         weight = network.closed * network.susceptance_mw
         matrix = sparse.csc_array(ends.T @ sparse.diags_array(weight) @ ends)
         angle = np.zeros(len(injection_mw))
-        with warnings.catch_warnings(action="ignore"):
+        # SuperLU warns or raises on a singular matrix. Either way, Newton's method then reports the failure.
+        with warnings.catch_warnings(action="ignore"), suppress(RuntimeError):
             angle[free] = spsolve(matrix[free][:, free], (injection_mw + ends.T @ (weight * network.shift_rad))[free])
         return angle
 
@@ -86,8 +88,10 @@ class PowerFlow:
         power = (generation_mva - network.load_mva) / network.base_mva
         pv, pq = np.flatnonzero(free & held), np.flatnonzero(free & ~held)
         options = ppoption(VERBOSE=0, PF_MAX_IT=15, PF_TOL=1e-8)
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), suppress(RuntimeError):
             voltage, converged, _ = newtonpf(
                 sparse.csr_matrix(network.admittance), power, start.copy(), self.slack, pv, pq, options
             )
-        return np.asarray(voltage) if converged else None
+            if converged:
+                return np.asarray(voltage)
+        return None

@@ -76,6 +76,9 @@ def _warnings(grid: Grid, state: State) -> list[str]:
         found.append(f"Overloaded before any fault: {ids}.")
     if ids := _named(branches.ids, closed & (branches.reactance_pu < 0)):
         found.append(f"Negative reactance (series capacitors, or windings of a star): {ids}.")
+    rated = np.bincount(grid.machines.bus, grid.machines.mva * state.machine_in_service, len(grid.buses.ids))
+    if ids := _named(grid.buses.ids, (grid.buses.generation_mw > 1.2 * rated + 1) & ~grid.buses.has_inverter):
+        found.append(f"Buses that generate far more than their machines are rated for; check those ratings: {ids}.")
     connected = np.zeros(len(grid.buses.ids), dtype=bool)
     connected[branches.from_bus[closed]] = connected[branches.to_bus[closed]] = True
     if ids := _named(grid.buses.ids, ~connected):

@@ -36,6 +36,12 @@ def test_a_grid_without_ratings_is_inspected(inspect, save):
     assert "--ratings" in inspect(save("a.m", SQUARE + "mpc.branch(:, RATE_A) = 0;"))
 
 
+def test_a_machine_run_far_above_its_rating(inspect, square, save):
+    assert "rated for" not in inspect(square)
+    machines = save("m.csv", "bus,mva,h_s,d_pu,xd_pu\n1,40,4,4,0.3\n")
+    assert "check those ratings: 1." in inspect(square, "--machines", machines)
+
+
 def test_an_island_without_a_machine(inspect, save):
     found = inspect(save("a.m", SQUARE + "mpc.branch([3 4], BR_STATUS) = 0;"), "--json")
     assert [island["machines"] for island in found["islands"]] == [2, 0]
