@@ -12,7 +12,8 @@ _STYLES = {"warning": "yellow", "emergency": "bold red", "overloaded": "bold mag
 
 def print_alert(console: Console, alert: Alert, sentence: bool = True) -> None:
     level = "" if alert.status == "cleared" else alert.level
-    line = Text(f"{alert.time:%H:%M:%S}Z  {alert.status:<8}")
+    status = "shelved" if alert.shelved_until else alert.status
+    line = Text(f"{alert.time:%H:%M:%S}Z  {status:<8}")
     line.append(f"{level:<11}", _STYLES[alert.level])
     # Names come from grid files, and must not steer the terminal.
     line.append(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", alert.alert_id + (f"  {alert.summary}" if sentence else "")))

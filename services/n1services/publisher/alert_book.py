@@ -1,7 +1,13 @@
-"""One grid's standing alerts: findings and a clock in, events out."""
+"""One grid's alerts: findings and a clock in, events out.
+
+A condition that has waited out its on-delay is raised, unless it is shelved or a flood summary stands for it.
+Whatever has been raised is cleared when, and only when, its cause has gone.
+"""
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Container, Iterable
+from datetime import datetime
 
 from pydantic import BaseModel
 
@@ -10,19 +16,21 @@ from n1schemas.alert import AlertStatus
 from n1schemas.base import AboutState
 from n1services.config.sections.alerts import AlertsSection
 from n1services.grids import digest
-from n1services.publisher import wording
-from n1services.publisher.findings import ERROR_BAND, Finding, Key
+from n1services.publisher import flood, wording
+from n1services.publisher.condition import Condition, Finding, Key
+from n1services.publisher.findings import ERROR_BAND
+from n1services.publisher.shelves import Shelves
 from n1services.shell.service import utc
 
+_SUMMARY_INTERVAL_S = 10.0  # between updates of the list in a flood summary
 
-class Entry(BaseModel):
+
+class Entry(Condition):
     source: str
-    finding: Finding  # the latest
-    announced: Finding  # as in the last event
     life: str  # tells this alert from earlier ones of the same alert_id
-    raised: float
+    last: Alert | None = None  # None until it is raised
+    last_cause: str = ""
     events: int = 0
-    gone_since: float | None = None
 
 
 class AlertBook(BaseModel):
@@ -30,70 +38,121 @@ class AlertBook(BaseModel):
 
     grid: str
     entries: dict[str, Entry] = {}  # by alert_id
-    about: AboutState | None = None  # the state last observed
+    about: AboutState | None = None  # the state last ranked
+    lives: Counter[str] = Counter()  # by alert_id, since that state
+    shelves: Shelves = Shelves()
+    withheld: list[str] = []
 
     def standing(self, source: str) -> dict[Key, Finding]:
-        return {entry.finding.key: entry.finding for entry in self.entries.values() if entry.source == source}
+        return {entry.finding.key: entry.reference for entry in self.entries.values() if entry.source == source}
 
-    def observe(self, source: str, findings: Iterable[Finding], about: AboutState, now: float) -> list[Alert]:
-        """Take all that one source now finds. Its other alerts start to clear."""
+    def raised(self) -> list[Alert]:
+        """The last event of each alert that stands."""
+        return [entry.last for entry in self.entries.values() if entry.last]
+
+    def finds(self, subject: str) -> bool:
+        """Whether a health condition was there at the last look."""
+        entry = self.entries.get(f"{self.grid}/health/{subject}")
+        return entry is not None and (entry.change.to if entry.change else entry.finding).level != "safe"
+
+    @property
+    def blind(self) -> bool:
+        """While the measurements cannot be trusted, a ranking may raise alerts but not lower them."""
+        return self.finds("feed") or self.finds("coverage")
+
+    def rank(self, about: AboutState) -> None:
+        """Name the state that the next findings are about."""
+        if self.about is None or about.state_id != self.about.state_id:
+            self.lives = Counter()
         self.about = about
+
+    def observe(self, source: str, findings: Iterable[Finding], now: float) -> None:
+        """Take all that one source now finds. Its other conditions start to clear."""
         found = {f"{self.grid}/{finding.kind}/{finding.subject}": finding for finding in findings}
-        for alert_id, entry in self.entries.items():
-            if entry.source == source and alert_id not in found and entry.gone_since is None:
-                entry.gone_since = now
-        events = []
         for alert_id, finding in found.items():
             if alert_id not in self.entries:
-                life = digest(about.state_id, about.state_time.isoformat())
-                self.entries[alert_id] = Entry(source=source, finding=finding, announced=finding, life=life, raised=now)
-                events.append(self._event(alert_id, "raised", now))
-                continue
-            entry = self.entries[alert_id]
-            entry.finding, entry.gone_since = finding, None
-            if _is_news(entry.announced, finding):
-                events.append(self._event(alert_id, "updated", now))
-        return events
-
-    def tick(self, options: AlertsSection, now: float) -> list[Alert]:
-        """Clear the alerts whose cause has been gone for long enough."""
-        events = []
-        for alert_id, entry in list(self.entries.items()):
-            if entry.gone_since is not None and now - entry.gone_since >= options.off_delay_s:
-                kind, subject = entry.finding.key
-                entry.finding = Finding(
-                    kind=kind, subject=subject, level="safe", summary=wording.cleared(kind, subject)
-                )
-                events.append(self._event(alert_id, "cleared", now))
-                del self.entries[alert_id]
-        return events
+                self.lives[alert_id] += 1
+                origin = (*self.about.state_id, self.about.state_time.isoformat()) if self.about else now
+                life = digest(origin, self.lives[alert_id])
+                self.entries[alert_id] = Entry(source=source, finding=finding.gone(), life=life)
+        for alert_id, entry in self.entries.items():
+            if entry.source == source:
+                entry.see(found.get(alert_id) or entry.finding.gone(), now)
 
     def restart_delays(self, now: float) -> None:
         """Time during which nobody watched does not count towards clearing."""
         for entry in self.entries.values():
-            if entry.gone_since is not None:
-                entry.gone_since = now
+            entry.restart_off_delay(now)
 
-    def _event(self, alert_id: str, status: AlertStatus, now: float) -> Alert:
+    def tick(self, options: AlertsSection, now: float) -> list[Alert]:
+        """The events that are due."""
+        blind = self.blind
+        for entry in self.entries.values():
+            if blind and entry.falling and entry.finding.kind != "health":
+                entry.restart_off_delay(now)
+            else:
+                entry.settle(options, now)
+        shelved = {key: end for key, entry in self.entries.items() if (end := self.shelves.until(entry.finding, now))}
+        self._summarise(shelved, options, now)
+        events, withheld = [], set(self.withheld)
+        for alert_id, entry in list(self.entries.items()):
+            if status := self._status(entry, shelved.get(alert_id), alert_id in withheld, now):
+                events.append(self._event(alert_id, status, shelved.get(alert_id), now))
+            if entry.finding.level == "safe" and entry.change is None:
+                del self.entries[alert_id]
+        return events
+
+    def _summarise(self, shelved: Container[str], options: AlertsSection, now: float) -> None:
+        findings = {
+            alert_id: entry.finding
+            for alert_id, entry in self.entries.items()
+            if entry.finding.kind != "health" and entry.finding.level != "safe" and alert_id not in shelved
+        }
+        self.withheld = flood.to_withhold(findings, {each for each in findings if self.entries[each].last}, options)
+        withheld = {alert_id: findings[alert_id] for alert_id in self.withheld}
+        self.observe("flood", [flood.summary(withheld)] if withheld else [], now)
+        if entry := self.entries.get(f"{self.grid}/health/flood"):
+            entry.settle(options, now)
+
+    def _status(self, entry: Entry, shelved_until: datetime | None, withheld: bool, now: float) -> AlertStatus | None:
+        finding, last = entry.finding, entry.last
+        if finding.level == "safe":
+            return "cleared" if last else None
+        if last is None:
+            # As a flood ebbs, what is about to clear is not worth raising.
+            leaving = entry.change is not None and entry.change.to == finding.gone() and not self.blind
+            return None if shelved_until or withheld or leaving else "raised"
+        if shelved_until or last.shelved_until:
+            return "updated" if shelved_until != last.shelved_until else None
+        if (last.level, entry.last_cause) != (finding.level, finding.cause):
+            return "updated"
+        if entry.source == "flood":
+            due = now - last.time.timestamp() >= _SUMMARY_INTERVAL_S
+            return "updated" if due and set(last.related) != set(finding.related) else None
+        return "updated" if _doubled_or_halved(last, finding) else None
+
+    def _event(self, alert_id: str, status: AlertStatus, shelved_until: datetime | None, now: float) -> Alert:
         entry = self.entries[alert_id]
-        entry.announced = entry.finding
+        finding, last, cleared = entry.finding, entry.last, status == "cleared"
         entry.events += 1
-        return Alert(
-            **entry.finding.model_dump(exclude={"cause"}),
+        alert = Alert(
+            **finding.model_dump(exclude={"cause", "support", "summary"}),
+            summary=wording.cleared(*finding.key) if cleared else finding.summary,
             event_id=digest(alert_id, entry.life, entry.events, status),
             alert_id=alert_id,
             grid=self.grid,
             status=status,
+            group=last.group if last else finding.group,
+            shelved_until=None if cleared else shelved_until,
             state_time=self.about.state_time if self.about else utc(now),
             trace_id=self.about.trace_id if self.about else "",
             time=utc(now),
-            raised_time=utc(entry.raised),
+            raised_time=last.raised_time if last else utc(now),
         )
+        entry.last, entry.last_cause = None if cleared else alert, finding.cause
+        return alert
 
 
-def _is_news(old: Finding, new: Finding) -> bool:
-    """A new level or cause, or a risk that has doubled or halved beyond its sampling error."""
-    if (old.level, old.cause) != (new.level, new.cause):
-        return True
+def _doubled_or_halved(old: Alert, new: Finding) -> bool:
     low, high = sorted([old.probability or 0.0, new.probability or 0.0])
     return high > 2 * low + ERROR_BAND * math.hypot(old.std_error or 0, new.std_error or 0)

@@ -1,43 +1,34 @@
 """What a ranking says is wrong, given what was wrong before. A standing finding that is not repeated is gone."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-
-from pydantic import BaseModel, ConfigDict
+from collections.abc import Callable, Iterator, Mapping
 
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report, Risk
 from n1engine.settings import Settings
-from n1schemas.alert import AlertKind, AlertLevel
+from n1schemas.alert import AlertLevel
+from n1services.config.sections.alerts import AlertsSection
 from n1services.publisher import wording
+from n1services.publisher.condition import Finding, Key, Support
 
-Key = tuple[AlertKind, str]
-ERROR_BAND = 2.0  # standard errors by which a risk must be under a threshold to count as having left it
+ERROR_BAND = 2.0  # standard errors by which a risk must be past a threshold to be clearly so
 _MOST_RELATED = 20
 
 
-class Finding(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-    kind: AlertKind
-    subject: str
-    level: AlertLevel
-    summary: str
-    rank: int | None = None
-    probability: float | None = None
-    std_error: float | None = None
-    related: tuple[str, ...] = ()
-    assumed: bool = False
-    cause: str = ""  # a change of it is announced, as a change of level is
-
-    @property
-    def key(self) -> Key:
-        return self.kind, self.subject
-
-
 class Reading:
-    """One ranking, read against the standing findings."""
+    """One ranking, read against the standing findings.
 
-    def __init__(self, report: Report, settings: Settings, standing: Mapping[Key, Finding]) -> None:
+    `loading` gives an element's flow as a share of its limit, since a ranking leaves out the elements without risk.
+    """
+
+    def __init__(
+        self,
+        report: Report,
+        settings: Settings,
+        options: AlertsSection,
+        standing: Mapping[Key, Finding],
+        loading: Callable[[str], float],
+    ) -> None:
+        self._options, self._loading = options, loading
         self._report, self._settings, self._standing = report, settings, standing
         self._elements = {row.id: row for row in report.elements}
         self._faults = {row.id: row for row in report.faults}
@@ -67,6 +58,7 @@ class Reading:
                     rank=rank,
                     summary=summary,
                     assumed=self._assumed,
+                    support="urgent",
                 )
             elif element.level in ("warning", "emergency"):
                 yield self._element(element, rank, element.level)
@@ -85,6 +77,7 @@ class Reading:
             std_error=row.std_error,
             related=_worst_first(row.worst_element, self._threatens[row.id]),
             assumed=self._assumed,
+            support=self._rising(row, level),
             summary=wording.fault(row, worst, self._report.threshold_s, self._assumed),
         )
 
@@ -100,6 +93,7 @@ class Reading:
             std_error=risk.std_error,
             related=_worst_first(row.worst_fault, self._threatened_by[row.id])[:_MOST_RELATED],
             assumed=self._assumed,
+            support=self._rising(risk, level),
             summary=wording.element(row, worst, self._report.threshold_s, self._assumed),
         )
 
@@ -109,13 +103,21 @@ class Reading:
             return Risk(probability=row.worst_probability, std_error=row.worst_std_error)
         return row
 
+    def _rising(self, risk: Risk, level: AlertLevel) -> Support:
+        least = (risk.probability or 0) - ERROR_BAND * (risk.std_error or 0)
+        if least > self._settings.emergency:
+            return "urgent"
+        if least < self._settings.warning:
+            return "marginal"
+        return "clear" if level == "warning" else "unsafe"
+
     def _kept(self, old: Finding, new: Finding | None) -> Finding | None:
         """What stands in place of `new`, where the ranking does not show that things have improved."""
         row = self._faults.get(old.subject) if old.kind == "fault" else self._elements.get(old.subject)
         if row and row.level == "not_assessed":
             return old
         if old.kind == "overloaded":
-            return None
+            return new or self._relieved(old)
         worse = new is not None and (new.level == old.level or new.level == "emergency")
         # An overloaded element leaves the risks, which then fall although the grid has worsened.
         watched = old.related if old.kind == "fault" else (old.subject,)
@@ -134,30 +136,39 @@ class Reading:
             return None
         if old.kind == "element" and self._report.status == "partial" and new:
             return old  # its worst fault may be among those not assessed
-        risk = self._risk(row)
-        ceiling = max((risk.probability or 0) + ERROR_BAND * (risk.std_error or 0), risk.upper_bound or 0)
-        if ceiling < self._settings.warning:
-            return None
-        level: AlertLevel = old.level if ceiling > self._settings.emergency else "warning"
+        return self._fallen(old, row)
+
+    def _relieved(self, old: Finding) -> Finding:
+        row = self._elements.get(old.subject)
+        loading = abs(row.base_flow_mw or 0) / row.limit_mw if row and row.limit_mw else self._loading(old.subject)
+        support = _falling(loading, 1.0, self._options.overload_hysteresis)
+        return old if support == "held" else old.gone(support)
+
+    def _fallen(self, old: Finding, row: ElementRisk | FaultRisk) -> Finding:
+        """The finding for a risk that is estimated below the level that it had."""
+        risk, settings = self._risk(row), self._settings
+        if risk.upper_bound is None:
+            ceiling = (risk.probability or 0) + ERROR_BAND * (risk.std_error or 0)
+            hysteresis = self._options.hysteresis
+        else:  # no trajectory overloaded, so the bound alone is margin enough
+            ceiling, hysteresis = risk.upper_bound, 0.0
+        if (support := _falling(ceiling, settings.warning, hysteresis)) != "held":
+            return old.gone(support)
+        level = old.level
+        if level == "emergency" and (support := _falling(ceiling, settings.emergency, hysteresis)) != "held":
+            level = "warning"
         if isinstance(row, FaultRisk):
-            return self._fault(row, self._report.faults.index(row) + 1, level)
-        return self._element(row, self._report.elements.index(row) + 1, level)
+            finding = self._fault(row, self._report.faults.index(row) + 1, level)
+        else:
+            finding = self._element(row, self._report.elements.index(row) + 1, level)
+        return finding.model_copy(update={"support": support})
+
+
+def _falling(value: float, threshold: float, hysteresis: float) -> Support:
+    if value >= (1 - hysteresis) * threshold:
+        return "held"
+    return "marginal" if value >= (1 - 2 * hysteresis) * threshold else "clear"
 
 
 def _worst_first(worst: str | None, others: list[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys([worst, *others] if worst else others))
-
-
-def screening_health(report: Report, failures: Mapping[int, str], shards: int) -> list[Finding]:
-    """A finding if anything was not assessed. `failures` says why each missing shard is missing."""
-    if report.status == "ok" and not failures:
-        return []
-    nothing = len(failures) == shards
-    return [
-        Finding(
-            kind="health",
-            subject="screening",
-            level="emergency" if nothing else "warning",
-            summary=wording.unassessed(report, failures, shards),
-        )
-    ]

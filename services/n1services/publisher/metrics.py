@@ -1,40 +1,76 @@
 """The publisher's metrics."""
 
 from collections import Counter as Tally
+from collections.abc import Iterable
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from n1schemas import Ranking
 from n1schemas.alert import AlertKind
+from n1services.config.sections.sla import SlaSection
 from n1services.publisher.alert_book import AlertBook
+from n1services.publisher.health import SUBJECTS
 from n1services.shell.metrics import LATENCY_BUCKETS
 
 
 class PublisherMetrics:
-    def __init__(self, registry: CollectorRegistry) -> None:
-        self.latency = Histogram(
-            "n1_end_to_end_latency_seconds",
-            "From a measurement's Kafka timestamp to its ranking acknowledged.",
-            ["grid"],
-            buckets=LATENCY_BUCKETS,
-            registry=registry,
+    def __init__(self, registry: CollectorRegistry, grids: Iterable[str], sla: SlaSection) -> None:
+        def gauge(name: str, text: str, *labels: str) -> Gauge:
+            return Gauge(name, text, ["grid", *labels], registry=registry)
+
+        def histogram(name: str, text: str, *labels: str) -> Histogram:
+            return Histogram(name, text, ["grid", *labels], buckets=LATENCY_BUCKETS, registry=registry)
+
+        self.latency = histogram(
+            "n1_end_to_end_latency_seconds", "From a measurement's Kafka timestamp to its ranking acknowledged."
         )
-        self.last_result = Gauge(
-            "n1_last_result_timestamp_seconds", "When a ranking last assessed anything.", ["grid"], registry=registry
-        )
+        self.stages = histogram("n1_stage_latency_seconds", "From a stage's input to its output.", "stage")
+        self.timely = Counter("n1_sla_rankings", "Rankings on time and late.", ["grid", "outcome"], registry=registry)
         self.rankings = Counter("n1_rankings", "Rankings published.", ["grid", "status"], registry=registry)
         self.events = Counter("n1_alert_events", "Alert events published.", ["grid", "status"], registry=registry)
-        self.active = Gauge("n1_active_alerts", "Alerts that stand.", ["grid", "kind"], registry=registry)
+        self.last_result = gauge("n1_last_result_timestamp_seconds", "When a ranking last assessed anything.")
+        self.last_heartbeat = gauge("n1_last_heartbeat_timestamp_seconds", "When a heartbeat was last acknowledged.")
+        self.feed_age = gauge("n1_feed_age_seconds", "The least that the newest measurement's age can be.")
+        self.coverage = gauge("n1_state_coverage_ratio", "The coverage of the state last ranked.")
+        self.active = gauge("n1_active_alerts", "Alerts that stand and are not shelved.", "kind")
+        self.health = gauge("n1_health_alerts", "1 while that health alert is active.", "subject")
+        self.withheld = gauge("n1_withheld_alerts", "Conditions that a flood summary stands for.")
+        self.shelves = gauge("n1_shelves", "Shelves in force or yet to start.")
+        limit = gauge("n1_sla_latency_seconds", "The latency up to which a ranking is on time.")
+        objective = gauge("n1_sla_objective_ratio", "The share of rankings that must be on time.")
+        for grid in grids:
+            limit.labels(grid).set(sla.latency_of(grid))
+            objective.labels(grid).set(sla.objective)
+            # Series start at zero, or Prometheus would miss their first increase.
+            self.latency.labels(grid)
+            for outcome in ("on_time", "late"):
+                self.timely.labels(grid, outcome)
+
+    def stand_by(self) -> None:
+        """Forget what is true only of the publisher that leads."""
+        for each in (self.feed_age, self.coverage, self.active, self.health, self.withheld, self.shelves):
+            each.clear()
+
+    def count_stage(self, grid: str, stage: str, seconds: float) -> None:
+        self.stages.labels(grid, stage).observe(max(0.0, seconds))
 
     def count_ranking(self, ranking: Ranking, now: float) -> None:
         self.rankings.labels(ranking.grid, ranking.status).inc()
+        self.coverage.labels(ranking.grid).set(ranking.coverage)
         if len(ranking.missing_shards) < ranking.shards:
             self.last_result.labels(ranking.grid).set(now)
-        if ranking.trigger != "age":  # such a state was prompted by the clock, not by its measurement
-            self.latency.labels(ranking.grid).observe(max(0.0, now - ranking.received_time.timestamp()))
+
+    def count_latency(self, grid: str, seconds: float, late: bool) -> None:
+        self.latency.labels(grid).observe(seconds)
+        self.timely.labels(grid, "late" if late else "on_time").inc()
 
     def count_active(self, book: AlertBook) -> None:
-        tally = Tally(entry.finding.kind for entry in book.entries.values())
+        active = [alert for alert in book.raised() if alert.active]
+        kinds, unwell = Tally(alert.kind for alert in active), {a.subject for a in active if a.kind == "health"}
         for kind in get_args(AlertKind):
-            self.active.labels(book.grid, kind).set(tally[kind])
+            self.active.labels(book.grid, kind).set(kinds[kind])
+        for subject in (*SUBJECTS, "flood"):
+            self.health.labels(book.grid, subject).set(subject in unwell)
+        self.withheld.labels(book.grid).set(len(book.withheld))
+        self.shelves.labels(book.grid).set(len(book.shelves.by_subject))

@@ -2,20 +2,22 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from urllib.parse import quote
 
 from pydantic import BaseModel, ValidationError
 
 import n1engine
+from n1engine.errors import InputError
 from n1engine.ranking.report import Report
-from n1schemas import Alert, GridState, Ranking, Result, Task
-from n1schemas.topics import ALERTS, RANKINGS, RESULTS, STATES, TASKS
+from n1schemas import Alert, GridState, Heartbeat, Ranking, Result, Shelf, Task
+from n1schemas.topics import RANKINGS, RESULTS, SHELVES, STATES, TASKS
 from n1services.config.sections.alerts import AlertsSection
+from n1services.config.sections.sla import SlaSection
 from n1services.context import Context
 from n1services.grids import ServedGrid
 from n1services.publisher import wording
 from n1services.publisher.alert_book import AlertBook
-from n1services.publisher.findings import Reading, screening_health
+from n1services.publisher.desk import Desk, Memory, alert_outputs
+from n1services.publisher.health import FeedWatch
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.publisher.rounds import NOTHING, Published, Rounds
 from n1services.shell.refusal import decode
@@ -26,7 +28,7 @@ log = logging.getLogger(__name__)
 
 class Saved(BaseModel):
     published: dict[str, Published] = {}
-    books: dict[str, AlertBook] = {}
+    grids: dict[str, Memory] = {}
 
 
 class Publisher(Service):
@@ -34,35 +36,47 @@ class Publisher(Service):
     keeps_checkpoints = True
 
     def __init__(self, context: Context) -> None:
-        self._grids, self._layout = context.grids, context.layout
-        self._options = context.config[AlertsSection]
-        self._metrics = PublisherMetrics(context.registry)
+        self._grids, self._layout, self._config = context.grids, context.layout, context.config
+        sla = self._config[SlaSection]
+        if unknown := sorted(sla.grids.keys() - self._grids.keys()):
+            place = self._config.place("sla", "grids", unknown[0])
+            raise InputError(place, "there is no such grid", f"Name one of {', '.join(self._grids)}")
+        self._metrics = PublisherMetrics(context.registry, self._grids, sla)
         tail = 4 * max(grid.options.shards for grid in self._grids.values())
-        self.inputs = Inputs((STATES.name, RESULTS.name), "one", tail=tail)
+        self.inputs = Inputs((STATES.name, RESULTS.name, SHELVES.name), "one", tail=tail, resumed=(SHELVES.name,))
         self._rounds: dict[str, Rounds] = {}
-        self._books: dict[str, AlertBook] = {}
+        self._desks: dict[str, Desk] = {}
+        self._retired: dict[str, Memory] = {}
         self._previous: dict[str, Report] = {}
+        self._answered: dict[str, float] = {}  # the Kafka timestamp of the result behind a ranking on its way
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         memory = Saved.model_validate_json(saved) if saved else Saved()
-        self._rounds = {
-            name: Rounds(grid.options.shards, grid.options.timeout_s, memory.published.get(name, NOTHING))
-            for name, grid in self._grids.items()
+        self._metrics.stand_by()
+        for name, grid in self._grids.items():
+            self._rounds[name] = Rounds(
+                grid.options.shards, grid.options.timeout_s, memory.published.get(name, NOTHING)
+            )
+            own = memory.grids.get(name) or Memory(book=AlertBook(grid=name), feed=FeedWatch(moved=now))
+            own.book.restart_delays(now)
+            self._desks[name] = Desk(grid, self._config, self._metrics, own)
+        self._retired = {
+            name: own for name, own in memory.grids.items() if name not in self._grids and own.book.entries
         }
-        self._books = {name: AlertBook(grid=name) for name in self._grids}
-        self._books |= {name: book for name, book in memory.books.items() if book.entries}
-        for name, book in self._books.items():
-            if name not in self._grids:  # no longer served, so nothing else would ever clear its alerts
-                for entry in book.entries.values():
-                    entry.gone_since = now
-            book.restart_delays(now)
-            self._metrics.count_active(book)
+        for own in self._retired.values():  # nothing else would ever clear their alerts
+            for source in {entry.source for entry in own.book.entries.values()}:
+                own.book.observe(source, [], now)
 
     def save(self) -> str:
         published = {name: rounds.published for name, rounds in self._rounds.items()}
-        return Saved(published=published, books=self._books).model_dump_json()
+        grids = self._retired | {name: desk.memory for name, desk in self._desks.items()}
+        return Saved(published=published, grids=grids).model_dump_json()
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
+        if record.topic == SHELVES.name:
+            shelf = decode(Shelf, record)
+            self._desks[self._grids.require(shelf.grid).name].shelve(shelf, now)
+            return ()
         message = decode(GridState, record) if record.topic == STATES.name else decode(Result, record)
         if catching_up and message.grid not in self._grids:
             return ()
@@ -70,29 +84,38 @@ class Publisher(Service):
         rounds = self._rounds[grid.name]
         if isinstance(message, GridState):
             rounds.add_state(message, now)
+            self._desks[grid.name].see_state(message, min(record.time, now) if catching_up else now)
+            if not catching_up and message.trigger != "age":
+                self._metrics.count_stage(grid.name, "ingest", record.time - message.received_time.timestamp())
             return ()
         answer = _answer(grid, message)
         # A failure from before the take-over may be due to a configuration that has since been put right.
         if message.shard < grid.options.shards and not (catching_up and isinstance(answer, str)):
             rounds.add_answer(message, message.shard, answer, now)
-        return () if catching_up else self._publish(grid, now)
+        return () if catching_up else self._publish(grid, now, record.time)
 
     def tick(self, now: float) -> Iterator[Output]:
         for grid in self._grids.values():
             yield from self._publish(grid, now)
             yield from self._hand_out(grid, now)
-        for book in self._books.values():
-            yield from self._announce(book, book.tick(self._options, now))
+            yield from self._desks[grid.name].tick(now)
+        for own in self._retired.values():
+            events, change = own.book.tick(self._config[AlertsSection], now), {"summary": wording.RETIRED}
+            yield from alert_outputs([event.model_copy(update=change) for event in events])
 
     def acknowledged(self, output: Output, now: float) -> None:
         message = output.message
         if isinstance(message, Ranking):
-            self._metrics.count_ranking(message, now)
+            self._desks[message.grid].acknowledged(message, now)
+            if (answered := self._answered.pop(message.grid, None)) is not None:
+                self._metrics.count_stage(message.grid, "publisher", now - answered)
             log.debug("published a ranking", extra={"grid": message.grid, "trace_id": message.trace_id})
+        elif isinstance(message, Heartbeat):
+            self._metrics.last_heartbeat.labels(message.grid).set(now)
         elif isinstance(message, Alert):
             self._metrics.events.labels(message.grid, message.status).inc()
-            fields = {"alert_id": message.alert_id, "severity": message.level, "trace_id": message.trace_id}
-            log.info("alert %s", message.status, extra=fields)
+            fields = message.model_dump(include={"alert_id", "event_id", "trace_id"})
+            log.info("alert %s", message.status, extra={**fields, "severity": message.level})
 
     def _hand_out(self, grid: ServedGrid, now: float) -> Iterator[Output]:
         if state := self._rounds[grid.name].open(now):
@@ -100,31 +123,27 @@ class Publisher(Service):
                 task = Task(shard=shard, shards=grid.options.shards, state=state)
                 yield Output(TASKS.name, grid.name, task, self._layout.task_partition(grid.name, shard))
 
-    def _publish(self, grid: ServedGrid, now: float) -> Iterator[Output]:
+    def _publish(self, grid: ServedGrid, now: float, answered: float | None = None) -> Iterator[Output]:
         if (closed := self._rounds[grid.name].close(now)) is None:
             return
-        shards, book = grid.options.shards, self._books[grid.name]
+        shards, about = grid.options.shards, closed.about
+        if answered is not None:
+            self._answered[grid.name] = answered
+            if about.trigger != "age":
+                emitted = about.received_time.timestamp() + about.age_s
+                self._metrics.count_stage(grid.name, "worker", answered - emitted)
         silence = wording.no_answer(grid.options.timeout_s)
         failures = {shard: closed.errors.get(shard, silence) for shard in range(shards) if shard not in closed.reports}
         try:
             merged = n1engine.merge(grid.model, grid.settings, closed.reports, shards, self._previous.get(grid.name))
         except Exception:
-            log.exception("could not merge results", extra={"grid": grid.name, "trace_id": closed.about.trace_id})
+            log.exception("could not merge results", extra={"grid": grid.name, "trace_id": about.trace_id})
             failures = dict.fromkeys(range(shards), "the results could not be merged. See the publisher's log")
             merged = n1engine.merge(grid.model, grid.settings, {}, shards)
         report = self._previous[grid.name] = merged.compact()
-        fields = {**report.to_dict(), **closed.about.about(), "shards": shards, "missing_shards": sorted(failures)}
+        fields = {**report.to_dict(), **about.about(), "shards": shards, "missing_shards": sorted(failures)}
         yield Output(RANKINGS.name, grid.name, Ranking.model_validate(fields), self._layout.grid_partition(grid.name))
-        events = book.observe("screening", screening_health(report, failures, shards), closed.about, now)
-        standing = book.standing("ranking")
-        findings = Reading(report, grid.settings, standing).findings() if len(failures) < shards else standing.values()
-        yield from self._announce(book, events + book.observe("ranking", findings, closed.about, now))
-
-    def _announce(self, book: AlertBook, events: list[Alert]) -> Iterator[Output]:
-        if events:
-            self._metrics.count_active(book)
-        for alert in events:
-            yield Output(ALERTS.name, alert.alert_id, alert, headers=_cloud_event(alert), write_ahead=True)
+        yield from self._desks[grid.name].see_ranking(report, failures, about, now)
 
 
 def _answer(grid: ServedGrid, result: Result) -> Report | str:
@@ -136,14 +155,3 @@ def _answer(grid: ServedGrid, result: Result) -> Report | str:
         return Report.from_dict(result.report)
     except ValidationError:
         return "a worker's report could not be read. Check that the services are of the same version"
-
-
-def _cloud_event(alert: Alert) -> dict[str, str]:
-    return {
-        "ce_specversion": "1.0",
-        "ce_id": alert.event_id,
-        "ce_source": f"/n1stream/{quote(alert.grid, safe='')}",
-        "ce_type": f"n1.alert.{alert.status}",
-        "ce_time": alert.time.isoformat().replace("+00:00", "Z"),
-        "ce_subject": alert.alert_id,
-    }

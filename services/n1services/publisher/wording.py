@@ -1,10 +1,23 @@
 """The sentences that operators read: what is wrong, then what to do."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report
 from n1schemas.alert import AlertKind
+from n1services.publisher.condition import Finding
+
+RETIRED = "This grid is no longer served, so its alerts are withdrawn. It is not assessed."
+_NOT_SAFE = "Do not take the absence of alerts for safety; standing alerts are kept."
+_RECOVERED = {
+    "screening": "The whole grid is assessed again.",
+    "feed": "Measurements are arriving again.",
+    "coverage": "Enough of the grid is measured again.",
+    "latency": "Rankings are on time again.",
+    "flood": "No alerts are held back any more.",
+}
 
 
 def _label(row: ElementRisk | FaultRisk) -> str:
@@ -71,7 +84,30 @@ def unassessed(report: Report, failures: Mapping[int, str], shards: int) -> str:
         why = f"for shard {shard} of {shards}, {cause}" if shards > 1 else cause
     else:
         why = next((row.reason for row in lost if row.reason), "see the ranking")
-    return f"{what}: {why.rstrip('.')}. Do not take the absence of alerts for safety; standing alerts are kept."
+    return f"{what}: {why.rstrip('.')}. {_NOT_SAFE}"
+
+
+def stale(grid: str, newest: datetime | None) -> str:
+    why = f"its newest measurement is of {newest:%Y-%m-%d %H:%M:%S}Z" if newest else "no measurement has arrived"
+    return f"Grid {grid} is not assessed: {why}. Check the feed and the ingest service. {_NOT_SAFE}"
+
+
+def poor_coverage(grid: str, share: float) -> str:
+    what = f"Only {_percent(share)} of grid {grid} rests on current measurements"
+    return f"{what}, so its risks may be wrong. Check the telemetry. {_NOT_SAFE}"
+
+
+def late(grid: str, count: int, rankings: int, latency_s: float, window_s: float) -> str:
+    what = f"In the last {window_s:g} s, {count} of {rankings} rankings of grid {grid} took over {latency_s:g} s"
+    return f"{what}. Alerts may lag behind the grid; have the service's load checked."
+
+
+def flood(withheld: Sequence[Finding]) -> str:
+    levels, groups = Counter(each.level for each in withheld), Counter(each.group for each in withheld)
+    counts = ", ".join(f"{count} {level}" for level, count in levels.items())
+    names = ", ".join(name for name, _ in groups.most_common(3))
+    what = f"Alarm flood: the worst alerts are raised, and {len(withheld)} more held back ({counts})"
+    return f"{what}, chiefly about {names}. Act on the raised ones first; the ranking has them all."
 
 
 def no_answer(timeout_s: float) -> str:
@@ -83,5 +119,5 @@ def cleared(kind: AlertKind, subject: str) -> str:
         "fault": f"A fault on line {subject} is no longer a threat.",
         "element": f"{subject} is no longer threatened by faults.",
         "overloaded": f"{subject} is no longer overloaded.",
-        "health": f"The {subject} is in order again.",
+        "health": _RECOVERED.get(subject, ""),
     }[kind] + " No action is needed."

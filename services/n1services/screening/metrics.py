@@ -35,5 +35,6 @@ class WorkerMetrics:
             self.screenings.labels(grid, "failed").inc()
             return
         self.screenings.labels(grid, "converged" if report.accuracy.converged else "unconverged").inc()
-        self.cache.labels(grid, "hit" if report.cached_topology else "miss").inc()
+        self.cache.labels(grid, "hit").inc(report.cached_topology)
+        self.cache.labels(grid, "miss").inc(not report.cached_topology)
         self.rel_error.labels(grid, screened.result.shard).set(report.accuracy.rel_error)

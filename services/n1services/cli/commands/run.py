@@ -29,6 +29,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("grid", metavar="GRID", nargs="?", help="a grid file or a built-in name (those of --config)")
     add_config_flags(parser, PORT)
     parser.add_argument("--broker-port", type=int, metavar="PORT", help=f"for the embedded broker ({BROKER_PORT})")
+    parser.add_argument(
+        "--alertmanager", action="append", default=[], metavar="URL", help="send alerts there; repeat for each replica"
+    )
     add_flags(parser, GridOptions, "grid")
     differences = ", ".join(f"--{name.replace('_', '-')} is {value}" for name, value in SERVICE_DEFAULTS.items())
     add_flags(parser, Settings, f"screening (here, by default, {differences})")
@@ -77,6 +80,9 @@ def _flags(arguments: argparse.Namespace) -> Flags:
         return {(*keys, name): ("--" + name.replace("_", "-"), value) for name, value in values.items()}
 
     flags = entries(("screening",), given(arguments, Settings))
+    for number, url in enumerate(arguments.alertmanager, 1):
+        keys = ("sinks", "alertmanager" if number == 1 else f"alertmanager-{number}")
+        flags |= {(*keys, "type"): ("--alertmanager", "alertmanager"), (*keys, "url"): ("--alertmanager", url)}
     options = given(arguments, GridOptions)
     if arguments.grid is None:
         if options:
