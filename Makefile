@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint generate install
+.PHONY: demo test lint generate install benchmarks case-study
 
 demo: $(VENV)/.demo-installed
 	$(BIN)/n1 demo
@@ -20,6 +20,12 @@ lint: install
 generate: install
 	$(BIN)/python -m n1schemas.generate schemas
 	$(BIN)/python -m n1services.config.reference docs/configuration.md
+
+benchmarks: install
+	$(BIN)/python -m benchmarks $(ARGS)
+
+case-study: install
+	$(BIN)/python -m benchmarks.case_study $(ARGS)
 
 install: $(VENV)/.installed
 

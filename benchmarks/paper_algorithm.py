@@ -1,12 +1,15 @@
 """A peer: Algorithm 1 of Almada et al. in plain NumPy, one trajectory at a time and every flow at every sample.
 
 Signs and weights are corrected, and each contingency is decomposed once. The noise enters by the paper's closed form
-exp(Ãt)(I + G W), which understates it, so only the noiseless estimate can be compared with the engine's.
+exp(Ãt)(I + G W), which understates it, so only noiseless trajectories can be compared with the engine's.
 """
 
 import time
 
 import numpy as np
+
+from benchmarks.cases import settings
+from n1engine import Screener
 
 SAMPLES_IN_TIME = 500
 
@@ -83,5 +86,13 @@ def run(case, samples=300):
     prepared = time.perf_counter()
     *_, spent = estimate(swing, 1.0, 0.5, samples)
     trajectory_s = (time.perf_counter() - prepared) / spent
-    risk, error, _ = estimate(swing, 0.0, 0.0, samples)
-    return {"prepare_s": prepared - began, "trajectory_s": trajectory_s, "any_overload_without_noise": [risk, error]}
+    # Both must do the same job: compare the total overload time of long noiseless faults.
+    lines = swing.lines[np.argsort(-np.abs(case.state().flow_mw[swing.lines]))[:20]]
+    theirs = np.array([swing.overload_s(line, 1.5, 0.0, 5.0, np.random.default_rng(0)) for line in lines])
+    screener, state, ours = Screener(case.grid, settings("paper without noise")), case.state(), []
+    for line in lines:
+        trace, times = screener.trace(state, case.grid.branches.ids[line], 1.5), np.linspace(0, 5, 5001)
+        flows = np.array([np.interp(times, trace.time_s, row) for row in trace.flow_mw])
+        ours.append(1e-3 * np.count_nonzero(np.abs(flows) > state.limit_mw[:, None]))
+    difference = np.abs(theirs - ours).sum() / theirs.sum()
+    return {"prepare_s": prepared - began, "trajectory_s": trajectory_s, "overload_difference": difference}

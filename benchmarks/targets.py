@@ -4,8 +4,7 @@ import argparse
 from dataclasses import dataclass, field
 
 from benchmarks import andes_peer, coverage, large_grid, live_feed, paper_algorithm, scale_out, speed
-from benchmarks.cases import Case, settings
-from n1engine import Screener
+from benchmarks.cases import Case
 
 
 class NotRunError(Exception):
@@ -107,9 +106,7 @@ def _scale_out(run):
 def _paper_algorithm(run):
     found = run.keep("paper-algorithm", paper_algorithm.run(run.case))
     yield run.time("Peer: the paper's algorithm in NumPy, one trajectory", found["trajectory_s"])
-    exact = Screener(run.case.grid, settings("paper without noise", method="quadrature")).screen(run.case.state())
-    (risk, error), ours = found["any_overload_without_noise"], exact.overall[0].probability
-    yield "… its P[S > 0] without noise", f"{risk:.4f} ± {error:.4f}, against our {ours:.4f}", "", None
+    yield "… its overload times against ours, without noise", f"{found['overload_difference']:.1%} apart", "", None
 
 
 def _andes(run):

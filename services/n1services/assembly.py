@@ -11,6 +11,7 @@ PACKAGES = {
     "ingest": "n1services.ingest",
     "worker": "n1services.screening",
     "publisher": "n1services.publisher",
+    "sinks": "n1services.sinks",
 }
 
 
