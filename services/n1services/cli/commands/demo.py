@@ -31,7 +31,7 @@ _SETTLE_S = 15.0
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", default=argparse.SUPPRESS, help="length of the scenario (30)")
-    parser.add_argument("--http-port", metavar="PORT", help=f"for metrics ({PORT}, or any if that is taken)")
+    parser.add_argument("--http-port", metavar="PORT", help=f"for the dashboard ({PORT}, or any if that is taken)")
     parser.add_argument("--broker-port", type=int, default=0, metavar="PORT", help="for the embedded broker (any)")
 
 
@@ -67,6 +67,7 @@ class _Show:
     async def play(self, context: Context, host: Host) -> None:
         await host.ready()
         kafka, grid = context.config[KafkaSection], context.grids[GRID].model
+        self.console.print(f"Dashboard: {host.url}/", style="bold")
         self.console.print(f"Kafka protocol at {kafka.bootstrap_servers}, metrics at {host.url}/metrics")
         self.console.print(f"IEEE 118 has {len(grid.branches.ids)} branches. Its ratings and machine data are assumed.")
         async with following(kafka, ALERTS.name, Alert) as alerts, following(kafka, RANKINGS.name, Ranking) as rankings:
@@ -78,7 +79,8 @@ class _Show:
                     watcher.cancel()
         self._summarise(snapshots)
         if sys.stdin.isatty() and sys.stdout.isatty():
-            self.console.print(f"\nStill running: try `n1 simulate --kafka {kafka.bootstrap_servers}`. Ctrl-C stops.")
+            self.console.print(f"\nStill running, with the dashboard at {host.url}/. Ctrl-C stops.")
+            self.console.print(f"It goes stale without a feed: try `n1 simulate --kafka {kafka.bootstrap_servers}`.")
             self.in_phase = 0
             async with following(kafka, ALERTS.name, Alert, from_start=False) as alerts:
                 async for alert in alerts:

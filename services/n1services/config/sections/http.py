@@ -4,7 +4,7 @@ from n1services.config.section import Section
 
 
 class HttpSection(Section):
-    """Where a process serves its metrics and probes."""
+    """Where a process serves its metrics, its probes and the dashboard."""
 
     key = "http"
 
@@ -13,6 +13,7 @@ class HttpSection(Section):
         None,
         ge=0,
         le=65535,
-        description="the port, or 0 for any free one (n1 run 8080, ingest 8081, worker 8082, publisher 8083)",
+        description="the port, or 0 for any free one "
+        "(n1 run 8080, ingest 8081, worker 8082, publisher 8083, dashboard 8084, sinks 8085)",
     )
     live_timeout_s: float = Field(60.0, gt=0, description="seconds without progress after which /healthz fails")

@@ -1,0 +1,21 @@
+from pydantic import Field, SecretStr
+
+from n1services.config.section import ConfigPath, Section
+
+
+class DashboardSection(Section):
+    """The operator's page and its JSON routes. They need a password unless `host` under `[http]` is a loopback one."""
+
+    key = "dashboard"
+
+    password: SecretStr | None = Field(None, description="the password; give it as the variable N1_DASHBOARD__PASSWORD")
+    password_file: ConfigPath | None = Field(None, description="a file that holds the password instead")
+    stale_after_s: float | None = Field(
+        None, gt=0, description="the age of the data, in seconds, that makes the page stale (3 × `[ingest] max_age_s`)"
+    )
+    history_s: float = Field(3600.0, ge=10, le=604_800, description="seconds of risk kept for each branch")
+    details: bool = Field(True, description="whether to compute curves and traces, which costs a worker's memory")
+    detail_refresh_s: float = Field(
+        15.0, ge=0, description="the fewest seconds between two computations of one branch's curves and trace"
+    )
+    niceness: int = Field(19, ge=0, le=19, description="how far the process that computes them yields to others")

@@ -1,0 +1,9 @@
+"""The dashboard: a read-only page and JSON routes, fed from the topics."""
+
+from n1services.context import Context
+from n1services.dashboard.service import Dashboard
+from n1services.shell.service import Service
+
+
+def build(context: Context) -> list[Service]:
+    return [Dashboard(context)]

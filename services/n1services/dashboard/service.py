@@ -1,0 +1,63 @@
+"""The dashboard service. It only reads: it joins no group, commits nothing, and sends no dead letters."""
+
+import logging
+import math
+from collections.abc import Iterable
+
+from aiohttp import web
+
+from n1schemas import Alert, GridState, Heartbeat, Ranking
+from n1schemas.topics import ALERTS, HEARTBEATS, RANKINGS, STATES
+from n1services.config.sections.dashboard import DashboardSection
+from n1services.context import Context
+from n1services.dashboard.access import Access
+from n1services.dashboard.routes import Routes
+from n1services.dashboard.watch import Watch
+from n1services.shell.refusal import Refusal, decode
+from n1services.shell.service import Inputs, Output, Record, Service
+
+log = logging.getLogger(__name__)
+_KINDS = {topic.name: topic.message for topic in (STATES, RANKINGS, ALERTS, HEARTBEATS)}
+_TAIL = 100  # for each partition: some history, and the events since a heartbeat
+_SILENCE_S = 3.0
+
+
+class Dashboard(Service):
+    name = "dashboard"
+
+    def __init__(self, context: Context) -> None:
+        access = Access(context.config)
+        self.watches = {name: Watch(grid, context.config) for name, grid in context.grids.items()}
+        self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + len(self.watches))
+        self._routes = Routes(self.watches, self.is_connected, access, context.config[DashboardSection])
+        self._ticked = -math.inf
+
+    def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
+        try:
+            message = decode(_KINDS[record.topic], record)
+        except Refusal as refusal:
+            origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
+            log.warning("skipped an unreadable message", extra={**origin, "reason": refusal.reason})
+            return ()
+        if watch := self.watches.get(getattr(message, "grid", "")):
+            match message:
+                case GridState():
+                    watch.see_state(message)
+                case Ranking():
+                    watch.see_ranking(message, record.time)
+                case Alert():
+                    watch.standing.event(message)
+                case Heartbeat():
+                    watch.standing.beat(message)
+        return ()
+
+    def tick(self, now: float) -> Iterable[Output]:
+        self._ticked = now
+        return ()
+
+    def is_connected(self, now: float) -> bool:
+        """The shell ticks only while it has a connection and has caught up."""
+        return now - self._ticked < _SILENCE_S
+
+    def routes(self) -> Iterable[web.AbstractRouteDef]:
+        return self._routes.all()

@@ -1,0 +1,74 @@
+// The standing alerts: the service's own health first, then the related ones together, then what is shelved.
+
+import { picks } from "./choice.js";
+import { find, html, show } from "./dom.js";
+import { chance, clock, count } from "./format.js";
+import { badge, known, sign } from "./levels.js";
+
+const MOST_GROUPS = 60;
+const KINDS = { fault: "Fault on", element: "At risk:", overloaded: "Overloaded:", health: "Service:" };
+
+export function drawAlerts(picture, { alerts, alerts_confirmed, shelves }) {
+  const active = alerts.filter((alert) => !alert.shelved_until);
+  // They come worst first, and a group takes the place of its worst.
+  const groups = new Map([["health", []]]);
+  for (const alert of active) {
+    const key = alert.kind === "health" ? "health" : `/${alert.group || alert.subject}`;
+    groups.set(key, [...(groups.get(key) ?? []), alert]);
+  }
+  const cards = [...groups.values()].filter((group) => group.length);
+  const sure = alerts_confirmed && picture.current && picture.ranking.status === "ok";
+  const shelved = alerts.filter((alert) => alert.shelved_until && !shelves.some((shelf) => shelf.subject === alert.subject));
+  show(
+    find("#alerts .content"),
+    !alerts_confirmed && html("p", { class: "empty" }, badge("not_assessed", "UNCONFIRMED"), " No current heartbeat: this list may be wrong."),
+    !active.length && html("p", { class: "empty" }, sure ? "No active alerts." : "No alerts are known. This does not mean safe."),
+    cards.slice(0, MOST_GROUPS).map((group) => card(picture, group)),
+    cards.length > MOST_GROUPS && html("p", { class: "empty" }, `and ${count(cards.length - MOST_GROUPS, "more group")}; see the rankings`),
+  );
+  find("#alerts .foot").hidden = !shelves.length && !shelved.length;
+  show(
+    find("#alerts .foot"),
+    shelves.map((shelf) => shelfLine(shelf, alerts)),
+    shelved.map((alert) => shelfLine({ subject: alert.subject, until: alert.shelved_until }, alerts)),
+  );
+}
+
+function card(picture, group) {
+  const health = group[0].kind === "health";
+  const kind = health && group.some((alert) => alert.subject !== "flood") ? "health" : known(group[0].level);
+  return html("div", { class: `group ${kind}` }, group.map((alert, place) => entry(picture, alert, health || place === 0)));
+}
+
+// Only a group's worst alert is spelt out, since the others have the same cause.
+function entry(picture, alert, leading) {
+  const { kind, subject, level, probability, raised_time, summary, related } = alert;
+  const target = kind !== "health" && picture.places.has(subject) ? picks(kind === "fault" ? kind : "element", subject) : {};
+  const flood = kind === "health" && subject === "flood";
+  return html(
+    "div",
+    { class: "alert", title: summary, ...target },
+    html(
+      "div",
+      {},
+      leading ? badge(known(level)) : html("span", { class: `badge ${known(level)}`, "aria-label": level }, sign(known(level))),
+      html("b", {}, flood ? `Flood: ${related.length} more` : [`${KINDS[kind] ?? kind} `, html("bdi", {}, subject)]),
+      html("span", {}, chance(probability)),
+      html("small", { class: "key" }, clock(raised_time)),
+    ),
+    leading && html("p", {}, summary),
+  );
+}
+
+function shelfLine({ subject, start, until, reason, by }, alerts) {
+  const held = alerts.filter((alert) => alert.shelved_until && alert.subject === subject).length;
+  const from = start && new Date(start) > Date.now() ? ` from ${clock(start)}` : "";
+  return html(
+    "p",
+    {},
+    html("b", {}, "Shelved: ", html("bdi", {}, subject)),
+    `${from} until ${clock(until)}`,
+    reason && [". ", html("bdi", {}, reason), " (", html("bdi", {}, by), ")"],
+    held > 0 && `. ${count(held, "alert")} set aside`,
+  );
+}

@@ -1,0 +1,41 @@
+// Numbers and times as an operator reads them.
+
+function digits(probability) {
+  const percent = 100 * probability;
+  return percent >= 9.95 ? percent.toFixed(0) : String(Number(percent.toPrecision(2)));
+}
+
+export function chance(probability) {
+  if (probability == null) return "";
+  return probability && probability < 1e-5 ? probability.toExponential(1) : `${digits(probability)} %`;
+}
+
+export const bare = (probability) => (probability < 1e-3 ? "<.1" : digits(probability));
+
+// The half-width of the 95 % interval, in the unit of `chance`.
+export function margin(probability, stdError) {
+  if (!probability || !stdError) return "";
+  const half = 1.96 * stdError;
+  return `±${probability < 1e-5 ? half.toExponential(0) : Number((100 * half).toPrecision(half < 0.1 ? 1 : 2))}`;
+}
+
+export function span(seconds) {
+  if (seconds == null) return "unknown";
+  if (seconds < 100) return `${Math.floor(seconds)} s`;
+  if (seconds < 6000) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} days`;
+}
+
+export const delay = (seconds) => (seconds < 1 ? `${Math.round(1000 * seconds)} ms` : `${seconds.toFixed(1)} s`);
+
+// With the date, unless it is today's.
+export function clock(time) {
+  const date = new Date(time);
+  const day = date.toDateString() === new Date().toDateString() ? "" : `${date.toLocaleDateString("sv")} `;
+  return day + date.toLocaleTimeString("en-GB");
+}
+
+export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+// Risks are drawn on a square-root scale, which shows both zero and the narrow zones.
+export const stretch = (probability) => Math.sqrt(Math.min(Math.max(probability, 0), 1));

@@ -1,0 +1,62 @@
+// The chance that each of the riskiest faults overloads each of the most threatened elements.
+
+import { MISSED, branchButton, missedMark } from "./cells.js";
+import { picks } from "./choice.js";
+import { find, html, show, table } from "./dom.js";
+import { bare, chance, margin, stretch } from "./format.js";
+import { badge, isAlarming, sign, zoneOf } from "./levels.js";
+
+const MOST_FAULTS = 20;
+const LEAST_RISK = 1e-4;
+const COLUMN_EM = 4.6;
+
+export function drawHeatmap(picture) {
+  const { settings } = picture;
+  const pairs = picture.pairs.filter((pair) => pair.probability >= LEAST_RISK);
+  const content = find("#heatmap .content");
+  const room = Math.max(4, Math.floor(content.clientWidth / parseFloat(getComputedStyle(content).fontSize) / COLUMN_EM) - 1);
+  // Pairs come highest first.
+  const rank = (id) => picture.rows.fault.get(id)?.rank ?? Infinity;
+  const allFaults = [...new Set(pairs.map((pair) => pair.fault))].sort((a, b) => rank(a) - rank(b));
+  const allElements = [...new Set(pairs.map((pair) => pair.element))];
+  const elements = allElements.slice(0, room);
+  const faults = allFaults.slice(0, MOST_FAULTS);
+  const cells = new Map(faults.map((fault) => [fault, new Map()]));
+  for (const pair of pairs) cells.get(pair.fault)?.set(pair.element, pair);
+
+  const headings = elements.map((id) => html("th", { scope: "col" }, branchButton(picture, "element", id)));
+  const rows = faults.map((fault) =>
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, branchButton(picture, "fault", fault)),
+      elements.map((element) => square(cells.get(fault).get(element), settings)),
+    ),
+  );
+  show(content, pairs.length ? table([html("td"), headings], rows) : html("p", { class: "empty" }, `No pair is known with a risk of ${chance(LEAST_RISK)} or more.`));
+
+  const missed = pairs.filter((pair) => !pair.static_overload && pair.probability >= settings.warning).length;
+  const alarming = pairs.filter((pair) => pair.probability >= settings.warning).length;
+  show(
+    find("#heatmap .foot"),
+    picture.ranking?.status !== "ok" && badge("not_assessed", "what is not assessed is not drawn"),
+    html("span", {}, missedMark(), ` a static check misses it${alarming ? `: ${missed} of the ${alarming} pairs at warning or above` : ""}`),
+    pairs.length > 0 &&
+      html("span", { class: "key" }, `${faults.length} of ${allFaults.length} faults, ${elements.length} of ${allElements.length} elements`),
+  );
+}
+
+function square(pair, settings) {
+  if (!pair) return html("td", { class: "none" });
+  const { fault, element, probability, std_error, static_overload } = pair;
+  const zone = zoneOf(probability, settings);
+  const depth = zone === "safe" ? stretch(probability / settings.warning) : stretch(probability);
+  const title = `A fault on ${fault} overloads ${element}: ${chance(probability)} ${margin(probability, std_error)}`;
+  return html(
+    "td",
+    { class: `heat ${zone}`, style: `--depth:${depth.toFixed(2)}`, title: static_overload ? title : `${title}. ${MISSED}`, ...picks("element", element) },
+    isAlarming(zone) && html("small", {}, `${sign(zone)} `),
+    bare(probability),
+    !static_overload && probability >= settings.recurrence_risk && missedMark(),
+  );
+}

@@ -1,0 +1,37 @@
+// The whole grid's risk, and what to know before trusting the figures.
+
+import { estimateText } from "./cells.js";
+import { find, html, show } from "./dom.js";
+import { chance, count } from "./format.js";
+import { badge } from "./levels.js";
+
+const MOST_NAMED = 40;
+
+export function drawNotes({ ranking, settings }) {
+  if (!ranking) return show(find("#notes"));
+  const overall = ranking.global.map((row) =>
+    html("span", {}, `over ${row.threshold_s} s `, row.probability == null ? badge("not_assessed") : html("b", {}, estimateText(row))),
+  );
+  const notes = [
+    ...(ranking.warnings ?? []),
+    ...(ranking.assumptions ?? []).map((text) => `Assumed: ${text}`),
+    listed("Unmonitored, so never counted as overloaded", ranking.unmonitored),
+    listed("Switched out", ranking.out_of_service),
+  ].filter(Boolean);
+  const assumed = ranking.assumptions?.length ? "Rests on assumed data: " : "";
+  const list = html("ul", {}, notes.map((text) => html("li", {}, text)));
+  // The element is kept, so that it stays open through updates.
+  const open = find("#notes details")?.open && "";
+  show(
+    find("#notes"),
+    html("span", {}, "Total overload at the next fault:"),
+    overall,
+    html("span", { class: "key" }, `Overload: ${settings.threshold} s beyond a limit. ▲ from ${chance(settings.warning)}, ◆ above ${chance(settings.emergency)}`),
+    notes.length > 0 && html("details", { open }, html("summary", {}, assumed + count(notes.length, "note")), list),
+  );
+}
+
+function listed(what, ids = []) {
+  const more = ids.length > MOST_NAMED ? ` and ${ids.length - MOST_NAMED} more` : "";
+  return ids.length > 0 && `${what}: ${ids.slice(0, MOST_NAMED).join(", ")}${more}.`;
+}

@@ -1,0 +1,75 @@
+// One ranking made ready for the views. Each row gets its rank, the estimate that sets its level, and the level shown.
+
+import { levelOf, worstOf, zoneOf } from "./levels.js";
+
+export class Picture {
+  constructor(description, ranking, current) {
+    Object.assign(this, { description, ranking, current, settings: description.settings });
+    this.places = new Map(description.branches.ids.map((id, place) => [id, place]));
+    this.pairs = ranking?.pairs ?? [];
+    this.unmonitored = new Set(ranking?.unmonitored);
+    this.outOfService = new Set(ranking?.out_of_service);
+
+    const faults = ranking?.faults ?? [];
+    const elements = ranking?.elements ?? [];
+    this.faults = this.#ranked(faults, (row) => row);
+    this.elements = this.#ranked(elements, (row) => this.#elementEstimate(row));
+    this.transformers = this.elements.filter((row) => row.kind === "transformer").map(numbered);
+    this.transformerFaults = this.#ranked(this.#transformersAlone(faults), (row) => row);
+    this.rows = { fault: byId(this.faults), element: byId(this.elements) };
+  }
+
+  name = (id) => this.description.branches.names[this.places.get(id)] ?? "";
+  isTransformer = (id) => this.description.branches.is_transformer[this.places.get(id)];
+  isFaulted = (id) => this.description.branches.is_contingency[this.places.get(id)];
+
+  // A ranking leaves out the rows that are safe and without risk.
+  level(role, id) {
+    if (!this.ranking) return "not_assessed";
+    if (this.outOfService.has(id)) return "out_of_service";
+    if (role === "element" && this.unmonitored.has(id)) return "unmonitored";
+    const row = this.rows[role].get(id);
+    if (row) return row.shown;
+    return !this.current ? "unknown" : this.isConverged ? "safe" : "rough";
+  }
+
+  branchLevel = (id) => worstOf([this.level("element", id), this.isFaulted(id) && this.level("fault", id)]);
+
+  get isConverged() {
+    return this.ranking?.accuracy?.converged !== false;
+  }
+
+  #ranked(rows, estimateOf) {
+    return rows.map((row, place) => {
+      const estimate = estimateOf(row);
+      return numbered({ ...row, estimate, shown: levelOf(row.level, estimate, this.settings, this.current) }, place);
+    });
+  }
+
+  #elementEstimate(row) {
+    if (this.settings.element_level !== "pair" || !row.worst_probability) return row;
+    return { probability: row.worst_probability, std_error: row.worst_std_error, converged: row.converged };
+  }
+
+  #transformersAlone(faults) {
+    const worst = new Map();
+    for (const pair of this.pairs) {
+      if (this.isTransformer(pair.element) && !worst.has(pair.fault)) worst.set(pair.fault, pair.element);
+    }
+    const alone = (row) => ({
+      ...row,
+      probability: row.transformer_probability,
+      std_error: row.transformer_std_error,
+      level: row.level === "not_assessed" ? row.level : zoneOf(row.transformer_probability, this.settings),
+      worst_element: worst.get(row.id),
+      safe_duration_s: null,
+    });
+    return faults
+      .filter((row) => row.transformer_probability || row.level === "not_assessed" || (!row.converged && row.upper_bound))
+      .map(alone)
+      .sort((a, b) => (b.probability ?? 0) - (a.probability ?? 0));
+  }
+}
+
+const numbered = (row, place) => ({ ...row, rank: place + 1 });
+const byId = (rows) => new Map(rows.map((row) => [row.id, row]));

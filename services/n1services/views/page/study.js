@@ -1,0 +1,29 @@
+// The entry point of a study's file, which holds its own figures.
+
+import { chosenIn, drawBoard } from "./board.js";
+import { find, html, show } from "./dom.js";
+import { Picture } from "./picture.js";
+import { drawVerdict } from "./verdict.js";
+import { accuracy, drawVitals } from "./vitals.js";
+
+const { time, description, positions, ranking, details } = JSON.parse(find("#study").textContent);
+const picture = new Picture(description, ranking, true);
+const ABSENT = { reason: "this file has curves for the leading branches only; raise --top for more" };
+
+function draw() {
+  const { role, branch } = chosenIn(description);
+  drawBoard(picture, { positions, details: details[`${role}/${branch}`] ?? ABSENT });
+}
+
+document.body.classList.add("study");
+show(find("#grids"), html("b", {}, description.grid));
+drawVerdict(picture);
+drawVitals(
+  ["Study, not live", new Date(time).toLocaleString("sv").slice(0, -3)],
+  ["Model", ranking.model],
+  ["Trajectories", ranking.samples.toLocaleString("en")],
+  accuracy(ranking),
+);
+draw();
+addEventListener("hashchange", draw);
+addEventListener("resize", draw);

@@ -1,0 +1,15 @@
+// The figures that stay in the header.
+
+import { find, html, show } from "./dom.js";
+
+// Each is a label, a value, and whether it is out of order.
+export function drawVitals(...vitals) {
+  const entry = ([label, value, bad]) => html("div", { class: bad && "bad" }, html("dt", {}, label), html("dd", {}, bad && "! ", value));
+  show(find("#vitals"), vitals.map(entry));
+}
+
+export function accuracy(ranking) {
+  if (!ranking?.accuracy || !ranking.samples) return ["Accuracy", "unknown"];
+  const { rel_error, converged } = ranking.accuracy;
+  return [converged ? "Accuracy" : "Unconverged", `±${(100 * rel_error).toFixed(0)} %`, !converged];
+}
