@@ -57,6 +57,11 @@ class StateId(NamedTuple):
     sequence: int
 
 
+class RejectedPoint(Part):
+    feed: str
+    tag: str
+
+
 class AboutState(Message):
     """The fields that identify a state, repeated by every message that follows from it."""
 
@@ -70,11 +75,15 @@ class AboutState(Message):
     received_time: Time
     """The Kafka timestamp of that measurement, from which latency is counted."""
     trigger: str
-    """Why the state was emitted: first, switching, rating, flow or age."""
+    """Why the state was emitted: first, switching, rating, flow, quality or age."""
     age_s: float = Field(ge=0)
     """Seconds from received_time until the state was emitted."""
     coverage: float = Field(ge=0, le=1)
-    """The share of the state that rests on current measurements. A snapshot is a whole state, so it gives 1."""
+    """The share of the branches in service whose flow follows from current measurements. A snapshot gives 1."""
+    rejected_points: tuple[RejectedPoint, ...] = ()
+    """The points that were left out as gross errors; at most 100."""
+    suspect_branches: tuple[str, ...] = ()
+    """The branches whose status is not known, or is contradicted by the measurements; at most 100."""
     trace_id: str
     """32 hexadecimal digits that follow the measurement through to its alerts."""
 

@@ -16,7 +16,7 @@ class Origin(Part):
 
 
 class DeadLetter(Message):
-    """A refused message, with its reason and origin. It changed nothing."""
+    """A refused message, with its reason and origin. What was wrong in it changed nothing."""
 
     schema_: Literal["n1.dead-letter/1"] = Field("n1.dead-letter/1", alias="schema")
     service: str

@@ -7,12 +7,16 @@ import numpy as np
 from n1engine.arrays import Floats
 from n1engine.grid import State
 from n1services.config.sections.ingest import IngestSection
+from n1services.ingest.tracker import Latest
+
+_COVERAGE_BAND = 0.05
 
 
 @dataclass(frozen=True)
 class _Emitted:
     state: State
     rating_mva: Floats
+    latest: Latest
     time: float
 
 
@@ -23,7 +27,7 @@ class Gate:
         self._options, self._base_mva = options, base_mva
         self._last: _Emitted | None = None
 
-    def change(self, state: State, rating_mva: Floats) -> str | None:
+    def change(self, state: State, rating_mva: Floats, latest: Latest) -> str | None:
         """What makes the state worth emitting, if anything does."""
         if self._last is None:
             return "first"
@@ -36,10 +40,14 @@ class Gate:
         band = self._options.deadband * np.where(np.isfinite(rating_mva), rating_mva, self._base_mva)
         moved = (abs(state.flow_mw - old.flow_mw) > band) | (abs(state.limit_mw - old.limit_mw) > band)
         crossed = (abs(state.flow_mw) > state.limit_mw) != (abs(old.flow_mw) > old.limit_mw)
-        return "flow" if (moved | crossed).any() else None
+        if (moved | crossed).any():
+            return "flow"
+        was = self._last.latest
+        named = (latest.rejected_points, latest.suspect_branches) != (was.rejected_points, was.suspect_branches)
+        return "quality" if named or abs(latest.coverage - was.coverage) > _COVERAGE_BAND else None
 
     def expired(self, now: float) -> bool:
         return self._last is None or not 0 <= now - self._last.time < self._options.max_age_s
 
-    def passed(self, state: State, rating_mva: Floats, now: float) -> None:
-        self._last = _Emitted(state, rating_mva, now)
+    def passed(self, state: State, rating_mva: Floats, latest: Latest, now: float) -> None:
+        self._last = _Emitted(state, rating_mva, latest, now)

@@ -4,20 +4,24 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from prometheus_client import Counter, Gauge
 from pydantic import BaseModel
 
 from n1schemas import GridState
 from n1schemas.topics import MEASUREMENTS, STATES
 from n1services.config.sections.ingest import IngestSection
+from n1services.config.sections.kafka import KafkaSection
 from n1services.context import Context
+from n1services.feeds.loading import load_feeds
 from n1services.grids import ServedGrid
+from n1services.ingest.fusion import Fusion, Round, SavedFusion
 from n1services.ingest.gate import Gate
+from n1services.ingest.limits import Limits
+from n1services.ingest.metrics import IngestMetrics
 from n1services.ingest.snapshots import read_snapshot
 from n1services.ingest.tracker import Measured, Tracker
 from n1services.ingest.update import Update
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Inputs, Output, Partition, Record, Service, utc
+from n1services.shell.refusal import dead_letter
+from n1services.shell.service import Inputs, Job, Output, Partition, Record, Service, utc
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +29,7 @@ log = logging.getLogger(__name__)
 class Saved(BaseModel):
     epoch: int = 0
     grids: dict[str, Measured] = {}
+    fusions: dict[str, SavedFusion] = {}
 
 
 @dataclass
@@ -42,19 +47,17 @@ class Ingest(Service):
 
     def __init__(self, context: Context) -> None:
         self._grids, self._layout = context.grids, context.layout
-        self._options = context.config[IngestSection]
-        self.inputs = Inputs((MEASUREMENTS.name,), "one", start=self._options.start)
+        self._options = options = context.config[IngestSection]
+        feeds = load_feeds(context.config, self._grids)
+        self._fusions = {grid: Fusion(self._grids[grid], own, options) for grid, own in feeds.items()}
+        self._feeds = {feed.section.topic: (self._fusions[grid], feed) for grid, own in feeds.items() for feed in own}
+        topics, foreign = [MEASUREMENTS.name], list(self._feeds)
+        if MEASUREMENTS.name in foreign:  # a feed has the short name of our own topic, so ours goes by its whole name
+            foreign.append(context.config[KafkaSection].topic(topics.pop()))
+        self.inputs = Inputs(tuple(topics), "one", start=options.start, foreign_topics=tuple(foreign))
+        self._limits, self._metrics = Limits(options), IngestMetrics(context.registry)
         self._epoch = 0
         self._followed: dict[str, _Followed] = {}
-        registry = context.registry
-        self._updates = Counter(
-            "n1_measurements", "Valid measurement messages.", ["grid", "outcome"], registry=registry
-        )
-        self._unknown = Counter("n1_unknown_points", "Points that are not in the grid.", ["grid"], registry=registry)
-        self._states = Counter("n1_states_emitted", "States emitted.", ["grid", "trigger"], registry=registry)
-        self._last = Gauge(
-            "n1_last_measurement_timestamp_seconds", "When the last measurement came.", ["grid"], registry=registry
-        )
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         memory = Saved.model_validate_json(saved) if saved else Saved()
@@ -66,40 +69,73 @@ class Ingest(Service):
             )
             for name, grid in self._grids.items()
         }
+        for name, fusion in self._fusions.items():
+            fusion.restore(memory.fusions.get(name, SavedFusion()))
 
     def save(self) -> str:
         grids = {name: each.tracker.measured for name, each in self._followed.items()}
-        return Saved(epoch=self._epoch, grids=grids).model_dump_json()
+        fusions = {name: fusion.save() for name, fusion in self._fusions.items()}
+        return Saved(epoch=self._epoch, grids=grids, fusions=fusions).model_dump_json()
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
-        if len(record.value) > self._options.max_message_bytes:
-            cause = f"it has {len(record.value)} bytes, and {self._options.max_message_bytes} are allowed"
-            raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_message_bytes")
+        self._limits.check(record)
+        if record.topic in self._feeds:
+            fusion, feed = self._feeds[record.topic]
+            refusal = fusion.take(feed, record, now)
+            return [dead_letter(self.name, record, record.topic, refusal)] if refusal else ()
         followed = self._apply(read_snapshot(record, now, self._grids, self._options))
         # A backlog is history: only the state at its end is worth an alarm.
         return () if catching_up else self._judge(followed, now)
 
     def tick(self, now: float) -> Iterator[Output]:
-        for followed in self._followed.values():
+        for name, followed in self._followed.items():
             yield from self._judge(followed, now)
-            if followed.gate.expired(now):
+            if fusion := self._fusions.get(name):
+                self._metrics.count(name, fusion.table.feeds)
+            # After a take-over, the saved coverage may be out of date until the points have been looked at again.
+            if followed.gate.expired(now) and (fusion is None or fusion.settled):
                 yield from self._emit(followed, "age", now)
 
+    def next_job(self, now: float) -> Job | None:
+        name = max(self._fusions, key=lambda name: self._fusions[name].waited_s(now), default=None)
+        if name is None or self._fusions[name].waited_s(now) < 0:
+            return None
+        return self._fusions[name].begin(self._followed[name].tracker, now).run
+
+    def finish_job(self, outcome: Round, now: float) -> Iterable[Output]:
+        name, metrics = outcome.grid, self._metrics
+        fusion, followed = self._fusions[name], self._followed[name]
+        before = followed.tracker.measured.latest
+        metrics.fusion.labels(name).observe(now - outcome.began)
+        metrics.survey(name, fusion.table.feeds, outcome.values)
+        if not fusion.finish(outcome, followed.tracker, now) or not (latest := followed.tracker.measured.latest):
+            return ()
+        metrics.last.labels(name).set(latest.received)
+        metrics.rejected.labels(name).set(len(latest.rejected_points))
+        for point in set(latest.rejected_points) - set(before.rejected_points if before else ()):
+            log.warning("rejected a point as a gross error", extra={"grid": name, "feed": point.feed, "tag": point.tag})
+        followed.unjudged = True
+        # Without a new measurement, only time can have changed the state, and there is no latency to count.
+        return self._judge(followed, now, aged=before is not None and before.trace_id == latest.trace_id)
+
     def _apply(self, update: Update) -> _Followed:
-        followed = self._followed[update.grid]
+        followed, metrics = self._followed[update.grid], self._metrics
         applied = followed.tracker.apply(update)
         followed.unjudged |= applied
-        self._updates.labels(update.grid, "applied" if applied else "superseded").inc()
-        self._unknown.labels(update.grid).inc(update.unknown_points)
-        self._last.labels(update.grid).set(update.received)
+        if applied and (fusion := self._fusions.get(update.grid)):
+            fusion.note_snapshot(update.received, followed.tracker.balanced_injection_mw())
+        metrics.updates.labels(update.grid, "applied" if applied else "superseded").inc()
+        metrics.unknown.labels(update.grid).inc(update.unknown_points)
+        metrics.last.labels(update.grid).set(update.received)
         return followed
 
-    def _judge(self, followed: _Followed, now: float) -> list[Output]:
-        if not followed.unjudged:
+    def _judge(self, followed: _Followed, now: float, aged: bool = False) -> list[Output]:
+        tracker = followed.tracker
+        if not followed.unjudged or tracker.measured.latest is None:
             return []
         followed.unjudged = False
-        trigger = followed.gate.change(followed.tracker.state, followed.tracker.operation.rating_mva)
-        return self._emit(followed, trigger, now) if trigger else []
+        trigger = followed.gate.change(tracker.state, tracker.operation.rating_mva, tracker.measured.latest)
+        return self._emit(followed, "age" if aged else trigger, now) if trigger else []
 
     def _emit(self, followed: _Followed, trigger: str, now: float) -> list[Output]:
         grid, tracker, latest = followed.grid, followed.tracker, followed.tracker.measured.latest
@@ -115,10 +151,12 @@ class Ingest(Service):
             trigger=trigger,
             age_s=max(0.0, now - latest.received),
             coverage=latest.coverage,
+            rejected_points=latest.rejected_points,
+            suspect_branches=latest.suspect_branches,
             trace_id=latest.trace_id,
             **grid.columns(tracker.state),
         )
-        followed.gate.passed(tracker.state, tracker.operation.rating_mva, now)
-        self._states.labels(grid.name, trigger).inc()
+        followed.gate.passed(tracker.state, tracker.operation.rating_mva, latest, now)
+        self._metrics.states.labels(grid.name, trigger).inc()
         log.debug("emitted a state", extra={"grid": grid.name, "trigger": trigger, "trace_id": latest.trace_id})
         return [Output(STATES.name, grid.name, message, self._layout.grid_partition(grid.name))]

@@ -2,23 +2,28 @@
 
 from n1schemas import Snapshot
 from n1services.config.sections.ingest import IngestSection
+from n1services.feeds.clock import replay_clock
 from n1services.grids import Grids
 from n1services.ingest.update import Quantity, Update, trace_id
 from n1services.shell.refusal import Refusal, decode
-from n1services.shell.service import Record
+from n1services.shell.service import Record, utc
 
 
 def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
     snapshot = decode(Snapshot, record)
     grid = grids.require(snapshot.grid)
-    ahead_s = snapshot.time.timestamp() - now
+    time = clock.played(snapshot.time.timestamp()) if (clock := replay_clock(record)) else snapshot.time.timestamp()
+    ahead_s = time - now
     if ahead_s > limits.max_future_s:
         raise Refusal("future_time", "time", f"it is {ahead_s:.0f} s ahead", "Check the sender's clock and time zone")
 
+    named = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
+    if named > limits.max_points:
+        cause = f"it has {named} points, and {limits.max_points} are allowed"
+        raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")
     buses = [each for each in snapshot.buses if each.id in grid.bus_rows]
     branches = [each for each in snapshot.branches if each.id in grid.branch_rows]
     machines = [each for each in snapshot.machines if each.id in grid.machine_rows]
-    named = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
     known = len(buses) + len(branches) + len(machines)
     if named and not known:
         first = (snapshot.buses or snapshot.branches or snapshot.machines)[0].id
@@ -41,7 +46,7 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
                 raise Refusal("impossible_value", f"{table} {name}", f"{value:g} is beyond {limits.max_mw:g}", remedy)
     return Update(
         grid=grid.name,
-        time=snapshot.time,
+        time=utc(time) if clock else snapshot.time,
         received=min(record.time, now),
         trace_id=trace_id(record),
         values=values,

@@ -1,12 +1,16 @@
 """One grid's operating state, kept up to date from updates."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
 from pydantic import BaseModel
 
+from n1engine.arrays import Floats
 from n1engine.errors import InputError
+from n1engine.fusion import Estimate
 from n1engine.grid import FlowSolver, Operation, State
+from n1schemas.base import RejectedPoint
 from n1services.grids import ServedGrid
 from n1services.ingest.update import Quantity, Update, Values
 from n1services.shell.refusal import Refusal
@@ -20,6 +24,8 @@ class Latest(BaseModel):
     received: float
     trace_id: str
     coverage: float
+    rejected_points: tuple[RejectedPoint, ...] = ()
+    suspect_branches: tuple[str, ...] = ()
 
 
 class Measured(BaseModel):
@@ -73,9 +79,51 @@ class Tracker:
             time=last.time if last and not is_newest else update.time,
             received=update.received,
             trace_id=update.trace_id,
-            coverage=update.coverage,
+            coverage=1.0,
         )
         return True
+
+    def balanced_injection_mw(self) -> Floats:
+        return self._solver.balanced_injection_mw(self.operation)
+
+    def set(self, changes: Mapping[str, Mapping[int, tuple[float, float]]]) -> float:
+        """Take values with their times, by row, unless newer ones are held. Returns when a branch last switched, or 0.
+
+        The state follows with the next `adopt`.
+        """
+        values: dict[Quantity, dict[str, float]] = {}
+        switched = 0.0
+        for key, rows in self._rows.items():
+            if not changes.get(key):
+                continue
+            ids, held = list(rows), self.measured.points.setdefault(key, {})
+            for row, (value, time) in changes[key].items():
+                if held.get(ids[row], (0, time))[1] <= time:
+                    held[ids[row]] = value, time
+                    values.setdefault(key, {})[ids[row]] = value
+                    switched = max(switched, time if key == "branch_in_service" else 0.0)
+        if values:
+            self.operation, self.measured.flows_mw = self._changed(self.operation, values), {}
+        return switched
+
+    def adopt(self, estimate: Estimate | None, latest: Latest) -> None:
+        """Take a fused state. Without one, the last stands, under the new description."""
+        measured, last = self.measured, self.measured.latest
+        if last and last.received > latest.received:
+            latest = latest.model_copy(update={"received": last.received, "trace_id": last.trace_id})
+        if last and last.order > latest.order:
+            latest = latest.model_copy(update={"order": last.order, "time": last.time})
+        measured.latest = latest
+        if estimate is not None:
+            model, held = self._grid.model, measured.points.get("injection_mw", {})
+            # Injections keep the order of the last snapshot, since the next always lags the raw points.
+            measured.points["injection_mw"] = {
+                bus: (mw, held.get(bus, (0.0, 0.0))[1])
+                for bus, mw in zip(model.buses.ids, estimate.injection_mw.tolist(), strict=True)
+            }
+            measured.flows_mw = dict(zip(model.branches.ids, estimate.flow_mw.tolist(), strict=True))
+            self.operation = replace(self.operation, injection_mw=estimate.injection_mw)
+            self.state = self._solve(self.operation, measured.flows_mw)
 
     def _changed(self, operation: Operation, values: Values) -> Operation:
         columns = {}

@@ -1,4 +1,4 @@
-"""What any feed tells a grid's tracker."""
+"""What a snapshot tells a grid's tracker."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,6 @@ class Update:
     trace_id: str
     values: Values
     flows_mw: Mapping[str, float] = field(default_factory=dict)  # hold until the next update
-    coverage: float = 1.0
     unknown_points: int = 0
 
 

@@ -1,1 +1,1 @@
-"""A simulated EMS, which plays a scenario as snapshots."""
+"""A simulated EMS, which plays a scenario as snapshots or as raw feeds."""

@@ -1,17 +1,14 @@
 """Sends a scenario to Kafka in real time."""
 
-import asyncio
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 
 from n1engine.grid import Grid, Operation
 from n1schemas import Snapshot
 from n1schemas.snapshot import BranchValue, BusValue
-from n1schemas.topics import MEASUREMENTS
 from n1services.config.sections.kafka import KafkaSection
-from n1services.kafka.clients import open_producer
-from n1services.kafka.topics import ensure_topics
-from n1services.layout import plan
+from n1services.feeds.recording import Entry
+from n1services.feeds.sending import sending
 from n1services.shell.service import utc
 from n1services.simulator.scenario import Moment, Scenario
 
@@ -27,17 +24,18 @@ def snapshot(grid: Grid, operation: Operation, now: float) -> Snapshot:
     )
 
 
+def snapshot_steps(scenario: Scenario, start: float) -> Iterator[tuple[Moment, list[Entry]]]:
+    grid, options = scenario.grid, scenario.options
+    for step in range(round(options.seconds * options.rate) + 1):
+        moment = scenario.at(step / options.rate)
+        value = snapshot(grid, moment.operation, start + moment.seconds).encode()
+        yield moment, [Entry(start + moment.seconds, None, grid.name.encode(), value)]
+
+
 async def play(scenario: Scenario, kafka: KafkaSection) -> AsyncIterator[Moment]:
     """Yields each moment once Kafka has its snapshot."""
-    grid, options = scenario.grid, scenario.options
-    await ensure_topics(kafka, [plan(MEASUREMENTS)])
-    # A repeated snapshot does no harm, and without idempotence this works on the embedded broker too.
-    async with open_producer(kafka.model_copy(update={"idempotent": False}), "n1-simulate") as producer:
-        start = time.monotonic()
-        for step in range(round(options.seconds * options.rate) + 1):
-            moment = scenario.at(step / options.rate)
-            await asyncio.sleep(start + moment.seconds - time.monotonic())
-            value = snapshot(grid, moment.operation, time.time()).encode()
-            async with asyncio.timeout(kafka.stall_timeout_s):
-                await producer.send_and_wait(kafka.topic(MEASUREMENTS.name), value, key=grid.name.encode())
+    async with sending(kafka, "n1-simulate", [None]) as sender:
+        for moment, entries in snapshot_steps(scenario, time.time()):
+            await sender.play(entries)
+            await sender.flush()
             yield moment

@@ -35,6 +35,7 @@ class Moment:
     seconds: float
     story: str  # the same throughout a phase
     operation: Operation
+    load: float  # as a share of the file's
 
 
 class Scenario:
@@ -60,7 +61,7 @@ class Scenario:
             story = f"The operator relieves the grid: {reclosing}transfers come down."
         noise = 1 + options.jitter * self._random.standard_normal(len(base.injection_mw))
         operation = replace(base, injection_mw=base.injection_mw * load * noise, branch_in_service=closed)
-        return Moment(seconds, story, operation)
+        return Moment(seconds, story, operation, float(load))
 
 
 def _loadings(state: State) -> Floats:

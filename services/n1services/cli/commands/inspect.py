@@ -2,9 +2,11 @@
 
 import argparse
 import json
+import sys
 import textwrap
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, get_args
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from n1engine import Grid, GridOptions, State, base_state, load_grid
 from n1engine.dynamics.swing import Island, NotAssessableError, find_islands, susceptances, swing_system
 from n1engine.grid.summary import summarise
 from n1services.cli.flags import add_flags, read_flags
+from n1services.config.sections.feeds import Format
+from n1services.feeds.starter import write_starter_map
 
 _ISLANDS_SHOWN = 10
 
@@ -20,6 +24,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("grid", metavar="GRID", help="a grid file, or the built-in ieee118")
     parser.add_argument("--json", action="store_true", help="print one JSON object, with every branch and machine")
     parser.add_argument("--branches", action="store_true", help="also list each branch with its id, flow and limit")
+    parser.add_argument("--point-map", type=Path, metavar="FILE", help="also write a starter point map to this new file")
+    parser.add_argument(
+        "--map-format", choices=get_args(Format), default="json", help="the feed's format, which shapes the tags (json)"
+    )
     add_flags(parser, GridOptions, "grid")
 
 
@@ -33,6 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
             summary["warnings"].append(
                 f"Bus {row['first_bus']} and all joined to it are not assessed: {row['not_assessed']}."
             )
+    if arguments.point_map:
+        count = write_starter_map(arguments.point_map, grid, arguments.map_format)
+        print(f"Wrote {count:,} points to {arguments.point_map}. Put your own tags in its first column.", file=sys.stderr)
     if arguments.json:
         print(json.dumps(summary, allow_nan=False))
         return 0

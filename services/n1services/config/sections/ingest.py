@@ -21,5 +21,14 @@ class IngestSection(Section):
         "earliest", description="where a new deployment starts to read its measurements: earliest or latest"
     )
     max_message_bytes: int = Field(8 << 20, ge=1, description="the longest message accepted")
+    max_points: int = Field(200_000, ge=1, description="the most points accepted in one message")
+    max_records_per_s: int = Field(100_000, ge=1, description="the most records accepted from a partition in a second")
     max_mw: float = Field(100_000.0, gt=0, description="the largest injection, flow or rating accepted")
     max_future_s: float = Field(60.0, ge=0, description="seconds by which a measurement may be ahead of the clock")
+    fusion_interval_s: float = Field(
+        0.1, ge=0, le=60, description="the least seconds between fusions of a grid's feeds"
+    )
+    gross_error_sigmas: float = Field(5.0, ge=3, description="the normalised residual at which a point is rejected")
+    alignment_wait_s: float = Field(
+        0.5, ge=0, le=2, description="seconds by which the angles in use may lag the newest, so that more are at hand"
+    )

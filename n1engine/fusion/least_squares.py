@@ -1,0 +1,83 @@
+"""Weighted least squares that sets gross errors aside by their normalised residuals.
+
+With each equation divided by its standard deviation, residuals have the covariance S = I − H (HᵀH)⁻¹ Hᵀ. Random probes
+estimate its diagonal, which picks a few suspects; S is then computed exactly among those.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from n1engine.arrays import Flags, Floats
+
+_PROBES, _SUSPECTS, _ROUNDS = 16, 40, 6
+_TIED_WITHIN = 4.0  # in the squared normalised residual: odds of about seven to one
+_LEAST_VARIANCE = 1e-7
+
+
+@lru_cache(maxsize=4)
+def _probes(rows: int) -> Floats:
+    return np.random.default_rng(0).choice([-1.0, 1.0], (rows, _PROBES))
+
+
+class Fit:
+    """The solution of matrix @ x = value ± 1 over the equations that are kept."""
+
+    def __init__(self, matrix: sparse.csr_array, value: Floats, kept: Flags) -> None:
+        self.kept = kept
+        # What is set aside keeps a trace of weight, so that no unknown is ever left undetermined.
+        weight = np.where(kept, 1.0, 1e-4)
+        self._matrix = sparse.csr_array(sparse.diags_array(weight) @ matrix)
+        gain = sparse.csc_array(self._matrix.T @ self._matrix)
+        self._factors = splu(gain, "COLAMD", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        self.x = self._solve(weight * value)
+        self._residual = weight * value - self._matrix @ self.x
+        self._probes = _probes(1 << len(value).bit_length())[: len(value)]
+
+    def _solve(self, value: Floats) -> Floats:
+        return np.asarray(self._factors.solve(np.asarray(self._matrix.T @ value)), dtype=float)
+
+    def spread(self, among: Flags) -> Floats:
+        """The standard deviation that the errors of these equations give each unknown, to about a fifth."""
+        return np.asarray(np.sqrt(np.mean(self._solve(self._probes * among[:, None]) ** 2, axis=1)))
+
+    def gross_errors(self, testable: Flags, change: Floats, threshold: float) -> list[int]:
+        """Equations to set aside, worst first. `change` is how far each has moved from the last state."""
+        variance = np.mean((self._probes - self._matrix @ self._solve(self._probes)) ** 2, axis=1)
+        rough = abs(self._residual) / np.sqrt(variance + _LEAST_VARIANCE) * (testable & self.kept)
+        rows = np.argsort(-rough)[:_SUSPECTS]
+        rows = rows[rough[rows] > threshold / 2]
+        if not len(rows):
+            return []
+        suspects = self._matrix[rows].toarray()
+        covariance = np.eye(len(rows)) - suspects @ self._factors.solve(suspects.T)
+        residual, found = self._residual[rows], list[int]()
+        least = threshold**2
+        while True:
+            variance = np.maximum(covariance.diagonal(), _LEAST_VARIANCE)
+            score = residual**2 / variance
+            if score.max() <= least:
+                return found
+            # The suspects were picked under the worst error's shadow; far smaller ones wait for the next fit.
+            least = max(least, score.max() / 25)
+            # Where the meters cannot tell which of them is wrong, it is the one that moved by the error.
+            tied = np.flatnonzero(score >= score.max() - _TIED_WITHIN)
+            worst = tied[np.argmin(abs(change[rows[tied]] * variance[tied] / residual[tied] - 1))]
+            found.append(int(rows[worst]))
+            share = covariance[worst] / variance[worst]
+            residual, covariance = residual - share * residual[worst], covariance - np.outer(share, covariance[worst])
+            residual[worst] = 0.0
+
+
+def robust_fit(matrix: sparse.csr_array, value: Floats, testable: Flags, last: Floats, threshold: float) -> Fit:
+    """The fit once no testable equation's normalised residual passes the threshold, or after a bounded effort."""
+    fit, change = Fit(matrix, value, np.ones(len(value), dtype=bool)), value - matrix @ last
+    for _ in range(_ROUNDS):
+        if not (errors := fit.gross_errors(testable, change, threshold)):
+            break
+        kept = fit.kept.copy()
+        kept[errors] = False
+        fit = Fit(matrix, value, kept)
+    return fit

@@ -1,0 +1,50 @@
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from n1services.config.section import ConfigPath, Section
+
+Format = Literal["json", "telegraf", "sogno", "fledgepower", "gridappsd", "openpdc-binary", "openpdc-text", "c37118"]
+
+
+class FeedSection(Section):
+    """One table for each topic of raw measurements. The JSON keys override those of a preset; see [feeds](feeds.md)."""
+
+    key = "feeds"
+    named = True
+
+    topic: str = Field(pattern=r"^[A-Za-z0-9._-]{1,249}$", description="the topic's whole name: letters, digits, ._-")
+    map: ConfigPath = Field(description="the point map: CSV with tag,element,quantity,scale,sign")
+    format: Format = Field(
+        "json", description="json, telegraf, sogno, fledgepower, gridappsd, openpdc-binary, openpdc-text or c37118"
+    )
+    grid: str | None = Field(None, description="the grid that it measures, if there are several")
+    stale_s: float = Field(30.0, gt=0, description="seconds after which an analogue value is no longer used")
+    accuracy: float = Field(0.01, ge=1e-4, le=1, description="the standard deviation of a power, as a share of it")
+    angle_accuracy_deg: float = Field(0.1, ge=1e-3, le=30, description="the standard deviation of an angle")
+    timezone: str | None = Field(None, description="the zone of times without an offset, such as UTC or Europe/Oslo")
+    points: tuple[str, ...] | None = Field(None, description="JSON: paths to the points; the first that fits is used")
+    tag: str | None = Field(None, description="JSON: a point's tag, with paths in braces")
+    value: str | None = Field(None, description="JSON: the path to a point's value")
+    time: str | None = Field(None, description="JSON: the path to its time; where absent, Kafka's timestamp is used")
+    bad: tuple[str, ...] | None = Field(None, description="JSON: paths to flags that mark the value as unusable")
+    bad_time: tuple[str, ...] | None = Field(None, description="JSON: paths to flags that mark its time as unusable")
+    quality: str | None = Field(None, description="JSON: the path to a quality code")
+    good: tuple[str, ...] | None = Field(None, description="JSON: the quality codes of usable values")
+
+    @field_validator("points", "bad", "bad_time", "good", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: object) -> object:
+        return [
+            each if isinstance(each, dict) else str(each) for each in (value if isinstance(value, list) else [value])
+        ]
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("there is no such time zone") from None
+        return name

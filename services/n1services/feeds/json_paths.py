@@ -1,0 +1,97 @@
+"""Finding things in a JSON message.
+
+A path is keys joined by dots; a number is a position in an array, and `*` is each member. Text that holds JSON is
+entered too, since Fledge sends its objects so.
+"""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic_core import from_json
+
+Path = tuple[str, ...]
+# A value, its key, and the place of what encloses it.
+Place = tuple[Any, str, "Place | None"]
+_FIELD = re.compile(r"\{([^{}]*)\}")
+
+
+def split(path: str) -> Path:
+    """A dot within a key is written with a backslash before it."""
+    return tuple(key.replace("\\.", ".") for key in re.split(r"(?<!\\)\.", path) if key)
+
+
+def _opened(value: Any) -> Any:
+    if type(value) is str and value.startswith(("{", "[")):
+        try:
+            return from_json(value)
+        except ValueError:
+            pass
+    return value
+
+
+def _member(value: Any, key: str) -> Any:
+    if type(value) is dict:
+        return value.get(key)
+    if type(value) is list and key.isdecimal() and int(key) < len(value):
+        return value[int(key)]
+    return None
+
+
+def walk(place: Place, path: Path) -> Iterator[Place]:
+    """Every place that the path leads to."""
+    if not path:
+        yield place
+        return
+    value, key, rest = place[0], path[0], path[1:]
+    if key != "*":
+        if (member := _member(value, key)) is not None:
+            yield from walk((_opened(member), key, place), rest)
+    elif type(value) in (dict, list):
+        for name, member in value.items() if type(value) is dict else enumerate(value):
+            if rest:
+                yield from walk((_opened(member), str(name), place), rest)
+            else:
+                yield _opened(member), str(name), place
+
+
+def find(place: Place | None, path: Path) -> Any:
+    """The value at the path from this place or, failing that, from the nearest one that encloses it."""
+    while place is not None:
+        value = place[0]
+        for key in path:
+            if (value := _member(value, key)) is None:
+                break
+        else:
+            return value
+        place = place[2]
+    return None
+
+
+def look(value: Any, path: Path) -> Any:
+    """The value at the path from here alone."""
+    return find((value, "", None), path)
+
+
+class Template:
+    """Text with paths in braces. `{*}` is the point's own key, and an object gives `/key=value` for each member."""
+
+    def __init__(self, text: str) -> None:
+        parts = _FIELD.split(text)
+        if len(parts) == 1 or any(brace in part for part in parts for brace in "{}"):
+            raise ValueError("it needs a path in braces, and braces in pairs")
+        self._first = parts[0]
+        self._fields = [(split(path), after) for path, after in zip(parts[1::2], parts[2::2], strict=True)]
+        self._last: tuple[object, str] = None, ""
+
+    def fill(self, place: Place) -> str:
+        text = self._first
+        for path, after in self._fields:
+            value = place[1] if path == ("*",) else find(place, path)
+            if type(value) is dict:
+                # Neighbouring points share such an object.
+                if value is not self._last[0]:
+                    self._last = value, "".join(f"/{key}={value[key]}" for key in sorted(value))[:1000]
+                value = self._last[1]
+            text += after if value is None else f"{str(value)[:1000]}{after}"
+        return text

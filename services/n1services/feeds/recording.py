@@ -1,0 +1,118 @@
+"""Recordings: Kafka records as JSON, one a line, or a historian's CSV export."""
+
+import base64
+import json
+import re
+from collections.abc import Iterator
+from datetime import tzinfo
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+from n1engine.errors import InputError
+from n1engine.files import read_table, read_text
+from n1services.feeds import times
+from n1services.shell.service import utc
+
+_BETWEEN = re.compile(r"[\s,\[\]\ufeff]*")  # so that an array of entries, or indented ones, read the same
+_SHAPE = 'Write each entry like {"time": "2026-01-01T00:00:00Z", "topic": "scada", "value": "..."}'
+_TIME_REMEDY = f"{times.REMEDY.replace('Send', 'Write')}, or give --timezone"
+_POINTS_A_MESSAGE = 2000
+
+
+class Entry(NamedTuple):
+    time: float  # Kafka's timestamp
+    topic: str | None  # None: the topic of snapshots, under whichever prefix
+    key: bytes | None
+    value: bytes
+
+    def line(self) -> str:
+        fields = {"time": utc(self.time).isoformat()} | ({"topic": self.topic} if self.topic else {})
+        for name, data in (("key", self.key), ("value", self.value)):
+            if data is not None and (text := data.decode(errors="replace")).isprintable() and "\ufffd" not in text:
+                fields[name] = text
+            elif data is not None:
+                fields[f"{name}_base64"] = base64.b64encode(data).decode()
+        return json.dumps(fields) + "\n"
+
+
+def new_recording(path: Path) -> TextIO:
+    try:
+        return path.open("x", encoding="utf-8")
+    except OSError as error:
+        raise InputError(str(path), f"cannot be written ({error.strerror})", "Name a new file") from None
+
+
+def read_recording(path: Path, zone: tzinfo | None = None) -> list[Entry]:
+    """All of it, so that a mistake is named before anything is sent. Raises InputError."""
+    text = read_text(path)
+    entries = list(_from_json(path, text, zone) if re.match(r"[\s\[]*(\{|\]|$)", text) else _from_csv(path, zone))
+    if not entries:
+        raise InputError(str(path), "the recording is empty", "Make one with n1 record or n1 simulate --output")
+    # Topics and partitions are recorded in batches, one after another.
+    return sorted(entries, key=lambda entry: entry.time)
+
+
+def _from_json(path: Path, text: str, zone: tzinfo | None) -> Iterator[Entry]:
+    decoder, at, near = json.JSONDecoder(), 0, 0.0
+    while (at := _BETWEEN.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        try:
+            fields, end = decoder.raw_decode(text, at)
+            entry = _entry(fields, zone, near)
+        except (ValueError, RecursionError) as error:
+            place = f"{path}, line {text.count(chr(10), 0, getattr(error, 'pos', at)) + 1}"
+            if isinstance(error, InputError):
+                raise InputError(place, error.cause, error.remedy) from None
+            raise InputError(place, f"not a valid entry: {getattr(error, 'msg', error)}", _SHAPE) from None
+        yield entry
+        at, near = end, entry.time
+
+
+def _entry(fields: Any, zone: tzinfo | None, near: float) -> Entry:
+    if not isinstance(fields, dict) or "time" not in fields:
+        raise ValueError("it has no time")
+    try:
+        time = times.seconds(fields["time"], zone, near)
+    except ValueError as error:
+        raise InputError("time", str(error), _TIME_REMEDY) from None
+    if "schema" in fields:  # a bare snapshot
+        return Entry(time, None, _bytes(fields, "grid"), json.dumps(fields).encode())
+    topic, value = fields.get("topic"), _bytes(fields, "value")
+    if value is None:
+        raise ValueError("it has no value")
+    if topic is not None and not (isinstance(topic, str) and is_topic(topic)):
+        raise ValueError(f"{str(topic)[:40]!r} is not a topic's name")
+    return Entry(time, topic, _bytes(fields, "key"), value)
+
+
+def is_topic(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z0-9._-]{1,249}", name))
+
+
+def _bytes(fields: dict[str, Any], name: str) -> bytes | None:
+    if (coded := fields.get(f"{name}_base64")) is not None:
+        return base64.b64decode(str(coded), validate=True)
+    if (value := fields.get(name)) is None:
+        return None
+    return (value if isinstance(value, str) else json.dumps(value)).encode()
+
+
+def _from_csv(path: Path, zone: tzinfo | None) -> Iterator[Entry]:
+    """The rows of each instant as one message of the format json. They name no topic."""
+    points, time = [], 0.0
+    for row in read_table(path, ("time", "tag", "value"), ("quality",)):
+        try:
+            time = times.seconds(row.text("time"), zone, time)
+        except InputError:
+            raise
+        except ValueError as error:
+            raise row.error(str(error), _TIME_REMEDY) from None
+        point: dict[str, object] = {"tag": row.text("tag"), "value": row.number("value") if row.has("value") else None}
+        if row.has("quality") or not row.has("value"):
+            point["quality"] = row.text("quality") if row.has("value") else "missing"
+        points.append((time, point))
+    for time, group in groupby(sorted(points, key=lambda each: each[0]), key=lambda each: each[0]):
+        same = [point for _, point in group]
+        for at in range(0, len(same), _POINTS_A_MESSAGE):
+            message = {"time": utc(time).isoformat(), "points": same[at : at + _POINTS_A_MESSAGE]}
+            yield Entry(time, "", b"replayed", json.dumps(message).encode())

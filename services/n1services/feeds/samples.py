@@ -1,0 +1,37 @@
+"""What every decoder gives."""
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+
+from n1services.shell.refusal import Refusal
+from n1services.shell.service import Record
+
+GOOD, BAD_VALUE, BAD_TIME = 0, 1, 2  # bits of a sample's quality
+
+# Tag, value, seconds since 1970 (None: the message has no time) and quality. A plain tuple, since there are many.
+Sample = tuple[str, float, float | None, int]
+
+
+@dataclass(slots=True)
+class Batch:
+    """The points of one message."""
+
+    samples: list[Sample] = field(default_factory=list)  # of mapped tags
+    unmapped: list[str] = field(default_factory=list)
+    refused: list[Refusal] = field(default_factory=list)  # one for each point that could not be read
+
+
+class Decoder:
+    def __init__(self, tags: Container[str]) -> None:
+        self.tags = tags
+
+    def decode(self, record: Record) -> Batch:
+        """Raises a Refusal, and nothing else, if the message as a whole cannot be read."""
+        raise NotImplementedError
+
+    def save(self) -> list[str]:
+        """What it has learnt from earlier messages."""
+        return []
+
+    def restore(self, saved: list[str]) -> None:
+        """Forget everything but this."""

@@ -1,0 +1,71 @@
+"""All of one grid's points side by side, and what they say at a given moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate, chain
+
+import numpy as np
+
+from n1engine.arrays import Flags, Floats, Ints
+from n1services.feeds.alignment import Alignment
+from n1services.feeds.feed import Feed
+from n1services.shell.refusal import Refusal
+from n1services.shell.service import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """By point."""
+
+    value: Floats  # NaN unless it is usable now
+    time: Floats  # −∞ if the point has never reported
+    stale: Flags
+
+
+class PointTable:
+    def __init__(self, feeds: Sequence[Feed]) -> None:
+        self.feeds = feeds
+        self._first = dict(zip(feeds, accumulate((len(feed.points) for feed in feeds), initial=0), strict=False))
+        pairs = [(feed, point) for feed in feeds for point in feed.points]
+        self.names = [(feed.name, point.tag) for feed, point in pairs]
+        self.row = np.array([point.row for _, point in pairs])
+        self.sigma = np.array([point.sigma for _, point in pairs], dtype=float)  # NaN: by the feed's accuracy
+        self.accuracy = np.array([feed.section.accuracy for feed, _ in pairs])
+        self.angle_sigma_rad = np.radians([feed.section.angle_accuracy_deg for feed, _ in pairs])
+        self._stale_s = np.concatenate([feed.stale_s for feed in feeds])
+        measures = np.array([point.measures for _, point in pairs])
+        self._measuring = {str(name): np.flatnonzero(measures == name) for name in np.unique(measures)}
+        self.realign()
+
+    def measuring(self, quantity: str) -> Ints:
+        return self._measuring.get(quantity, np.zeros(0, dtype=np.int64))
+
+    def realign(self) -> None:
+        """Start from the values that the feeds hold."""
+        self._alignment = Alignment()
+        self._align = {feed: partial(self._add_angle, first) for feed, first in self._first.items()}
+        values, times = self._held()
+        for at in self.measuring("angle_rad").tolist():
+            if np.isfinite(values[at]):
+                self._alignment.add((None, round(1000 * times[at])), times[at], at, values[at])
+
+    def take(self, feed: Feed, record: Record, now: float) -> tuple[float | None, Refusal | None]:
+        return feed.take(record, now, self._align[feed])
+
+    def at(self, now: float, wait_s: float) -> Values:
+        value, time = self._held()
+        instant, aligned = self._alignment.best(wait_s)
+        angles = self.measuring("angle_rad")
+        # An angle that has since been flagged is not trusted for the moments just before, either.
+        chosen = np.array([aligned.get(at, np.nan) for at in angles.tolist()]) + 0 * value[angles]
+        value[angles], time[angles] = chosen, np.where(np.isnan(chosen), time[angles], instant)
+        stale = np.isfinite(time) & (now - time > self._stale_s)
+        return Values(np.where(stale, np.nan, value), time, stale)
+
+    def _add_angle(self, first: int, instant: object, time: float, at: int, angle: float) -> None:
+        self._alignment.add(instant, time, first + at, angle)
+
+    def _held(self) -> tuple[Floats, Floats]:
+        values, times = [feed.values for feed in self.feeds], [feed.times for feed in self.feeds]
+        return np.fromiter(chain(*values), float), np.fromiter(chain(*times), float)
