@@ -33,7 +33,10 @@ class Tables(NamedTuple):
     step_s: float
     steps: int
     shapes: Singles  # see Topology
+    sizes: Singles
     waves: Singles
+    turns: Singles
+    fading: Singles  # by mode: what is left of it after LANES steps
     inputs: Singles  # faults × (real, imaginary) × modes: how a transfer across the line excites each mode
     direct: Singles  # faults × elements
     peak: Singles  # faults × elements: at least max |g|; tightened once g has been computed
@@ -91,12 +94,11 @@ def build_responses(topology: Topology, lines: Ints, noise: float, threads: int,
     tables = _blank_tables(topology, direct[:count], weakening[lines], stiffness[lines], noise)
     firsts = np.cumsum([0] + [len(rows) for _, rows in blocks]).tolist()
     distinct = {part: merge_repeated(part.modes.poles) for part in topology.parts}
-    flows = np.hypot(topology.shapes[:, 0], topology.shapes[:, 1])
 
     def fill(block: int) -> int:
         part, rows = blocks[block]
         faults = slice(firsts[block], firsts[block + 1])
-        _fill_bounds(tables, faults, topology, part, rows, flows)
+        _fill_bounds(tables, faults, topology, part, rows)
         return _fill_loops(tables, faults, topology, part, rows, *distinct[part])
 
     fallbacks = 0
@@ -115,7 +117,10 @@ def _blank_tables(topology: Topology, direct: Singles, weakening: Floats, stiffn
         step_s=topology.step_s,
         steps=topology.steps,
         shapes=topology.shapes,
+        sizes=topology.sizes,
         waves=topology.waves,
+        turns=topology.turns,
+        fading=np.exp(topology.poles.real * topology.step_s * LANES).astype(np.float32),
         inputs=np.zeros((len(direct), 2, len(topology.poles)), np.float32),
         direct=direct,
         peak=np.zeros_like(direct),
@@ -130,15 +135,15 @@ def _blank_tables(topology: Topology, direct: Singles, weakening: Floats, stiffn
     )
 
 
-def _fill_bounds(tables: Tables, faults: slice, topology: Topology, part: Part, rows: Ints, flows: Singles) -> None:
+def _fill_bounds(tables: Tables, faults: slice, topology: Topology, part: Part, rows: Ints) -> None:
     """Bound each impulse response by the sum of its modes' amplitudes."""
     inputs = part.modes.inputs[rows]
     tables.inputs[faults, 0, part.columns], tables.inputs[faults, 1, part.columns] = inputs.real, inputs.imag
     phase = part.modes.poles * topology.step_s
     amplitude = np.abs(inputs) * np.minimum(1 + np.abs(phase) ** 2 / 10, _EMPHASIS)
     running = 1 / np.maximum(np.abs(np.expm1(phase)), 1 / (topology.steps + 2))
-    tables.peak[faults] = amplitude.astype(np.float32) @ flows[:, part.columns].T
-    tables.swing[faults] = (amplitude * running).astype(np.float32) @ flows[:, part.columns].T
+    tables.peak[faults] = amplitude.astype(np.float32) @ tables.sizes[:, part.columns].T
+    tables.swing[faults] = (amplitude * running).astype(np.float32) @ tables.sizes[:, part.columns].T
 
 
 def _fill_loops(

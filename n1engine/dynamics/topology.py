@@ -38,7 +38,9 @@ class Topology:
     step_s: float
     steps: int
     shapes: Singles  # branches × (real, imaginary) × modes: the flow of each mode on each branch
+    sizes: Singles  # branches × modes: their magnitudes
     waves: Singles  # blocks of time × (cosine, −sine) and modes × LANES
+    turns: Singles  # the same as time × (cosine, −sine) and modes, padded by LANES
 
 
 def build_topology(grid: Grid, state: State, model: str, horizon_s: float) -> Topology:
@@ -65,8 +67,20 @@ def build_topology(grid: Grid, state: State, model: str, horizon_s: float) -> To
         shapes[part.island.branches, 1, part.columns] = flows.imag
     step_s = horizon_s / steps
     # A sample beyond the horizon gives the last step its curvature.
-    waves = _waves(poles, step_s, math.ceil((steps + 2) / LANES) * LANES)
-    return Topology(susceptance, tuple(parts), not_assessed, poles, fastest, step_s, steps, shapes, waves)
+    table = _waves(poles, step_s, math.ceil((steps + 2) / LANES) * LANES)
+    return Topology(
+        susceptance=susceptance,
+        parts=tuple(parts),
+        not_assessed=not_assessed,
+        poles=poles,
+        fastest=fastest,
+        step_s=step_s,
+        steps=steps,
+        shapes=shapes,
+        sizes=np.hypot(shapes[:, 0], shapes[:, 1]),
+        waves=np.ascontiguousarray(table.reshape(2 * count, table.shape[1] // LANES, LANES).transpose(1, 0, 2)),
+        turns=np.ascontiguousarray(np.pad(table.T, ((0, 0), (0, LANES)))),
+    )
 
 
 def _fastest_that_matters(modes: Modes, susceptance: Floats, horizon_s: float) -> float:
@@ -95,5 +109,4 @@ def _waves(poles: Complexes, step_s: float, samples: int) -> Singles:
     waves = emphasis[:, None] * np.exp(np.outer(phase, np.arange(samples)))
     waves[:, 0] = 0
     waves[np.abs(waves) < 1e-15] = 0  # denormal numbers are slow
-    table = np.concatenate([waves.real, -waves.imag]).reshape(2 * len(poles), samples // LANES, LANES)
-    return np.ascontiguousarray(table.transpose(1, 0, 2), dtype=np.float32)
+    return np.concatenate([waves.real, -waves.imag]).astype(np.float32)

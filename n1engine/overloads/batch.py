@@ -8,8 +8,16 @@ from n1engine.arrays import Flags, Floats, Ints, Keys, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES, splat, store
 from n1engine.dynamics.responses import Tables
-from n1engine.overloads.drive import CLEARING_STEPS, KICKS, PUSH, SUMMARY, TOTAL, VARIATION, drive
-from n1engine.overloads.flows import GROUP, add_push, convolve, fill_impulse_responses, steps_overloaded
+from n1engine.overloads.drive import CLEARING_STEPS, KICKS, PUSH, RAN_AWAY, SUMMARY, TOTAL, VARIATION, drive
+from n1engine.overloads.flows import (
+    GROUP,
+    add_push,
+    convolve,
+    fill_amplitudes,
+    fill_impulse_responses,
+    quiet_from,
+    steps_overloaded,
+)
 
 _BATCH = 64
 _BETWEEN_SAMPLES = 1.05  # a peak between samples exceeds them by at most 1 − cos(PHASE_PER_STEP / 2)
@@ -51,6 +59,10 @@ class Scratch(NamedTuple):
     order: Ints
     chosen: Ints
     chosen_s: Floats
+    ends: Ints
+    suspected: Ints  # by trajectory: how many elements so far
+    amplitudes: Singles
+    terms: Singles
     longest_s: Floats
     hits: Ints  # (trajectory, element) …
     hit_s: Floats  # … and the overload time
@@ -73,6 +85,10 @@ class Scratch(NamedTuple):
             order=np.zeros(_BATCH, np.int64),
             chosen=np.zeros(_BATCH + GROUP, np.int64),
             chosen_s=np.zeros(_BATCH),
+            ends=np.zeros(_BATCH + GROUP, np.int64),
+            suspected=np.zeros(_BATCH, np.int64),
+            amplitudes=np.zeros((_BATCH, modes), np.float32),
+            terms=np.zeros(2 * modes + LANES, np.float32),
             longest_s=np.zeros(_BATCH),
             hits=np.zeros((hits, 2), np.int64),
             hit_s=np.zeros(hits),
@@ -129,7 +145,7 @@ def _drive_batch(tables: Tables, paths: Trajectories, first: int, work: Scratch)
         for column in range(CLEARING_STEPS + 1):
             largest[column] = max(largest[column], summary[column]) if count else summary[column]
         # Trajectories convolved together run to the longest of them; neighbours in this order waste least.
-        place, work.longest_s[count] = count, 0
+        place, work.longest_s[count], work.suspected[count] = count, 0, 0
         while place and summaries[order[place - 1], CLEARING_STEPS] > summary[CLEARING_STEPS]:
             order[place] = order[place - 1]
             place -= 1
@@ -142,26 +158,47 @@ def _drive_batch(tables: Tables, paths: Trajectories, first: int, work: Scratch)
 
 
 @kernel
+def _last_sample(tables: Tables, fault: int, element: int, row: int, margin: float, work: Scratch) -> int:
+    """How far this trajectory has to be followed on this element."""
+    taps = int(work.summaries[row, CLEARING_STEPS]) + 2
+    if taps >= tables.steps or work.summaries[row, RAN_AWAY]:
+        return min(taps, tables.steps)
+    # The amplitudes cost as much as so many whole convolutions, so they are worth having only for more elements.
+    worth = 2 * work.amplitudes.shape[1] // tables.steps
+    work.suspected[row] += 1
+    if work.suspected[row] <= worth:
+        return tables.steps
+    if work.suspected[row] == worth + 1:
+        fill_amplitudes(tables, fault, work.transfers[row], taps, work.terms, work.amplitudes[row])
+    return quiet_from(tables, element, work.amplitudes[row], taps, margin, work.terms)
+
+
+@kernel
 def _time_element(tables: Tables, loading: Loading, fault: int, element: int, count: int, work: Scratch) -> int:
     """List in `work.chosen` the batch's trajectories that can overload the element, with their overload times."""
-    peak, swing, direct = tables.peak[fault, element], tables.swing[fault, element], tables.direct[fault, element]
-    line_mw, summaries, chosen = loading.line_mw[fault], work.summaries, work.chosen
-    found = 0
+    peak, swing, direct = (
+        tables.peak[fault, element],
+        tables.swing[fault, element],
+        float(tables.direct[fault, element]),
+    )
+    line_mw, margin_mw = loading.line_mw[fault], loading.margin_mw[element]
+    summaries, chosen, ends, steps = work.summaries, work.chosen, work.ends, tables.steps
+    found, margin = 0, margin_mw / abs(line_mw) / _BETWEEN_SAMPLES
     for row in work.order[:count]:
-        chosen[found] = row
-        found += can_overload(peak, swing, direct, summaries[row], line_mw, loading.margin_mw[element])
-    for spare in range(GROUP):
-        chosen[found + spare] = chosen[max(found - 1, 0)]
+        if can_overload(peak, swing, direct, summaries[row], line_mw, margin_mw):
+            chosen[found], ends[found] = row, _last_sample(tables, fault, element, row, margin, work)
+            found += 1
+    chosen[found], ends[found] = chosen[max(found - 1, 0)], 0
     low, high = loading.low_mw[element] / line_mw, loading.high_mw[element] / line_mw
     low, high, response = min(low, high), max(low, high), work.responses[work.slot[element]]
     for first in range(0, found, GROUP):
-        taps = int(summaries[chosen[first + GROUP - 1], CLEARING_STEPS]) + 2
-        convolve(response, work.transfers, chosen[first:], taps, tables.steps + 2, work.cleared)
+        taps = int(summaries[chosen[first + 1], CLEARING_STEPS]) + 2
+        convolve(response, work.transfers, chosen[first:], taps, max(ends[first], ends[first + 1]) + 2, work.cleared)
         for i in range(first, min(first + GROUP, found)):
             cleared, summary = work.cleared[i - first], summaries[chosen[i]]
-            add_push(cleared, float(direct), work.pushes[chosen[i]], int(summary[CLEARING_STEPS]) + 2, work.faulted)
-            steps = steps_overloaded(cleared, work.faulted, float(direct), summary, tables.steps, low, high)
-            work.chosen_s[i] = steps * tables.step_s
+            add_push(cleared, direct, work.pushes[chosen[i]], int(summary[CLEARING_STEPS]) + 2, work.faulted)
+            over = steps_overloaded(cleared, work.faulted, direct, summary, steps, ends[i], low, high)
+            work.chosen_s[i] = over * tables.step_s
     return found
 
 

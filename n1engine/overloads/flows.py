@@ -9,7 +9,7 @@ import numpy as np
 
 from n1engine.arrays import Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
-from n1engine.compiled.lanes import LANES, count_bits, fma, greater, load, peek, splat, store
+from n1engine.compiled.lanes import LANES, count_bits, fma, greater, load, peek, plus, splat, store
 from n1engine.dynamics.responses import Tables
 from n1engine.overloads.drive import CLEARING_STEPS, PUSH_AT_CLEARING, RAN_AWAY
 
@@ -49,6 +49,38 @@ def fill_impulse_responses(tables: Tables, fault: int, elements: Ints, weights: 
             running += value
             peak, lowest, highest = max(peak, abs(value)), min(lowest, running), max(highest, running)
         tables.peak[fault, elements[row]], tables.swing[fault, elements[row]] = peak, (highest - lowest) / 2
+
+
+@kernel
+def fill_amplitudes(tables: Tables, fault: int, transfer: Singles, taps: int, sums: Singles, out: Singles) -> None:
+    """How strongly each mode rings at the sample `taps`, when the transfer has ended."""
+    turns, inputs, modes = tables.turns, tables.inputs[fault], len(out)
+    width = turns.shape[1]
+    for block in range(0, 2 * modes, LANES):
+        even = odd = splat(0.0)
+        for j in range(0, taps, 2):  # row 0 of `turns` is zero, so an odd count needs no care
+            even = fma(splat(peek(transfer, j)), load(turns, (taps - j) * width + block), even)
+            odd = fma(splat(peek(transfer, j + 1)), load(turns, (taps - j - 1) * width + block), odd)
+        store(sums, block, plus(even, odd))
+    for k in range(modes):
+        x, y, u, v = sums[k], peek(sums, modes + k), inputs[0, k], inputs[1, k]
+        out[k] = np.sqrt((x * x + y * y) * (u * u + v * v))
+
+
+@kernel
+def quiet_from(tables: Tables, element: int, amplitudes: Singles, taps: int, margin: float, terms: Singles) -> int:
+    """A sample after which the element's modes together can no longer reach its margin."""
+    sizes, fading, reach = tables.sizes[element], tables.fading, np.float32(0)
+    for k in range(len(sizes)):
+        terms[k] = sizes[k] * amplitudes[k]
+        reach += terms[k]
+    end = taps
+    while end < tables.steps and not reach <= margin:
+        end, reach = end + LANES, np.float32(0)
+        for k in range(len(sizes)):
+            terms[k] *= fading[k]
+            reach += terms[k]
+    return min(end, tables.steps)
 
 
 @kernel
@@ -138,9 +170,12 @@ def value_at(signal: Singles, position: float) -> float:
 
 @kernel
 def steps_overloaded(
-    cleared: Singles, faulted: Singles, direct: float, summary: Floats, steps: int, low: float, high: float
+    cleared: Singles, faulted: Singles, direct: float, summary: Floats, steps: int, end: int, low: float, high: float
 ) -> float:
-    """The time outside [low, high] of a flow that follows `faulted` until clearing, and `cleared` from then on."""
+    """The time outside [low, high] of a flow that follows `faulted` until clearing, and `cleared` from then on.
+
+    The horizon is `steps`, but nothing is outside after the sample `end`.
+    """
     last = int(summary[CLEARING_STEPS])
     over = _steps_outside(faulted, 0, last, low, high)
     if summary[RAN_AWAY]:
@@ -152,4 +187,4 @@ def steps_overloaded(
     before = after + direct * summary[PUSH_AT_CLEARING]
     over += x * _share_outside(float(faulted[LANES + last]), before, bulge * x * x, low, high)
     over += (1 - x) * _share_outside(after, float(cleared[LANES + last + 1]), bulge * (1 - x) ** 2, low, high)
-    return float(over + _steps_outside(cleared, last + 1, steps, low, high))
+    return float(over + _steps_outside(cleared, last + 1, end, low, high))

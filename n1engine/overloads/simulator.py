@@ -133,7 +133,9 @@ class Simulator:
             flows.add_push(cleared, direct, work.pushes[0], last + 2, work.faulted)
             if line_mw and np.isfinite(self._loading.high_mw[element]):
                 low, high = sorted((self._loading.low_mw[element] / line_mw, self._loading.high_mw[element] / line_mw))
-                over[row] = flows.steps_overloaded(cleared, work.faulted, direct, summary, tables.steps, low, high)
+                over[row] = flows.steps_overloaded(
+                    cleared, work.faulted, direct, summary, tables.steps, tables.steps, low, high
+                )
             change[row, 1 : last + 2] = work.faulted[LANES : LANES + last + 1]
             if clears:
                 after = flows.value_at(cleared, clearing)
