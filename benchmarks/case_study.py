@@ -34,7 +34,8 @@ def table(case, scenario):
 
     noisy = settings(scenario).fault_noise
     check = {"method": "mc", "samples": 2_000_000, "seed": 1} if noisy else {"method": "quadrature"}
-    yield f"| g (s) | CEM size | P[S > g] | ms | MC size | P[S > g] | ms | {'MC, 2,000,000' if noisy else 'quadrature'} |"
+    checked_by = "MC, 2,000,000" if noisy else "quadrature"
+    yield f"| g (s) | CEM size | P[S > g] | ms | MC size | P[S > g] | ms | {checked_by} |"
     yield "|---|---|---|---|---|---|---|---|"
     for threshold_s, sizes in SIZES.items():
         cells = [f"{threshold_s:g}"]

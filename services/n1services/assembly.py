@@ -12,6 +12,7 @@ PACKAGES = {
     "worker": "n1services.screening",
     "publisher": "n1services.publisher",
     "sinks": "n1services.sinks",
+    "dashboard": "n1services.dashboard",
 }
 
 
