@@ -23,3 +23,17 @@ async def launched():
             yield browser
         finally:
             await browser.close()
+
+
+async def shows(page, selector, text=None):
+    """Waits for an element, with this text in it."""
+    found = page.locator(selector, has_text=text).first
+    await found.wait_for(state="attached" if text is None else "visible")
+    return found
+
+
+async def plotted(page, figure):
+    """The named series of a chart, as Plotly holds them."""
+    await shows(page, f"#{figure} .main-svg")
+    traces = await page.evaluate(f"document.querySelector('#{figure} > div').data.map(t => [t.name, t.x, t.y])")
+    return {name: (x, y) for name, x, y in traces if name}

@@ -13,6 +13,7 @@ from n1services.grids import ServedGrid
 _KEPT = 256
 _ABANDONED_S = 10.0  # pages ask every second or two, so nobody waits for such a question any more
 _RETRY_S = 5.0
+_REST = 2  # times as long as a computation took, before it is repeated
 _IDLE_S = 600.0
 
 
@@ -29,6 +30,7 @@ class _Answer:
     values: dict[str, Any]
     version: object
     time: float
+    took_s: float
 
 
 class Desk:
@@ -57,7 +59,7 @@ class Desk:
     def _lifetime_s(self, answer: _Answer, question: Question) -> float:
         if answer.values.get("failed"):
             return _RETRY_S
-        return math.inf if answer.version == question.version else self._refresh_s
+        return math.inf if answer.version == question.version else max(self._refresh_s, _REST * answer.took_s)
 
     async def _work(self) -> None:
         try:
@@ -77,12 +79,11 @@ class Desk:
         # Someone looking at an empty view goes before a refresh.
         key = min(self._waiting, key=self._answers.__contains__)
         question, asked = self._waiting.pop(key)
-        if time.monotonic() - asked < _ABANDONED_S:
+        if (began := time.monotonic()) - asked < _ABANDONED_S:
             self._in_hand = key
             values = await self._link.ask(question.grid, question.subject)
             self._in_hand = None
-            self._answers[key] = _Answer(
-                values | {"state_time": question.state_time}, question.version, time.monotonic()
-            )
+            now, values = time.monotonic(), values | {"state_time": question.state_time}
+            self._answers[key] = _Answer(values, question.version, now, now - began)
             if len(self._answers) > _KEPT:
                 del self._answers[next(iter(self._answers))]

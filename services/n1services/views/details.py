@@ -12,6 +12,7 @@ from n1engine.arrays import Floats
 Role = Literal["fault", "element"]
 ROLES: tuple[Role, ...] = ("fault", "element")
 _DURATIONS = 31
+_LARGE = 1000  # branches; an element's curve on such a grid takes every second duration
 _SAMPLES = {"fault": 400, "element": 100}  # for each fault and duration; an element's curve follows every fault
 _BUDGET_S = 3.0
 
@@ -62,12 +63,13 @@ class Details:
         (element,) = next(iter(self._whole.values())).screen(alone, _BUDGET_S).elements
         if element.reason:
             return {"reason": element.reason}
+        durations_s = self._durations_s[:: 2 if len(state.limit_mw) > _LARGE else 1]
         curves = {
-            name: _element_curve(each.duration_curves(state, self._durations_s, [element.id], _SAMPLES["element"]))
+            name: _element_curve(each.duration_curves(state, durations_s, [element.id], _SAMPLES["element"]))
             for name, each in self._whole.items()
         }
         scenario = element.scenario and asdict(element.scenario)
-        return {"duration_s": self._durations_s, "curves": curves, "scenario": scenario}
+        return {"duration_s": durations_s, "curves": curves, "scenario": scenario}
 
     @cached_property
     def _whole(self) -> dict[str, Screener]:

@@ -3,10 +3,10 @@
 import { picks } from "./choice.js";
 import { find, html, show } from "./dom.js";
 import { chance, clock, count } from "./format.js";
-import { badge, known, sign } from "./levels.js";
+import { badge, known, word } from "./levels.js";
 
 const MOST_GROUPS = 60;
-const KINDS = { fault: "Fault on", element: "At risk:", overloaded: "Overloaded:", health: "Service:" };
+const KINDS = { fault: "Fault on", element: "At risk:", overloaded: "Over limit:", health: "Service:" };
 
 export function drawAlerts(picture, { alerts, alerts_confirmed, shelves }) {
   const active = alerts.filter((alert) => !alert.shelved_until);
@@ -47,16 +47,16 @@ function entry(picture, alert, leading) {
   const flood = kind === "health" && subject === "flood";
   return html(
     "div",
-    { class: "alert", title: summary, ...target },
+    { class: "alert", title: `${level}: ${summary}`, ...target },
     html(
       "div",
       {},
-      leading ? badge(known(level)) : html("span", { class: `badge ${known(level)}`, "aria-label": level }, sign(known(level))),
+      badge(known(level), ""),
       html("b", {}, flood ? `Flood: ${related.length} more` : [`${KINDS[kind] ?? kind} `, html("bdi", {}, subject)]),
       html("span", {}, chance(probability)),
       html("small", { class: "key" }, clock(raised_time)),
     ),
-    leading && html("p", {}, summary),
+    leading && html("p", {}, html("b", {}, `${word(known(level))} `), summary),
   );
 }
 

@@ -23,6 +23,7 @@ export function branchButton(picture, role, id, named = false) {
 
 export function estimateText({ probability, std_error, upper_bound, converged }) {
   if (probability == null) return "";
+  if (probability && probability < 1e-15) return "≈ 0";
   if (upper_bound) return `< ${chance(upper_bound)}`;
   return [converged === false && "≈", chance(probability), html("small", {}, margin(probability, std_error))];
 }

@@ -8,18 +8,16 @@ import { badge, isAlarming, sign, zoneOf } from "./levels.js";
 
 const MOST_FAULTS = 20;
 const LEAST_RISK = 1e-4;
-const COLUMN_EM = 4.6;
 
 export function drawHeatmap(picture) {
   const { settings } = picture;
   const pairs = picture.pairs.filter((pair) => pair.probability >= LEAST_RISK);
   const content = find("#heatmap .content");
-  const room = Math.max(4, Math.floor(content.clientWidth / parseFloat(getComputedStyle(content).fontSize) / COLUMN_EM) - 1);
   // Pairs come highest first.
   const rank = (id) => picture.rows.fault.get(id)?.rank ?? Infinity;
   const allFaults = [...new Set(pairs.map((pair) => pair.fault))].sort((a, b) => rank(a) - rank(b));
   const allElements = [...new Set(pairs.map((pair) => pair.element))];
-  const elements = allElements.slice(0, room);
+  const elements = allElements.slice(0, columnsThatFit(content, allElements));
   const faults = allFaults.slice(0, MOST_FAULTS);
   const cells = new Map(faults.map((fault) => [fault, new Map()]));
   for (const pair of pairs) cells.get(pair.fault)?.set(pair.element, pair);
@@ -41,9 +39,15 @@ export function drawHeatmap(picture) {
     find("#heatmap .foot"),
     picture.ranking?.status !== "ok" && badge("not_assessed", "what is not assessed is not drawn"),
     html("span", {}, missedMark(), ` a static check misses it${alarming ? `: ${missed} of the ${alarming} pairs at warning or above` : ""}`),
-    pairs.length > 0 &&
+    (faults.length < allFaults.length || elements.length < allElements.length) &&
       html("span", { class: "key" }, `${faults.length} of ${allFaults.length} faults, ${elements.length} of ${allElements.length} elements`),
   );
+}
+
+function columnsThatFit(content, ids) {
+  const letters = Math.min(Math.max(...ids.slice(0, 20).map((id) => id.length), 7), 16);
+  const width_em = content.clientWidth / parseFloat(getComputedStyle(content).fontSize);
+  return Math.max(3, Math.floor((width_em - 7) / (0.42 * letters + 1.4)));
 }
 
 function square(pair, settings) {

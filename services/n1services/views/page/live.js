@@ -16,7 +16,7 @@ const connection = new Connection();
 let drawn = [];
 
 // The page judges the age itself, so it turns stale even when the service no longer says so.
-function troubleOf(live, age_s) {
+function troubleOf(live, ranking, age_s) {
   const { silence_s, error } = connection;
   if (silence_s > SILENCE_S) {
     const why = error?.message.startsWith("it answers") ? `; ${error.message}` : "";
@@ -27,13 +27,14 @@ function troubleOf(live, age_s) {
   if (live.status === "waiting") return ["NO DATA", "No state of this grid has been screened yet. Nothing here means safe."];
   if (age_s > live.stale_after_s) return ["STALE", `The newest screened data is ${span(age_s)} old. ${NOT_SAFE}`];
   if (live.status === "stale") return ["STALE", `${live.alerts_confirmed ? "The feed has stopped" : "The publisher is silent"}. ${NOT_SAFE}`];
+  if (ranking.missing_shards.length === ranking.shards) return ["NOT ASSESSED", "The newest state could not be screened. Nothing here means safe."];
   return null;
 }
 
 function draw() {
   const { live, description, ranking, positions, branch } = connection.known;
   const age_s = live?.age_s == null ? null : live.age_s + connection.silence_s;
-  const trouble = troubleOf(live, age_s);
+  const trouble = troubleOf(live, ranking, age_s);
   const thin = live?.status === "partial" && ranking.status === "ok"; // too few measurements
   const picture = live && new Picture(description, ranking, !trouble && !thin);
   const active = live?.alerts.filter((alert) => !alert.shelved_until);

@@ -2,14 +2,20 @@
 
 import { choose } from "./choice.js";
 import { find, html, show, svg } from "./dom.js";
-import { isAlarming, severity, sign, word } from "./levels.js";
+import { isAbnormal, isAlarming, severity, sign, word } from "./levels.js";
 import { Viewport } from "./viewport.js";
 
 const MOST_LABELS = 14;
 const REACH_PX = 14;
 const node = find("#network svg");
-const viewport = new Viewport(node, { moved: () => requestAnimationFrame(paint), clicked: pick });
+const viewport = new Viewport(node, { moved: paintSoon, clicked: pick });
 let scene = {};
+let frame = 0;
+
+function paintSoon() {
+  cancelAnimationFrame(frame);
+  frame = requestAnimationFrame(paint);
+}
 
 export function drawNetwork(picture, chosen, positions) {
   if (positions && positions !== scene.positions) viewport.fit(positions);
@@ -21,6 +27,7 @@ function paint() {
   const { picture, chosen, positions } = scene;
   if (!positions) return show(node, svg("text", { x: "50%", y: "50%", class: "label" }, "Placing the buses…"));
   const { ids } = picture.description.branches;
+  const { size } = viewport;
   const points = viewport.project(positions);
   const branches = ids.map((id, place) => ({ id, level: picture.branchLevel(id), ends: endsOf(place, points) }));
   scene.branches = branches;
@@ -28,17 +35,22 @@ function paint() {
   for (const branch of branches) (groups.get(branch.level) ?? groups.set(branch.level, []).get(branch.level)).push(branch);
   const levels = [...groups.keys()].sort((a, b) => severity(a) - severity(b));
   const selected = branches.filter(({ id }) => id === chosen.branch);
-  const roomy = Math.min(...viewport.scale) > 12;
+  const visible = points.filter((point) => inView(point, size)).length;
+  const roomy = visible < (size[0] * size[1]) / 600;
+  const wires = (wanted) => levels.filter(wanted).map((level) => svg("path", { class: `wire ${level}`, d: path(groups.get(level)) }));
+  const transformers = branches.filter(({ id }) => roomy && picture.isTransformer(id));
+  node.classList.toggle("crowded", !roomy);
   show(
     node,
+    wires((level) => !isAbnormal(level)),
+    svg("path", { class: "buses", d: points.map((point) => `M${xy(point)}h0`).join("") }),
     svg("path", { class: "selected", d: path(selected) }),
-    levels.map((level) => svg("path", { class: `wire ${level}`, d: path(groups.get(level)) })),
-    svg("path", { class: "coils", d: branches.filter(({ id, level }) => picture.isTransformer(id) && (roomy || isAlarming(level))).map(coils).join("") }),
-    svg("path", { class: roomy ? "buses" : "buses small", d: points.map((point) => `M${xy(point)}h0`).join("") }),
-    Math.min(...viewport.scale) > 45 && busLabels(picture, points),
+    wires(isAbnormal),
+    svg("path", { class: "coils", d: transformers.map(coils).join("") }),
+    visible < (size[0] * size[1]) / 4000 && busLabels(picture, points),
     labels(picture, [...selected, ...branches.filter(({ level }) => isAlarming(level)).sort((a, b) => weight(picture, b) - weight(picture, a))]),
   );
-  show(find("#network .foot"), levels.reverse().map(key), html("span", { class: "key" }, "⚡ as a fault"));
+  show(find("#network .foot"), levels.reverse().map(key), html("span", { class: "key" }, "⚡ dangerous if it faults"));
 }
 
 const xy = (point) => point.map((value) => value.toFixed(1)).join(" ");
@@ -72,7 +84,7 @@ function labels(picture, branches) {
     const text = `${sign(level)} ${id}${isAlarming(level) && roleOf(picture, id) === "fault" ? "⚡" : ""}`;
     const half = 4 * text.length;
     const isFree = (top) => placed.every((other) => Math.abs(other.x - x) > other.half + half || Math.abs(other.y - top) > 14);
-    const top = [y - 9, y + 19].find(isFree);
+    const top = [y - 11, y + 21].find(isFree);
     if (top !== undefined && placed.length < MOST_LABELS && inView([x, y], size)) placed.push({ x, y: top, half, text });
   }
   return placed.map(({ x, y, text }) => svg("text", { x, y, class: "label" }, text));

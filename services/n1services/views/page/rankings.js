@@ -6,6 +6,7 @@ import { find, html, show, table } from "./dom.js";
 import { badge, isAbnormal, severity, word } from "./levels.js";
 
 const MOST_ROWS = 100;
+const LEAST_LIVE_RISK = 1e-6; // below it, a row only clutters a control room's wall
 const BAR = "On a square-root scale, with its 95 % interval. The ticks are where warning and emergency begin";
 
 export function drawRankings(picture, chosen) {
@@ -13,15 +14,16 @@ export function drawRankings(picture, chosen) {
     button.setAttribute("aria-pressed", (chosen[button.dataset.set] ?? "") === button.dataset.to);
   }
   const faults = chosen.faults ? picture.transformerFaults : picture.faults;
-  draw("fault", picture, chosen, faults, faultColumns(picture), chosen.faults ? "a transformer" : "any element");
+  draw("fault", picture, chosen, faults, faultColumns(picture), chosen.faults ? "transformer" : "element");
   const elements = chosen.elements ? picture.transformers : picture.elements;
-  draw("element", picture, chosen, elements, elementColumns(picture), chosen.elements ? "a transformer" : "any element");
+  draw("element", picture, chosen, elements, elementColumns(picture), chosen.elements ? "transformer" : "element");
 }
 
 function draw(role, picture, chosen, all, columns, what) {
   // What is abnormal comes first, so that no safe row can push it out of sight.
   const weight = (row) => (isAbnormal(row.shown) ? severity(row.shown) : 0);
-  const rows = all.filter((row) => row.probability || isAbnormal(row.shown)).sort((a, b) => weight(b) - weight(a));
+  const least = picture.ranking?.state_time ? LEAST_LIVE_RISK : 0;
+  const rows = all.filter((row) => row.estimate.probability > least || isAbnormal(row.shown)).sort((a, b) => weight(b) - weight(a));
   const line = (row) =>
     html(
       "tr",
@@ -44,7 +46,7 @@ function draw(role, picture, chosen, all, columns, what) {
 
 function nothing(picture, what) {
   const trusted = picture.ranking?.status === "ok" && picture.current && picture.isConverged;
-  const text = trusted ? `No fault was found to overload ${what} that is monitored.` : "Nothing to rank. This does not mean safe.";
+  const text = trusted ? `No notable risk to any monitored ${what}.` : "Nothing to rank. This does not mean safe.";
   return html("p", { class: "empty" }, text);
 }
 

@@ -18,7 +18,8 @@ export function drawVerdict(picture, trouble, alerts = [], thin = false) {
 function verdict(picture, alerts, thin) {
   const { faults, elements, unmonitored, ranking } = picture;
   const levels = [...faults, ...elements].map((row) => row.shown).filter(isAbnormal);
-  levels.push((thin || ranking.status !== "ok") && "not_assessed", !picture.isConverged && "unconverged", ...alerts.map((alert) => alert.level));
+  levels.push((thin || ranking.status !== "ok") && "not_assessed", !picture.isConverged && "unconverged");
+  levels.push(...alerts.filter((alert) => alert.kind !== "health").map((alert) => alert.level));
   const overloaded = elements.filter((row) => row.shown === "overloaded").length;
   const dangerous = faults.filter((row) => isAlarming(row.shown)).length;
   const threatened = elements.filter((row) => isAlarming(row.shown)).length - overloaded;
@@ -42,6 +43,5 @@ function doubt({ ranking, faults, elements }) {
   const [lostFaults, lostElements] = [faults, elements].map((rows) => rows.filter((row) => row.level === "not_assessed"));
   const reason = [...lostFaults, ...lostElements].find((row) => row.reason)?.reason ?? "see the alerts";
   const what = `${count(lostFaults.length, "fault")} and ${count(lostElements.length, "element")}`;
-  const nothing = ranking.shards && ranking.missing_shards.length === ranking.shards;
-  return [nothing ? "NOT ASSESSED" : "PARTLY ASSESSED", `${what} are not assessed, and may be at risk: ${reason}.`];
+  return ["PARTLY ASSESSED", `${what} are not assessed, and may be at risk: ${reason}.`];
 }

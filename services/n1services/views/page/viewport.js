@@ -57,10 +57,10 @@ export class Viewport {
     if (this.#zoom === 1) this.#centre = [0.5, 0.5];
   }
 
-  // Zooms in until a branch is long enough to read.
+  // Zooms in until the buses have room for their names.
   closeIn(point) {
     this.#centre = point.map((value, axis) => value / this.#extent[axis]);
-    this.#zoom *= Math.max(1, 30 / Math.min(...this.scale));
+    this.#zoom *= Math.max(1, 120 / Math.min(...this.scale));
   }
 
   #shift(pixels) {

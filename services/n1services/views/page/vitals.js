@@ -9,7 +9,7 @@ export function drawVitals(...vitals) {
 }
 
 export function accuracy(ranking) {
-  if (!ranking?.accuracy || !ranking.samples) return ["Accuracy", "unknown"];
+  if (!ranking?.accuracy || !ranking.samples) return ["Std. error", "unknown"];
   const { rel_error, converged } = ranking.accuracy;
-  return [converged ? "Accuracy" : "Unconverged", `±${(100 * rel_error).toFixed(0)} %`, !converged];
+  return [converged ? "Std. error" : "Unconverged", `±${(100 * rel_error).toFixed(0)} %`, !converged];
 }
