@@ -76,8 +76,15 @@ class Config:
             first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
             inner = tuple(map(str, first["loc"]))
             place = self.place(*keys, *inner)
+            own = first.get("ctx", {}).get("error")
+            if not inner and isinstance(own, InputError) and own.place in kind.model_fields:
+                # A check of the whole table has named the key at fault.
+                raise InputError(self.place(*keys, own.place), own.cause, own.remedy) from None
             if first["type"] == "extra_forbidden":
-                known = kind.model_fields if len(inner) == 1 else ()
+                known = kind.model_fields if len(inner) == 1 else {}
+                if f"{inner[-1]}_env" in known:
+                    remedy = f"Name a file with {inner[-1]}_file, or a variable with {inner[-1]}_env"
+                    raise InputError(place, "a secret is not a setting", remedy) from None
                 raise InputError(place, "there is no such setting", _suggest(inner[-1], known)) from None
             field = kind.model_fields.get(inner[0]) if inner else None
             remedy = f"Set it to: {field.description}" if field and field.description else "Correct it"

@@ -7,17 +7,32 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
 
+from n1engine.errors import InputError
 from n1services.config.sections.kafka import KafkaSection
+from n1services.kafka.authentication import security_options, why_refused
+from n1services.kafka.authorization import naming_denials
 
 # aiokafka limits a record before compression, and a broker after it. Messages about 2,000 buses pass 1 MiB only
 # before, so they also fit topics that keep Kafka's default limit.
 MAX_RECORD_BYTES = 32 << 20
 _STOP_S = 1.5
+_accepted: set[KafkaSection] = set()  # the settings that have worked in this process
+
+
+def _refusal(kafka: KafkaSection, error: InputError) -> Exception:
+    """Credentials that never worked are a mistake. Those that did may be half rotated, so a service keeps trying."""
+    return KafkaConnectionError(str(error)) if kafka in _accepted else error
 
 
 def _connection(kafka: KafkaSection, client_id: str) -> dict[str, Any]:
+    try:
+        security = security_options(kafka)
+    except InputError as error:
+        raise _refusal(kafka, error) from None
     return {
+        **security,
         "bootstrap_servers": kafka.bootstrap_servers.split(","),
         "client_id": client_id,
         "request_timeout_ms": round(1000 * (kafka.stall_timeout_s + kafka.session_timeout_s)),
@@ -27,9 +42,16 @@ def _connection(kafka: KafkaSection, client_id: str) -> dict[str, Any]:
 @contextlib.asynccontextmanager
 async def _running(client: Any, stop: Any, kafka: KafkaSection) -> AsyncIterator[Any]:
     try:
-        async with asyncio.timeout(kafka.stall_timeout_s):
-            await client.start()
-        yield client
+        async with naming_denials(kafka, client):
+            async with asyncio.timeout(kafka.stall_timeout_s):
+                await client.start()
+            yield client
+        _accepted.add(kafka)
+    except (KafkaConnectionError, NodeNotReadyError):
+        # Every service and command starts with an admin client, so the others need not delay a reconnection.
+        if isinstance(client, AIOKafkaAdminClient) and (error := await why_refused(kafka)):
+            raise _refusal(kafka, error) from None
+        raise
     finally:
         # With the broker down, stopping can hang, or end in a stray CancelledError; so it gets a task of its own.
         stopping = asyncio.create_task(stop())

@@ -9,6 +9,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewPartitions, NewTopic
 
 from n1engine.errors import InputError
 from n1services.config.sections.kafka import KafkaSection
+from n1services.kafka.authorization import denial, user
 from n1services.kafka.clients import MAX_RECORD_BYTES, open_admin
 
 
@@ -50,14 +51,27 @@ async def _create(admin: AIOKafkaAdminClient, kafka: KafkaSection, plans: Mappin
     )
     for name, code, *detail in response.topic_errors:
         error = errors.for_code(code)
+        if error in (errors.TopicAlreadyExistsError, errors.TopicAuthorizationFailedError):
+            # The list of topics leaves out those that the user may not describe. Asking by name creates nothing here.
+            (topic,) = await admin.describe_topics([name])
+            if errors.for_code(topic["error_code"]) is errors.TopicAuthorizationFailedError:
+                raise denial(kafka, f"topic {name}", "describe it")
+            if topic["partitions"]:
+                continue
         if error in (errors.NoError, errors.TopicAlreadyExistsError):
             continue
+        if error is errors.TopicAuthorizationFailedError:
+            raise InputError(
+                f"topic {name}",
+                f"it is missing, and {user(kafka)} may not create it",
+                f"Create it with {plans[name].partitions} partition(s), or grant Create as in docs/security.md",
+            )
         if error.retriable or error is errors.NotControllerError:
             raise error(name)
         raise InputError(
             f"topic {name}",
             f"it is missing, and Kafka refused to create it: {error.__name__} {detail[0] if detail else ''}",
-            f"Create it with {plans[name].partitions} partition(s), or check kafka.replication and the ACLs",
+            f"Create it with {plans[name].partitions} partition(s), or check kafka.replication",
         )
 
 

@@ -1,12 +1,20 @@
 import re
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from n1services.config.section import Section
+from n1engine.errors import InputError
+from n1services.config.credentials import TlsOptions
+from n1services.config.section import ConfigPath
+
+_SASL_KEYS = ("username", "password_file", "password_env", "sasl_mechanism")
 
 
-class KafkaSection(Section):
-    """The brokers, and how the services use them."""
+class KafkaSection(TlsOptions):
+    """The brokers, and how the services use them.
+
+    TLS takes `ca_file`, and mutual TLS `cert_file` and `key_file`; see [Security](security.md#kafka).
+    """
 
     key = "kafka"
 
@@ -29,6 +37,38 @@ class KafkaSection(Section):
     checkpoint_interval_s: float = Field(
         1.0, gt=0, le=60, description="seconds between a service's checkpoints and offset commits"
     )
+    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT"] = Field(
+        "PLAINTEXT", description="that of the brokers' listener: PLAINTEXT, SSL, SASL_SSL or SASL_PLAINTEXT"
+    )
+    sasl_mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN"] = Field(
+        "SCRAM-SHA-512", description="SCRAM-SHA-512, SCRAM-SHA-256 or, with SASL_SSL alone, PLAIN"
+    )
+    username: str | None = Field(None, min_length=1, description="the SASL user")
+    password_file: ConfigPath | None = Field(None, description="a file with that user's password")
+    password_env: str | None = Field(None, repr=False, description="the name of a variable with that password")
+
+    @field_validator("security_protocol", "sasl_mechanism", mode="before")
+    @classmethod
+    def _in_capitals(cls, value: object) -> object:
+        return value.strip().upper() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _credentials_fit_the_protocol(self) -> Self:
+        """A credential that went unused would leave a connection less safe than its owner believes."""
+        protocol = f"security_protocol is {self.security_protocol}"
+        unused = [] if self.uses_tls else [key for key in TlsOptions.model_fields if getattr(self, key)]
+        if unused:
+            raise InputError(unused[0], f"it is for TLS, but {protocol}", "Set that to SSL or SASL_SSL, or remove this")
+        if not self.uses_sasl:
+            if unused := [key for key in _SASL_KEYS if key in self.model_fields_set]:
+                raise InputError(unused[0], f"it is for SASL, but {protocol}", "Set that to SASL_SSL, or remove this")
+        elif not self.username:
+            raise InputError("username", f"it is missing, and {protocol}", "Name the SASL user")
+        elif not (self.password_file or self.password_env):
+            raise InputError("username", "it has no password", "Set password_file or password_env")
+        elif self.sasl_mechanism == "PLAIN" and not self.uses_tls:
+            raise InputError("sasl_mechanism", "PLAIN would send the password in the clear", "Use SASL_SSL, or SCRAM")
+        return self
 
     @field_validator("bootstrap_servers", mode="before")
     @classmethod
@@ -38,6 +78,14 @@ class KafkaSection(Section):
         if not matches or not all(match and 0 < int(match[1]) < 65536 for match in matches):
             raise ValueError("an address is not of the form HOST:PORT")
         return ",".join(servers)
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.security_protocol.endswith("SSL")
+
+    @property
+    def uses_sasl(self) -> bool:
+        return self.security_protocol.startswith("SASL")
 
     def topic(self, name: str) -> str:
         return f"{self.prefix}.{name}"
