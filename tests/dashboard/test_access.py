@@ -10,7 +10,7 @@ from n1services import dashboard
 from n1services.cli import launch, main
 from n1services.config import load_config
 from n1services.context import Context
-from tests.dashboard.wall import Wall
+from tests.dashboard.wall import Wall, with_password
 from tests.support.small_grid import write_case
 
 PASSWORD = "pässword: of some length"
@@ -23,9 +23,9 @@ def basic(password):
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.7", "wall.example", "127.0.0.1.example"])
 def test_beyond_loopback_it_needs_a_password(tmp_path, host):
-    with pytest.raises(InputError, match=r"http\.host.*without a password.*N1_DASHBOARD__PASSWORD"):
+    with pytest.raises(InputError, match=r"http\.host.*without a password.*password_env"):
         Wall(tmp_path, {"http": {"host": host}})
-    assert Wall(tmp_path, {"http": {"host": host}, "dashboard": {"password": PASSWORD}}).service.routes()
+    assert Wall(tmp_path, {"http": {"host": host}} | with_password(tmp_path, PASSWORD)).service.routes()
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "127.0.0.2", "::1", "localhost"])
@@ -44,28 +44,40 @@ def test_the_command_refuses_to_start(tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("password", ["", "tooshort", "two lines\nof a password"])
-def test_a_weak_password_is_refused_without_being_repeated(tmp_path, password):
-    env = {"N1_GRIDS__SQUARE__SOURCE": str(write_case(tmp_path)), "N1_DASHBOARD__PASSWORD": password}
-    with pytest.raises(InputError, match=r"variable N1_DASHBOARD__PASSWORD.*12 characters") as refusal:
+def test_a_weak_password_is_refused_without_being_repeated(tmp_path, monkeypatch, password):
+    monkeypatch.setenv("WALL_PASSWORD", password)
+    env = {"N1_GRIDS__SQUARE__SOURCE": str(write_case(tmp_path)), "N1_DASHBOARD__PASSWORD_ENV": "WALL_PASSWORD"}
+    with pytest.raises(InputError, match=r"variable N1_DASHBOARD__PASSWORD_ENV.*(12 characters|one line)") as refusal:
         dashboard.build(Context(load_config(env=env)))
     assert not password or password not in str(refusal.value)
 
 
 def test_a_missing_password_file_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"absent\.txt"):
+    with pytest.raises(InputError, match=r"dashboard\.password_file"):
         Wall(tmp_path, {"dashboard": {"password_file": str(tmp_path / "absent.txt")}})
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 async def test_a_password_file_may_come_from_any_editor(wall, tmp_path, encoding):
-    (tmp_path / "password").write_bytes(f"{PASSWORD}\r\n".encode(encoding))
-    served = await wall({"dashboard": {"password_file": str(tmp_path / "password")}})
+    served = await wall(with_password(tmp_path, PASSWORD, encoding))
     assert (await served.get("/api/grids", headers=basic(PASSWORD)))[0] == 200
 
 
-async def test_every_route_needs_the_password_and_none_logs_it(wall, caplog):
+async def test_the_password_can_be_rotated_and_its_loss_opens_nothing(wall, tmp_path):
+    served = await wall(with_password(tmp_path, PASSWORD))
+
+    async def statuses():
+        return [(await served.get("/", headers=headers))[0] for headers in (basic(PASSWORD), basic("n" * 12), {})]
+
+    with_password(tmp_path, "n" * 12)
+    assert await statuses() == [401, 200, 401]
+    with_password(tmp_path, "")
+    assert await statuses() == [503] * 3
+
+
+async def test_every_route_needs_the_password_and_none_logs_it(wall, caplog, tmp_path):
     caplog.set_level(logging.DEBUG)
-    served = await wall({"dashboard": {"password": PASSWORD}})
+    served = await wall(with_password(tmp_path, PASSWORD))
     wrong = [{}, basic(""), basic(PASSWORD[:-1]), {"Authorization": "Basic é!"}, {"Authorization": "Bearer no"}]
     for route in served.service.routes():
         path = route.path.partition("{")[0] + "square" * ("{" in route.path)

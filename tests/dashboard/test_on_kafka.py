@@ -79,7 +79,8 @@ async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_it
 
 
 async def test_the_command_serves_the_page_and_stops_cleanly(deploy):
-    process = await deploy().spawn("dashboard", env={"N1_DASHBOARD__PASSWORD": "a password of some length"}).ready()
+    env = {"N1_DASHBOARD__PASSWORD_ENV": "WALL_PASSWORD", "WALL_PASSWORD": "a password of some length"}
+    process = await deploy().spawn("dashboard", env=env).ready()
     assert [await process.status(path) for path in ("/", "/api/grids", "/metrics", "/healthz")] == [401, 401, 200, 200]
     assert await process.stop() == 0
     assert "some length" not in process.log.read_text()

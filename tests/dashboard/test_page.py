@@ -8,7 +8,7 @@ import pytest
 from n1schemas import Shelf
 from n1services.shell.service import utc
 from tests.dashboard.browser import plotted, shows
-from tests.dashboard.wall import HOSTILE, TRANSFORMER, UNRATED, Wall, alert, heartbeat, write_grid
+from tests.dashboard.wall import HOSTILE, TRANSFORMER, UNRATED, Wall, alert, heartbeat, with_password, write_grid
 from tests.support.small_grid import RISKY, SAFE, TIGHT
 
 
@@ -104,8 +104,10 @@ async def test_nothing_unknown_looks_safe(wall, visit):
     await shows(page, ".untrusted #banner", "could not be screened")
     assert not await calls_anything_safe(page)
 
-    served.show(SAFE, about={"coverage": 0.4})
+    served.show(SAFE, about={"coverage": 0.4, "rejected_points": [{"feed": "rtu", "tag": "P7"}]})
     await shows(page, "#banner", "POOR COVERAGE")
+    await page.click("#notes summary")
+    await shows(page, "#notes li", "P7 (rtu)")
     assert not await calls_anything_safe(page)
 
     starved = served.show(330, samples=40, method="mc")
@@ -122,7 +124,7 @@ async def test_nothing_unknown_looks_safe(wall, visit):
 
 
 async def test_a_lost_connection_is_unmistakable_and_mends_itself(tmp_path, visit):
-    wall = Wall(tmp_path, {"dashboard": {"password": "a password of some length"}})
+    wall = Wall(tmp_path, with_password(tmp_path, "a password of some length"))
     wall.show(SAFE)
     async with wall.served():
         page = await visit(wall.url, http_credentials={"username": "wall", "password": "a password of some length"})

@@ -9,6 +9,7 @@ from n1services.dashboard.history import History
 from n1services.dashboard.standing import Standing
 from n1services.shell.service import Record, utc
 from tests.dashboard.wall import UNRATED, Wall, alert, heartbeat, write_grid
+from tests.support.deployment import until
 from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT
 
 
@@ -71,6 +72,18 @@ async def test_any_grid_name_has_a_route_and_unknown_names_have_none(wall, tmp_p
         status, body = await served.get(path)
         assert status == 404
         assert body["error"]
+
+
+async def test_details_are_not_computed_from_files_that_have_changed(wall, tmp_path):
+    served = await wall()
+    served.show()
+    case = tmp_path / "tight.m"
+    case.write_text(case.read_text().replace("1 3 0 0.10", "1 3 0 0.20"))
+
+    async def details():
+        return (await served.get(f"/page/branch?grid=square&role=fault&branch={TIGHT}"))[1]["details"]
+
+    assert "files have changed" in (await until(details))["reason"]
 
 
 def test_standing_alerts_do_not_depend_on_how_the_two_topics_interleave():

@@ -32,6 +32,12 @@ def write_grid(folder, name=HOSTILE):
     return {"source": str(folder / "tight.m"), "names": str(folder / "names.csv")}
 
 
+def with_password(folder, password, encoding="utf-8"):
+    """The [dashboard] table that names a file with this password."""
+    (folder / "password").write_bytes(f"{password}\r\n".encode(encoding))
+    return {"dashboard": {"password_file": str(folder / "password")}}
+
+
 def state_of(grid, export):
     injection_mw = grid.operation.injection_mw.copy()
     injection_mw[[0, 2]] = export, -export - 50

@@ -1,38 +1,43 @@
 """Who may see the page and its routes."""
 
 import base64
-import hashlib
 import hmac
 import ipaddress
+import logging
 
 from aiohttp import web
 
 from n1engine import InputError
-from n1engine.files import read_text
 from n1services.config import Config
+from n1services.config.credentials import read_secret
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.http import HttpSection
 
+log = logging.getLogger(__name__)
 _SHORTEST = 12
-_REMEDY = "Set the variable N1_DASHBOARD__PASSWORD, or password_file under [dashboard]"
+_REMEDY = "Set password_file or password_env under [dashboard]"
 
 
 class Access:
     def __init__(self, config: Config) -> None:
         """Raises InputError where the routes would be open to the network."""
-        password, host = _password(config), config[HttpSection].host
-        if password is None and not _is_loopback(host):
+        self._config, host = config, config[HttpSection].host
+        if _password(config) is None and not _is_loopback(host):
             cause = f"the dashboard would be open to the network at {host} without a password"
             raise InputError(config.place("http", "host"), cause, _REMEDY)
-        self._digest = None if password is None else hashlib.sha256(password.encode()).digest()
 
     def check(self, request: web.Request) -> None:
-        """Raises the response that refuses the request."""
-        if self._digest is None:
+        """Raises the response that refuses the request. The password is read afresh, so it can be rotated."""
+        try:
+            password = _password(self._config)
+        except InputError as error:
+            log.error("refused a request: %s", error)
+            raise web.HTTPServiceUnavailable(text="The dashboard cannot read its password. See its log.") from None
+        if password is None:
             # Another site's page can reach loopback through a name of its own that resolves there.
             if not _is_loopback(_host_of(request)):
                 raise web.HTTPForbidden(text=f"Without a password, ask for localhost or 127.0.0.1. {_REMEDY}.")
-        elif not hmac.compare_digest(hashlib.sha256(_offered(request)).digest(), self._digest):
+        elif not hmac.compare_digest(_offered(request), password.encode()):
             raise web.HTTPUnauthorized(
                 headers={"WWW-Authenticate": 'Basic realm="n1stream", charset="UTF-8"'},
                 text="Give the dashboard's password, with any user name, or as a bearer token.",
@@ -41,16 +46,13 @@ class Access:
 
 def _password(config: Config) -> str | None:
     options = config[DashboardSection]
-    if options.password_file is not None:
-        if options.password is not None:
-            raise InputError(config.place("dashboard", "password"), "password_file is set too", "Keep one of them")
-        place, password = str(options.password_file), read_text(options.password_file).strip()
-    elif options.password is not None:
-        place, password = config.place("dashboard", "password"), options.password.get_secret_value().strip()
-    else:
-        return None
-    if len(password) < _SHORTEST or not password.isprintable():
-        cause = f"the dashboard's password is not one line of at least {_SHORTEST} characters"
+    place = config.place("dashboard", "password_file" if options.password_file else "password_env")
+    try:
+        password = read_secret("password", options.password_file, options.password_env)
+    except InputError as error:
+        raise InputError(place, error.cause, error.remedy) from None
+    if password is not None and len(password) < _SHORTEST:
+        cause = f"the password is shorter than {_SHORTEST} characters"
         raise InputError(place, cause, "Make one with: openssl rand -hex 16")
     return password
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from aiohttp import web
 
-from n1engine import InputError
+from n1services.config import Config
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.dashboard.access import Access
 from n1services.dashboard.analyst_link import AnalystLink
@@ -33,14 +33,11 @@ class Routes:
     """No handler waits or computes, since under `n1 run` they share the publisher's event loop."""
 
     def __init__(
-        self,
-        watches: Mapping[str, Watch],
-        connected: Callable[[float], bool],
-        access: Access,
-        options: DashboardSection,
+        self, watches: Mapping[str, Watch], connected: Callable[[float], bool], access: Access, config: Config
     ) -> None:
-        self._watches, self._connected, self._access, self._options = watches, connected, access, options
-        self._desk = Desk(AnalystLink(options.niceness), options.detail_refresh_s)
+        self._watches, self._connected, self._access = watches, connected, access
+        self._options = config[DashboardSection]
+        self._desk = Desk(AnalystLink(config), self._options.detail_refresh_s)
         styles = "".join(
             f'<link rel="stylesheet" href="assets/{name}">\n' for name in assets() if name.endswith(".css")
         )
@@ -116,11 +113,8 @@ class Routes:
             return {"reason": "details are switched off under [dashboard]"}
         if watch.state is None:
             return {"reason": "no state has come yet"}
-        try:
-            state = watch.grid.state(watch.state)
-        except InputError as error:
-            return {"reason": error.cause}
-        question = Question(watch.grid, (state, role, branch), watch.state.state_id, watch.state.state_time.isoformat())
+        state = watch.state
+        question = Question(watch.grid, (state, role, branch), state.state_id, state.state_time.isoformat())
         return self._desk.ask((watch.grid.name, role, branch), question)
 
     def _watch(self, request: web.Request) -> Watch:

@@ -8,7 +8,6 @@ from aiohttp import web
 
 from n1schemas import Alert, GridState, Heartbeat, Ranking
 from n1schemas.topics import ALERTS, HEARTBEATS, RANKINGS, STATES
-from n1services.config.sections.dashboard import DashboardSection
 from n1services.context import Context
 from n1services.dashboard.access import Access
 from n1services.dashboard.routes import Routes
@@ -29,7 +28,7 @@ class Dashboard(Service):
         access = Access(context.config)
         self.watches = {name: Watch(grid, context.config) for name, grid in context.grids.items()}
         self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + len(self.watches))
-        self._routes = Routes(self.watches, self.is_connected, access, context.config[DashboardSection])
+        self._routes = Routes(self.watches, self.is_connected, access, context.config)
         self._ticked = -math.inf
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:

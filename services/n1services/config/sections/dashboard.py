@@ -1,4 +1,4 @@
-from pydantic import Field, SecretStr
+from pydantic import Field
 
 from n1services.config.section import ConfigPath, Section
 
@@ -8,8 +8,10 @@ class DashboardSection(Section):
 
     key = "dashboard"
 
-    password: SecretStr | None = Field(None, description="the password; give it as the variable N1_DASHBOARD__PASSWORD")
-    password_file: ConfigPath | None = Field(None, description="a file that holds the password instead")
+    password_file: ConfigPath | None = Field(
+        None, description="a file that holds the password, of 12 characters or more"
+    )
+    password_env: str | None = Field(None, description="the name of a variable that holds it instead")
     stale_after_s: float | None = Field(
         None, gt=0, description="the age of the data, in seconds, that makes the page stale (3 × `[ingest] max_age_s`)"
     )

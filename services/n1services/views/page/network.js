@@ -17,15 +17,15 @@ function paintSoon() {
   frame = requestAnimationFrame(paint);
 }
 
-export function drawNetwork(picture, chosen, positions) {
+export function drawNetwork(picture, chosen, { positions, reason }) {
   if (positions && positions !== scene.positions) viewport.fit(positions);
-  scene = { picture, chosen, positions };
+  scene = { picture, chosen, positions, reason };
   paint();
 }
 
 function paint() {
-  const { picture, chosen, positions } = scene;
-  if (!positions) return show(node, svg("text", { x: "50%", y: "50%", class: "label" }, "Placing the buses…"));
+  const { picture, chosen, positions, reason } = scene;
+  if (!positions) return show(node, svg("text", { x: "50%", y: "50%", class: "label" }, reason ? `Not drawn: ${reason}.` : "Placing the buses…"));
   const { ids } = picture.description.branches;
   const { size } = viewport;
   const points = viewport.project(positions);

@@ -12,10 +12,13 @@ export function drawNotes({ ranking, settings }) {
   const overall = ranking.global.map((row) =>
     html("span", {}, `over ${row.threshold_s} s `, row.probability == null ? badge("not_assessed") : html("b", {}, estimateText(row))),
   );
+  const { rejected_points: rejected = [], suspect_branches: suspect = [] } = ranking;
   const notes = [
     ...(ranking.warnings ?? []),
     ...(ranking.assumptions ?? []).map((text) => `Assumed: ${text}`),
     listed("Unmonitored, so never counted as overloaded", ranking.unmonitored),
+    listed("Measurements rejected as gross errors", rejected.map(({ feed, tag }) => `${tag} (${feed})`)),
+    listed("Branches whose status is in doubt", suspect),
     listed("Switched out", ranking.out_of_service),
   ].filter(Boolean);
   const assumed = ranking.assumptions?.length ? "Rests on assumed data: " : "";
@@ -27,6 +30,8 @@ export function drawNotes({ ranking, settings }) {
     html("span", {}, "Total overload at the next fault:"),
     overall,
     html("span", { class: "key" }, `Overload: ${settings.threshold} s beyond a limit. ▲ from ${chance(settings.warning)}, ◆ above ${chance(settings.emergency)}`),
+    rejected.length > 0 && badge("unknown", `${count(rejected.length, "point")} rejected`),
+    suspect.length > 0 && badge("not_assessed", `status in doubt: ${suspect.slice(0, 3).join(", ")}${suspect.length > 3 ? " …" : ""}`),
     notes.length > 0 && html("details", { open }, html("summary", {}, assumed + count(notes.length, "note")), list),
   );
 }

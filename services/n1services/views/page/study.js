@@ -12,7 +12,7 @@ const ABSENT = { reason: "this file has curves for the leading branches only; ra
 
 function draw() {
   const { role, branch } = chosenIn(description);
-  drawBoard(picture, { positions, details: details[`${role}/${branch}`] ?? ABSENT });
+  drawBoard(picture, { drawing: { positions }, details: details[`${role}/${branch}`] ?? ABSENT });
 }
 
 document.body.classList.add("study");
