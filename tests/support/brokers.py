@@ -88,6 +88,7 @@ class KafkaNode:
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "log.cleaner.dedupe.buffer.size": 8 << 20,
+            "log.cleaner.backoff.ms": 500,
             **(properties or {}),
         }
 
@@ -118,6 +119,21 @@ class KafkaNode:
 
     def __exit__(self, *error):
         self.stop()
+
+
+def cluster_of_three(folder, properties=None):
+    """Three nodes, not yet started, each of them broker and controller."""
+    ports = set()
+    while len(ports) < 6:
+        ports.add(free_port())
+    ports = sorted(ports)
+    controllers = dict(enumerate(ports[3:], 1))
+    shared = {
+        "controller.quorum.voters": ",".join(f"{n}@127.0.0.1:{port}" for n, port in controllers.items()),
+        "offsets.topic.replication.factor": 3,
+        **(properties or {}),
+    }
+    return [KafkaNode(Path(folder, f"kafka-{n}"), shared, n, ports[n - 1], port) for n, port in controllers.items()]
 
 
 def docker_runs():

@@ -9,6 +9,7 @@ import sys
 import time
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 from aiokafka import TopicPartition
 from prometheus_client.parser import text_string_to_metric_families
@@ -25,9 +26,10 @@ from tests.support.small_grid import write_case
 
 N1 = [sys.executable, "-c", "import sys; from n1services.cli import main; sys.exit(main())"]
 PATIENCE_S = 60
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
-async def until(condition, what="the condition", patience_s=PATIENCE_S):
+async def until(condition, what="the condition", patience_s=PATIENCE_S, every_s=0.02):
     """The first true value of `condition()`, which may be a coroutine function."""
     deadline = time.monotonic() + patience_s
     while True:
@@ -36,7 +38,7 @@ async def until(condition, what="the condition", patience_s=PATIENCE_S):
             return value
         if time.monotonic() > deadline:
             raise AssertionError(f"waited {patience_s} s for {what}")
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(every_s)
 
 
 def toml(tables, keys=()):
@@ -62,9 +64,7 @@ class Endpoint:
 
         def fetch():
             try:
-                with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(
-                    self.url + path, timeout=10
-                ) as r:
+                with _DIRECT.open(self.url + path, timeout=10) as r:
                     return r.status, r.read().decode()
             except urllib.error.HTTPError as error:
                 with error:
@@ -81,7 +81,7 @@ class Endpoint:
         async def is_ready():
             return await self.status("/readyz") == 200
 
-        await until(is_ready, f"{self.url}/readyz", patience_s)
+        await until(is_ready, f"{self.url}/readyz", patience_s, every_s=0.05)
         return self
 
     async def metric(self, name, **labels):
@@ -120,6 +120,21 @@ class Process(Endpoint):
         self.process.kill()
         self.process.wait()
 
+    def children(self):
+        """The ids of the processes that it has started. Linux only."""
+        found = []
+        for task in Path(f"/proc/{self.process.pid}/task").iterdir():
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # a thread that has just ended
+                found += map(int, (task / "children").read_text().split())
+        return found
+
+    def memory_mb(self, field="VmRSS"):
+        """A field of /proc/PID/status, with that of its children added. Linux only."""
+        texts = [Path(f"/proc/{pid}/status").read_text() for pid in (self.process.pid, *self.children())]
+        return (
+            sum(int(line.split()[1]) for text in texts for line in text.splitlines() if line.startswith(field)) / 1024
+        )
+
 
 class Hosted(Endpoint):
     """Services within this process: quicker to start, and open to changes."""
@@ -133,6 +148,8 @@ class Hosted(Endpoint):
 
     async def stop(self):
         await self._stack.aclose()
+        for service in self.services:
+            getattr(service, "close", lambda: None)()
 
 
 class Watcher:

@@ -9,13 +9,14 @@ from n1schemas import GridState, Task
 from n1schemas.base import StateId
 from n1schemas.topics import RESULTS, TASKS
 from n1services.context import Context
+from n1services.screening.compute import HUNG_AFTER_TIMEOUTS, Compute
 from n1services.screening.metrics import WorkerMetrics
 from n1services.screening.shard import HeldShard, Screened
 from n1services.shell.refusal import Refusal, decode
 from n1services.shell.service import Inputs, Job, Output, Partition, Record, Service
 
 log = logging.getLogger(__name__)
-_STUCK_AFTER_TIMEOUTS = 30
+_STUCK_AFTER_TIMEOUTS = 2 * HUNG_AFTER_TIMEOUTS  # by when ending the compute process should have helped
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,9 @@ class _Running:
 class Worker(Service):
     name = "worker"
 
-    def __init__(self, context: Context) -> None:
-        self._grids, self._layout = context.grids, context.layout
+    def __init__(self, context: Context, compute: Compute | None = None) -> None:
+        """Without `compute`, it screens within this process."""
+        self._grids, self._layout, self._compute = context.grids, context.layout, compute
         self._metrics = WorkerMetrics(context.registry)
         self.inputs = Inputs(self._layout.work_topics(), "share", tail=4)
         self.held: dict[Partition, HeldShard] = {}
@@ -46,7 +48,7 @@ class Worker(Service):
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         self.held = {
-            each: self.held.get(each) or HeldShard(self._grids[work[0]], work[1])
+            each: self.held.get(each) or HeldShard(self._grids[work[0]], work[1], self._compute)
             for each in partitions
             if (work := self._layout.work(*each))
         }
@@ -88,7 +90,7 @@ class Worker(Service):
         self._begun[partition] = state.state_id
         self._running = _Running(partition, waiting.offset, now + _STUCK_AFTER_TIMEOUTS * grid.options.timeout_s)
         # The budget is the state's, so shards that take turns here divide it.
-        return partial(held.screen, state, grid.options.budget_s / self._shards_of(grid.name))
+        return partial(held.screen, state, grid.options.budget_s / self._shards_of(grid.name), now)
 
     def finish_job(self, outcome: Screened, now: float) -> Iterable[Output]:
         self._running = None
@@ -107,6 +109,10 @@ class Worker(Service):
 
     def problem(self, now: float) -> str | None:
         return "a screening does not end" if self._running and now > self._running.stuck_at else None
+
+    def close(self) -> None:
+        if self._compute:
+            self._compute.close()
 
     def _shards_of(self, grid: str) -> int:
         return sum(held.grid.name == grid for held in self.held.values())

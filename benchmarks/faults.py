@@ -1,0 +1,151 @@
+"""The fault suite and a soak, on Apache Kafka: `python -m benchmarks.faults`. It exits with 1 if a promise was broken.
+
+Three deployments run side by side on loopback, with default timeouts and delays. One soaks undisturbed. One suffers the
+faults of services, and one those of storage, of a lone broker, and of a cluster.
+"""
+
+import argparse
+import asyncio
+import contextlib
+import itertools
+import json
+import random
+import statistics
+import sys
+import tempfile
+import time
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from tests.faults import catalogue
+from tests.faults.rig import Rig
+from tests.support.brokers import KafkaNode, cluster_of_three
+
+AIM_S = 15
+SHARES = {"storage": 0.14, "broker": 0.06, "cluster": 0.05}  # of the faults; the services get the rest
+SOAK_CHECK_S = 20
+
+
+class Suite:
+    def __init__(self, folder, seed, only):
+        self._folder, self._seed, self._only, self._began = folder, seed, only, time.monotonic()
+        self.outcomes, self.checks, self.books, self.memory = [], [], {}, defaultdict(list)
+
+    async def run(self, faults, soak_s):
+        counts = {name: round(share * faults) for name, share in SHARES.items()}
+        async with self._brokers([KafkaNode(self._folder / "kafka")]) as address, asyncio.TaskGroup() as lanes:
+            lanes.create_task(self._soak(address, soak_s))
+            lanes.create_task(self._lane("services", address, catalogue.SERVICE_FAULTS, faults - sum(counts.values())))
+            lanes.create_task(self._rest(address, counts))
+
+    async def _rest(self, address, counts):
+        await self._lane("storage", address, catalogue.STORAGE_FAULTS, counts["storage"])
+        for name, faults, nodes in (
+            ("broker", catalogue.BROKER_FAULTS, lambda: [KafkaNode(self._folder / "lone")]),
+            ("cluster", catalogue.CLUSTER_FAULTS, lambda: cluster_of_three(self._folder / "three")),
+        ):
+            if self._plan(faults, counts[name]):
+                async with self._brokers(started := nodes()) as own:
+                    await self._lane(name, own, faults, counts[name], started)
+
+    def _plan(self, faults, count):
+        """Each fault once before any comes again."""
+        names, chance = [name for name in faults if self._only in name], random.Random(self._seed)
+        rounds = (chance.sample(names, len(names)) for _ in range(count))
+        return list(itertools.islice(itertools.chain.from_iterable(rounds), count))
+
+    async def _lane(self, lane, address, faults, count, nodes=()):
+        if not (plan := self._plan(faults, count)):
+            return
+        tables = {"kafka": {"replication": len(nodes) or 1}}
+        async with Rig(self._folder / lane, address, f"{self._seed} {lane}", tables, nodes) as rig:
+            await rig.start()
+            for name in plan:
+                self.outcomes.append(outcome := await rig.suffer(name, faults[name]))
+                recovery = "no recovery" if outcome.recovery_s is None else f"back in {outcome.recovery_s:.1f} s"
+                self._say(f"{len(self.outcomes):3} {name}: {recovery}", *outcome.breaches)
+            self.books[lane] = await rig.close_books()
+
+    async def _soak(self, address, seconds):
+        if not seconds:
+            return
+        async with Rig(self._folder / "soak", address, f"{self._seed} soak") as rig:
+            await rig.start()
+            end = time.monotonic() + seconds
+            while time.monotonic() < end:
+                with rig.feed.wander():
+                    await asyncio.sleep(min(SOAK_CHECK_S, end - time.monotonic()))
+                self.checks.append(outcome := await rig.suffer("none", catalogue.nothing))
+                if outcome.breaches:
+                    self._say("soak", *outcome.breaches)
+                for name, (process,) in rig.running.items():
+                    self.memory[name].append(process.memory_mb())
+            self.books["soak"] = await rig.close_books()
+
+    @contextlib.asynccontextmanager
+    async def _brokers(self, nodes):
+        try:
+            await asyncio.gather(*(asyncio.to_thread(node.start) for node in nodes))
+            yield ",".join(node.address for node in nodes)
+        finally:
+            for node in nodes:
+                node.stop()
+
+    def _say(self, *lines):
+        print(f"{time.monotonic() - self._began:5.0f} s", "\n        ".join(lines), file=sys.stderr, flush=True)
+
+    def report(self):
+        def total(key):
+            return sum(books[key] for books in self.books.values())
+
+        measurements, by_fault = Counter(), defaultdict(list)
+        for books in self.books.values():
+            measurements.update(books["measurements"])
+        for outcome in self.outcomes:
+            by_fault[outcome.fault].append(outcome)
+        breaches = [f"{lane}, {text}" for lane, books in self.books.items() for text in books["breaches"]]
+        return {
+            "minutes": round((time.monotonic() - self._began) / 60, 1),
+            "faults": len(self.outcomes),
+            "measurements": dict(measurements),
+            "rankings": total("rankings"),
+            "events": total("events"),
+            "events_lost": total("events_lost"),
+            "events_repeated_on_the_topic": total("events_repeated_on_the_topic"),
+            "events_repeated_at_the_webhook": total("events_repeated_at_the_webhook"),
+            "standing_alerts_compared": sum(outcome.compared for outcome in self.outcomes + self.checks),
+            "recovery_s": _recovery(self.outcomes),
+            "recovery_s_by_fault": {name: _recovery(outcomes) for name, outcomes in sorted(by_fault.items())},
+            "soak_memory_mb_by_fifth": {name: _fifths(samples) for name, samples in self.memory.items()},
+            "breaches": breaches,
+        }
+
+
+def _recovery(outcomes):
+    times = [outcome.recovery_s for outcome in outcomes if outcome.recovery_s is not None]
+    spread = {"median": round(statistics.median(times), 1), "most": round(max(times), 1)} if times else {}
+    return {"faults": len(outcomes), f"within_{AIM_S}_s": sum(each <= AIM_S for each in times), **spread}
+
+
+def _fifths(samples):
+    """The last sample of each fifth."""
+    return [round(samples[max(0, len(samples) * part // 5 - 1)], 1) for part in range(1, 6)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--faults", type=int, default=104)
+    parser.add_argument("--soak-minutes", type=float, default=30.0)
+    parser.add_argument("--seed", type=int, default=0, help="it fixes the faults and loads, but not the scheduling")
+    parser.add_argument("--only", default="", metavar="TEXT", help="only the faults with this in their name")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new folder for the logs and Kafka's data")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        suite = Suite((arguments.keep or Path(scratch)).absolute(), arguments.seed, arguments.only)
+        asyncio.run(suite.run(arguments.faults, 60 * arguments.soak_minutes))
+    print(json.dumps(report := suite.report(), indent=2))
+    return bool(report["breaches"] or report["events_lost"] or report["measurements"].get("lost"))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
