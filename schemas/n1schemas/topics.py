@@ -23,12 +23,12 @@ class Topic:
 
 
 MEASUREMENTS = Topic("measurements", Snapshot, "the grid", (), ("ingest",), 24)
-STATES = Topic("states", GridState, "the grid", ("ingest",), ("worker", "publisher"), 1)
+STATES = Topic("states", GridState, "the grid", ("ingest",), ("worker", "publisher", "dashboard"), 1)
 TASKS = Topic("tasks", Task, "the grid", ("publisher",), ("worker",), 1)
 RESULTS = Topic("results", Result, "the grid", ("worker",), ("publisher",), 1)
-RANKINGS = Topic("rankings", Ranking, "the grid", ("publisher",), (), 24)
-ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), ("sinks",), 30 * 24)
-HEARTBEATS = Topic("heartbeats", Heartbeat, "the grid", ("publisher",), ("sinks",), 1)
+RANKINGS = Topic("rankings", Ranking, "the grid", ("publisher",), ("dashboard",), 24)
+ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), ("sinks", "dashboard"), 30 * 24)
+HEARTBEATS = Topic("heartbeats", Heartbeat, "the grid", ("publisher",), ("sinks", "dashboard"), 1)
 SHELVES = Topic("shelves", Shelf, "the grid", (), ("publisher",), 400 * 24)
 DEAD_LETTERS = Topic("dead-letters", DeadLetter, "the reason", ("ingest", "worker", "publisher", "sinks"), (), 7 * 24)
 

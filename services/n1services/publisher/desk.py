@@ -55,7 +55,7 @@ class Desk:
         book, grid, options = self._book, self.grid, self._options
         book.rank(about)
         book.observe("screening", health.screening(report, failures, grid.options.shards), now)
-        poor = health.coverage(grid.name, about.coverage, options.min_coverage, book.standing("coverage"))
+        poor = health.coverage(about, options.min_coverage, book.standing("coverage"))
         book.observe("coverage", poor, now)
         standing = book.standing("ranking")
         if len(failures) < grid.options.shards:

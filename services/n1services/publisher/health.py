@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from n1engine.ranking.report import Report
 from n1schemas import GridState
 from n1schemas.alert import AlertLevel
-from n1schemas.base import StateId
+from n1schemas.base import AboutState, StateId
 from n1services.config.sections.sla import SlaSection
 from n1services.publisher import wording
 from n1services.publisher.condition import Finding, Key
@@ -30,9 +30,9 @@ def screening(report: Report, failures: Mapping[int, str], shards: int) -> list[
     return _finding("screening", level, wording.unassessed(report, failures, shards))
 
 
-def coverage(grid: str, share: float, least: float, standing: Collection[Key]) -> list[Finding]:
+def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list[Finding]:
     needed = least + _COVERAGE_HYSTERESIS * (1 - least) if standing and least else least
-    return _finding("coverage", "warning", wording.poor_coverage(grid, share)) if share < needed else []
+    return _finding("coverage", "warning", wording.poor_coverage(about)) if about.coverage < needed else []
 
 
 class FeedWatch(BaseModel):

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report
 from n1schemas.alert import AlertKind
+from n1schemas.base import AboutState
 from n1services.publisher.condition import Finding
 
 RETIRED = "This grid is no longer served, so its alerts are withdrawn. It is not assessed."
@@ -92,9 +93,11 @@ def stale(grid: str, newest: datetime | None) -> str:
     return f"Grid {grid} is not assessed: {why}. Check the feed and the ingest service. {_NOT_SAFE}"
 
 
-def poor_coverage(grid: str, share: float) -> str:
-    what = f"Only {_percent(share)} of grid {grid} rests on current measurements"
-    return f"{what}, so its risks may be wrong. Check the telemetry. {_NOT_SAFE}"
+def poor_coverage(about: AboutState) -> str:
+    what = f"Only {_percent(about.coverage)} of grid {about.grid} rests on current measurements"
+    suspects = [*(point.tag for point in about.rejected_points), *about.suspect_branches][:3]
+    first = f", starting with {', '.join(suspects)}" if suspects else ""
+    return f"{what}, so its risks may be wrong. Check the telemetry{first}. {_NOT_SAFE}"
 
 
 def late(grid: str, count: int, rankings: int, latency_s: float, window_s: float) -> str:

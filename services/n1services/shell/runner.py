@@ -80,10 +80,12 @@ class Runner:
             group["group_id"] = kafka.topic(service.name)
         if service.inputs.sharing == "one":
             group["partition_assignment_strategy"] = [FailoverAssignor]
+        # Kafka gives an idempotent producer its id only if it may write, and a mere watcher may not.
+        writing = kafka.model_copy(update={"idempotent": False}) if service.inputs.sharing == "each" else kafka
         # The producer closes first, so that nothing is sent after the group has been left.
         async with (
             open_consumer(kafka, self._client_id, **group) as consumer,
-            open_producer(kafka, self._client_id) as producer,
+            open_producer(writing, self._client_id) as producer,
         ):
             reader = Reader(consumer, kafka, service.inputs)
             writer = Writer(producer, kafka, service.name, self._metrics)

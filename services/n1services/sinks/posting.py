@@ -9,8 +9,8 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator
 
 from n1engine.errors import InputError
+from n1services.config.credentials import TlsOptions, read_secret
 from n1services.config.section import ConfigPath
-from n1services.sinks.credentials import TlsOptions, read_secret
 from n1services.sinks.target import Rejected, Target, Undelivered
 
 _ABOUT_THIS_BODY = (413, 422)  # any other refusal may be a fault of configuration, and must lose no alert

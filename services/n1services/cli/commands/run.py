@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         kafka = context.config[KafkaSection]
         print(
             f"Ready. Send snapshots of {', '.join(context.grids)} to {kafka.topic('measurements')} "
-            f"at {kafka.bootstrap_servers}. Metrics: {host.url}/metrics",
+            f"at {kafka.bootstrap_servers}. Dashboard: {host.url}/ Metrics: {host.url}/metrics",
             file=sys.stderr,
         )
         await host.stop.wait()

@@ -1,27 +1,27 @@
 """RFC 5424 messages, over TCP or TLS with octet counting, or over UDP."""
 
-import contextlib
 import re
 import socket
-import ssl
 from datetime import datetime
 from typing import Any, Literal
 
 from pydantic import Field
 
 from n1schemas import Alert, Heartbeat
-from n1services.sinks.credentials import TlsOptions
+from n1services.config.credentials import TlsOptions
+from n1services.sinks.streams import send_and_close
 from n1services.sinks.target import Target
 
 _SEVERITIES = {"overloaded": 1, "emergency": 2, "warning": 4}  # alert, critical, warning
 _NOTICE, _INFO = 5, 6
 _PORTS = {"tcp": 514, "tls": 6514, "udp": 514}
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+_HOST = r"^([A-Za-z0-9_.-]+|[0-9A-Fa-f]*:[0-9A-Fa-f]*:[0-9A-Fa-f:.]*)$"
 _SENTENCE_BYTES = 1200
 
 
 class Syslog(Target, TlsOptions):
-    host: str = Field(pattern=r"^[A-Za-z0-9_.:-]+$", description="the receiver's name or address, without a port")
+    host: str = Field(pattern=_HOST, description="the receiver's name or address, without a port")
     port: int | None = Field(None, ge=1, le=65535, description="its port (514, or 6514 for TLS)")
     transport: Literal["tcp", "tls", "udp"] = Field("tcp", description="tcp, tls or udp")
     facility: int = Field(16, ge=0, le=23, description="a number from 0 to 23; local0 is 16")
@@ -51,21 +51,8 @@ class Syslog(Target, TlsOptions):
             with socket.socket(family, kind) as datagrams:
                 datagrams.sendto(message, resolved)
         else:
-            self._stream(address, b"%d %s" % (len(message), message))
-
-    def _stream(self, address: tuple[str, int], frame: bytes) -> None:
-        """Syslog has no receipts. A receiver that closes in answer to our close has read all that came before it."""
-        context = self.tls_context(self.transport == "tls")
-        with socket.create_connection(address, self.timeout_s) as plain:
-            if context is None:
-                plain.sendall(frame)
-                plain.shutdown(socket.SHUT_WR)
-                plain.recv(1)
-                return
-            with context.wrap_socket(plain, server_hostname=self.host) as secure:
-                secure.sendall(frame)
-                with contextlib.suppress(ssl.SSLEOFError):  # not every receiver returns the close_notify
-                    secure.unwrap()
+            frame = b"%d %s" % (len(message), message)
+            send_and_close(address, frame, self.tls_context(self.transport == "tls"), self.timeout_s)
 
 
 def _parameter(value: object) -> str:

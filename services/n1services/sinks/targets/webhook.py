@@ -8,9 +8,9 @@ from pydantic import Field
 
 from n1engine.errors import InputError
 from n1schemas import Alert, Heartbeat
+from n1services.config.credentials import read_secret
 from n1services.config.section import ConfigPath
 from n1services.grids import digest
-from n1services.sinks.credentials import read_secret
 from n1services.sinks.posting import HttpTarget
 
 _SHORTEST_KEY = 16
