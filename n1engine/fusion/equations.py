@@ -15,7 +15,7 @@ from n1engine.fusion.readings import Kind
 from n1engine.grid import FlowMatrices, Grid, base_state
 from n1engine.grid.topology import incidence
 
-_EMPTY_BUS_MW = 0.5
+_EMPTY_BUS_MW, _PRIOR_SIZES = 0.5, 3.0
 _SURE_MW, _SURE_RAD, _UNKNOWN_RAD = 0.01, 1e-3, 10.0
 
 
@@ -106,7 +106,7 @@ class Equations:
     def prior(self, topology: FlowMatrices, injection_mw: Floats, empty: Flags) -> Block:
         """The last injections, so loosely that any meter overrules them: a step is no gross error."""
         rows = np.arange(len(injection_mw))
-        sigma = np.where(empty, _EMPTY_BUS_MW, np.maximum(self.bus_size_mw, abs(injection_mw)))
+        sigma = np.where(empty, _EMPTY_BUS_MW, _PRIOR_SIZES * np.maximum(self.bus_size_mw, abs(injection_mw)))
         return self.meters(topology, np.full_like(rows, Kind.INJECTION), rows, injection_mw * ~empty, sigma)
 
     def laws(self, topology: FlowMatrices, closed: Flags, flow_mw: Floats) -> Block:

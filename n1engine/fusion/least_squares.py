@@ -31,13 +31,21 @@ class Fit:
         weight = np.where(kept, 1.0, 1e-4)
         self._matrix = sparse.csr_array(sparse.diags_array(weight) @ matrix)
         gain = sparse.csc_array(self._matrix.T @ self._matrix)
-        self._factors = splu(gain, "COLAMD", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        self._factors = splu(
+            gain, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, relax=1, panel_size=1, options={"SymmetricMode": True}
+        )
         self.x = self._solve(weight * value)
         self._residual = weight * value - self._matrix @ self.x
         self._probes = _probes(1 << len(value).bit_length())[: len(value)]
 
     def _solve(self, value: Floats) -> Floats:
-        return np.asarray(self._factors.solve(np.asarray(self._matrix.T @ value)), dtype=float)
+        return self._inverse(np.asarray(self._matrix.T @ value))
+
+    def _inverse(self, right: Floats) -> Floats:
+        if right.ndim == 1:
+            return np.asarray(self._factors.solve(right), dtype=float)
+        # Given many columns at once, BLAS wakes its threads for each tiny block, and takes ten times as long.
+        return np.column_stack([self._factors.solve(column) for column in right.T])
 
     def spread(self, among: Flags) -> Floats:
         """The standard deviation that the errors of these equations give each unknown, to about a fifth."""
@@ -51,8 +59,8 @@ class Fit:
         rows = rows[rough[rows] > threshold / 2]
         if not len(rows):
             return []
-        suspects = self._matrix[rows].toarray()
-        covariance = np.eye(len(rows)) - suspects @ self._factors.solve(suspects.T)
+        suspects = self._matrix[rows]
+        covariance = np.eye(len(rows)) - suspects @ self._inverse(suspects.toarray().T)
         residual, found = self._residual[rows], list[int]()
         least = threshold**2
         while True:

@@ -74,6 +74,8 @@ class JsonDecoder(Decoder):
         batch, stamp, time = Batch(), None, None
         for place in places:
             for tag, raw in self._values(place):
+                if not tag:
+                    continue
                 if tag not in self.tags:
                     batch.unmapped.append(tag)
                     continue
@@ -91,7 +93,7 @@ class JsonDecoder(Decoder):
                     batch.refused.append(Refusal("invalid", f"point {tag}", cause, "Check the feed's value path"))
                 else:
                     batch.samples.append((tag, value or 0.0, time, quality))
-        if not (batch.samples or batch.refused or any(batch.unmapped)):
+        if not (batch.samples or batch.refused or batch.unmapped):
             cause = f"no point with the tag {self._layout.tag} is at {' or '.join(map(repr, self._layout.points))}"
             raise Refusal("no_points", "message", cause, "Check the feed's format, points and tag")
         return batch

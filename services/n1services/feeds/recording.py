@@ -14,7 +14,9 @@ from n1engine.files import read_table, read_text
 from n1services.feeds import times
 from n1services.shell.service import utc
 
-_BETWEEN = re.compile(r"[\s,\[\]\ufeff]*")  # so that an array of entries, or indented ones, read the same
+_BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]+|(?:#|//).*)*+")  # so that an array, indents and comments read the same
+_IS_JSON = re.compile(r"(?m)^[ \t\[]*\{|\A[\s\[\]]*\Z")
+_NO_VALUE = ("", "nan", "null", "n/a", "#n/a")
 _SHAPE = 'Write each entry like {"time": "2026-01-01T00:00:00Z", "topic": "scada", "value": "..."}'
 _TIME_REMEDY = f"{times.REMEDY.replace('Send', 'Write')}, or give --timezone"
 _POINTS_A_MESSAGE = 2000
@@ -46,7 +48,7 @@ def new_recording(path: Path) -> TextIO:
 def read_recording(path: Path, zone: tzinfo | None = None) -> list[Entry]:
     """All of it, so that a mistake is named before anything is sent. Raises InputError."""
     text = read_text(path)
-    entries = list(_from_json(path, text, zone) if re.match(r"[\s\[]*(\{|\]|$)", text) else _from_csv(path, zone))
+    entries = list(_from_json(path, text, zone) if _IS_JSON.search(text[:10_000]) else _from_csv(path, zone))
     if not entries:
         raise InputError(str(path), "the recording is empty", "Make one with n1 record or n1 simulate --output")
     # Topics and partitions are recorded in batches, one after another.
@@ -107,9 +109,10 @@ def _from_csv(path: Path, zone: tzinfo | None) -> Iterator[Entry]:
             raise
         except ValueError as error:
             raise row.error(str(error), _TIME_REMEDY) from None
-        point: dict[str, object] = {"tag": row.text("tag"), "value": row.number("value") if row.has("value") else None}
-        if row.has("quality") or not row.has("value"):
-            point["quality"] = row.text("quality") if row.has("value") else "missing"
+        missing = row.text("value", "").lower() in _NO_VALUE
+        point: dict[str, object] = {"tag": row.text("tag"), "value": None if missing else row.number("value")}
+        if missing or row.has("quality"):
+            point["quality"] = "missing" if missing else row.text("quality")
         points.append((time, point))
     for time, group in groupby(sorted(points, key=lambda each: each[0]), key=lambda each: each[0]):
         same = [point for _, point in group]

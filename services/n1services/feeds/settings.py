@@ -32,7 +32,9 @@ def read_settings(table: PointTable, values: Values, held: Operation) -> Setting
         at, was = table.measuring(column), getattr(held, column)
         value, rows = values.value[at], table.row[at]
         unknown = np.isnan(value) & np.isfinite(values.time[at])
-        opened, closed, doubt = (sums(rows, each.astype(float), len(was)) > 0 for each in (value == 0, value == 1, unknown))
+        opened, closed, doubt = (
+            sums(rows, each.astype(float), len(was)) > 0 for each in (value == 0, value == 1, unknown)
+        )
         # One open breaker opens a branch; to close it, all must be known to be closed.
         note(column, at, (~opened).astype(float), np.where(was, opened, closed & ~opened & ~doubt))
         doubtful[column] = doubt & ~opened

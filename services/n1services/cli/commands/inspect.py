@@ -24,7 +24,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("grid", metavar="GRID", help="a grid file, or the built-in ieee118")
     parser.add_argument("--json", action="store_true", help="print one JSON object, with every branch and machine")
     parser.add_argument("--branches", action="store_true", help="also list each branch with its id, flow and limit")
-    parser.add_argument("--point-map", type=Path, metavar="FILE", help="also write a starter point map to this new file")
+    parser.add_argument(
+        "--point-map", type=Path, metavar="FILE", help="also write a starter point map to this new file"
+    )
     parser.add_argument(
         "--map-format", choices=get_args(Format), default="json", help="the feed's format, which shapes the tags (json)"
     )
@@ -43,7 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
             )
     if arguments.point_map:
         count = write_starter_map(arguments.point_map, grid, arguments.map_format)
-        print(f"Wrote {count:,} points to {arguments.point_map}. Put your own tags in its first column.", file=sys.stderr)
+        print(
+            f"Wrote {count:,} points to {arguments.point_map}. Put your own tags in its first column.", file=sys.stderr
+        )
     if arguments.json:
         print(json.dumps(summary, allow_nan=False))
         return 0

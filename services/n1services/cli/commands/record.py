@@ -6,6 +6,8 @@ import time
 from pathlib import Path
 from typing import TextIO
 
+from aiokafka import TopicPartition
+
 from n1engine.errors import InputError
 from n1schemas.topics import MEASUREMENTS
 from n1services.cli.launch import add_config_flags, client_kafka, read_config, run_client
@@ -32,26 +34,28 @@ def run(arguments: argparse.Namespace) -> int:
 
     async def record() -> None:
         async with open_admin(kafka, "n1-record") as admin:
-            present = set(await admin.list_topics())
+            present = set(await admin.list_topics()) & set(wanted)
+            described = await admin.describe_topics(sorted(present)) if present else []
+        partitions = [TopicPartition(t["topic"], p["partition"]) for t in described for p in t["partitions"]]
         missing = [topic for topic in wanted if topic not in present]
         if missing and (arguments.topic or missing == wanted):
             raise InputError(f"topic {missing[0]}", "it does not exist", "Check its name, or start its sender first")
         with new_recording(arguments.recording) as file:
-            await _copy(kafka, [topic for topic in wanted if topic in present], file, arguments)
+            await _copy(kafka, partitions, file, arguments)
 
     return run_client(config, record())
 
 
-async def _copy(kafka: KafkaSection, topics: list[str], file: TextIO, arguments: argparse.Namespace) -> None:
+async def _copy(
+    kafka: KafkaSection, partitions: list[TopicPartition], file: TextIO, arguments: argparse.Namespace
+) -> None:
     snapshots, count = kafka.topic(MEASUREMENTS.name), 0
     async with open_consumer(kafka, "n1-record") as consumer:
-        consumer.subscribe(topics)
-        await consumer.topics()
-        await consumer.seek_to_beginning()
-        ends = await consumer.end_offsets(list(consumer.assignment()))
+        consumer.assign(partitions)
+        ends = await consumer.end_offsets(partitions)
         for partition, end in {} if arguments.from_start else ends.items():
             consumer.seek(partition, end)
-        print(f"Recording {', '.join(topics)}.", flush=True)
+        print(f"Recording {', '.join(sorted({each.topic for each in partitions}))}.", flush=True)
         until = time.monotonic() + arguments.seconds
         try:
             while time.monotonic() < until or any([await consumer.position(p) < end for p, end in ends.items()]):
