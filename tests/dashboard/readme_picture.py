@@ -1,46 +1,45 @@
-"""Takes the README's picture from a running `n1 demo`: `python -m tests.dashboard.readme_picture`."""
+"""Takes the README's picture from a live IEEE 118: `python -m tests.dashboard.readme_picture`."""
 
 import asyncio
 import io
-import re
-import sys
+import subprocess
+import tempfile
 from pathlib import Path
 
 from PIL import Image
 
+from n1services.kafka.embedded import free_port
 from tests.dashboard.browser import launched
-from tests.support.deployment import N1
+from tests.support.deployment import N1, Process
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "dashboard.png"
-PATIENCE_MS = 180_000
+SCENARIO = ["--seconds", "80", "--rate", "1", "--low", "1.0", "--peak", "1.18", "--trip", "42-49-1"]
 
 
-async def photograph(address):
+async def photograph(address, broker):
     async with launched() as browser:
         page = await browser.new_page(viewport={"width": 1760, "height": 990})
-        page.set_default_timeout(PATIENCE_MS)
-        await page.goto(address)
-        # Just after the line has tripped.
-        await page.wait_for_selector("#network .wire.out_of_service", state="attached")
-        await page.click("#faults tbody tr .name")
-        await page.wait_for_selector("#trace .main-svg")
-        await page.mouse.move(0, 0)
-        return await page.screenshot()
+        page.set_default_timeout(120_000)
+        await page.goto(f"{address}/#role=fault&branch=9-10-1")
+        with subprocess.Popen([*N1, "simulate", "ieee118", "--kafka", broker, *SCENARIO]) as feed:  # noqa: ASYNC220
+            try:
+                await page.wait_for_selector("#network .wire.out_of_service", state="attached")
+                await asyncio.sleep(5)  # for the alerts' delays and the curves
+                await page.wait_for_selector("#trace .main-svg")
+                return await page.screenshot()
+            finally:
+                feed.terminate()
 
 
 async def main():
-    demo = await asyncio.create_subprocess_exec(
-        *N1, "demo", "--seconds", "120", "--http-port", "0", stdout=asyncio.subprocess.PIPE
-    )
-    try:
-        async for line in demo.stdout:
-            if found := re.search(r"Dashboard: (\S+)", line.decode()):
-                return await photograph(found[1])
-        sys.exit("n1 demo ended without printing the dashboard's address")
-    finally:
-        if demo.returncode is None:
-            demo.terminate()
-        await demo.communicate()
+    port = free_port()
+    env = {"N1_DASHBOARD__NICENESS": "0", "N1_DASHBOARD__HISTORY_S": "600", "N1_DASHBOARD__DETAIL_REFRESH_S": "2"}
+    with tempfile.TemporaryDirectory() as folder:
+        services = Process(["run", "ieee118", "--broker-port", port], Path(folder, "log"), env)
+        try:
+            return await photograph((await services.ready(180)).url, f"127.0.0.1:{port}")
+        finally:
+            await services.stop()
 
 
 if __name__ == "__main__":

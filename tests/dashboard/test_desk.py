@@ -61,5 +61,5 @@ async def test_an_empty_view_goes_before_a_refresh():
 async def test_an_idle_analyst_is_ended(monkeypatch):
     monkeypatch.setattr(desk, "_IDLE_S", 0.05)
     front = Desk(analyst := Analyst(), refresh_s=0)
-    await answered(front, analyst, "a", Question(None), value=1)
+    await answered(front, analyst, "a", Question(None, "a"), value=1)
     await until(lambda: analyst.closed, "the analyst's end", 10)

@@ -34,7 +34,7 @@ async def test_the_views_show_the_ranking_and_a_chosen_branch(wall, visit):
     assert fill["width"] / whole["width"] == pytest.approx(faults[0].probability ** 0.5, abs=0.01)
     assert error["x"] < fill["x"] + fill["width"] < error["x"] + error["width"]
     assert await page.locator("#heatmap .heat").count() == sum(pair["probability"] >= 1e-4 for pair in ranking.pairs)
-    missed = [pair for pair in ranking.pairs if not pair["static_overload"] and pair["probability"] >= 0.01]
+    missed = [pair for pair in ranking.pairs if not pair["static_overload"] and pair["probability"] >= 1e-4]
     assert await page.locator("#heatmap .heat .missed").count() == len(missed) > 0
 
     await page.click("#faults [data-to=transformers]")

@@ -1,4 +1,4 @@
-"""The process that computes drawings, curves and traces, away from the services and at a low priority.
+"""The process that computes curves and traces, away from the services and at a low priority.
 
 It answers each line of JSON from its parent with one line of JSON, and ends as soon as its parent's pipe closes.
 """
@@ -16,7 +16,6 @@ from n1schemas import GridState
 from n1services.config import Config
 from n1services.grids import ServedGrid, load_grids
 from n1services.views.details import Details
-from n1services.views.network import positions
 
 
 class Analyst:
@@ -31,8 +30,6 @@ class Analyst:
                 raise InputError(name, "the grid's files have changed since the dashboard started", "Restart it")
             self._grids[name] = grid, Details(grid.model, grid.settings.model_copy(update={"threads": 1}))
         grid, details = self._grids[name]
-        if "state" not in question:
-            return {"positions": positions(grid.model)}
         return details.of(grid.state(GridState.model_validate(question["state"])), question["role"], question["branch"])
 
 

@@ -33,8 +33,8 @@ class AnalystLink:
         self._config = config
         self.process: asyncio.subprocess.Process | None = None
 
-    async def ask(self, grid: ServedGrid, subject: Subject | None) -> dict[str, Any]:
-        """A branch's details or, without a subject, the grid's drawing. A failure is an answer with its `reason`."""
+    async def ask(self, grid: ServedGrid, subject: Subject) -> dict[str, Any]:
+        """A branch's details. A failure is an answer with its `reason`."""
         try:
             process = self.process = self.process or await self._start()
             assert process.stdin and process.stdout
@@ -54,17 +54,15 @@ class AnalystLink:
                 process.kill()
             await process.communicate(b"")
 
-    def _question(self, grid: ServedGrid, subject: Subject | None) -> dict[str, Any]:
+    def _question(self, grid: ServedGrid, subject: Subject) -> dict[str, Any]:
         tables = {
             "grids": {grid.name: grid.options.model_dump(mode="json", exclude_unset=True)},
             "screening": grid.settings.model_dump(mode="json"),
             "limits": self._config[LimitsSection].model_dump(mode="json"),
         }
-        question: dict[str, Any] = {"grid": grid.name, "fingerprint": grid.screening_fingerprint, "config": tables}
-        if subject:
-            state, role, branch = subject
-            question |= {"state": state.model_dump(mode="json"), "role": role, "branch": branch}
-        return question
+        state, role, branch = subject
+        about = {"state": state.model_dump(mode="json"), "role": role, "branch": branch}
+        return {"grid": grid.name, "fingerprint": grid.screening_fingerprint, "config": tables, **about}
 
     async def _start(self) -> asyncio.subprocess.Process:
         env = {name: value for name, value in os.environ.items() if _PASSED_ON.fullmatch(name)} | _ONE_THREAD

@@ -20,7 +20,7 @@ _IDLE_S = 600.0
 @dataclass(frozen=True)
 class Question:
     grid: ServedGrid
-    subject: Subject | None = None  # None asks for the drawing
+    subject: Subject
     version: object = None  # an answer holds while this is the same
     state_time: str | None = None
 
@@ -84,6 +84,7 @@ class Desk:
             values = await self._link.ask(question.grid, question.subject)
             self._in_hand = None
             now, values = time.monotonic(), values | {"state_time": question.state_time}
-            self._answers[key] = _Answer(values, question.version, now, now - began)
+            took_s = now - began if key in self._answers else 0.0  # the first includes work that is done once
+            self._answers[key] = _Answer(values, question.version, now, took_s)
             if len(self._answers) > _KEPT:
                 del self._answers[next(iter(self._answers))]

@@ -59,7 +59,6 @@ class Routes:
             "/api/grids/{grid:[^/]+}": self._grid,
             "/page/live": self._live,
             "/page/description": lambda request: _json(self._descriptions[self._watch(request).grid.name]),
-            "/page/positions": self._positions,
             "/page/branch": self._branch,
         }
         return [self._guarded(path, handler) for path, handler in handlers.items()]
@@ -94,10 +93,6 @@ class Routes:
         if watch.ranking and request.query.get("have") == watch.ranking_id:
             return web.json_response(values)
         return _with_ranking(values, watch)
-
-    def _positions(self, request: web.Request) -> web.Response:
-        grid = self._watch(request).grid
-        return web.json_response(self._desk.ask(grid.name, Question(grid)))
 
     def _branch(self, request: web.Request) -> web.Response:
         watch, now = self._watch(request), time.time()

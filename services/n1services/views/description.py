@@ -3,6 +3,7 @@
 from typing import Any
 
 from n1engine import Grid, Settings
+from n1services.views.network import positions
 
 _SHOWN = {"warning", "emergency", "element_level", "threshold", "recurrence_faults", "recurrence_risk"}
 
@@ -12,7 +13,7 @@ def describe(grid: Grid, settings: Settings) -> dict[str, Any]:
     return {
         "grid": grid.name,
         "settings": settings.model_dump(include=_SHOWN),
-        "buses": {"ids": grid.buses.ids, "names": grid.buses.names},
+        "buses": {"ids": grid.buses.ids, "names": grid.buses.names, "positions": positions(grid)},
         "branches": {
             "ids": branches.ids,
             "names": branches.names,

@@ -13,7 +13,6 @@ from n1engine.compiled.threads import Progress, no_progress
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
 from n1services.views.details import Details, Role
-from n1services.views.network import positions
 
 
 def study_page(
@@ -28,7 +27,6 @@ def study_page(
     study = {
         "time": datetime.now(UTC).isoformat(),
         "description": describe(grid, settings),
-        "positions": positions(grid),
         "ranking": replace(report, pairs=report.compact().pairs).to_dict(),
         "details": found,
     }

@@ -15,13 +15,13 @@ export function chosenIn(description) {
   return description?.branches.ids.includes(branch) ? { ...rest, branch, role: role === "fault" ? role : "element" } : rest;
 }
 
-export function drawBoard(picture, { drawing, details, history }) {
+export function drawBoard(picture, { details, history }) {
   const chosen = chosenIn(picture.description);
   find("#details").hidden = !chosen.branch;
   setUpFinder(picture.description);
   drawNotes(picture);
   drawRankings(picture, chosen);
   drawHeatmap(picture);
-  drawNetwork(picture, chosen, drawing ?? {});
+  drawNetwork(picture, chosen);
   if (chosen.branch) drawDetails(picture, chosen, details, history);
 }

@@ -17,7 +17,7 @@ async function get(route, query) {
 const instant = () => [performance.now(), Date.now()];
 
 export class Connection {
-  known = {}; // live, ranking, description, drawing, and the chosen branch's details and history
+  known = {}; // live, ranking, description, and the chosen branch's details and history
   error = null;
   #heard = instant();
   #wake = () => {};
@@ -52,7 +52,6 @@ export class Connection {
     const known = (this.known = { ...kept, live, ranking: "ranking" in live ? live.ranking : kept.ranking });
     this.#heard = asked;
 
-    if (!known.drawing?.positions) known.drawing = await get("positions", { grid });
     const { role, branch } = chosenIn(known.description);
     if (branch) known.branch = { role, id: branch, ...(await get("branch", { grid, role, branch })) };
   }

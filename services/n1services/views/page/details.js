@@ -9,6 +9,7 @@ import { badge } from "./levels.js";
 
 const ROLES = { fault: "If it faults", element: "If others fault" };
 const MOST_PAIRS = 30;
+const OUTDATED_MS = 30000;
 
 // `details` is null while they are being computed. A study has no `history`.
 export function drawDetails(picture, { role, branch }, details, history) {
@@ -35,10 +36,15 @@ function title(picture, role, branch, details) {
     html("h2", {}, picture.isTransformer(branch) ? "Transformer " : "Line ", html("bdi", {}, branch), html("small", {}, html("bdi", {}, picture.name(branch)))),
     badge(picture.level(role, branch)),
     html("span", { class: "figure" }, row && estimateText(row.estimate), row?.reason),
-    html("small", { class: "key" }, details?.state_time && `curves and trace for the state of ${clock(details.state_time)}`),
+    html("small", { class: "key" }, details?.state_time && vintage(details.state_time, picture.ranking?.state_time)),
     html("div", { class: "switch" }, roles.map((each) => html("button", { ...picks(each, branch), "aria-pressed": String(each === role) }, ROLES[each]))),
     html("div", { class: "switch" }, html("button", { "data-set": "branch", "data-to": "" }, "Close")),
   ];
+}
+
+function vintage(own, ranked) {
+  const text = `curves and trace for the state of ${clock(own)}`;
+  return new Date(ranked) - new Date(own) > OUTDATED_MS ? badge("unconverged", `OLDER: ${text}`) : text;
 }
 
 function facts(picture, role, branch) {
@@ -54,7 +60,10 @@ function facts(picture, role, branch) {
       cell("", pair.static_overload ? "finds it" : [missedMark(), html("b", {}, " misses it")]),
     ),
   );
-  return table([heading(role === "fault" ? "Overloads" : "Fault on"), heading("Risk", null, "number"), heading("Static check")], rows);
+  const sum = pairs.reduce((total, pair) => total + pair.probability, 0);
+  const diffuse = role === "fault" && picture.rows.fault.get(branch)?.probability > 2 * sum;
+  const headings = [heading(role === "fault" ? "Overloads" : "Fault on"), heading("Risk", null, "number"), heading("Static check")];
+  return [diffuse && html("small", {}, "Most of its risk is brief overloads of several elements, which add up."), table(headings, rows)];
 }
 
 const story = ({ fault, element, duration_s, overload_s, peak_mw, limit_mw }, { threshold }) =>

@@ -61,6 +61,6 @@ function square(pair, settings) {
     { class: `heat ${zone}`, style: `--depth:${depth.toFixed(2)}`, title: static_overload ? title : `${title}. ${MISSED}`, ...picks("element", element) },
     isAlarming(zone) && html("small", {}, `${sign(zone)} `),
     bare(probability),
-    !static_overload && probability >= settings.recurrence_risk && missedMark(),
+    !static_overload && missedMark(),
   );
 }

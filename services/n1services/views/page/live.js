@@ -32,7 +32,7 @@ function troubleOf(live, ranking, age_s) {
 }
 
 function draw() {
-  const { live, description, ranking, drawing, branch } = connection.known;
+  const { live, description, ranking, branch } = connection.known;
   const age_s = live?.age_s == null ? null : live.age_s + connection.silence_s;
   const trouble = troubleOf(live, ranking, age_s);
   const thin = live?.status === "partial" && ranking.status === "ok"; // too few measurements
@@ -53,8 +53,8 @@ function draw() {
 
   const chosen = chosenIn(description);
   const { details = null, history = null } = branch?.id === chosen.branch && branch?.role === chosen.role ? (branch ?? {}) : {};
-  const sources = [description, ranking, drawing, details, history, !trouble, thin, location.hash, innerWidth, innerHeight];
-  if (sources.some((source, place) => source !== drawn[place])) drawBoard(picture, { drawing, details, history });
+  const sources = [description, ranking, details, history, !trouble, thin, location.hash, innerWidth, innerHeight];
+  if (sources.some((source, place) => source !== drawn[place])) drawBoard(picture, { details, history });
   drawn = sources;
 }
 

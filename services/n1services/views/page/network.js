@@ -17,15 +17,16 @@ function paintSoon() {
   frame = requestAnimationFrame(paint);
 }
 
-export function drawNetwork(picture, chosen, { positions, reason }) {
-  if (positions && positions !== scene.positions) viewport.fit(positions);
-  scene = { picture, chosen, positions, reason };
+export function drawNetwork(picture, chosen) {
+  const { positions } = picture.description.buses;
+  if (positions !== scene.positions) viewport.fit(positions);
+  scene = { picture, chosen, positions };
   paint();
 }
 
 function paint() {
-  const { picture, chosen, positions, reason } = scene;
-  if (!positions) return show(node, svg("text", { x: "50%", y: "50%", class: "label" }, reason ? `Not drawn: ${reason}.` : "Placing the buses…"));
+  const { picture, chosen, positions } = scene;
+  if (!picture) return;
   const { ids } = picture.description.branches;
   const { size } = viewport;
   const points = viewport.project(positions);
@@ -112,7 +113,7 @@ function distance([x, y], [x0, y0], [x1, y1]) {
 
 export function reveal(id) {
   const { picture, positions } = scene;
-  if (positions) viewport.closeIn(middle(endsOf(picture.places.get(id), positions)));
+  viewport.closeIn(middle(endsOf(picture.places.get(id), positions)));
   choose({ role: roleOf(picture, id), branch: id });
   paint();
 }

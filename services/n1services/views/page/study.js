@@ -6,13 +6,13 @@ import { Picture } from "./picture.js";
 import { drawVerdict } from "./verdict.js";
 import { accuracy, drawVitals } from "./vitals.js";
 
-const { time, description, positions, ranking, details } = JSON.parse(find("#study").textContent);
+const { time, description, ranking, details } = JSON.parse(find("#study").textContent);
 const picture = new Picture(description, ranking, true);
 const ABSENT = { reason: "this file has curves for the leading branches only; raise --top for more" };
 
 function draw() {
   const { role, branch } = chosenIn(description);
-  drawBoard(picture, { drawing: { positions }, details: details[`${role}/${branch}`] ?? ABSENT });
+  drawBoard(picture, { details: details[`${role}/${branch}`] ?? ABSENT });
 }
 
 document.body.classList.add("study");
