@@ -252,7 +252,7 @@ HOOK = {"type": "webhook", "url": "http://127.0.0.1:1/"}
         ({"type": "alertmanager"}, r"sinks\.ems\.url"),
         (HOOK | {"url": f"127.0.0.1:9093/{SECRET}"}, "not an HTTP address"),
         (HOOK | {"url": f"http://n1:{SECRET}@127.0.0.1/"}, "credentials do not belong"),
-        (HOOK | {"secret": SECRET}, "no such setting"),
+        (HOOK | {"secret": SECRET}, "a secret is not a setting. Name a file with secret_file"),
         (HOOK | {"secret_env": SECRET}, r"sinks\.ems, secret_env.*unset"),
         (HOOK | {"secret_file": SECRET}, "secret_file: there is no such file"),
         (HOOK | {"secret_env": None}, "a webhook is signed"),
