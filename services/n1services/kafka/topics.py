@@ -81,6 +81,5 @@ async def _grow(admin: AIOKafkaAdminClient, name: str, count: int) -> None:
     except errors.InvalidPartitionsError:
         pass  # another process was quicker
     except (errors.TopicAuthorizationFailedError, errors.PolicyViolationError, errors.IncompatibleBrokerVersion):
-        raise InputError(
-            f"topic {name}", "it has too few partitions, and Kafka refused to add any", f"Give it {count} partitions"
-        ) from None
+        remedy = f"Give it {count} partitions, or grant Alter as in docs/security.md"
+        raise InputError(f"topic {name}", "it has too few partitions, and Kafka refused to add any", remedy) from None

@@ -1,0 +1,37 @@
+"""A whole deployment, at its most talkative and with things going wrong, gives no secret away."""
+
+import base64
+
+from n1schemas.topics import TOPICS
+from tests.alarms.receivers import Webhook
+from tests.security.secured import password
+from tests.support.deployment import until
+from tests.support.small_grid import OVERLOADED, snapshot
+
+SECRETS = {"TOKEN": "token-hush-hush", "SIGNING": "signing-key-hush-hush", "VIEWER": "viewer-hush-hush"}
+
+
+async def test_no_secret_reaches_a_log_a_metric_a_probe_or_a_topic(secured, deploy_with):
+    with Webhook() as webhook:
+        sink = {"type": "webhook", "url": webhook.url, "username": "n1", "token_env": "TOKEN", "secret_env": "SIGNING"}
+        tables = {"sinks": {"ems": sink}, "dashboard": {"password_env": "VIEWER"}, "log": {"level": "debug"}}
+        deployment = deploy_with(secured.settings("SCRAM", sasl_mechanism="PLAIN"), tables)
+        watchers = [await deployment.watch(topic.name) for topic in TOPICS]
+        webhook.status = 401
+        process = await deployment.spawn("run", env=SECRETS).ready()
+        refused = deployment.spawn("ingest", env={"N1_KAFKA__PASSWORD_FILE": str(secured.folder / "other.password")})
+        await deployment.send(snapshot(OVERLOADED))
+        await until(lambda: process.metric("n1_sink_failures_total", reason="credentials"), "a refused delivery")
+        webhook.status = 422
+        await until(lambda: watchers[-1].having(reason="sink_rejected"), "a rejected event")
+        answers = {path: await process.get(path) for path in ("/metrics", "/healthz", "/readyz", "/", "/api/grids")}
+        assert [status for status, _ in answers.values()] == [200, 200, 200, 401, 401]
+        assert await until(refused.process.poll) == 2
+        assert await process.stop() == 0
+
+    basic = base64.b64encode(f"n1:{SECRETS['TOKEN']}".encode()).decode()
+    assert webhook.requests[0][1]["Authorization"] == f"Basic {basic}"
+    logs = process.log.read_text() + refused.log.read_text()
+    assert all(words in logs for words in ("screened a state", "could not deliver", "user name or the password"))
+    said = logs + str(answers) + str([watcher.records for watcher in watchers])
+    assert [secret for secret in (*SECRETS.values(), password("all"), password("other"), basic) if secret in said] == []
