@@ -1,7 +1,7 @@
 """The fault suite and a soak, on Apache Kafka: `python -m benchmarks.faults`. It exits with 1 if a promise was broken.
 
 Three deployments run side by side on loopback, with default timeouts and delays. One soaks undisturbed. One suffers the
-faults of services, and one those of storage, of a lone broker, and of a cluster.
+faults of services, and one those of a lone broker, of a cluster and of storage.
 """
 
 import argparse
@@ -10,11 +10,12 @@ import contextlib
 import itertools
 import json
 import random
+import signal
 import statistics
 import sys
 import tempfile
 import time
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from pathlib import Path
 
 from tests.faults import catalogue
@@ -32,36 +33,39 @@ class Suite:
         self.outcomes, self.checks, self.books, self.memory = [], [], {}, defaultdict(list)
 
     async def run(self, faults, soak_s):
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, asyncio.current_task().cancel)
         counts = {name: round(share * faults) for name, share in SHARES.items()}
+        shared = self._plan(catalogue.SERVICE_FAULTS, faults - sum(counts.values()))
         async with self._brokers([KafkaNode(self._folder / "kafka")]) as address, asyncio.TaskGroup() as lanes:
             lanes.create_task(self._soak(address, soak_s))
-            lanes.create_task(self._lane("services", address, catalogue.SERVICE_FAULTS, faults - sum(counts.values())))
-            lanes.create_task(self._rest(address, counts))
+            lanes.create_task(self._lane("services", address, shared))
+            lanes.create_task(self._rest(address, counts, shared))
 
-    async def _rest(self, address, counts):
-        await self._lane("storage", address, catalogue.STORAGE_FAULTS, counts["storage"])
-        for name, faults, nodes in (
-            ("broker", catalogue.BROKER_FAULTS, lambda: [KafkaNode(self._folder / "lone")]),
-            ("cluster", catalogue.CLUSTER_FAULTS, lambda: cluster_of_three(self._folder / "three")),
-        ):
-            if self._plan(faults, counts[name]):
-                async with self._brokers(started := nodes()) as own:
-                    await self._lane(name, own, faults, counts[name], started)
+    async def _rest(self, address, counts, shared):
+        if plan := self._plan(catalogue.BROKER_FAULTS, counts["broker"]):
+            async with self._brokers(nodes := [KafkaNode(self._folder / "lone")]) as own:
+                await self._lane("broker", own, plan, nodes)
+        if plan := self._plan(catalogue.CLUSTER_FAULTS, counts["cluster"]):
+            async with self._brokers(nodes := cluster_of_three(self._folder / "three")) as own:
+                await self._lane("cluster", own, plan, nodes)
+        await self._lane("storage", address, self._plan(catalogue.STORAGE_FAULTS, counts["storage"]))
+        await self._lane("more-services", address, shared)
 
     def _plan(self, faults, count):
         """Each fault once before any comes again."""
         names, chance = [name for name in faults if self._only in name], random.Random(self._seed)
         rounds = (chance.sample(names, len(names)) for _ in range(count))
-        return list(itertools.islice(itertools.chain.from_iterable(rounds), count))
+        return deque((name, faults[name]) for name in itertools.islice(itertools.chain.from_iterable(rounds), count))
 
-    async def _lane(self, lane, address, faults, count, nodes=()):
-        if not (plan := self._plan(faults, count)):
+    async def _lane(self, lane, address, plan, nodes=()):
+        if not plan:
             return
         tables = {"kafka": {"replication": len(nodes) or 1}}
         async with Rig(self._folder / lane, address, f"{self._seed} {lane}", tables, nodes) as rig:
             await rig.start()
-            for name in plan:
-                self.outcomes.append(outcome := await rig.suffer(name, faults[name]))
+            while plan:
+                name, fault = plan.popleft()
+                self.outcomes.append(outcome := await rig.suffer(name, fault))
                 recovery = "no recovery" if outcome.recovery_s is None else f"back in {outcome.recovery_s:.1f} s"
                 self._say(f"{len(self.outcomes):3} {name}: {recovery}", *outcome.breaches)
             self.books[lane] = await rig.close_books()

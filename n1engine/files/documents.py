@@ -21,6 +21,8 @@ def read_toml(path: str | Path) -> dict[str, Any]:
             raise InputError(str(path), f"not valid TOML: {error}", "Close the last quote or bracket") from None
         line = text.split("\n")[int(found[2]) - 1]
         raise InputError(f"{path}, line {found[2]}", f"not valid TOML: {found[1]}", _remedy(line)) from None
+    except (RecursionError, ValueError) as error:
+        raise _beyond_reason(path, error) from None
 
 
 def read_json(path: str | Path) -> Any:
@@ -39,8 +41,15 @@ def read_json(path: str | Path) -> Any:
     except json.JSONDecodeError as error:
         remedy = _remedy(text.split("\n")[error.lineno - 1])
         raise InputError(f"{path}, line {error.lineno}", f"not valid JSON: {error.msg}", remedy) from None
-    except RecursionError:
-        raise InputError(str(path), "the JSON is nested too deeply", "Check that this is the right file") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise _beyond_reason(path, error) from None
+
+
+def _beyond_reason(path: str | Path, error: Exception) -> InputError:
+    cause = "it is nested too deeply" if isinstance(error, RecursionError) else "a number has thousands of digits"
+    return InputError(str(path), cause, "Check that this is the right file")
 
 
 def _remedy(line: str) -> str:

@@ -17,6 +17,16 @@ TYPICAL = MachineData(h_s=4.0, d_pu=4.0, xd_pu=0.3)
 _POWER_FACTOR = 0.9
 _PLACEHOLDER_MW = 9999.0
 _VALUES = ("mva", "h_s", "d_pu", "xd_pu")
+# Far beyond any machine or equivalent. Outside them, a screening overflows or takes minutes.
+_PLAUSIBLE = {"mva": (1e-3, 1e8), "h_s": (1e-3, 1e8), "d_pu": (0.0, 1e4), "xd_pu": (1e-6, 1e4)}
+
+
+def require_plausible(place: str, data: MachineData) -> MachineData:
+    for name, (least, most) in _PLAUSIBLE.items():
+        if (value := getattr(data, name)) < least or value > most:
+            remedy = f"Give a value from {least:g} to {most:g}, on the machine's own base"
+            raise InputError(place, f"{name} is {value:g}, which no machine has", remedy)
+    return data
 
 
 def apply_machine_table(case: Case, path: Path) -> None:
@@ -38,7 +48,7 @@ def apply_machine_table(case: Case, path: Path) -> None:
         for column, value in zip(_VALUES, astuple(data), strict=True):
             if value < 0 or (value == 0 and column != "d_pu" and not generator.is_inverter):
                 raise row.error(f"{column} is {value:g}", "Give a value above zero, or none for a typical one")
-        generator.data = data
+        generator.data = data if generator.is_inverter else require_plausible(row.place, data)
 
 
 def _find(row: Row, units: dict[str, dict[str, Generator]]) -> Generator:

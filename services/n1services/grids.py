@@ -14,6 +14,7 @@ from n1engine.settings import Settings
 from n1schemas import GridState
 from n1services.config import Config
 from n1services.config.sections.grids import GridSection
+from n1services.config.sections.limits import LimitsSection
 from n1services.config.sections.screening import SERVICE_DEFAULTS, ScreeningSection
 from n1services.shell.refusal import Refusal
 
@@ -113,6 +114,22 @@ class Grids(dict[str, ServedGrid]):
         return self[name]
 
 
+def _require_within_limits(config: Config, grid: Grid) -> None:
+    """A worker's memory grows with the square of the size, so a wrong file must not get as far as that."""
+    limits = config[LimitsSection]
+    sizes = (
+        ("buses", len(grid.buses.ids), limits.max_buses),
+        ("branches", len(grid.branches.ids), limits.max_branches),
+    )
+    for name, count, most in sizes:
+        if count > most:
+            raise InputError(
+                config.place("grids", grid.name, "source"),
+                f"the grid has {count:,} {name}, and {most:,} are allowed",
+                f"Reduce its outer areas to equivalents, or raise limits.max_{name} if the workers have the memory",
+            )
+
+
 def load_grids(config: Config) -> Grids:
     sections = config.named(GridSection)
     if not sections:
@@ -125,6 +142,7 @@ def load_grids(config: Config) -> Grids:
         settings = config.validate(ScreeningSection, shared | section.screening, "grids", name, "screening")
         options = GridOptions(**section.model_dump(include=set(GridOptions.model_fields), exclude_unset=True))
         model = replace(load_grid(section.source, options), name=name)
+        _require_within_limits(config, model)
         require_ratings(model, base_state(model))
         if section.shards > max(1, lines := int(model.branches.is_contingency.sum())):
             place = config.place("grids", name, "shards")

@@ -18,7 +18,7 @@ from tests.support.small_grid import CASE, OVERLOADED, RISKY, SAFE, snapshot
 
 MARKS, FIRST_MARK_ROW, UNMARKED_MVA = 128, 5, 1000
 GRIDS = {"whole": 1, "sharded": 2}  # and their shards
-CALM, ALARMING = (SAFE, 350), (RISKY, 372, OVERLOADED)  # exports
+CALM, ALARMING = (SAFE, 350), (362, RISKY, OVERLOADED)  # exports
 BAD = (b"", b"\xff\x00", b'{"schema": "n1.snap', snapshot(1e9, 0, "whole"), snapshot(SAFE, 4e9, "sharded"))
 LOST_CONNECTION = (KafkaError, TimeoutError, OSError)
 

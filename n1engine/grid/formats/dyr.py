@@ -9,7 +9,7 @@ from pathlib import Path
 from n1engine.errors import InputError
 from n1engine.files import read_text
 from n1engine.grid.case import Case, Generator, MachineData, some
-from n1engine.grid.machines import TYPICAL
+from n1engine.grid.machines import TYPICAL, require_plausible
 
 # Where H, D and x'd stand among a model's parameters. GENCLS takes its reactance from the power-flow file.
 _ROUND, _SALIENT = (4, 5, 8), (3, 4, 7)
@@ -44,7 +44,8 @@ def apply_dyr(case: Case, path: Path) -> None:
             undamped += ["-".join(key)] * (d_pu == 0)
             infinite += ["-".join(key)] * (h_s == 0)
             mva = units[key].base_mva if units[key].base_mva > 0 else case.base_mva
-            units[key].data = MachineData(mva, h_s or _INFINITE_H_S, d_pu or TYPICAL.d_pu, xd_pu)
+            data = MachineData(mva, h_s or _INFINITE_H_S, d_pu or TYPICAL.d_pu, xd_pu)
+            units[key].data = require_plausible(place, data)
             units[key].is_inverter = False
         else:
             units[key].is_inverter = True

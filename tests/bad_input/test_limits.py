@@ -1,0 +1,35 @@
+"""The stated limits: the last value within one is taken, and the first beyond it is refused by name."""
+
+import pytest
+
+from n1engine.errors import InputError
+from n1services.ingest.service import Ingest
+from n1services.shell.refusal import Refusal
+from tests.support.machines import START, Driver, context_for
+from tests.support.small_grid import SAFE, snapshot
+
+MESSAGE = snapshot(SAFE, START)
+
+
+@pytest.mark.parametrize(("key", "size"), [("max_buses", 4), ("max_branches", 5)])
+def test_a_grid_beyond_a_limit_is_refused_at_the_start(tmp_path, key, size):
+    assert list(context_for(tmp_path, {"limits": {key: size}}).grids) == ["square"]
+    with pytest.raises(InputError, match=rf"grids.square.source: the grid has {size} .* limits.{key}"):
+        _ = context_for(tmp_path, {"limits": {key: size - 1}}).grids
+
+
+@pytest.mark.parametrize(("key", "size"), [("max_message_bytes", len(MESSAGE)), ("max_points", 2)])
+def test_a_message_beyond_a_limit_is_refused(tmp_path, key, size):
+    assert Driver(Ingest(context_for(tmp_path, {"ingest": {key: size}}))).give("measurements", MESSAGE)
+    with pytest.raises(Refusal, match=f"ingest.{key}"):
+        Driver(Ingest(context_for(tmp_path, {"ingest": {key: size - 1}}))).give("measurements", MESSAGE)
+
+
+def test_the_rate_is_limited_by_the_second(tmp_path):
+    ingest = Driver(Ingest(context_for(tmp_path, {"ingest": {"max_records_per_s": 3}})))
+    for _ in range(3):
+        ingest.give("measurements", MESSAGE)
+    with pytest.raises(Refusal, match=r"ingest\.max_records_per_s"):
+        ingest.give("measurements", MESSAGE)
+    ingest.wait(1)
+    assert ingest.give("measurements", snapshot(200, ingest.now))
