@@ -21,28 +21,27 @@ MARKS = ("o", "s", "^", "D")
 def table(case, scenario):
     state = case.state()
 
-    def estimate(threshold_s, **choices):
-        # Only the row's own event is given a threshold to fit to, as in the paper.
-        chosen = settings(scenario, horizon=HORIZON_S, threshold=max(threshold_s, 1e-6), floor=1e-20, **choices)
-        screener = Screener(case.grid, chosen)
+    def run(**choices):
+        screener = Screener(case.grid, settings(scenario, horizon=HORIZON_S, **choices))
         screener.prepare(state)
-        seconds, report = timed(screener.screen, state)
-        row = next(row for row in report.overall if row.threshold_s == threshold_s)
+        return timed(screener.screen, state)
+
+    def text(row):
         if row.upper_bound:
-            return f"no hit (< {row.upper_bound:.1g})", seconds
-        return f"{row.probability:.3g}" + (f" ± {row.std_error:.1g}" if row.std_error else ""), seconds
+            return f"no hit (< {row.upper_bound:.1g})"
+        return f"{row.probability:.3g}" + (f" ± {row.std_error:.1g}" if row.std_error else "")
 
     noisy = settings(scenario).fault_noise
-    check = {"method": "mc", "samples": 2_000_000, "seed": 1} if noisy else {"method": "quadrature"}
+    _, check = run(method="mc", samples=2_000_000, seed=1) if noisy else run(method="quadrature")
     checked_by = "MC, 2,000,000" if noisy else "quadrature"
     yield f"| g (s) | CEM size | P[S > g] | ms | MC size | P[S > g] | ms | {checked_by} |"
     yield "|---|---|---|---|---|---|---|---|"
-    for threshold_s, sizes in SIZES.items():
+    for place, (threshold_s, sizes) in enumerate(SIZES.items()):
         cells = [f"{threshold_s:g}"]
         for method, size in zip(("cem", "mc"), sizes, strict=True):
-            text, seconds = estimate(threshold_s, method=method, samples=size)
-            cells += [f"{size:,}", text, f"{1e3 * seconds:.0f}"]
-        yield f"| {' | '.join(cells)} | {estimate(threshold_s, **check)[0]} |"
+            seconds, report = run(method=method, samples=size)
+            cells += [f"{size:,}", text(report.overall[place]), f"{1e3 * seconds:.0f}"]
+        yield f"| {' | '.join(cells)} | {text(check.overall[place])} |"
 
 
 def picture(curves, column, label, path, zones=None):
@@ -59,7 +58,9 @@ def picture(curves, column, label, path, zones=None):
             names = {"safe": "white", "warning": "#fdf0c9", "emergency": "#fadbd8"}
             for low, high, (name, colour) in zip(edges, edges[1:], names.items(), strict=False):
                 axes.axhspan(low, high, color=colour, zorder=0)
-                axes.text(0.99, (low + high) / 2, name, ha="right", va="center", transform=axes.get_yaxis_transform())
+                axes.text(
+                    1.01, (low + high) / 2, name, fontsize="small", va="center", transform=axes.get_yaxis_transform()
+                )
             axes.set_ylim(0, edges[-1])
         axes.set(title=title, xlabel="fault duration (s)", ylabel=label, xlim=(0, DURATIONS_S[-1]))
         axes.legend(loc="upper left", fontsize="small")

@@ -67,7 +67,7 @@ class Screener:
         """Estimate and rank the risks of a state. Raises InputError where nothing can be assessed.
 
         Refining stops after about `budget_s`, not counting the preparation; one round of sampling is always done.
-        With a budget, a safe duration is sought anew only when its fault's risk has moved by a tenth.
+        Safe durations come on top; with a budget, one is sought anew only when its fault's risk has moved.
         Without `traces`, scenarios carry no flow traces.
         """
         settings, began = self.settings, time.monotonic()
@@ -76,8 +76,8 @@ class Screener:
         study = Study(self.grid, state, settings, topology, responses, self._threads)
         tally, samples = self._estimate(study, prepared + (math.inf if budget_s is None else budget_s))
         estimated = time.monotonic()
-        earlier = self._safe[1] if budget_s is not None and self._safe[0]() is topology else {}
-        safe_s = safe_durations(study.simulator, tally, settings, earlier, self._progress)
+        earlier = self._safe[1] if self._safe[0]() is topology else {}
+        safe_s = safe_durations(study.simulator, tally, settings, None if budget_s is None else earlier, self._progress)
         self._safe = ref(topology), safe_s
         searching_s = time.monotonic() - estimated
 
@@ -87,6 +87,7 @@ class Screener:
         report = Report(
             grid=self.grid.name,
             status="ok",
+            shard=(self.shard.index, self.shard.count),
             model=settings.model,
             method=settings.method,
             threshold_s=settings.threshold,

@@ -31,7 +31,7 @@ class Settings(BaseModel):
     method: Literal["cem", "mc", "quadrature"] = Field(
         "cem", description="cross-entropy sampling, crude Monte Carlo, or quadrature (needs noise 0)"
     )
-    rel_error: float = Field(0.1, gt=0, lt=1, description="relative standard error wanted for the leading risks")
+    rel_error: float = Field(0.1, ge=1e-6, lt=1, description="relative standard error wanted for the leading risks")
     floor: float = Field(1e-9, ge=1e-30, lt=1, description="risks below this are estimated but not refined")
     max_samples: int = Field(
         5_000_000, ge=1, le=100_000_000, description="most trajectories spent on reaching the relative error"

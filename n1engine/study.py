@@ -52,16 +52,21 @@ class Study:
         counted = self.monitored & ~self.overloaded
 
         self.elements_not_assessed = dict(topology.not_assessed)
-        unassessed = dict(topology.not_assessed)
+        unassessed = topology.not_assessed | responses.not_assessed
+        self._refuse_if_hopeless(unassessed, faulted)
+        self.in_doubt = np.zeros_like(counted)  # elements that a fault which is not assessed could overload
+        self.transformers_unwatched = np.zeros_like(counted)  # by line: its island has some, but none counts
         for part in topology.parts:
             rows = part.island.branches
+            transformers = rows[grid.branches.is_transformer[rows]]
+            self.transformers_unwatched[rows] = len(transformers) and not counted[transformers].any()
+            self.in_doubt[rows] = np.isin(rows, list(responses.not_assessed)).any()
             if not counted[rows].any():
                 unassessed |= dict.fromkeys(rows.tolist(), _NOTHING_TO_WATCH)
             if not faulted[rows].any():
                 self.elements_not_assessed |= dict.fromkeys(rows.tolist(), _NOTHING_FAULTED)
         self._reasons = Counter(reason for row, reason in unassessed.items() if faulted[row])
         self.is_blind = self._reasons.total() == faulted.sum()
-        self._refuse_if_hopeless(topology, faulted)
         self.faults_not_assessed = responses.not_assessed | {
             line: unassessed[line] for line in responses.lines.tolist() if line in unassessed
         }
@@ -71,6 +76,7 @@ class Study:
         if not weight.any():
             raise InputError(grid.name, "every line in service has a fault rate of zero", "Give some line a rate")
         self.faults_per_year = None if rates is None else float(weight.sum())
+        self.share_not_assessed = float(weight[list(unassessed)].sum() / weight.sum())
         self.limit_mw = np.where(counted, state.limit_mw, np.inf)
         flow_mw = np.where(state.branch_in_service, state.flow_mw, 0.0)
         self.simulator = Simulator(responses, flow_mw, self.limit_mw, grid.branches.is_transformer, threads)
@@ -80,13 +86,14 @@ class Study:
         which = np.array([laws[law] for law in own], np.int64)
         self.population = Population(lines, weight[lines] / weight.sum(), tuple(laws), which, self.simulator.harmless())
 
-    def _refuse_if_hopeless(self, topology: Topology, faulted: Flags) -> None:
+    def _refuse_if_hopeless(self, reasons: dict[int, str], faulted: Flags) -> None:
         if not faulted.any():
             raise InputError(self.grid.name, "there is no line in service to fault", "Check statuses and contingencies")
-        if all(row in topology.not_assessed for row in np.flatnonzero(faulted).tolist()):
+        lines = np.flatnonzero(faulted).tolist()
+        if all(line in reasons for line in lines):
             raise InputError(
                 self.grid.name,
-                "no line can be assessed, because " + " or ".join(self._reasons),
+                "no line can be assessed, because " + " or ".join(dict.fromkeys(reasons[line] for line in lines)),
                 "Check the machines and reactances with n1 inspect; a series capacitor can be merged into its line",
             )
 
@@ -105,9 +112,9 @@ class Study:
         return (*self.grid.assumptions, f"{assumed} of {running} running machines have assumed dynamic data.")
 
     def warnings(self) -> tuple[str, ...]:
-        """What an operator should know before trusting the figures. They are the same for every shard."""
+        """What an operator should know before trusting the figures."""
         texts = [
-            f"Faults on {count} of the lines are not assessed and count in no risk: {reason}."
+            f"Faults on {count} of the lines are not assessed, so global risks are lower bounds: {reason}."
             for reason, count in self._reasons.items()
         ]
         if self.overloaded.any():

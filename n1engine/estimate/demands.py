@@ -1,5 +1,6 @@
 """How small each standard error has to be."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,11 @@ class Demands:
             variance = unit_variance / (precision * unit_variance + counts[fault] + 1e-300)
             multiplier *= np.clip(self.shortfall(variance), 0.1, 10) ** 1.5
         return counts
+
+
+def convincing_samples(settings: Settings) -> int:
+    """So many plain trajectories without a hit put a risk below the warning level with 95 % confidence."""
+    return math.ceil(math.log(0.05) / math.log1p(-settings.warning))
 
 
 def demands_of(tally: Tally, settings: Settings, shards: int) -> Demands:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from n1engine.estimate.demands import convincing_samples
 from n1engine.estimate.proposal import apportion
 from n1engine.estimate.sampler import Sampler
 from n1engine.estimate.tally import Tally
@@ -16,9 +17,10 @@ def monte_carlo(sampler: Sampler, deadline: float) -> Tally:
     settings, faults = sampler.settings, len(sampler.population)
     generator = np.random.default_rng(settings.seed)
     chances = sampler.population.share + 1e-300
-    size = settings.samples or min(2 * int(sampler.blank.plain.max(initial=1)) * faults, settings.max_samples)
-    # Two trajectories for every line give each a variance; the rest fall where chance has it.
-    plain = apportion(min(size, 2 * faults), np.ones(faults))
+    least = convincing_samples(settings) * faults
+    size = settings.samples or min(2 * least, settings.max_samples)
+    # However rarely a line is faulted, it needs enough trajectories for a level; the rest fall where chance has it.
+    plain = apportion(min(size, least), np.ones(faults))
     while True:
         if faults:
             plain = plain + generator.multinomial(size - plain.sum(), chances / chances.sum())

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
-from n1engine.compiled.threads import Progress
+from n1engine.compiled.threads import Progress, spans
 from n1engine.estimate.fixed_duration import repeated
 from n1engine.estimate.tally import FAULT, Tally
 from n1engine.overloads.simulator import ROUNDING_S, Simulator
@@ -15,6 +15,9 @@ from n1engine.settings import Settings
 _RUNG_S = 0.1
 _BISECTIONS = 3
 _HITS_AT_WARNING = 10  # expected among the trajectories that try one duration
+_MOST_SAMPLES = 10_000
+_MOST_AT_ONCE = 200_000
+_MOST_IN_HASTE = 10
 _SAME_RISK = 0.1  # a relative change that moves the safe duration by less than the search's own error
 
 
@@ -25,17 +28,27 @@ class SafeDuration(NamedTuple):
 
 
 def safe_durations(
-    simulator: Simulator, tally: Tally, settings: Settings, earlier: dict[int, SafeDuration], progress: Progress
+    simulator: Simulator, tally: Tally, settings: Settings, earlier: dict[int, SafeDuration] | None, progress: Progress
 ) -> dict[int, SafeDuration]:
-    """By fault, for those that the settings ask for. An `earlier` one stands while its risk is much the same."""
+    """By fault, for those that the settings ask for.
+
+    Given the `earlier` ones of the same topology, time is short: each stands while its risk is much the same, and only
+    the riskiest few of the rest are sought now.
+    """
     risks = tally.by_fault(FAULT).probability
     least = {"all": 0.0, "alerted": settings.warning, "none": math.inf}[settings.safe_durations]
-    wanted = np.flatnonzero(risks >= least).tolist()
-    found = {f: old for f in wanted if (old := earlier.get(f)) and abs(risks[f] - old.risk) < _SAME_RISK * old.risk}
-    if sought := [fault for fault in wanted if fault not in found]:
+    wanted = np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)].tolist()
+    found = {fault: old for fault in wanted if (old := (earlier or {}).get(fault)) and _same(old.risk, risks[fault])}
+    sought = [fault for fault in wanted if fault not in found]
+    if sought := sought if earlier is None or least == 0 else sought[:_MOST_IN_HASTE]:
         seconds, capped = _search(simulator, np.array(sought), tally.population.harmless, settings, progress)
         found |= zip(sought, map(SafeDuration, seconds.tolist(), capped.tolist(), risks[sought].tolist()), strict=True)
     return found
+
+
+def _same(before: float, now: float) -> bool:
+    """A risk near 0 or 1 cannot show that the grid has changed, so it is never the same."""
+    return abs(now - before) < _SAME_RISK * min(before, 0.9 - before)
 
 
 def _search(
@@ -47,24 +60,30 @@ def _search(
     to the first duration that fails, and only then bisects.
     """
     cap_s = min(settings.safe_duration_limit, simulator.horizon_s)
-    samples = math.ceil(_HITS_AT_WARNING / settings.warning) if simulator.is_noisy else 1
+    samples = min(math.ceil(_HITS_AT_WARNING / settings.warning), _MOST_SAMPLES) if simulator.is_noisy else 1
     rungs = math.ceil(cap_s / (_RUNG_S if simulator.is_noisy else simulator.tables.step_s / 2))
     rung_s = cap_s / rungs
 
-    def overload_s(rows: Ints, durations_s: Floats) -> Floats:
-        paths = repeated(simulator, faults[rows], durations_s, settings.seed)
-        return simulator.run(paths, math.inf).total_s.reshape(durations_s.shape)
+    def share_reaching(least_s: float, rows: Ints, durations_s: Floats) -> Floats:
+        """`durations_s` has a row for each fault."""
+        shares = np.empty(len(rows))
+        for span in spans(len(rows), _MOST_AT_ONCE // samples):
+            paths = repeated(simulator, faults[rows[span]], durations_s[span], settings.seed)
+            total_s = simulator.run(paths, math.inf).total_s.reshape(durations_s[span].shape)
+            shares[span] = (total_s >= least_s).mean(axis=1)
+        return shares
 
     def fails(rows: Ints, durations_s: Floats) -> Flags:
-        seconds = overload_s(rows, np.repeat(durations_s[:, None], samples, axis=1))
-        return np.asarray((seconds >= settings.threshold - ROUNDING_S).mean(axis=1) >= settings.warning)
+        each_s = np.broadcast_to(durations_s[:, None], (len(rows), samples))
+        return share_reaching(settings.threshold - ROUNDING_S, rows, each_s) >= settings.warning
 
+    progress("Finding safe durations", 0, rungs)
     climbing = np.flatnonzero(~harmless[faults])
     if simulator.is_noisy:
         # Most faults never come near: none of these trajectories, most of them long, gets half way to the threshold.
         probes = np.minimum(np.linspace(0, 2 * cap_s, samples // 2), cap_s)
-        seconds = overload_s(climbing, np.tile(probes, (len(climbing), 1)))
-        climbing = climbing[(seconds >= settings.threshold / 2).any(axis=1)]
+        each_s = np.broadcast_to(probes, (len(climbing), len(probes)))
+        climbing = climbing[share_reaching(settings.threshold / 2, climbing, each_s) > 0]
     safe_s, capped = np.full(len(faults), cap_s), np.ones(len(faults), bool)
     for rung in range(rungs):
         if len(climbing):

@@ -1,6 +1,5 @@
 """The sample of one state as it grows: what the cross-entropy method and crude Monte Carlo both work on."""
 
-import math
 import time
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from n1engine.arrays import Floats
 from n1engine.compiled.threads import Progress
-from n1engine.estimate.demands import Demands, demands_of
+from n1engine.estimate.demands import Demands, convincing_samples, demands_of
 from n1engine.estimate.fit import fit
 from n1engine.estimate.population import Population
 from n1engine.estimate.proposal import Bands, Proposal
@@ -37,8 +36,7 @@ class Sampler:
         self.population, self.settings = population, settings
         self._simulator, self._shards, self._progress = simulator, shards, progress
         self._bands = Bands(population, simulator.horizon_s, settings.floor)
-        # So many plain trajectories without a hit put a fault below the warning level with 95 % confidence.
-        plain = math.ceil(math.log(0.05) / math.log1p(-settings.warning))
+        plain = convincing_samples(settings)
         self.blank = Proposal.unfitted(population, self._bands, plain, _EXPLORERS, simulator.is_noisy)
         self.proposal = replace(self.blank, plain=0 * self.blank.plain, aimed=0 * self.blank.aimed)
         self._sample: Sample | None = None

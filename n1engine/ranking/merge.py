@@ -23,8 +23,11 @@ def merge(
     other shards leave safe; the global rows then have no probability. Rows that differ by less than their sampling
     error keep the order that they had in `previous`.
     """
-    if stray := set(reports) - set(range(count)):
-        raise ValueError(f"shard {min(stray)} is not among {count} shards")
+    for index, part in reports.items():
+        if part.shard != (index, count):
+            raise ValueError(
+                f"the report given as shard {index} of {count} is of shard {part.shard[0]} of {part.shard[1]}"
+            )
     parts = [reports[index] for index in sorted(reports)]
     missing = [Shard(index, count) for index in range(count) if index not in reports]
     unmonitored, out_of_service = (parts[0].unmonitored, parts[0].out_of_service) if parts else ((), ())

@@ -10,6 +10,8 @@ from n1engine.estimate.demands import LEADING
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, Level, Report
 from n1engine.settings import Settings
 
+TOO_FEW = "too few trajectories were spent on it; allow more samples"
+
 Row = TypeVar("Row", ElementRisk, FaultRisk)
 
 
@@ -75,8 +77,11 @@ def finished(report: Report, settings: Settings, previous: Report | None = None)
     worst = max(errors, default=0.0)
     complete = all(row.level != "not_assessed" for rows in (faults, elements) for row in rows)
     bounded = all(row.converged for row in faults if row.upper_bound is not None)
+    bounded &= all(row.reason != TOO_FEW for row in faults)
+    every_fault = all(row.level != "not_assessed" for row in faults)
     return replace(
         report,
+        overall=report.overall if every_fault else tuple(replace(row, converged=False) for row in report.overall),
         status="ok" if complete else "partial",
         accuracy=Accuracy(
             target_rel_error=settings.rel_error,

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from n1engine.arrays import Floats
+from n1engine.estimate.demands import convincing_samples
 from n1engine.estimate.safe_duration import SafeDuration
 from n1engine.estimate.tally import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER, Estimates, Tally
-from n1engine.ranking.order import element_level, has_converged, level_of
+from n1engine.ranking.order import TOO_FEW, element_level, has_converged, level_of
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk
 from n1engine.ranking.scenarios import Scenarios
 from n1engine.settings import Settings
 from n1engine.study import Study
 
-_UNSAMPLED = "no trajectory was spent on it; allow more samples"
+_IN_DOUBT = "some faults that could overload it are not assessed"
 
 
 class Rows:
@@ -22,8 +23,15 @@ class Rows:
         self._study, self._tally, self._settings = study, tally, settings
         self._branches = study.grid.branches
         self._fault_bounds, bound = tally.upper_bounds()
-        self._unsampled = (tally.drawn == 0) & ~tally.population.harmless
-        self._overall = self._risks(tally.overall, np.full(tally.events, bound), study.faults_per_year)
+        sampled = ~tally.population.harmless & (tally.plain is not None)
+        self._unsampled = sampled & (tally.drawn == 0)
+        # With a third of the convincing number, a risk of three times the warning level would still show.
+        plain = tally.drawn if tally.plain is None else tally.plain
+        thin = sampled & (plain < convincing_samples(settings) // 3)
+        self._too_few = thin & (tally.by_fault(FAULT).probability < settings.warning)
+        bounds = np.full(tally.events, bound)
+        bounds[:FAULT] = min(bound + study.share_not_assessed, 1)
+        self._overall = self._risks(tally.overall, bounds, study.faults_per_year)
         self._scenarios = Scenarios(tally, study.simulator, self._branches.ids, study.state.limit_mw, traces)
         self._by_event = self._scenarios.by_event()
 
@@ -36,7 +44,7 @@ class Rows:
         study, tally, branches = self._study, self._tally, self._branches
         worst = dict(zip((tally.event[tally.worst_pairs] - FIRST_ELEMENT).tolist(), tally.worst_pairs, strict=True))
         flows_mw, limits_mw = study.state.flow_mw.tolist(), study.state.limit_mw.tolist()
-        unsampled = self._unsampled.any()
+        in_doubt = study.in_doubt | self._too_few.any()
         for row in np.flatnonzero(study.monitored).tolist():
             fields: dict[str, Any] = {
                 "id": branches.ids[row],
@@ -59,8 +67,8 @@ class Rows:
                 yield ElementRisk(level="overloaded", **fields)
             elif row in study.elements_not_assessed:
                 yield ElementRisk(level="not_assessed", reason=study.elements_not_assessed[row], **fields)
-            elif unsampled and level == "safe":
-                yield ElementRisk(level="not_assessed", reason="some faults were not sampled", **fields)
+            elif in_doubt[row] and level == "safe":
+                yield ElementRisk(level="not_assessed", reason=_IN_DOUBT, **fields)
             else:
                 yield ElementRisk(level=level, **fields, **risk)
 
@@ -72,7 +80,7 @@ class Rows:
         transformer_risks = zip(transformer.probability.tolist(), transformer.std_error.tolist(), strict=True)
         worst = tally.worst_elements()
         scenarios = self._scenarios.by_fault()
-        reasons = study.faults_not_assessed | dict.fromkeys(lines[self._unsampled].tolist(), _UNSAMPLED)
+        reasons = study.faults_not_assessed | dict.fromkeys(lines[self._too_few].tolist(), TOO_FEW)
         for fault, (line, risk, (share, error)) in enumerate(
             zip(lines.tolist(), risks, transformer_risks, strict=True)
         ):
@@ -81,8 +89,8 @@ class Rows:
                     id=branches.ids[line],
                     name=branches.names[line],
                     level=level_of(risk["probability"], self._settings),
-                    transformer_probability=share,
-                    transformer_std_error=error,
+                    transformer_probability=None if study.transformers_unwatched[line] else share,
+                    transformer_std_error=None if study.transformers_unwatched[line] else error,
                     worst_element=branches.ids[worst[fault]] if risk["probability"] else None,
                     safe_duration_s=safe_s[fault].seconds if fault in safe_s else None,
                     safe_duration_capped=fault in safe_s and safe_s[fault].capped,

@@ -70,3 +70,11 @@ def test_ranks_change_only_for_more_than_sampling_noise(mesh):
         assert [row.id for row in previous.faults] == [first, second]
     assert [row.id for row in order([0.3, 0.31]).faults] == [second, first]
     assert [row.id for row in order([0.3, 0.35], previous).faults] == [second, first]
+
+
+def test_a_report_of_another_shard_is_refused(mesh):
+    parts = shards(mesh, base_state(mesh), EXACT, 2)
+    with pytest.raises(ValueError, match="as shard 0 of 1 is of shard 0 of 2"):
+        merge(mesh, EXACT, {0: parts[0]}, 1)
+    with pytest.raises(ValueError, match="as shard 1 of 2 is of shard 0 of 2"):
+        merge(mesh, EXACT, {0: parts[0], 1: parts[0]}, 2)

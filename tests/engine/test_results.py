@@ -172,3 +172,12 @@ def test_under_a_budget_a_safe_duration_is_kept_until_its_risk_moves(mesh, monke
     assert len(sought) == 1
     relieved = by_id(screener.screen(replace(state, limit_mw=1.1 * state.limit_mw), budget_s=60).faults)[first.id]
     assert relieved.safe_duration_s > first.safe_duration_s
+
+
+def test_a_safe_duration_shortens_even_when_its_risk_can_rise_no_further(mesh):
+    screener, state = Screener(mesh, Settings(noise=0, duration="fixed:2")), base_state(mesh)
+    before = screener.screen(state, budget_s=60).faults[0]
+    worse = replace(state, limit_mw=0.8 * np.abs(state.flow_mw) + 0.2 * state.limit_mw)
+    after = by_id(screener.screen(worse, budget_s=60).faults)[before.id]
+    assert (before.probability, after.probability) == pytest.approx((1, 1))
+    assert after.safe_duration_s < before.safe_duration_s

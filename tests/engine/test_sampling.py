@@ -82,10 +82,11 @@ def test_cross_entropy_agrees_with_monte_carlo_under_noise(mesh, model):
             assert row.probability == pytest.approx(crude[key].probability, abs=4 * error), key
 
 
-@pytest.mark.parametrize("method", ["cem", "mc"])
-def test_error_bars_cover_the_truth(mesh, method):
-    options = {"noise": 0, "threshold": 0.5, "floor": 1e-3, **QUICK}
-    exact = {key: row.probability for key, row in risks(screen(mesh, method="quadrature", **options)).items()}
+@pytest.mark.parametrize(("method", "noise"), [("cem", 0), ("mc", 0), ("cem", 0.1)])
+def test_error_bars_cover_the_truth(mesh, method, noise):
+    options = {"noise": noise, "threshold": 0.5, "floor": 1e-3, **QUICK}
+    truth = {"method": "mc", "samples": 2_000_000, "seed": 99} if noise else {"method": "quadrature"}
+    exact = {key: row.probability for key, row in risks(screen(mesh, **truth, **options)).items()}
     scores = [
         (row.probability - exact[key]) / row.std_error
         for seed in range(60)
@@ -134,10 +135,19 @@ def test_no_hits_give_zero_and_a_bound(mesh):
 def test_a_number_of_samples_is_spent_exactly(mesh, method, samples):
     report = screen(mesh, samples=samples, method=method, **QUICK)
     assert report.samples == samples
-    assert (report.status == "partial") == (samples < 6)
-    if samples < 6:
+    assert (report.status == "partial") == (samples < 999)
+    assert (report.overall[0].probability is None) == (samples < 6)
+    if samples < 999:
         assert "safe" not in {row.level for row in report.elements}
-        assert report.overall[0].probability is None
+        assert {row.id for row in report.faults if row.level == "safe"} <= {"5-7-1"}  # it feeds only load
+        assert not report.accuracy.converged
+
+
+def test_monte_carlo_gives_a_rarely_faulted_line_enough_trajectories(tmp_path):
+    (tmp_path / "faults.csv").write_text("branch,rate_per_year\n1-2-1,1000\n1-2-2,1e-6\n")
+    grid = two_bus(55, circuits=2, damping=4).load(tmp_path, faults=tmp_path / "faults.csv")
+    report = screen(grid, noise=0, method="mc", samples=1000, **QUICK)
+    assert [row.level for row in report.faults] == ["emergency"] * 2
 
 
 @pytest.mark.parametrize("method", ["cem", "mc"])

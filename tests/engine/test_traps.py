@@ -153,3 +153,24 @@ def test_with_everything_overloaded_no_fault_is_safe(tmp_path):
     report = screen(two_bus(90).load(tmp_path))
     assert [row.level for row in (*report.elements, *report.faults)] == ["overloaded", "not_assessed"]
     assert [row.probability for row in report.overall] == [None] * 4
+
+
+def test_a_fault_that_makes_capacitors_resonate_leaves_nothing_safe(tmp_path):
+    machines = [(1, 100, 4, 2, 0.25), (3, 100, 4, 2, 0.25)]
+    sketch = Sketch({1: 100, 2: 0, 3: -100}, [(1, 2, 0.1, 900, 1.0), (2, 3, -0.45, 102)], machines)
+    with pytest.raises(InputError, match="resonance"):
+        screen(sketch.load(tmp_path))
+    spur = Sketch(sketch.power | {4: -1}, [*sketch.branches, (3, 4, 0.1, 50)], machines)
+    report = screen(spur.load(tmp_path))
+    assert {row.id: row.level for row in report.faults} == {"2-3-1": "not_assessed", "3-4-1": "safe"}
+    assert {row.level for row in report.compact().elements} == {"not_assessed"}
+    assert "resonance" in report.warnings[0]
+    assert [(row.upper_bound, row.converged) for row in report.overall] == [(0.5, False)] * 4
+
+
+@pytest.mark.parametrize("limit_mw", [np.nan, 0.0])
+def test_transformers_that_are_not_watched_are_not_said_to_be_without_risk(mesh, limit_mw):
+    state, options = base_state(mesh), {"noise": 0, "method": "quadrature", "threshold": 0.3}
+    assert by_id(screen(mesh, state, **options).faults)["3-4-1"].transformer_probability > 0.1
+    state = replace(state, limit_mw=np.where(mesh.branches.is_transformer, limit_mw, state.limit_mw))
+    assert {row.transformer_probability for row in screen(mesh, state, **options).faults} == {None}

@@ -122,6 +122,7 @@ def _notes(report: Report) -> list[tuple[str, str]]:
         notes.append(("" if all(row.converged for row in report.faults if row.upper_bound) else "yellow", text))
     accuracy, seconds = report.accuracy, report.seconds
     reached = f"Leading risks are within {accuracy.rel_error:.1%} (one standard error)"
+    reached = reached if accuracy.rel_error else "No risk above the floor has a sampling error"
     missed = "" if accuracy.converged else ": NOT CONVERGED, allow more samples"
     notes.append(("" if accuracy.converged else "yellow", f"{reached}{missed}. ~ marks a rougher estimate."))
     spent = f"prepare {seconds.prepare:.2f} s, screen {seconds.screen:.2f} s, durations {seconds.safe_durations:.2f} s"
