@@ -70,7 +70,7 @@ async def _measure(deployment, seconds, rate):
                 row = {"seconds": round(time.monotonic() - start, 1)}
                 for name, process in processes.items():
                     row[f"{name}_lag"] = await process.metric("n1_consumer_lag_records")
-                    row[f"{name}_mb"] = round(await process.metric("process_resident_memory_bytes") / 2**20, 1)
+                    row[f"{name}_mb"] = process.memory_mb("VmRSS")
                 timeline.append(row | {"alerts": await processes["publisher"].metric("n1_active_alerts")})
 
         async def counts():

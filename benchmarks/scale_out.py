@@ -64,7 +64,7 @@ async def _measure(deployment, cores, shards, states, load):
             await process.ready(PATIENCE_S)
         for worker in workers:
             await worker.reaches("n1_shards_held", shards // len(workers))
-        idle = [_memory_mb(worker, "VmRSS") for worker in workers]
+        idle = [worker.memory_mb("VmRSS") for worker in workers]
         grid, chance = deployment.context().grids["grid"].model, np.random.default_rng(0)
         rankings, seconds = await deployment.watch("rankings"), []
         for count in range(1, states + 2):
@@ -83,16 +83,11 @@ async def _measure(deployment, cores, shards, states, load):
                 "samples": [ranking["samples"] for ranking in rankings.messages],
                 "converged": all(ranking["accuracy"]["converged"] for ranking in rankings.messages),
                 "worker_idle_mb": idle,
-                "worker_peak_mb": [_memory_mb(worker, "VmHWM") for worker in workers],
+                "worker_peak_mb": [worker.memory_mb("VmHWM") for worker in workers],
                 "largest_ranking_bytes": max(len(record.value) for record in rankings.records),
             },
             rankings.messages,
         )
-
-
-def _memory_mb(worker, field):
-    lines = Path(f"/proc/{worker.process.pid}/status").read_text().splitlines()
-    return next(round(int(line.split()[1]) / 1024) for line in lines if line.startswith(field))
 
 
 def _compare(ones, twos):

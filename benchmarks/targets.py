@@ -3,7 +3,7 @@
 import argparse
 from dataclasses import dataclass, field
 
-from benchmarks import andes_peer, coverage, large_grid, live_feed, paper_algorithm, scale_out, speed
+from benchmarks import andes_peer, coverage, ingest_rate, large_grid, live_feed, paper_algorithm, scale_out, speed
 from benchmarks.cases import Case
 
 
@@ -96,11 +96,19 @@ def _live_feed(run):
 
 
 def _scale_out(run):
-    found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000")))
+    found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000"), states=12))
     ratio, difference = found["speed_ratio"], found["risks"]["largest_difference"]
     yield "Two workers against one, ACTIVSg2000", f"{ratio:.2f} times the speed", "1.6", ratio >= 1.6
     yield "… largest difference in a risk", f"{difference}", "0", difference == 0
     yield "… peak memory of each", f"{found['memory_ratio']:.2f} of the lone worker's", "", None
+
+
+def _ingest_rate(run):
+    found = run.keep("ingest-rate", ingest_rate.run(seconds=30))
+    for case in ingest_rate.CASES:
+        each = found[case]
+        measured = f"{each['values_per_s']:,} values a second on {each['ingest_cores']} cores"
+        yield f"Ingest, {case.replace('_', ' ')}", measured, "keeps up", each["kept_up"]
 
 
 def _paper_algorithm(run):
@@ -127,6 +135,7 @@ BENCHMARKS = {
     "large-grid": _large_grid,
     "live-feed": _live_feed,
     "scale-out": _scale_out,
+    "ingest-rate": _ingest_rate,
     "pegase": _pegase,
     "paper-algorithm": _paper_algorithm,
     "andes": _andes,

@@ -23,6 +23,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.environment import Environment
 from numba.core.funcdesc import PythonFunctionDescriptor
+from numba.core.types.containers import BaseTuple
 from numba.core.typing import signature
 
 log = logging.getLogger(__name__)
@@ -106,7 +107,7 @@ class KernelStore(NullCache):  # type: ignore[misc]
 def _flattened(compiled: Any) -> bytes | None:
     """None for a kernel that needs more than its code to run."""
     result = compiled.signature.return_type
-    names = [str(kind) for kind in result] if isinstance(result, types.BaseTuple) else str(result)
+    names = [str(kind) for kind in result] if isinstance(result, BaseTuple) else str(result)
     plain = set([names] if isinstance(names, str) else names) <= set(_SCALARS)
     if not plain or compiled.environment.consts or compiled.reload_init or compiled.library.has_dynamic_globals:
         return None
@@ -120,7 +121,7 @@ def _rebuilt(body: bytes, argument_types: tuple[Any, ...], context: Any) -> Any:
     line, _, binary = body.partition(b"\n")
     header = json.loads(line)
     names = header["result"]
-    result = _SCALARS[names] if isinstance(names, str) else types.BaseTuple.from_types([_SCALARS[n] for n in names])
+    result = _SCALARS[names] if isinstance(names, str) else BaseTuple.from_types([_SCALARS[n] for n in names])
     described = PythonFunctionDescriptor.__new__(PythonFunctionDescriptor)
     values = {name: header[name] for name in _DESCRIBED} | dict.fromkeys(("typemap", "calltypes", "global_dict"))
     values |= {"args": tuple(header["args"]), "abi_tags": tuple(header["abi_tags"]), "kws": (), "doc": ""}
