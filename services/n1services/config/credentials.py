@@ -66,4 +66,4 @@ def _trouble(error: OSError) -> str:
         return str(error.strerror)
     if error.reason in ("KEY_VALUES_MISMATCH", "KEY_TYPE_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
         return "the key is not that of the certificate"
-    return "a certificate or key in PEM is missing; DER, JKS and PKCS #12 must be converted"
+    return "a certificate or key in PEM is missing; convert DER, JKS, PKCS #12 and UTF-16"
