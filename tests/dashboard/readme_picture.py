@@ -2,7 +2,6 @@
 
 import asyncio
 import io
-import subprocess
 import tempfile
 from pathlib import Path
 
@@ -13,27 +12,33 @@ from tests.dashboard.browser import launched
 from tests.support.deployment import N1, Process
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "dashboard.png"
-SCENARIO = ["--seconds", "80", "--rate", "1", "--low", "1.0", "--peak", "1.18", "--trip", "42-49-1"]
+QUIET = ["--seconds", "1", "--low", "1.0", "--peak", "1.0", "--trip", "none"]
+STRESS = ["--seconds", "90", "--rate", "1", "--low", "1.0", "--peak", "1.18", "--trip", "42-49-1"]
 
 
 async def photograph(address, broker):
+    simulate = [*N1, "simulate", "ieee118", "--kafka", broker]
     async with launched() as browser:
         page = await browser.new_page(viewport={"width": 1760, "height": 990})
         page.set_default_timeout(120_000)
         await page.goto(f"{address}/#role=fault&branch=9-10-1")
-        with subprocess.Popen([*N1, "simulate", "ieee118", "--kafka", broker, *SCENARIO]) as feed:  # noqa: ASYNC220
-            try:
-                await page.wait_for_selector("#network .wire.out_of_service", state="attached")
-                await asyncio.sleep(5)  # for the alerts' delays and the curves
-                await page.wait_for_selector("#trace .main-svg")
-                return await page.screenshot()
-            finally:
-                feed.terminate()
+        await (await asyncio.create_subprocess_exec(*simulate, *QUIET)).wait()
+        await page.wait_for_selector("#risk-curve .main-svg")
+        feed = await asyncio.create_subprocess_exec(*simulate, *STRESS)
+        try:
+            await page.wait_for_selector("#network .wire.out_of_service", state="attached")
+            await asyncio.sleep(3)  # for the alerts' delays
+            await page.wait_for_selector("#trace .main-svg")
+            return await page.screenshot()
+        finally:
+            feed.terminate()
+            await feed.wait()
 
 
 async def main():
     port = free_port()
     env = {"N1_DASHBOARD__NICENESS": "0", "N1_DASHBOARD__HISTORY_S": "600", "N1_DASHBOARD__DETAIL_REFRESH_S": "2"}
+    env["N1_GRIDS__IEEE118__BUDGET_S"] = "0.25"  # as in the demo
     with tempfile.TemporaryDirectory() as folder:
         services = Process(["run", "ieee118", "--broker-port", port], Path(folder, "log"), env)
         try:

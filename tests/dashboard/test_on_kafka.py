@@ -9,7 +9,7 @@ import pytest
 from n1services.dashboard import analyst_link, service
 from tests.dashboard.browser import shows
 from tests.support.deployment import until
-from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
+from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT, snapshot
 
 PIPELINE = "ingest", "worker", "publisher"
 DETAILS = f"/page/branch?grid=square&role=element&branch={TIGHT}"
@@ -52,7 +52,9 @@ async def test_alerts_come_and_go_on_the_page_while_the_analyst_is_frozen(deploy
 
 
 async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_its_analyst(deploy, monkeypatch):
-    deployment = deploy({"dashboard": {"niceness": 0}, "alerts": {"heartbeat_s": 1, "on_delay_s": 0}})
+    deployment = deploy(
+        {"dashboard": {"niceness": 0, "detail_refresh_s": 0}, "alerts": {"heartbeat_s": 1, "on_delay_s": 0}}
+    )
     await deployment.host(*PIPELINE)
     alerts = await deployment.watch("alerts")
     await deployment.send(snapshot(RISKY))
@@ -75,7 +77,9 @@ async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_it
     body = await answers(late, "/api/grids/square", lambda body: standing <= {a["alert_id"] for a in body["alerts"]})
     assert (body["status"], body["ranking"]["elements"][0]["id"]) == ("live", TIGHT)
     await answers(late, DETAILS, lambda body: "tried again" in (body["details"] or {}).get("reason", ""))
-    await answers(late, DETAILS, lambda body: "curves" in body["details"])
+    assert (await answers(late, DETAILS, lambda body: "curves" in body["details"]))["details"]["scenario"]
+    await deployment.send(snapshot(OVERLOADED))
+    await answers(late, DETAILS, lambda body: "overloaded already" in body["details"].get("reason", ""))
 
 
 async def test_the_command_serves_the_page_and_stops_cleanly(deploy):

@@ -74,7 +74,7 @@ async def test_any_grid_name_has_a_route_and_unknown_names_have_none(wall, tmp_p
         assert body["error"]
 
 
-async def test_details_are_not_computed_from_files_that_have_changed(wall, tmp_path):
+async def test_details_come_neither_from_changed_files_nor_from_another_topology(wall, tmp_path):
     served = await wall()
     served.show()
     case = tmp_path / "tight.m"
@@ -84,6 +84,8 @@ async def test_details_are_not_computed_from_files_that_have_changed(wall, tmp_p
         return (await served.get(f"/page/branch?grid=square&role=fault&branch={TIGHT}"))[1]["details"]
 
     assert "files have changed" in (await until(details))["reason"]
+    served.give(served.screened()[0].model_copy(update={"branches_out": [0]}))
+    assert await details() is None
 
 
 def test_standing_alerts_do_not_depend_on_how_the_two_topics_interleave():

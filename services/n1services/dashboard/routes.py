@@ -110,7 +110,9 @@ class Routes:
             return {"reason": "no state has come yet"}
         state = watch.state
         question = Question(watch.grid, (state, role, branch), state.state_id, state.state_time.isoformat())
-        return self._desk.ask((watch.grid.name, role, branch), question)
+        # Curves of another topology would mislead, so they are not shown while the new ones are computed.
+        topology = tuple(state.branches_out), tuple(state.machines_out)
+        return self._desk.ask((watch.grid.name, role, branch, topology), question)
 
     def _watch(self, request: web.Request) -> Watch:
         name = request.match_info.get("grid") or request.query.get("grid", "")

@@ -85,7 +85,7 @@ export function overloadFigure({ duration_s, curves }, { threshold }) {
   });
   const top = 1.1 * Math.max(1.3 * threshold, ...traces.flatMap((trace) => trace.y));
   const y = { ...seconds, range: [-0.02 * top, top] };
-  return { traces, x: seconds, y, shapes: [rule(threshold)], annotations: [tag(threshold, "counts as an overload", "bottom")] };
+  return { traces, x: seconds, y, shapes: [rule(threshold)], annotations: [tag(threshold, "threshold", "top")] };
 }
 
 export function traceFigure({ time_s, flow_mw, limit_mw, duration_s, peak_mw }) {

@@ -51,7 +51,7 @@ function facts(picture, role, branch) {
   const other = role === "fault" ? "element" : "fault";
   const pairs = picture.pairs.filter((pair) => pair[role] === branch);
   if (!pairs.length) return html("p", { class: "empty" }, `The ranking pairs it with no ${other}.`);
-  const rows = pairs.slice(0, MOST_PAIRS).map((pair) =>
+  const rows = pairs.filter((pair) => pair.probability > 1e-6 * pairs[0].probability).slice(0, MOST_PAIRS).map((pair) =>
     html(
       "tr",
       {},
