@@ -1,6 +1,6 @@
 """The fault suite and a soak, on Apache Kafka: `python -m benchmarks.faults`. It exits with 1 if a promise was broken.
 
-Three deployments run side by side on loopback, with default timeouts and delays. One soaks undisturbed. One suffers the
+Deployments run side by side on loopback, with default timeouts and delays. One soaks undisturbed. One suffers the
 faults of services, and one those of a lone broker, of a cluster and of storage.
 """
 
@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import itertools
 import json
+import logging
 import random
 import signal
 import statistics
@@ -23,8 +24,8 @@ from tests.faults.rig import Rig
 from tests.support.brokers import KafkaNode, cluster_of_three
 
 AIM_S = 15
-SHARES = {"storage": 0.14, "broker": 0.06, "cluster": 0.05}  # of the faults; the services get the rest
-SOAK_CHECK_S = 20
+SHARES = {"storage": 0.16, "broker": 0.06, "cluster": 0.04}  # of the faults; the services get the rest
+SOAK_CHECK_S, HELP_AFTER_S = 20, 720
 
 
 class Suite:
@@ -39,9 +40,16 @@ class Suite:
         async with self._brokers([KafkaNode(self._folder / "kafka")]) as address, asyncio.TaskGroup() as lanes:
             lanes.create_task(self._soak(address, soak_s))
             lanes.create_task(self._lane("services", address, shared))
-            lanes.create_task(self._rest(address, counts, shared))
+            lanes.create_task(self._rest(address, counts))
+            lanes.create_task(self._help_if_late(address, shared))
 
-    async def _rest(self, address, counts, shared):
+    async def _help_if_late(self, address, shared):
+        """On a busy machine, one deployment would not get through the services' faults within the soak."""
+        while shared and time.monotonic() - self._began < HELP_AFTER_S:  # noqa: ASYNC110
+            await asyncio.sleep(1)
+        await self._lane("more-services", address, shared)
+
+    async def _rest(self, address, counts):
         if plan := self._plan(catalogue.BROKER_FAULTS, counts["broker"]):
             async with self._brokers(nodes := [KafkaNode(self._folder / "lone")]) as own:
                 await self._lane("broker", own, plan, nodes)
@@ -49,7 +57,6 @@ class Suite:
             async with self._brokers(nodes := cluster_of_three(self._folder / "three")) as own:
                 await self._lane("cluster", own, plan, nodes)
         await self._lane("storage", address, self._plan(catalogue.STORAGE_FAULTS, counts["storage"]))
-        await self._lane("more-services", address, shared)
 
     def _plan(self, faults, count):
         """Each fault once before any comes again."""
@@ -138,12 +145,13 @@ def _fifths(samples):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=104)
+    parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--soak-minutes", type=float, default=30.0)
     parser.add_argument("--seed", type=int, default=0, help="it fixes the faults and loads, but not the scheduling")
     parser.add_argument("--only", default="", metavar="TEXT", help="only the faults with this in their name")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new folder for the logs and Kafka's data")
     arguments = parser.parse_args()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it reports every retry
     with tempfile.TemporaryDirectory() as scratch:
         suite = Suite((arguments.keep or Path(scratch)).absolute(), arguments.seed, arguments.only)
         asyncio.run(suite.run(arguments.faults, 60 * arguments.soak_minutes))

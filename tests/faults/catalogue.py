@@ -76,7 +76,8 @@ async def two_at_once(name, rig, first):
     """The first is killed, or is frozen until the second has taken over, and then wakes believing that it leads."""
     leader = rig.running[name][0]
     await rig.spawn(name).ready(PATIENCE_S)
-    await rig.stir()
+    if rig.chance.random() < 0.5:  # else the first may still be taking over again, after the second's joining
+        await rig.stir()
     if first == "killed":
         rig.kill(name, leader)
         return

@@ -148,8 +148,6 @@ class Hosted(Endpoint):
 
     async def stop(self):
         await self._stack.aclose()
-        for service in self.services:
-            getattr(service, "close", lambda: None)()
 
 
 class Watcher:

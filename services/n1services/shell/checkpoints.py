@@ -12,7 +12,7 @@ from n1services.kafka.clients import open_consumer
 from n1services.kafka.topics import TopicPlan
 
 log = logging.getLogger(__name__)
-_LOOK_BACK = 3  # in case something else wrote to the topic
+_LOOK_BACK = 4  # in case a replaced process, or something else, wrote to the topic
 
 
 class Parcel(Part):
@@ -27,6 +27,7 @@ class Parcel(Part):
 
 class Checkpoint(Message):
     schema_: Literal["n1.checkpoint/1"] = Field("n1.checkpoint/1", alias="schema")
+    term: int = 0  # grows with each take-over
     saved: str
     positions: list[tuple[str, int, int]]  # topic, partition and the next offset to read
     outbox: list[Parcel]  # decided, and perhaps not yet sent
@@ -47,9 +48,11 @@ async def last_checkpoint(kafka: KafkaSection, service: str) -> Checkpoint | Non
         # Compaction leaves gaps, so the end is known by position and not by count.
         while await consumer.position(partition) < max(end, consumer.highwater(partition) or 0):
             values += [record.value for record in (await consumer.getmany(timeout_ms=200)).get(partition, ())]
+    readable = []
     for value in reversed(values):
         try:
-            return Checkpoint.decode(value or b"")
+            readable.append(Checkpoint.decode(value or b""))
         except ValidationError:
             log.error("skipped an unreadable checkpoint", extra={"topic": partition.topic})
-    return None
+    # A process that was frozen in the midst of a write completes it when it wakes, after its successor's.
+    return max(readable, key=lambda each: each.term, default=None)

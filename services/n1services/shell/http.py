@@ -13,6 +13,12 @@ from n1services.config.sections.http import HttpSection
 from n1services.shell.runner import Runner
 
 
+def _phase(runner: Runner) -> str:
+    if runner.progress.unprotected:
+        return "its checkpoint is too large for its topic; raise max.message.bytes there"
+    return runner.progress.phase
+
+
 def build_app(runners: Sequence[Runner], registry: CollectorRegistry, http: HttpSection) -> web.Application:
     def problem(runner: Runner) -> str | None:
         idle_s = time.monotonic() - runner.progress.last
@@ -31,7 +37,7 @@ def build_app(runners: Sequence[Runner], registry: CollectorRegistry, http: Http
 
     async def readyz(request: web.Request) -> web.Response:
         ready = all(runner.ready and not problem(runner) for runner in runners)
-        body = {runner.service.name: problem(runner) or runner.progress.phase for runner in runners}
+        body = {runner.service.name: problem(runner) or _phase(runner) for runner in runners}
         return web.json_response(body, status=200 if ready else 503)
 
     app = web.Application()

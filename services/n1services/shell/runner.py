@@ -37,7 +37,7 @@ class Runner:
     @property
     def ready(self) -> bool:
         recent = time.monotonic() - self.progress.last < self._kafka.stall_timeout_s
-        return recent and self.progress.phase in ("running", "standing by")
+        return recent and not self.progress.unprotected and self.progress.phase in ("running", "standing by")
 
     async def run(self, stop: asyncio.Event) -> None:
         """Run until `stop` is set, then finish the step in hand, commit and leave the group."""
@@ -51,6 +51,7 @@ class Runner:
             work.cancel()
             await asyncio.wait([work])
             self._jobs.close()
+            self.service.close()
             self.progress.phase = "stopped"
         if not work.cancelled():
             work.result()

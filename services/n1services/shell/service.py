@@ -107,6 +107,9 @@ class Service:
         """Why the process should be restarted, if it should."""
         return None
 
+    def close(self) -> None:
+        """The service has stopped for good. A job may still be running."""
+
     def routes(self) -> Iterable[web.AbstractRouteDef]:
         """HTTP routes beside the metrics and probes."""
         return ()

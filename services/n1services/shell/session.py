@@ -30,6 +30,7 @@ from n1services.shell.writer import Writer, pack
 
 log = logging.getLogger(__name__)
 _JOB_GRACE_S = 3.0
+_PULSE_S = 0.2
 
 
 class Stalled(Exception):
@@ -41,7 +42,8 @@ class Progress:
     """What the probes know of a service."""
 
     phase: str = "connecting"  # or joining, catching up, running, standing by, stopped
-    last: float = field(default_factory=time.monotonic)  # when the loop last turned and Kafka last answered
+    last: float = field(default_factory=time.monotonic)  # when the loop last turned, and no input was stuck
+    unprotected: bool = False  # Kafka refused the last checkpoint
 
 
 @dataclass
@@ -55,21 +57,21 @@ class Session:
     progress: Progress
 
     def __post_init__(self) -> None:
-        self._generation = 0
-        self._turned = self._checkpointed = time.monotonic()
+        self._generation = self._term = 0
+        self._turned = self._checkpointed = self._awake = time.monotonic()
         self._unsaved = False
         self._committable: dict[TopicPartition, int] = {}
 
     async def run(self, stop: asyncio.Event) -> None:
         self.reader.join()
-        work, watch = asyncio.create_task(self._work(stop)), asyncio.create_task(self._watch())
+        tasks = [asyncio.create_task(each) for each in (self._work(stop), self._watch(), self._pulse())]
         try:
-            for task in (await asyncio.wait([work, watch], return_when=asyncio.FIRST_COMPLETED))[0]:
+            for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
                 task.result()
         finally:
-            work.cancel()
-            watch.cancel()
-            await asyncio.wait([work, watch])
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
 
     @property
     def _current(self) -> bool:
@@ -96,12 +98,15 @@ class Session:
         generation, partitions = self.reader.generation, self.reader.partitions
         self._committable = {}
         keeps = self.service.keeps_checkpoints and bool(partitions)
+        began_ms = time.time_ns() // 1_000_000
         checkpoint = await last_checkpoint(self.kafka, self.service.name) if keeps else None
+        self._term, self.progress.unprotected = max(began_ms, checkpoint.term + 1 if checkpoint else 0), False
         try:
             await self.reader.seek({TopicPartition(t, p): o for t, p, o in checkpoint.positions} if checkpoint else {})
         except IllegalStateError:
             return  # another rebalance has begun
         if checkpoint:
+            self._check_not_paused()
             await self.writer.send(checkpoint.outbox)
         try:
             self.service.take_over(partitions, checkpoint.saved if checkpoint else None, time.time())
@@ -155,14 +160,29 @@ class Session:
             if last or time.monotonic() - self._checkpointed >= self.kafka.checkpoint_interval_s:
                 if self._unsaved and service.keeps_checkpoints and reader.positions:
                     await self._checkpoint([])
-                self._checkpointed, self._committable = time.monotonic(), reader.done(service.unfinished())
+                self._checkpointed = time.monotonic()
+                if not self.progress.unprotected:  # or a successor would skip what only this process knows
+                    self._committable = reader.done(service.unfinished())
             self._turned = time.monotonic()
         self.progress.phase = "catching up" if reader.catching_up else "running" if reader.positions else "standing by"
 
+    async def _pulse(self) -> None:
+        while True:
+            await asyncio.sleep(_PULSE_S)
+            self._check_not_paused()
+            self._awake = time.monotonic()
+
+    def _check_not_paused(self) -> None:
+        """A process that was frozen learns only at its next heartbeat that another has taken over."""
+        # The group counts from the last heartbeat, which may have been a while before the pause.
+        limit_s = max(self.kafka.session_timeout_s - 0.5, 0.7)
+        if self.service.keeps_checkpoints and time.monotonic() - self._awake > limit_s:
+            raise Stalled("the process was paused for about as long as the session timeout")
+
     def _check_not_replaced(self) -> None:
-        # A process that was frozen learns only at its next heartbeat that another has taken over.
+        self._check_not_paused()
         if self.service.keeps_checkpoints and time.monotonic() - self._turned > self.kafka.session_timeout_s:
-            raise Stalled("the process was paused for longer than the session timeout")
+            raise Stalled("a step took longer than the session timeout")
 
     def _handle(self, record: Record, catching_up: bool) -> list[Output]:
         name, topic = self.service.name, self.reader.whole_names[record.topic]
@@ -188,6 +208,7 @@ class Session:
             if batch is ahead:
                 self._check_not_replaced()
                 await self._checkpoint(parcels)
+            self._check_not_replaced()
             for output, stored in zip(batch, await self.writer.send(parcels), strict=True):
                 if isinstance(output.message, DeadLetter):
                     self.metrics.dead_letters.labels(output.message.reason).inc()
@@ -197,8 +218,10 @@ class Session:
     async def _checkpoint(self, outbox: list[Parcel]) -> None:
         done = self.reader.done(self.service.unfinished())
         positions = [(each.topic, each.partition, offset) for each, offset in done.items()]
-        await self.writer.checkpoint(Checkpoint(saved=self.service.save(), positions=positions, outbox=outbox))
-        self._unsaved = bool(outbox)
+        checkpoint = Checkpoint(term=self._term, saved=self.service.save(), positions=positions, outbox=outbox)
+        self._check_not_paused()
+        self.progress.unprotected = not await self.writer.checkpoint(checkpoint)
+        self._unsaved = bool(outbox) or self.progress.unprotected
 
     async def _watch(self) -> None:
         """Commits, and judges the connection by progress: aiokafka's clients can stay stuck without a word."""
@@ -215,14 +238,18 @@ class Session:
                 await self.reader.commit(self._committable)
                 lag = await self.reader.lag()
             now = joined = time.monotonic()
-            self.progress.last = self._turned
             by_topic: Counter[str] = Counter()
+            stuck = False
             for each, behind in lag.items():
                 by_topic[each.topic] += behind
                 position = self.reader.positions.get(each, -1)
+                # A first look shows no movement, so a client that sticks on every connection makes no progress.
+                stuck |= bool(behind) and (each not in seen or seen[each][0] == position)
                 if not behind or each not in seen or seen[each][0] != position:
                     seen[each] = position, now
                 elif now - seen[each][1] > patience:
                     raise Stalled(f"no records arrive from {each.topic}")
+            if not stuck:
+                self.progress.last = self._turned
             for name, whole in self.reader.whole_names.items():
                 self.metrics.lag.labels(self.service.name, name).set(by_topic[whole])

@@ -43,11 +43,10 @@ class Writer:
                 self._metrics.produced.labels(self._service, parcel.topic).inc()
         return [not isinstance(outcome, BaseException) for outcome in outcomes]
 
-    async def checkpoint(self, checkpoint: Checkpoint) -> None:
+    async def checkpoint(self, checkpoint: Checkpoint) -> bool:
         topic = checkpoint_plan(self._service).name
-        await self.send(
-            [Parcel(topic=topic, key=self._service, value=checkpoint.encode().decode(), partition=0, headers={})]
-        )
+        parcel = Parcel(topic=topic, key=self._service, value=checkpoint.encode().decode(), partition=0, headers={})
+        return all(await self.send([parcel]))
 
     async def _enqueue(self, parcel: Parcel) -> asyncio.Future[object]:
         try:

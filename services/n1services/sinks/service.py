@@ -21,11 +21,13 @@ from n1services.sinks.target import Rejected, Target, Undelivered
 log = logging.getLogger(__name__)
 _RECENT_S = 60  # a new sink gets every event this recent, and of older ones only the last of each standing alert
 _STUCK_AFTER_TIMEOUTS = 20
+_REMEMBERED_EVENTS = 500
 
 
 class Saved(BaseModel):
     born: float
     standing: dict[str, Alert] = {}  # the last event delivered of each
+    delivered: list[str] = []  # the ids of the last events
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,10 @@ class Sink(Service):
             return None
         target, standing = self._target, self._memory.standing
         self._heartbeats = {grid: each for grid, each in self._heartbeats.items() if each.expires.timestamp() > now}
+        # A publisher that was frozen may repeat an event after later ones, which would revive a cleared alert.
+        while self._events and self._events[0].alert.event_id in self._memory.delivered:
+            self._events.popleft()
+            self._count()
         if self._events:
             event = self._events[0]
             self._attempt, call = (
@@ -133,6 +139,7 @@ class Sink(Service):
             self._drop(what)
         else:
             alert = self._events.popleft().alert
+            self._memory.delivered = [*self._memory.delivered, alert.event_id][-_REMEMBERED_EVENTS:]
             if alert.status == "cleared":
                 self._memory.standing.pop(alert.alert_id, None)
             else:

@@ -1,0 +1,152 @@
+"""Moments that a random fault would seldom hit, brought about on purpose."""
+
+import asyncio
+import time
+
+import pytest
+
+from n1services.kafka.clients import open_producer
+from n1services.kafka.topics import TopicPlan, ensure_topics
+from n1services.shell import session
+from n1services.shell.checkpoints import last_checkpoint
+from n1services.shell.reader import Reader
+from n1services.shell.writer import Writer
+from tests.alarms.receivers import Webhook, event
+from tests.support.deployment import until
+from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
+
+pytestmark = pytest.mark.usefixtures("real_broker")
+QUICK = {"kafka": {"checkpoint_interval_s": 0.1}}
+ELEMENT = f"square/element/{TIGHT}"
+
+
+def with_webhook(folder, webhook):
+    (folder / "secret").write_text("for the test's own webhook")
+    return QUICK | {"sinks": {"hook": {"type": "webhook", "url": webhook.url, "secret_file": "secret"}}}
+
+
+async def test_the_late_checkpoint_of_a_replaced_publisher_orphans_no_alert(deploy):
+    deployment = deploy(QUICK)
+    await deployment.host("ingest", "worker")
+    alerts = await deployment.watch("alerts")
+    await (await deployment.host("publisher")).stop()
+    stale = await last_checkpoint(deployment.kafka, "publisher")
+    successor = await deployment.host("publisher")
+    await deployment.send(snapshot(RISKY))
+    await alerts.first(alert_id=ELEMENT)
+    await successor.stop()
+
+    await deployment.send(stale.encode(), "checkpoints.publisher", key=b"publisher")
+    await deployment.send(snapshot(SAFE))
+    results = await deployment.watch("results")
+    await until(lambda: len(results.messages) >= 2)
+    await deployment.host("publisher")
+    await until(lambda: not alerts.standing(), "the alerts to clear", 20)
+
+
+async def test_a_process_frozen_while_it_takes_over_writes_nothing_from_what_it_had_read(deploy, monkeypatch):
+    steps, send = [], Writer.send
+
+    async def read_and_freeze_once(*arguments):
+        checkpoint = await last_checkpoint(*arguments)
+        if not steps:
+            time.sleep(2)  # noqa: ASYNC251
+        steps.append("read")
+        return checkpoint
+
+    async def note_and_send(writer, parcels):
+        steps.append("write")
+        return await send(writer, parcels)
+
+    monkeypatch.setattr(session, "last_checkpoint", read_and_freeze_once)
+    monkeypatch.setattr(Writer, "send", note_and_send)
+    await deploy({"kafka": {"session_timeout_s": 2}}).host("publisher")
+    assert steps[:3] == ["read", "read", "write"]
+
+
+async def test_an_event_repeated_after_its_clearing_is_not_delivered_again(deploy, tmp_path):
+    raised, cleared, other = event(), event("cleared"), event(subject="G")
+    with Webhook() as webhook:
+        deployment = deploy(with_webhook(tmp_path, webhook))
+        for events in ([raised, cleared], [raised, other]):
+            sinks = await deployment.host("sinks")
+            for each in events:
+                await deployment.send(each.encode(), "alerts")
+            await until(lambda last=events[-1]: webhook.taken and webhook.taken[-1]["event_id"] == last.event_id)
+            await sinks.stop()
+    assert [each["event_id"] for each in webhook.taken] == [each.event_id for each in (raised, cleared, other)]
+
+
+async def test_a_checkpoint_that_its_topic_refuses_holds_back_commits_and_readiness(deploy):
+    deployment = deploy(QUICK)
+    await ensure_topics(deployment.kafka, [TopicPlan("checkpoints.ingest", 1, {"max.message.bytes": "100"})])
+    ingest = await deployment.host("ingest", wait=False)
+    states = await deployment.watch("states")
+    await deployment.send(snapshot(SAFE, branches=[{"id": TIGHT, "limit_mva": 201}]))
+    await states.first()
+    status, text = await ingest.get("/readyz")
+    assert status == 503 and "checkpoint is too large" in text
+    await ingest.stop()
+
+    seen = len(states.messages)
+    await deployment.host("ingest", wait=False)
+    await deployment.send(snapshot(RISKY))
+    assert (await states.first(after=seen))["limit_mw"][2] == 201
+
+
+async def test_a_client_that_sticks_on_every_connection_fails_both_probes(deploy, monkeypatch):
+    poll, stuck = Reader.poll, False
+
+    async def poll_unless_stuck(reader):
+        return await asyncio.sleep(0.1, ([], {})) if stuck else await poll(reader)
+
+    monkeypatch.setattr(Reader, "poll", poll_unless_stuck)
+    deployment = deploy({"kafka": QUICK["kafka"] | {"stall_timeout_s": 2}, "http": {"live_timeout_s": 5}})
+    ingest = await deployment.host("ingest")
+    stuck = True
+    await asyncio.sleep(0.3)  # for the poll in hand
+    await deployment.send(snapshot(SAFE))
+
+    async def is_dead():
+        return await ingest.status("/healthz") == 503
+
+    await until(is_dead, "the liveness probe to fail", 20)
+    assert await ingest.status("/readyz") == 503
+    assert await ingest.metric("n1_kafka_reconnects_total") >= 1
+    stuck = False
+    await ingest.ready()
+    assert await ingest.metric("n1_measurements_total") == 1
+
+
+async def test_what_a_restarted_service_reads_does_not_grow_with_the_history(deploy, tmp_path):
+    names = ("ingest", "worker", "publisher", "sinks", "dashboard")
+    with Webhook() as webhook:
+        deployment = deploy(with_webhook(tmp_path, webhook) | {"ingest": {"max_age_s": 600}})
+        services = await deployment.host(*names)
+        topics = ("measurements", "states", "results", "rankings", "alerts", "heartbeats")
+        watchers = [await deployment.watch(topic) for topic in topics]
+        await deployment.send(snapshot(RISKY))
+        await until(lambda: all(watcher.records for watcher in watchers))
+        samples = [watcher.records[0] for watcher in watchers]
+        async with open_producer(deployment.kafka, "history") as producer:
+            for record in samples * 1000:
+                await producer.send(record.topic, record.value, record.key)
+            await producer.flush()
+        await services.reaches("n1_measurements_total", 1001)
+
+        async def has_read_the_alerts():
+            return await services.metric("n1_records_consumed_total", service="sink-hook", topic="alerts") > 1000
+
+        await until(has_read_the_alerts)
+        await until(lambda: len({each.get("event_id") for each in webhook.taken} - {None}) == 5, "the deliveries")
+        await services.stop()
+
+        successors = await deployment.host(*names)
+        read = {}
+        for name in ("ingest", "worker", "publisher", "sink-hook", "dashboard"):
+            read[name] = await successors.metric("n1_records_consumed_total", service=name)
+        await deployment.send(snapshot(SAFE))
+        await until(lambda: not watchers[topics.index("alerts")].standing(), "the alerts to clear")
+    # Each reads a fixed tail of its topics, and the little that the restart itself brings.
+    assert read["ingest"] == 0
+    assert read["worker"] + read["publisher"] < 30 and read["sink-hook"] < 100 and read["dashboard"] < 450, read
