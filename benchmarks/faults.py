@@ -24,6 +24,7 @@ from tests.faults.rig import Rig
 from tests.support.brokers import KafkaNode, cluster_of_three
 
 AIM_S = 15
+OVERLOADED = 2.0  # load average for each core, beyond which starting a process takes several times as long
 SHARES = {"storage": 0.16, "broker": 0.06, "cluster": 0.04}  # of the faults; the services get the rest
 SOAK_CHECK_S, HELP_AFTER_S = 20, 720
 
@@ -32,16 +33,20 @@ class Suite:
     def __init__(self, folder, seed, only):
         self._folder, self._seed, self._only, self._began = folder, seed, only, time.monotonic()
         self.outcomes, self.checks, self.books, self.memory = [], [], {}, defaultdict(list)
+        self.errors = []  # of deployments that could not go on
 
     async def run(self, faults, soak_s):
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, asyncio.current_task().cancel)
         counts = {name: round(share * faults) for name, share in SHARES.items()}
         shared = self._plan(catalogue.SERVICE_FAULTS, faults - sum(counts.values()))
-        async with self._brokers([KafkaNode(self._folder / "kafka")]) as address, asyncio.TaskGroup() as lanes:
-            lanes.create_task(self._soak(address, soak_s))
-            lanes.create_task(self._lane("services", address, shared))
-            lanes.create_task(self._rest(address, counts))
-            lanes.create_task(self._help_if_late(address, shared))
+        async with self._brokers([KafkaNode(self._folder / "kafka")]) as address:
+            lanes = (
+                self._soak(address, soak_s),
+                self._lane("services", address, shared),
+                self._rest(address, counts),
+                self._help_if_late(address, shared),
+            )
+            self.errors = [repr(error) for error in await asyncio.gather(*lanes, return_exceptions=True) if error]
 
     async def _help_if_late(self, address, shared):
         """On a busy machine, one deployment would not get through the services' faults within the soak."""
@@ -74,7 +79,9 @@ class Suite:
                 name, fault = plan.popleft()
                 self.outcomes.append(outcome := await rig.suffer(name, fault))
                 recovery = "no recovery" if outcome.recovery_s is None else f"back in {outcome.recovery_s:.1f} s"
-                self._say(f"{len(self.outcomes):3} {name}: {recovery}", *outcome.breaches)
+                self._say(
+                    f"{len(self.outcomes):3} {name}: {recovery}, at a load of {outcome.load:.1f}", *outcome.breaches
+                )
             self.books[lane] = await rig.close_books()
 
     async def _soak(self, address, seconds):
@@ -118,6 +125,7 @@ class Suite:
         return {
             "minutes": round((time.monotonic() - self._began) / 60, 1),
             "faults": len(self.outcomes),
+            "median_load_per_core": round(statistics.median([each.load for each in self.outcomes] or [0]), 1),
             "measurements": dict(measurements),
             "rankings": total("rankings"),
             "events": total("events"),
@@ -126,9 +134,10 @@ class Suite:
             "events_repeated_at_the_webhook": total("events_repeated_at_the_webhook"),
             "standing_alerts_compared": sum(outcome.compared for outcome in self.outcomes + self.checks),
             "recovery_s": _recovery(self.outcomes),
+            "recovery_s_unless_overloaded": _recovery([each for each in self.outcomes if each.load <= OVERLOADED]),
             "recovery_s_by_fault": {name: _recovery(outcomes) for name, outcomes in sorted(by_fault.items())},
             "soak_memory_mb_by_fifth": {name: _fifths(samples) for name, samples in self.memory.items()},
-            "breaches": breaches,
+            "breaches": breaches + self.errors,
         }
 
 

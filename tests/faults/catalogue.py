@@ -11,6 +11,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from n1services.kafka.clients import open_admin, open_consumer
 from tests.faults import caches
+from tests.faults.feed import reconnecting
 from tests.faults.rig import PATIENCE_S, SERVICES
 from tests.support.deployment import until
 
@@ -117,7 +118,8 @@ async def lose_a_broker(rig):
         if node.process.poll() is not None:
             await asyncio.to_thread(node.start)
     topic = rig.kafka.topic(rig.chance.choice(["measurements", "states", "results", "alerts", "checkpoints.publisher"]))
-    leader = await until(partial(_leader_if_in_sync, rig, topic), "every replica to be in sync", 180, every_s=1)
+    in_sync = partial(reconnecting, partial(_leader_if_in_sync, rig, topic))
+    leader = await until(in_sync, "every replica to be in sync", 180, every_s=1)
     await rig.recovered()
     await rig.stir()
     next(node for node in rig.nodes if node.properties["node.id"] == leader).stop()
@@ -134,16 +136,18 @@ async def compact(name, rig):
     """Until its offsets have gaps. Then its reader and the dashboard start again, on what is left."""
     topic = rig.kafka.topic(name)
     eager = {"cleanup.policy": "compact", "max.compaction.lag.ms": "1000", "min.cleanable.dirty.ratio": "0"}
-    before = await _first_offset(rig, topic)
+    before = await _gaps(rig, topic)
     await _configure(rig, topic, eager)
 
     async def is_compacted():
         rig.feed.jump()
-        return await _first_offset(rig, topic) > before
+        return await _gaps(rig, topic) > before
 
     await until(is_compacted, f"Kafka to compact {name}", PATIENCE_S, every_s=1)
-    if not name.startswith("checkpoints."):  # compacting what has not been read would be deleting it
+    if name in ("measurements", "alerts"):  # here, compacting what the reader has not checkpointed would lose it
         await _configure(rig, topic, {"cleanup.policy": "delete"})
+        await rig.recovered()
+        await asyncio.sleep(3 * rig.kafka.checkpoint_interval_s)
     for service in (COMPACTED[name], "dashboard"):
         rig.kill(service)
         rig.spawn(service)
@@ -154,12 +158,15 @@ async def _configure(rig, topic, configs):
         await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, configs)])
 
 
-async def _first_offset(rig, topic):
-    async with open_consumer(rig.kafka, "faults") as consumer:
-        consumer.assign([TopicPartition(topic, 0)])
-        consumer.seek(TopicPartition(topic, 0), 0)
-        batches = await consumer.getmany(timeout_ms=2000, max_records=1)
-    return next((batch[0].offset for batch in batches.values()), 0)
+async def _gaps(rig, topic):
+    """How many offsets of the first partition have no record."""
+    partition, records = TopicPartition(topic, 0), 0
+    async with open_consumer(rig.kafka, "faults") as consumer, asyncio.timeout(PATIENCE_S):
+        consumer.assign([partition])
+        end = (await consumer.end_offsets([partition]))[partition]
+        while (position := await consumer.position(partition)) < end:
+            records += len((await consumer.getmany(timeout_ms=200)).get(partition, ()))
+    return position - records
 
 
 async def corrupt_cache(rig):

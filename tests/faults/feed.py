@@ -46,15 +46,16 @@ class Measurement:
         return UNMARKED_MVA + 1 + self.number
 
 
-async def reconnecting(work):
+async def reconnecting(work, attempts=600):
     """Runs `work()` again whenever it loses Kafka."""
-    while True:
+    for _ in range(attempts):
         try:
             return await work()
         except (*LOST_CONNECTION, asyncio.CancelledError):
             if asyncio.current_task().cancelling():
                 raise asyncio.CancelledError from None
             await asyncio.sleep(0.5)
+    raise AssertionError("Kafka does not come back")
 
 
 class Feed:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import json
+import os
 import random
 import time
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ class Outcome:
     began: float
     recovery_s: float | None = None  # from the return to new, complete rankings, with every service ready
     breaches: list = field(default_factory=list)
+    load: float = 0.0  # the machine's, for each core, by the time of the recovery
     compared: int = 0  # alerts that had to stand
 
 
@@ -117,11 +119,12 @@ class Rig:
                 self.passed()
             await self.recovered(self._returned, patience_s)
             outcome.recovery_s = time.time() - self._returned
+            outcome.load = os.getloadavg()[0] / os.cpu_count()
             outcome.breaches += await self._settled()
             self._unannounced += sum(text.startswith(self.ledger.alerts.name) for text in outcome.breaches)
             outcome.compared = sum(len(self._undisturbed(*state).levels) for state in self.feed.exports.items())
-        except AssertionError as error:
-            outcome.breaches.append(str(error))
+        except Exception as error:
+            outcome.breaches.append(f"{type(error).__name__}: {error}")
             await self._start_afresh()
         outcome.breaches += self._new_breaches()
         return outcome
