@@ -26,14 +26,18 @@ from tests.support.deployment import Deployment, until
 SERVICES = ("ingest", "worker", "publisher")
 LOADING = 0.85  # of the most loaded branch
 SWING, PERIOD_S, JITTER = 0.02, 40.0, 0.01
-BUDGET_S, WARM_UP_S, SAMPLES = 0.2, 3.0, 10
+WARM_UP_S, SAMPLES = 3.0, 10
 
 
-def run(seconds=300.0, rate=30.0, budget_s=BUDGET_S):
+class _Seen(AboutState):
+    accuracy: dict
+
+
+def run(seconds=300.0, rate=30.0, budget_s=None):
     with best_broker() as broker, tempfile.TemporaryDirectory() as folder:
         if not broker.real:
             raise RuntimeError(f"this benchmark needs Apache Kafka, but {broker.why_embedded}")
-        grid = {"source": "ieee118", "budget_s": budget_s}
+        grid = {"source": "ieee118"} | ({"budget_s": budget_s} if budget_s else {})
         kafka = {"bootstrap_servers": broker.address, "prefix": f"live-{time.time_ns()}"}
         deployment = Deployment(Path(folder), kafka, {"grids": {"ieee118": grid}}, for_tests=False)
         return asyncio.run(_measure(deployment, seconds, rate))
@@ -46,7 +50,7 @@ async def _measure(deployment, seconds, rate):
             await process.ready(patience_s=600)
         grid, chance = deployment.context().grids["ieee118"].model, np.random.default_rng(0)
         mean_load = load_for(grid, LOADING)
-        rankings, timeline = [], []  # of rankings: its snapshot's Kafka timestamp, and when it arrived
+        rankings, timeline, errors = [], [], []  # of rankings: its snapshot's Kafka timestamp, and when it arrived
 
         async def feed(duration_s):
             stamps, start = [], time.monotonic()
@@ -62,6 +66,7 @@ async def _measure(deployment, seconds, rate):
         async def watch(messages):
             async for ranking in messages:
                 rankings.append((round(ranking.received_time.timestamp(), 3), time.time()))
+                errors.append(ranking.accuracy["rel_error"])
 
         async def sample():
             start = time.monotonic()
@@ -88,7 +93,7 @@ async def _measure(deployment, seconds, rate):
             await until(lambda: rankings and rankings[-1][0] >= stamps[-1], "the last snapshot's ranking")
 
         await deployment.create_topics()
-        async with following(deployment.kafka, "rankings", AboutState) as messages:
+        async with following(deployment.kafka, "rankings", _Seen) as messages:
             tasks = [asyncio.create_task(watch(messages))]
             await drained(await feed(0))  # prepares the topology, which has a benchmark of its own
             await drained(await feed(WARM_UP_S))
@@ -102,7 +107,7 @@ async def _measure(deployment, seconds, rate):
         spent = {name: value - before[name] for name, value in (await counts()).items()}
     return {
         "seconds": seconds,
-        "budget_s": deployment.context().grids["ieee118"].options.budget_s,
+        "median_rel_error": float(np.median(errors)),
         "snapshots": len(stamps),
         **spent,
         **_latencies(stamps, rankings),
@@ -132,5 +137,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=300.0)
     parser.add_argument("--rate", type=float, default=30.0, help="snapshots a second")
-    parser.add_argument("--budget-s", type=float, default=BUDGET_S, help="the worker's latency budget")
+    parser.add_argument("--budget-s", type=float, help="the worker's latency budget (its default)")
     print(json.dumps(run(**vars(parser.parse_args())), indent=2))

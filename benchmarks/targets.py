@@ -87,6 +87,8 @@ def _live_feed(run):
     found = run.keep("live-feed", live_feed.run(run.options.live_seconds))
     yield run.time("Measurement to ranking, 99th percentile", found["latency_s"]["p99"], 2000)
     yield run.time("… counting skipped snapshots until a later ranking", found["latency_of_every_snapshot_s"]["p99"])
+    converged = found["screenings_converged"] / found["screenings"]
+    yield "… accuracy reached", f"median {found['median_rel_error']:.0%}; {converged:.0%} of states to 10 %", "", None
     timeline = found["timeline"]
     lag = max(row[f"{name}_lag"] for row in timeline for name in live_feed.SERVICES)
     memory = [sum(row[f"{name}_mb"] for name in live_feed.SERVICES) for row in timeline]

@@ -57,6 +57,7 @@ class Screener:
         self._progress, self._threads = progress, self.settings.threads or available_cores()
         self._responses: WeakKeyDictionary[Topology, Responses] = WeakKeyDictionary()
         self._proposal: Proposal | None = None
+        self._finishing_s = 0.0
         self._safe: tuple[Callable[[], Topology | None], dict[int, SafeDuration]] = lambda: None, {}
 
     def prepare(self, state: State) -> None:
@@ -66,15 +67,17 @@ class Screener:
     def screen(self, state: State, budget_s: float | None = None, traces: bool = True) -> Report:
         """Estimate and rank the risks of a state. Raises InputError where nothing can be assessed.
 
-        Refining stops after about `budget_s`, not counting the preparation; one round of sampling is always done.
-        Safe durations come on top; with a budget, one is sought anew only when its fault's risk has moved.
+        It aims to take `budget_s`, besides any preparation, but always draws enough to give every fault a level.
+        With a budget, a safe duration is sought anew only when its fault's risk has moved.
         Without `traces`, scenarios carry no flow traces.
         """
         settings, began = self.settings, time.monotonic()
         topology, responses, cached = self._prepared(state)
         prepared = time.monotonic()
         study = Study(self.grid, state, settings, topology, responses, self._threads)
-        tally, samples = self._estimate(study, prepared + (math.inf if budget_s is None else budget_s))
+        # What follows the sampling will take about as long as it did lately.
+        sampling_s = math.inf if budget_s is None else max(budget_s - self._finishing_s, budget_s / 2)
+        tally, samples = self._estimate(study, prepared + sampling_s)
         estimated = time.monotonic()
         earlier = self._safe[1] if self._safe[0]() is topology else {}
         safe_s = safe_durations(study.simulator, tally, settings, None if budget_s is None else earlier, self._progress)
@@ -106,7 +109,9 @@ class Screener:
             assumptions=study.assumptions(),
             warnings=study.warnings(),
         )
-        return finished(report, settings)
+        report = finished(report, settings)
+        self._finishing_s += (time.monotonic() - estimated - self._finishing_s) / 4
+        return report
 
     def trace(self, state: State, fault: str, duration_s: float, elements: Sequence[str] | None = None) -> Trace:
         """The flows on these branches (all, by default) during and after one fault, with noise drawn from the seed."""

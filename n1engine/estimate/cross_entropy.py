@@ -15,7 +15,8 @@ _FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
 _GROWTH = 4  # of a fault's trajectories in one round, so that a poor fit is mended before it gets expensive
 _MARGIN = 1.3  # on variances when adding trajectories, so that the next state rarely needs more
 _WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than this is quicker than a fit
-_CAUTION = 0.6  # of the time left; added trajectories are longer than the average
+_LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
+_CAUTION = 0.8  # of the time left; fitting takes some too
 
 
 def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> tuple[Tally, Proposal]:
@@ -34,28 +35,32 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
     else:
         pilot = replace(blank, plain=blank.aimed, aimed=2 * blank.aimed)
         sampler.move_to(pilot)
-        if room() > 2 * blank.size and len(sampler.tally.weight):
+        if room() > blank.size // 2 and len(sampler.tally.weight):
             # A second look at just the faults that overloaded, under the law fitted to the first.
             fitted, none = sampler.fitted(), replace(blank, plain=0 * blank.plain, aimed=0 * blank.aimed)
             hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) > 0
             second = replace(fitted, plain=fitted.aimed * hit // 3, aimed=fitted.aimed * hit)
             sampler.move_to(_at_most(second, max(pilot.size // 2, 1000), none))
-        size = min(_GROWTH * blank.size + 10_000, room())
+        size = blank.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), blank)
+        size = min(size, _GROWTH * blank.size + 10_000, settings.max_samples - sampler.spent)
         sampler.move_to(_at_most(sampler.fitted(), max(size, blank.size), blank))
 
-    while sampler.shortfall() > 1:
-        if (following := _refined(sampler, room())) is None:
-            size = max(sampler.affordable(_CAUTION * budget_s), blank.size)
-            wanted = _cheapest(sampler, sampler.needed(_MARGIN, blank), blank, math.inf)
-            return sampler.tally, _at_most(wanted, min(size, settings.max_samples), blank)
+    while sampler.shortfall() > 1 and (following := _refined(sampler, room())):
         sampler.move_to(following)
-    return sampler.tally, _trimmed(sampler)
+    if sampler.shortfall() > 1:
+        following = _cheapest(sampler, sampler.needed(_MARGIN, blank), blank, math.inf)
+    else:
+        following = _trimmed(sampler)
+    size = min(blank.size + max(sampler.affordable(_CAUTION * budget_s, blank), _LEAST_EXTRA), settings.max_samples)
+    # The pace varies from run to run, and a small cut is not worth a changed sample.
+    fits = following.size - blank.size <= 1.15 * (size - blank.size) and following.size <= settings.max_samples
+    return sampler.tally, following if fits else _at_most(following, size, blank)
 
 
 def _refined(sampler: Sampler, room: int) -> Proposal | None:
     """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
     current = sampler.proposal
-    if room < 0.1 * current.size:
+    if room < 0.03 * current.size:
         return None
     factor = sampler.needed(_MARGIN, current)
     if (factor <= 1).all():  # the allocation is only approximate

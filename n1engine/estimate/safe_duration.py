@@ -1,6 +1,7 @@
 """The longest duration that keeps a fault's risk below the warning level."""
 
 import math
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +20,14 @@ _MOST_SAMPLES = 10_000
 _MOST_AT_ONCE = 200_000
 _MOST_IN_HASTE = 10
 _SAME_RISK = 0.1  # a relative change that moves the safe duration by less than the search's own error
+_JITTER, _JITTER_S = 0.3, 2.0  # a larger change that is borne for a moment, or a fast feed would do little else
 
 
 class SafeDuration(NamedTuple):
     seconds: float
     capped: bool  # still safe at the longest duration tried
     risk: float  # the fault's, when this was found
+    time: float
 
 
 def safe_durations(
@@ -38,17 +41,19 @@ def safe_durations(
     risks = tally.by_fault(FAULT).probability
     least = {"all": 0.0, "alerted": settings.warning, "none": math.inf}[settings.safe_durations]
     wanted = np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)].tolist()
-    found = {fault: old for fault in wanted if (old := (earlier or {}).get(fault)) and _same(old.risk, risks[fault])}
+    found = {fault: old for fault in wanted if (old := (earlier or {}).get(fault)) and _stands(old, risks[fault])}
     sought = [fault for fault in wanted if fault not in found]
     if sought := sought if earlier is None or least == 0 else sought[:_MOST_IN_HASTE]:
         seconds, capped = _search(simulator, np.array(sought), tally.population.harmless, settings, progress)
-        found |= zip(sought, map(SafeDuration, seconds.tolist(), capped.tolist(), risks[sought].tolist()), strict=True)
+        for fault, *result in zip(sought, seconds.tolist(), capped.tolist(), risks[sought].tolist(), strict=True):
+            found[fault] = SafeDuration._make([*result, time.monotonic()])
     return found
 
 
-def _same(before: float, now: float) -> bool:
-    """A risk near 0 or 1 cannot show that the grid has changed, so it is never the same."""
-    return abs(now - before) < _SAME_RISK * min(before, 0.9 - before)
+def _stands(old: SafeDuration, risk: float) -> bool:
+    """A risk near 0 or 1 cannot show that the grid has changed, so there nothing stands."""
+    tolerance = _JITTER if time.monotonic() - old.time < _JITTER_S else _SAME_RISK
+    return abs(risk - old.risk) < tolerance * min(old.risk, 0.9 - old.risk)
 
 
 def _search(

@@ -17,6 +17,7 @@ from n1engine.overloads.simulator import Simulator
 from n1engine.settings import Settings
 
 _EXPLORERS = 16  # aimed trajectories that every fault gets, in case its risk is rare
+_AIMED_EFFORT = 7  # plain trajectories that take as long as an aimed one, which lasts longer and overloads more
 
 
 class Sampler:
@@ -42,16 +43,19 @@ class Sampler:
         self._sample: Sample | None = None
         self._set_aside: list[tuple[Sample, Floats]] = []
         self._drawn_aside = self.proposal.drawn
-        self._busy_s = 0.0
+        self._busy_s, self._effort = 0.0, 0
         self.spent = 0
 
     def cost(self, proposal: Proposal) -> int:
         """The trajectories that moving to this proposal would take."""
         return proposal.size - int(self.proposal.drawn[proposal.stream == self.proposal.stream].sum())
 
-    def affordable(self, seconds: float) -> int:
-        """The trajectories that fit into this time, at the pace so far."""
-        return int(np.clip(seconds * self.spent / max(self._busy_s, 1e-9), 0, 1e12)) if self.spent else 0
+    def affordable(self, seconds: float, beside: Proposal | None = None) -> int:
+        """The further trajectories that fit into this time, at the pace so far, `beside` those of a proposal."""
+        effort = seconds * self._effort / max(self._busy_s, 1e-9) if self._effort else 0.0
+        if beside:
+            effort -= beside.plain.sum() + _AIMED_EFFORT * beside.aimed.sum()
+        return int(np.clip(effort / (_AIMED_EFFORT if self.proposal.aimed.any() else 1), 0, 1e12))
 
     def move_to(self, proposal: Proposal) -> None:
         """Where its stream is the same, a fault's law must be too, and its counts no lower."""
@@ -68,6 +72,7 @@ class Sampler:
                 self._drawn_aside = self._drawn_aside + old.drawn * ~kept
             sample = self._sample.of_faults(kept).joined(sample)
         self.spent += self.cost(proposal)
+        self._effort += int((proposal.plain - done[0]).sum() + _AIMED_EFFORT * (proposal.aimed - done[1]).sum())
         self.proposal, self._sample = proposal, sample
         events = FIRST_ELEMENT + len(self._simulator.flow_mw)
         self.tally = Tally(

@@ -9,6 +9,7 @@ from n1schemas import GridState, Task
 from n1schemas.base import StateId
 from n1schemas.topics import RESULTS, TASKS
 from n1services.context import Context
+from n1services.grids import ServedGrid
 from n1services.screening.compute import HUNG_AFTER_TIMEOUTS, Compute
 from n1services.screening.metrics import WorkerMetrics
 from n1services.screening.shard import HeldShard, Screened
@@ -16,6 +17,7 @@ from n1services.shell.refusal import Refusal, decode
 from n1services.shell.service import Inputs, Job, Output, Partition, Record, Service
 
 log = logging.getLogger(__name__)
+_HURRIED_S_PER_LINE, _LEAST_HURRIED_S = 0.0008, 0.14
 _STUCK_AFTER_TIMEOUTS = 2 * HUNG_AFTER_TIMEOUTS  # by when ending the compute process should have helped
 
 
@@ -90,7 +92,7 @@ class Worker(Service):
         self._begun[partition] = state.state_id
         self._running = _Running(partition, waiting.offset, now + _STUCK_AFTER_TIMEOUTS * grid.options.timeout_s)
         # The budget is the state's, so shards that take turns here divide it.
-        return partial(held.screen, state, grid.options.budget_s / self._shards_of(grid.name), now)
+        return partial(held.screen, state, _budget_s(grid, skipped > 0) / self._shards_of(grid.name), now)
 
     def finish_job(self, outcome: Screened, now: float) -> Iterable[Output]:
         self._running = None
@@ -116,3 +118,11 @@ class Worker(Service):
 
     def _shards_of(self, grid: str) -> int:
         return sum(held.grid.name == grid for held in self.held.values())
+
+
+def _budget_s(grid: ServedGrid, behind: bool) -> float:
+    """Unless a budget is configured, a worker that is behind trades the accuracy of the rarest risks for latency."""
+    if not behind or "budget_s" in grid.options.model_fields_set:
+        return grid.options.budget_s
+    lines = int(grid.model.branches.is_contingency.sum())
+    return min(max(_HURRIED_S_PER_LINE * lines, _LEAST_HURRIED_S), grid.options.budget_s)
