@@ -1,6 +1,7 @@
 """Run the benchmarks and print each figure beside its target. Exit status 1 means that a target was missed.
 
-Times are in dense trajectories, measured in the same run; see `yardstick`. Give the machine nothing else to do.
+Times are in dense trajectories, measured just before and after each benchmark; see `yardstick`.
+Give the machine nothing else to do.
 """
 
 import argparse
@@ -28,12 +29,12 @@ def main():
         parser.error(f"there is no benchmark {unknown.pop()}")
 
     warm_up()
-    run = targets.Run(options, stressed_118(options.grid, options.machines), dense_trajectory_s())
-    print(f"One dense trajectory takes {1e3 * run.dense_s:.3f} ms.\n\n| benchmark | measured | target | met |")
-    print("|---|---|---|---|")
+    run = targets.Run(options, stressed_118(options.grid, options.machines))
+    print("| benchmark | measured | target | met |\n|---|---|---|---|")
     missed = False
     for name in options.names or targets.BENCHMARKS:
         try:
+            run.dense_s = dense_trajectory_s()
             for label, measured, target, met in targets.BENCHMARKS[name](run):
                 verdict = "" if met is None else "yes" if met else "NO"
                 print(f"| {label} | {measured} | {target} | {verdict} |", flush=True)
@@ -41,7 +42,7 @@ def main():
         except targets.NotRunError as reason:
             print(f"| {name} | not run: {reason} | | |", flush=True)
         if options.json:
-            options.json.write_text(json.dumps({"dense_s": run.dense_s, **run.measured}, indent=1, default=float))
+            options.json.write_text(json.dumps(run.measured, indent=1, default=float))
     return int(missed)
 
 

@@ -1,10 +1,12 @@
 """One worker against two, one core each, on Apache Kafka: `python -m benchmarks.scale_out GRID --machines FILE`.
 
-Both deployments rank the same states, one at a time. The broker, ingest and the publisher share the workers' cores.
+Both deployments rank the same states, taking turns so that a drift in the machine's speed affects them alike. The
+broker, ingest and the publisher share the workers' cores.
 """
 
 import argparse
 import asyncio
+import contextlib
 import json
 import math
 import os
@@ -31,10 +33,10 @@ def run(grid, machines=None, states=5, load=1.0, baseline_shards=2, **screening)
     table = {"source": str(Path(grid).absolute()) if Path(grid).exists() else str(grid)}
     table |= {"budget_s": PATIENCE_S / 2, "timeout_s": PATIENCE_S}
     table |= {"machines": str(Path(machines).absolute())} if machines else {}
-    runs = []
-    with best_broker() as broker:
+    with best_broker() as broker, tempfile.TemporaryDirectory() as folder:
         if not broker.real:
             raise RuntimeError(f"this benchmark needs Apache Kafka, but {broker.why_embedded}")
+        sides = []
         for workers, shards in ((1, baseline_shards), (2, 2)):
             kafka = {"bootstrap_servers": broker.address, "prefix": f"scale-{time.time_ns()}"}
             tables = {
@@ -42,9 +44,9 @@ def run(grid, machines=None, states=5, load=1.0, baseline_shards=2, **screening)
                 "screening": {"threads": 1, **screening},
                 "ingest": {"max_age_s": PATIENCE_S, "deadband": 0},
             }
-            with tempfile.TemporaryDirectory() as folder:
-                deployment = Deployment(Path(folder), kafka, tables, for_tests=False)
-                runs.append(asyncio.run(_measure(deployment, cores[:workers], shards, states, load)))
+            (own := Path(folder, str(workers))).mkdir()
+            sides.append(_Side(Deployment(own, kafka, tables, for_tests=False), cores[:workers], shards))
+        runs = asyncio.run(_measure(sides, states, load))
     (one, ones), (two, twos) = runs
     return {
         "one_worker": one,
@@ -56,38 +58,58 @@ def run(grid, machines=None, states=5, load=1.0, baseline_shards=2, **screening)
     }
 
 
-async def _measure(deployment, cores, shards, states, load):
-    async with deployment:
-        others = [deployment.spawn("ingest"), deployment.spawn("publisher")]
-        workers = [deployment.spawn("worker", launcher=["taskset", "-c", str(core)]) for core in cores]
-        for process in others + workers:
+class _Side:
+    def __init__(self, deployment, cores, shards):
+        self.deployment, self._cores, self._shards, self._seconds = deployment, cores, shards, []
+
+    async def start(self):
+        spawn = self.deployment.spawn
+        others = [spawn("ingest"), spawn("publisher")]
+        self._workers = [spawn("worker", launcher=["taskset", "-c", str(core)]) for core in self._cores]
+        for process in others + self._workers:
             await process.ready(PATIENCE_S)
-        for worker in workers:
-            await worker.reaches("n1_shards_held", shards // len(workers))
-        idle = [worker.memory_mb("VmRSS") for worker in workers]
-        grid, chance = deployment.context().grids["grid"].model, np.random.default_rng(0)
-        rankings, seconds = await deployment.watch("rankings"), []
-        for count in range(1, states + 2):
-            noise = 1 + 0.01 * chance.standard_normal(len(grid.buses.ids))
-            operation = replace(grid.operation, injection_mw=grid.operation.injection_mw * load * noise)
-            sent = await deployment.send(snapshot(grid, operation, time.time()).encode())
-            await until(lambda count=count: len(rankings.messages) >= count, "a ranking", PATIENCE_S)
-            if rankings.messages[-1]["missing_shards"]:
-                raise RuntimeError(f"a shard was not screened:\n{workers[0].log.read_text()}")
-            seconds.append((rankings.records[-1].timestamp - sent.timestamp) / 1000)
+        for worker in self._workers:
+            await worker.reaches("n1_shards_held", self._shards // len(self._workers))
+        self._idle = [worker.memory_mb("VmRSS") for worker in self._workers]
+        self._rankings = await self.deployment.watch("rankings")
+
+    async def rank(self, message):
+        rankings, before = self._rankings, len(self._rankings.messages)
+        sent = await self.deployment.send(message.encode())
+        await until(lambda: len(rankings.messages) > before, "a ranking", PATIENCE_S)
+        if rankings.messages[-1]["missing_shards"]:
+            raise RuntimeError(f"a shard was not screened:\n{self._workers[0].log.read_text()}")
+        self._seconds.append((rankings.records[-1].timestamp - sent.timestamp) / 1000)
+
+    def results(self):
+        rankings = self._rankings
         return (
             {
-                "shards": shards,
-                "first_state_s": seconds[0],  # with the preparation
-                "state_s": seconds[1:],
+                "shards": self._shards,
+                "first_state_s": self._seconds[0],  # with the preparation
+                "state_s": self._seconds[1:],
                 "samples": [ranking["samples"] for ranking in rankings.messages],
                 "converged": all(ranking["accuracy"]["converged"] for ranking in rankings.messages),
-                "worker_idle_mb": idle,
-                "worker_peak_mb": [worker.memory_mb("VmHWM") for worker in workers],
+                "worker_idle_mb": self._idle,
+                "worker_peak_mb": [worker.memory_mb("VmHWM") for worker in self._workers],
                 "largest_ranking_bytes": max(len(record.value) for record in rankings.records),
             },
             rankings.messages,
         )
+
+
+async def _measure(sides, states, load):
+    async with contextlib.AsyncExitStack() as stack:
+        for side in sides:
+            await stack.enter_async_context(side.deployment)
+            await side.start()
+        grid, chance = sides[0].deployment.context().grids["grid"].model, np.random.default_rng(0)
+        for _ in range(states + 1):
+            noise = 1 + 0.01 * chance.standard_normal(len(grid.buses.ids))
+            operation = replace(grid.operation, injection_mw=grid.operation.injection_mw * load * noise)
+            for side in sides:
+                await side.rank(snapshot(grid, operation, time.time()))
+        return [side.results() for side in sides]
 
 
 def _compare(ones, twos):

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from benchmarks import andes_peer, coverage, ingest_rate, large_grid, live_feed, paper_algorithm, scale_out, speed
 from benchmarks.cases import Case
+from benchmarks.yardstick import dense_trajectory_s
+from n1engine.compiled.threads import blas_threads
 
 
 class NotRunError(Exception):
@@ -15,11 +17,12 @@ class NotRunError(Exception):
 class Run:
     options: argparse.Namespace
     case: Case
-    dense_s: float
+    dense_s: float = 0.0
     measured: dict = field(default_factory=dict)
 
     def keep(self, name, values):
-        self.measured[name] = values
+        self.dense_s = (self.dense_s + dense_trajectory_s()) / 2  # a shared machine's speed drifts
+        self.measured[name] = {"dense_s": self.dense_s, "values": values}
         return values
 
     def time(self, label, seconds, most=None, valid=True):
@@ -101,6 +104,9 @@ def _scale_out(run):
     found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000"), states=12))
     ratio, difference = found["speed_ratio"], found["risks"]["largest_difference"]
     yield "Two workers against one, ACTIVSg2000", f"{ratio:.2f} times the speed", "1.6", ratio >= 1.6
+    with blas_threads(1):
+        alone_s = dense_trajectory_s()
+    yield "… BLAS itself, two cores against one", f"{alone_s / dense_trajectory_s():.2f} times the speed", "", None
     yield "… largest difference in a risk", f"{difference}", "0", difference == 0
     yield "… peak memory of each", f"{found['memory_ratio']:.2f} of the lone worker's", "", None
 

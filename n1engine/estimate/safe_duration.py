@@ -20,7 +20,7 @@ _MOST_SAMPLES = 10_000
 _MOST_AT_ONCE = 200_000
 _MOST_IN_HASTE = 10
 _SAME_RISK = 0.1  # a relative change that moves the safe duration by less than the search's own error
-_JITTER, _JITTER_S = 0.3, 2.0  # a larger change that is borne for a moment, or a fast feed would do little else
+_JITTER, _JITTER_S = 0.6, 1.5  # a larger change that is borne for a moment, or a fast feed would do little else
 
 
 class SafeDuration(NamedTuple):

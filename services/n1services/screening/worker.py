@@ -17,6 +17,7 @@ from n1services.shell.refusal import Refusal, decode
 from n1services.shell.service import Inputs, Job, Output, Partition, Record, Service
 
 log = logging.getLogger(__name__)
+_BEHIND_S = 30.0  # after skipping a state; one hiccup of a fast feed must not invite a long screening
 _HURRIED_S_PER_LINE, _LEAST_HURRIED_S = 0.0008, 0.14
 _STUCK_AFTER_TIMEOUTS = 2 * HUNG_AFTER_TIMEOUTS  # by when ending the compute process should have helped
 
@@ -47,6 +48,7 @@ class Worker(Service):
         self._waiting: dict[Partition, _Waiting] = {}  # in turn: a newer state keeps the older one's place
         self._begun: dict[Partition, StateId] = {}
         self._running: _Running | None = None
+        self._behind_until: dict[str, float] = {}
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         self.held = {
@@ -91,8 +93,11 @@ class Worker(Service):
         self._metrics.wait.labels(grid.name).observe(max(0.0, now - waiting.time))
         self._begun[partition] = state.state_id
         self._running = _Running(partition, waiting.offset, now + _STUCK_AFTER_TIMEOUTS * grid.options.timeout_s)
+        if skipped > 0:
+            self._behind_until[grid.name] = now + _BEHIND_S
+        budget_s = _budget_s(grid, now < self._behind_until.get(grid.name, 0))
         # The budget is the state's, so shards that take turns here divide it.
-        return partial(held.screen, state, _budget_s(grid, skipped > 0) / self._shards_of(grid.name), now)
+        return partial(held.screen, state, budget_s / self._shards_of(grid.name), now)
 
     def finish_job(self, outcome: Screened, now: float) -> Iterable[Output]:
         self._running = None
