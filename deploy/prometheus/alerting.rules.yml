@@ -57,7 +57,7 @@ groups:
           runbook: docs/runbook.md#n1norankings
 
       - alert: N1GridUnassessed
-        expr: max by (grid, subject) (n1_health_alerts{subject=~"feed|screening|coverage"}) > 0
+        expr: max by (grid, subject) (n1_health_alerts{subject=~"feed|lag|screening|coverage"}) > 0
         for: 1m
         labels: {team: n1stream, severity: page}
         annotations:
@@ -113,6 +113,17 @@ groups:
         annotations:
           summary: "Messages are being refused as {{ $labels.reason }}."
           runbook: docs/runbook.md#n1deadletters
+
+      - alert: N1UnknownPoints
+        expr: |
+          sum by (grid) (
+            increase(n1_unknown_points_total[10m]) > 0
+              or (n1_unknown_points_total > 0 unless n1_unknown_points_total offset 10m)
+          )
+        labels: {team: n1stream, severity: ticket}
+        annotations:
+          summary: "Measurements name ids that are not in {{ $labels.grid }}, so a switching may have been missed."
+          runbook: docs/runbook.md#n1unknownpoints
 
       - alert: N1RecordsOversized
         expr: sum by (topic) (increase(n1_records_oversized_total[10m])) > 0

@@ -230,6 +230,28 @@ tests:
               summary: "Messages are being refused as invalid."
               runbook: docs/runbook.md#n1deadletters
 
+  - name: an unknown id in the first snapshot, and a later one
+    interval: 1m
+    input_series:
+      - {series: 'n1_unknown_points_total{grid="good"}', values: _x3 0x31}
+      - {series: 'n1_unknown_points_total{grid="bad"}', values: _x3 1x25 2x5}
+    alert_rule_test:
+      - alertname: N1UnknownPoints
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {team: n1stream, severity: ticket, grid: bad}
+            exp_annotations:
+              summary: "Measurements name ids that are not in bad, so a switching may have been missed."
+              runbook: docs/runbook.md#n1unknownpoints
+      - {alertname: N1UnknownPoints, eval_time: 20m, exp_alerts: []}
+      - alertname: N1UnknownPoints
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {team: n1stream, severity: ticket, grid: bad}
+            exp_annotations:
+              summary: "Measurements name ids that are not in bad, so a switching may have been missed."
+              runbook: docs/runbook.md#n1unknownpoints
+
   - name: a topic refuses records
     interval: 1m
     input_series:

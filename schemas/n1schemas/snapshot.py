@@ -1,8 +1,8 @@
 """What an EMS sends."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, StrictFloat
+from pydantic import Field, StrictBool, StrictFloat, model_validator
 
 from n1schemas.base import Message, Part, Time
 
@@ -21,6 +21,13 @@ class BranchValue(Part):
     p_mw: StrictFloat | None = None
     """Flow from the branch's first bus. It holds for this snapshot alone."""
     limit_mva: Annotated[StrictFloat, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        # Unknown fields are ignored, so a misspelt status would otherwise pass without a word.
+        if self.in_service is None and self.p_mw is None and self.limit_mva is None:
+            raise ValueError("a branch needs one of in_service, p_mw and limit_mva")
+        return self
 
 
 class MachineValue(Part):

@@ -90,6 +90,29 @@ def test_a_late_snapshot_gives_only_what_no_newer_one_has(ingest, context):
     assert state.state_time == first.state_time
 
 
+def test_a_late_snapshot_leaves_the_newest_flows_and_does_not_pass_for_a_fresh_one(ingest):
+    (first,) = send(ingest, 200, branches=[{"id": TIGHT, "p_mw": 230}])
+    ingest.now += 5
+    (state,) = send(ingest, None, late_s=9, branches=[{"id": "1-2-1", "limit_mva": 450}, {"id": TIGHT, "p_mw": 1}])
+    assert (state.flow_mw[ROW], state.limit_mw[0], state.received_time) == (230, 450, first.received_time)
+    assert state.age_s == pytest.approx(5.1)
+
+
+def test_an_unknown_branch_is_suspect_for_ten_minutes_and_logged_once_a_minute(ingest, caplog):
+    send(ingest, 200)
+    reversed_ends = [{"id": "3-1-1", "in_service": False}]
+    (state,) = send(ingest, 200, branches=reversed_ends)
+    assert (state.trigger, state.suspect_branches, state.branches_out) == ("quality", ("3-1-1",), [])
+    for seconds in (30, 31):
+        ingest.now += seconds
+        send(ingest, 200, branches=reversed_ends)
+    assert [record.ids for record in caplog.records if record.levelname == "WARNING"] == [["3-1-1"]] * 2
+    ingest.now += 590
+    assert send(ingest, 220)[0].suspect_branches == ("3-1-1",)
+    ingest.now += 10
+    assert send(ingest, 220)[0].suspect_branches == ()
+
+
 def test_a_clock_that_is_a_little_ahead_blocks_nothing(ingest):
     send(ingest, 200, late_s=-50)
     assert send(ingest, 300)[0].flow_mw[ROW] == pytest.approx(162.5)
@@ -128,6 +151,7 @@ GOOD = snapshot(300, START)
         (GOOD.replace(b"-350", b"true"), "invalid", "buses[1].p_mw"),
         (GOOD.replace(b"-350", b"-3.5e8"), "impossible_value", "bus 3"),
         (snapshot(300, START, branches=[{"id": TIGHT, "limit_mva": -5}]), "invalid", "branches[0].limit_mva"),
+        (snapshot(300, START, branches=[{"id": TIGHT, "inService": False}]), "invalid", "branches[0]"),
         (snapshot(300, START, grid="elsewhere"), "unknown_grid", "grid"),
         (snapshot(300, START + 3600), "future_time", "time"),
         (snapshot(None, START, branches=[{"id": "L7", "p_mw": 1}]), "unknown_points", "id 'L7'"),

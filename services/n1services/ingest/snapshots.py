@@ -1,4 +1,4 @@
-"""Checks a snapshot against its grid, and turns it into an update."""
+"""Checks a snapshot against its grid, and turns it into an update. Unknown ids stay in, for the tracker to report."""
 
 from n1schemas import Snapshot
 from n1services.config.sections.ingest import IngestSection
@@ -21,12 +21,11 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
     if named > limits.max_points:
         cause = f"it has {named} points, and {limits.max_points} are allowed"
         raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")
-    buses = [each for each in snapshot.buses if each.id in grid.bus_rows]
-    branches = [each for each in snapshot.branches if each.id in grid.branch_rows]
-    machines = [each for each in snapshot.machines if each.id in grid.machine_rows]
-    known = len(buses) + len(branches) + len(machines)
+    buses, branches, machines = snapshot.buses, snapshot.branches, snapshot.machines
+    tables = (buses, grid.bus_rows), (branches, grid.branch_rows), (machines, grid.machine_rows)
+    known = sum(each.id in rows for points, rows in tables for each in points)
     if named and not known:
-        first = (snapshot.buses or snapshot.branches or snapshot.machines)[0].id
+        first = (buses or branches or machines)[0].id
         remedy = (
             f"Use the grid file's ids, such as bus {grid.model.buses.ids[0]} or branch {grid.model.branches.ids[0]}"
         )
@@ -40,8 +39,9 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
         "machine_in_service": {each.id: each.in_service for each in machines},
     }
     for table, column in (("bus", values["injection_mw"]), ("branch", values["rating_mva"]), ("branch", flows)):
+        rows = grid.bus_rows if table == "bus" else grid.branch_rows
         for name, value in column.items():
-            if abs(value) > limits.max_mw:
+            if abs(value) > limits.max_mw and name in rows:
                 remedy = "Send MW and MVA, or raise ingest.max_mw"
                 raise Refusal("impossible_value", f"{table} {name}", f"{value:g} is beyond {limits.max_mw:g}", remedy)
     return Update(

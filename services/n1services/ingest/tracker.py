@@ -1,5 +1,6 @@
 """One grid's operating state, kept up to date from updates."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
@@ -14,6 +15,11 @@ from n1schemas.base import RejectedPoint
 from n1services.grids import ServedGrid
 from n1services.ingest.update import Quantity, Update, Values
 from n1services.shell.refusal import Refusal
+
+log = logging.getLogger(__name__)
+_MOST_SUSPECTS = 100
+_SUSPECT_S = 600.0  # a status may be sent only once, and must not be forgotten with the next snapshot
+_LOG_INTERVAL_S = 60.0
 
 
 class Latest(BaseModel):
@@ -34,12 +40,14 @@ class Measured(BaseModel):
     points: dict[Quantity, dict[str, tuple[float, float]]] = {}  # value, and the time that orders it
     flows_mw: dict[str, float] = {}
     latest: Latest | None = None
+    unknown_branches: dict[str, float] = {}  # when a snapshot last named each
 
 
 class Tracker:
     def __init__(self, grid: ServedGrid, measured: Measured) -> None:
         self.measured = measured
         self._grid, self._solver = grid, FlowSolver(grid.model)
+        self._logged = float("-inf")
         self._rows: dict[Quantity, dict[str, int]] = {
             "injection_mw": grid.bus_rows,
             "voltage_pu": grid.bus_rows,
@@ -56,7 +64,10 @@ class Tracker:
         # A clock that runs ahead must not make later measurements look old. Kafka's has whole milliseconds.
         order = min(update.time.timestamp(), update.received + 0.001)
         measured, last = self.measured, self.measured.latest
-        values = update.values
+        values: Values = {
+            key: {name: value for name, value in column.items() if name in self._rows[key]}
+            for key, column in update.values.items()
+        }
         is_newest = last is None or order >= last.order
         if not is_newest:
             values = {
@@ -64,8 +75,10 @@ class Tracker:
                 for key, column in values.items()
             }
             if not any(values.values()):
+                self._note_unknown(update)
                 return False
-        flows = dict(update.flows_mw) if is_newest else {}
+        given = update.flows_mw if is_newest else measured.flows_mw
+        flows = {name: flow for name, flow in given.items() if name in self._grid.branch_rows}
         operation = self._changed(self.operation, values)
         try:
             self.state = self._solve(operation, flows)
@@ -74,13 +87,10 @@ class Tracker:
         self.operation, measured.flows_mw = operation, flows
         for key, column in values.items():
             measured.points.setdefault(key, {}).update({name: (float(value), order) for name, value in column.items()})
-        measured.latest = Latest(
-            order=last.order if last and not is_newest else order,
-            time=last.time if last and not is_newest else update.time,
-            received=update.received,
-            trace_id=update.trace_id,
-            coverage=1.0,
-        )
+        self._note_unknown(update)
+        if last is None or is_newest:  # a late message does not show that the feed is alive or complete
+            last = Latest(order=order, time=update.time, received=update.received, trace_id=update.trace_id, coverage=1)
+        measured.latest = self._with_suspects(last)
         return True
 
     def balanced_injection_mw(self) -> Floats:
@@ -113,7 +123,7 @@ class Tracker:
             latest = latest.model_copy(update={"received": last.received, "trace_id": last.trace_id})
         if last and last.order > latest.order:
             latest = latest.model_copy(update={"order": last.order, "time": last.time})
-        measured.latest = latest
+        measured.latest = self._with_suspects(latest)
         if estimate is not None:
             model, held = self._grid.model, measured.points.get("injection_mw", {})
             # Injections keep the order of the last snapshot, since the next always lags the raw points.
@@ -124,6 +134,28 @@ class Tracker:
             measured.flows_mw = dict(zip(model.branches.ids, estimate.flow_mw.tolist(), strict=True))
             self.operation = replace(self.operation, injection_mw=estimate.injection_mw)
             self.state = self._solve(self.operation, measured.flows_mw)
+
+    def _note_unknown(self, update: Update) -> None:
+        if not update.unknown_points:
+            return
+        columns = [(self._rows[key], column) for key, column in update.values.items()]
+        columns.append((self._grid.branch_rows, update.flows_mw))
+        unknown = [(rows, name) for rows, column in columns for name in column if name not in rows]
+        suspects = self.measured.unknown_branches
+        for rows, name in unknown:
+            if rows is self._grid.branch_rows and (name in suspects or len(suspects) < _MOST_SUSPECTS):
+                suspects[name] = update.received
+        if abs(update.received - self._logged) >= _LOG_INTERVAL_S:
+            self._logged, ids = update.received, list(dict.fromkeys(name for _, name in unknown))
+            fields = {"grid": update.grid, "ids": ids[:10], "count": len(ids), "trace_id": update.trace_id}
+            log.warning("ignored ids that are not in the grid; use the grid file's", extra=fields)
+
+    def _with_suspects(self, latest: Latest) -> Latest:
+        """A branch that a snapshot misnames may have been switched without our knowing."""
+        unknown = {n: at for n, at in self.measured.unknown_branches.items() if latest.received - at < _SUSPECT_S}
+        self.measured.unknown_branches = unknown
+        suspects = tuple(dict.fromkeys([*latest.suspect_branches, *unknown]))[:_MOST_SUSPECTS]
+        return latest.model_copy(update={"suspect_branches": suspects})
 
     def _changed(self, operation: Operation, values: Values) -> Operation:
         columns = {}
