@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from tests.alarms.bench import ELEMENT, FAULT, OVERLOADED, Bench, both, report
+from tests.alarms.bench import ELEMENT, FAULT, OVERLOADED, Bench, both, report, threats
 
 
 def test_an_alert_is_raised_updated_and_cleared_within_five_seconds(bench):
@@ -120,3 +120,54 @@ def test_what_is_not_assessed_is_never_cleared_even_if_it_was_about_to_be(bench)
     health = "square/health/screening"
     assert bench.see(report(0, element="not_assessed", fault="not_assessed"), 60) == {health: ("raised", "warning")}
     assert bench.see(report(0)) == both("cleared", "safe") | {health: ("cleared", "safe")}
+
+
+def without_hits(bound):
+    row = replace(report(0.001).faults[0], probability=0.0, std_error=0.0, upper_bound=bound, worst_element=None)
+    return replace(report(0), faults=(row,))
+
+
+@pytest.mark.parametrize("bound", [0.03, 0.06])
+def test_a_sample_without_hits_that_proves_nothing_changes_nothing(bench, bound):
+    bench.see(report(0.05))
+    assert bench.see(without_hits(bound), 60) == {}
+    worse = bench.see(report(0, element="overloaded"), 60)
+    assert worse == both("updated", "emergency") | {OVERLOADED: ("raised", "overloaded")}
+
+
+def test_an_element_is_held_while_a_fault_that_threatened_it_is_not_assessed(bench):
+    bench.see(report(0.05))
+    assert bench.see(report(0, fault="not_assessed"), 60).keys() == {"square/health/screening"}
+    assert bench.see(without_hits(0.02)).items() > both("cleared", "safe").items()
+
+
+def test_an_overload_is_updated_when_its_excess_doubles_but_not_at_every_step(bench):
+    def carry(flow_mw, seconds):
+        return bench.see(report(0, element="overloaded", flow_mw=flow_mw), seconds)
+
+    carry(201, 20)
+    assert [carry(flow_mw, 20) for flow_mw in (203, 200.5, 206)] == [{}] * 3
+    assert carry(400, 0) == {OVERLOADED: ("updated", "overloaded")}
+    assert "at least 200 MW" in bench.last[OVERLOADED].summary
+    assert [carry(700, 9), bench.wait(1)] == [{}, {OVERLOADED: ("updated", "overloaded")}]
+    assert [carry(flow_mw, 6) for flow_mw in (210, 700, 210)] == [{}] * 3
+    assert bench.wait(4) and "at least 10 MW" in bench.last[OVERLOADED].summary
+
+
+def test_a_fault_is_updated_when_it_comes_to_threaten_another_element_for_good(bench):
+    def threaten(t, u, seconds):
+        return bench.see(threats({("F", "T"): t, ("F", "U"): u}), seconds).get(FAULT)
+
+    threaten(0.5, 0, 20)
+    assert [threaten(*step) for step in [(0, 0.6, 5), (0.5, 0, 5), (0.48, 0.5, 60), (0, 0.6, 9)]] == [None] * 4
+    assert bench.wait(1)[FAULT] == ("updated", "emergency")
+    assert "Reduce the flow on U" in bench.last[FAULT].summary and bench.last[FAULT].related == ("U",)
+    assert threaten(0, 0.6, 60) is None
+
+
+def test_a_trip_is_not_announced_as_relief(bench):
+    bench.see(report(0.5))
+    bench.see(report(0, element="overloaded"))
+    assert bench.see(replace(report(0), out_of_service=("T",))).keys() == {FAULT, ELEMENT, OVERLOADED}
+    for alert in bench.last.values():
+        assert alert.status == "cleared" and "is out of service" in alert.summary and "No action" not in alert.summary

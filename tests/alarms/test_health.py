@@ -11,7 +11,7 @@ from tests.alarms.bench import FAULT, both, report
 from tests.support.machines import Driver, context_for
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
 
-FEED, COVERAGE, LATENCY = (f"square/health/{subject}" for subject in ("feed", "coverage", "latency"))
+FEED, LAG, COVERAGE, LATENCY = (f"square/health/{subject}" for subject in ("feed", "lag", "coverage", "latency"))
 
 
 class Line:
@@ -67,6 +67,60 @@ def test_a_stale_feed_is_an_alert_and_clears_nothing(tmp_path, cause):
 
 def test_a_live_feed_that_moves_nothing_is_not_stale_even_with_a_short_limit(tmp_path):
     assert Line(tmp_path, alerts={"stale_after_s": 3}).run(45, SAFE) == []
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+def test_data_that_lag_the_clock_are_an_alert_that_holds_back_no_other(tmp_path, frozen):
+    line = Line(tmp_path)
+    start = line.ingest.now
+
+    def run(seconds, export):
+        stamps = [start + (0 if frozen else line.ingest.now - start + step - 3600) for step in range(seconds)]
+        return [event for step, stamp in enumerate(stamps) for event in line.run(1, export + 3 * (step % 2), stamp)]
+
+    def is_raised_and_cleared():
+        raised = {alert_id for alert_id, status in run(2, RISKY) if status == "raised"}
+        return raised and set(run(4, SAFE)) == {(alert_id, "cleared") for alert_id in raised}
+
+    assert is_raised_and_cleared()
+    assert run(54, SAFE) == []
+    line.restart()
+    assert run(30, SAFE) == [(LAG, "raised")]
+    assert is_raised_and_cleared() and not line.heartbeats[-1].assessed
+    assert line.run(4, SAFE + 20) == [(LAG, "cleared")]
+
+
+def test_the_gauges_show_a_lag(tmp_path):
+    line = Line(tmp_path)
+    for _ in range(75):
+        line.run(1, SAFE, line.ingest.now - 3600)
+    sample = line.context.registry.get_sample_value
+    assert 3590 <= sample("n1_feed_age_seconds", {"grid": "square"}) <= 3601
+    assert sample("n1_health_alerts", {"grid": "square", "subject": "lag"}) == 1
+
+
+def test_one_snapshot_with_an_old_time_gives_only_the_alert_of_a_silent_feed(tmp_path):
+    line = Line(tmp_path)
+    assert line.run(1, SAFE, line.ingest.now - 86400) + line.run(200) == [(FEED, "raised")]
+
+
+def test_a_late_message_is_not_counted_as_a_late_ranking(tmp_path):
+    line = Line(tmp_path)
+    line.run(1, SAFE)
+    line.run(5)
+    late = snapshot(None, line.ingest.now - 20, branches=[{"id": TIGHT, "limit_mva": 190}])
+    (state,) = line.ingest.give("measurements", late)
+    line.publisher.give("states", state), line.worker.give("states", state)
+    line.run(1)
+    sample = line.context.registry.get_sample_value
+    assert sample("n1_rankings_total", {"grid": "square", "status": "ok"}) == 2
+    assert sample("n1_sla_rankings_total", {"grid": "square", "outcome": "late"}) == 0
+
+
+def test_a_health_alert_is_lowered_without_delay(bench):
+    screening = "square/health/screening"
+    assert bench.see(report(0, fault="not_assessed"), 0, {0: "failed"}) == {screening: ("raised", "emergency")}
+    assert bench.see(report(0, fault="not_assessed"), 0) == {screening: ("updated", "warning")}
 
 
 def test_a_feed_that_never_starts_is_stale(tmp_path):

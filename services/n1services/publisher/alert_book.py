@@ -20,9 +20,10 @@ from n1services.publisher import flood, wording
 from n1services.publisher.condition import Condition, Finding, Key
 from n1services.publisher.findings import ERROR_BAND
 from n1services.publisher.shelves import Shelves
+from n1services.publisher.unranked import Unranked
 from n1services.shell.service import utc
 
-_SUMMARY_INTERVAL_S = 10.0  # between updates of the list in a flood summary
+_UPDATE_INTERVAL_S = 10.0  # between updates of an instruction, or of the list in a flood summary
 
 
 class Entry(Condition):
@@ -30,7 +31,24 @@ class Entry(Condition):
     life: str  # tells this alert from earlier ones of the same alert_id
     last: Alert | None = None  # None until it is raised
     last_cause: str = ""
+    last_excess_mw: float | None = None
+    last_target: str = ""
+    outdated_since: float | None = None
     events: int = 0
+
+    def instruction_is_outdated(self, now: float) -> bool:
+        """An excess that has doubled counts at once. One that has halved, or another element, must first last."""
+        finding = self.finding
+        # A checkpoint may lack these two.
+        self.last_excess_mw = self.last_excess_mw or finding.excess_mw
+        self.last_target = self.last_target or next(iter(self.last.related if self.last else ()), "")
+        growth = finding.excess_mw / self.last_excess_mw if finding.excess_mw and self.last_excess_mw else 1.0
+        if growth > 0.5 and (not finding.targets or self.last_target in finding.targets):
+            self.outdated_since = None
+            return growth >= 2
+        if self.outdated_since is None:
+            self.outdated_since = now
+        return now - self.outdated_since >= _UPDATE_INTERVAL_S
 
 
 class AlertBook(BaseModel):
@@ -39,6 +57,8 @@ class AlertBook(BaseModel):
     grid: str
     entries: dict[str, Entry] = {}  # by alert_id
     about: AboutState | None = None  # the state last ranked
+    ranked_at: float = 0.0
+    out_of_service: tuple[str, ...] = ()
     lives: Counter[str] = Counter()  # by alert_id, since that state
     shelves: Shelves = Shelves()
     withheld: list[str] = []
@@ -60,11 +80,11 @@ class AlertBook(BaseModel):
         """While the measurements cannot be trusted, a ranking may raise alerts but not lower them."""
         return self.finds("feed") or self.finds("coverage")
 
-    def rank(self, about: AboutState) -> None:
+    def rank(self, about: AboutState, now: float) -> None:
         """Name the state that the next findings are about."""
         if self.about is None or about.state_id != self.about.state_id:
             self.lives = Counter()
-        self.about = about
+        self.about, self.ranked_at = about, now
 
     def observe(self, source: str, findings: Iterable[Finding], now: float) -> None:
         """Take all that one source now finds. Its other conditions start to clear."""
@@ -84,14 +104,20 @@ class AlertBook(BaseModel):
         for entry in self.entries.values():
             entry.restart_off_delay(now)
 
-    def tick(self, options: AlertsSection, now: float) -> list[Alert]:
-        """The events that are due."""
+    def tick(self, options: AlertsSection, now: float, unranked: Unranked | None = None) -> list[Alert]:
+        """The events that are due. `unranked` is given while a newer state waits for its ranking."""
         blind = self.blind
         for entry in self.entries.values():
-            if blind and entry.falling and entry.finding.kind != "health":
-                entry.restart_off_delay(now)
-            else:
+            finding = entry.finding
+            if not entry.falling or finding.kind == "health":
                 entry.settle(options, now)
+            elif blind:
+                entry.restart_off_delay(now)
+            elif unranked is None:
+                entry.settle(options, now)
+            elif not unranked.may_be_worse((finding.subject, *finding.related)):
+                # Under a fast feed some state always waits, so a ranking after the delay must be enough.
+                entry.settle(options, self.ranked_at)
         shelved = {key: end for key, entry in self.entries.items() if (end := self.shelves.until(entry.finding, now))}
         self._summarise(shelved, options, now)
         events, withheld = [], set(self.withheld)
@@ -126,18 +152,19 @@ class AlertBook(BaseModel):
             return "updated" if shelved_until != last.shelved_until else None
         if (last.level, entry.last_cause) != (finding.level, finding.cause):
             return "updated"
+        due = now - last.time.timestamp() >= _UPDATE_INTERVAL_S
         if entry.source == "flood":
-            due = now - last.time.timestamp() >= _SUMMARY_INTERVAL_S
             return "updated" if due and set(last.related) != set(finding.related) else None
-        return "updated" if _doubled_or_halved(last, finding) else None
+        return "updated" if (entry.instruction_is_outdated(now) and due) or _doubled_or_halved(last, finding) else None
 
     def _event(self, alert_id: str, status: AlertStatus, shelved_until: datetime | None, now: float) -> Alert:
         entry = self.entries[alert_id]
         finding, last, cleared = entry.finding, entry.last, status == "cleared"
         entry.events += 1
+        related = last.related if last else ()
         alert = Alert(
-            **finding.model_dump(exclude={"cause", "support", "summary"}),
-            summary=wording.cleared(*finding.key) if cleared else finding.summary,
+            **finding.model_dump(exclude={"cause", "support", "summary", "excess_mw", "targets"}),
+            summary=wording.cleared(*finding.key, related, self.out_of_service) if cleared else finding.summary,
             event_id=digest(alert_id, entry.life, entry.events, status),
             alert_id=alert_id,
             grid=self.grid,
@@ -150,6 +177,8 @@ class AlertBook(BaseModel):
             raised_time=last.raised_time if last else utc(now),
         )
         entry.last, entry.last_cause = None if cleared else alert, finding.cause
+        entry.last_excess_mw, entry.last_target = finding.excess_mw, next(iter(finding.targets), "")
+        entry.outdated_since = None
         return alert
 
 

@@ -28,6 +28,8 @@ class Finding(BaseModel):
     assumed: bool = False
     cause: str = ""  # a change of it is announced, as a change of level is
     support: Support = "clear"
+    excess_mw: float | None = None  # of an overload
+    targets: tuple[str, ...] = ()  # the element that a fault's sentence names, then those about as much at risk
 
     @property
     def key(self) -> Key:
@@ -96,7 +98,7 @@ class Condition(BaseModel):
         else:
             delay_s, marginal_s = options.on_delay_s, options.marginal_on_delay_s
         if (
-            (change.to.support == "urgent" and not self.falling)
+            change.to.support == "urgent"
             or (change.clear_since is not None and now - change.clear_since >= delay_s)
             or now - change.since >= max(delay_s, marginal_s)
         ):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from urllib.parse import quote
 
 from pydantic import BaseModel
@@ -20,6 +21,7 @@ from n1services.publisher.alert_book import AlertBook
 from n1services.publisher.findings import Reading
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.publisher.shelves import check_shelf
+from n1services.publisher.unranked import Unranked
 from n1services.shell.service import Output, utc
 
 _BEATS_TO_EXPIRE = 3
@@ -40,33 +42,39 @@ class Desk:
 
     def __post_init__(self) -> None:
         self._book, self._options, self._sla = self.memory.book, self.config[AlertsSection], self.config[SlaSection]
-        self._newest: GridState | None = None
+        self._unranked = Unranked(self.grid)
+        self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
         self._beat_at = float("-inf")
 
     def see_state(self, state: GridState, when: float) -> None:
-        self.memory.feed.see(state, when)
-        if state.fingerprint == self.grid.fingerprint and state.state_id == self.memory.feed.state:
-            self._newest = state
+        self.memory.feed.see(state, when, self._options.stale_after_s)
+        if state.state_id == self.memory.feed.state:
+            self._unranked.add(state)
 
     def see_ranking(
         self, report: Report, failures: Mapping[int, str], about: AboutState, now: float
     ) -> Iterator[Output]:
         """`failures` says why each missing shard is missing."""
         book, grid, options = self._book, self.grid, self._options
-        book.rank(about)
+        book.rank(about, now)
+        self._unranked.ranked(about.state_id)
         book.observe("screening", health.screening(report, failures, grid.options.shards), now)
         poor = health.coverage(about, options.min_coverage, book.standing("coverage"))
         book.observe("coverage", poor, now)
         standing = book.standing("ranking")
         if len(failures) < grid.options.shards:
-            book.observe("ranking", Reading(report, grid.settings, options, standing, self._loading).findings(), now)
+            book.out_of_service = report.out_of_service
+            reading = Reading(report, grid.settings, options, standing, self._unranked.loading)
+            book.observe("ranking", reading.findings(), now)
         else:
             book.observe("ranking", standing.values(), now)
         return self._events(now)
 
     def acknowledged(self, ranking: Ranking, now: float) -> None:
         self.metrics.count_ranking(ranking, now)
-        if ranking.trigger != "age":  # such a state was prompted by the clock, not by its measurement
+        before, self._timed = self._timed, (ranking.trace_id, ranking.received_time)
+        # A state that the clock or a late message prompted says nothing of its newest measurement's latency.
+        if ranking.trigger != "age" and self._timed != before:
             seconds = max(0.0, now - ranking.received_time.timestamp())
             late = seconds > self._sla.latency_of(ranking.grid)
             self.metrics.count_latency(ranking.grid, seconds, late)
@@ -91,9 +99,11 @@ class Desk:
 
     def _events(self, now: float) -> Iterator[Output]:
         feed, name, max_age_s = self.memory.feed, self.grid.name, self.config[IngestSection].max_age_s
-        self._book.observe("feed", feed.findings(name, self._options.stale_after_s, max_age_s, now), now)
+        book, options = self._book, self._options
+        book.observe("feed", feed.findings(name, options.stale_after_s, max_age_s, book.standing("feed"), now), now)
         self.metrics.feed_age.labels(name).set(feed.feed_age_s(max_age_s, now))
-        return alert_outputs(self._book.tick(self._options, now))
+        waiting = book.about is not None and feed.state > book.about.state_id
+        return alert_outputs(book.tick(options, now, self._unranked if waiting else None))
 
     def _heartbeat(self, now: float) -> Heartbeat:
         book, standing = self._book, self._book.raised()
@@ -101,18 +111,12 @@ class Desk:
             grid=book.grid,
             time=utc(now),
             expires=utc(now + _BEATS_TO_EXPIRE * self._options.heartbeat_s),
-            assessed=book.about is not None and not book.blind and not book.finds("screening"),
+            assessed=book.about is not None and not (book.blind or book.finds("screening") or book.finds("lag")),
             active=sum(alert.active for alert in standing),
             withheld=len(book.withheld),
             standing=tuple(standing),
             shelves=tuple(book.shelves.by_subject.values()),
         )
-
-    def _loading(self, element: str) -> float:
-        row, state = self.grid.branch_rows.get(element), self._newest
-        if row is None or state is None or row >= min(len(state.limit_mw), len(state.flow_mw)):
-            return 0.0
-        return abs(state.flow_mw[row]) / limit if (limit := state.limit_mw[row]) else 0.0
 
 
 def alert_outputs(events: Sequence[Alert]) -> Iterator[Output]:

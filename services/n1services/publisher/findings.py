@@ -12,6 +12,8 @@ from n1services.publisher.condition import Finding, Key, Support
 
 ERROR_BAND = 2.0  # standard errors by which a risk must be past a threshold to be clearly so
 _MOST_RELATED = 20
+_LEAST_EXCESS = 0.02  # of a limit; a smaller excess doubles with every ripple
+_ABOUT_AS_MUCH = 0.8  # of a fault's worst pair risk
 
 
 class Reading:
@@ -35,7 +37,12 @@ class Reading:
         self._assumed = bool(report.assumptions)
         self._threatens: dict[str, list[str]] = defaultdict(list)
         self._threatened_by: dict[str, list[str]] = defaultdict(list)
+        self._targets: dict[str, list[str]] = defaultdict(list)
+        worst: dict[str, float] = {}
         for pair in sorted(report.pairs, key=lambda pair: -pair.probability):
+            least = worst.setdefault(pair.fault, pair.probability - ERROR_BAND * pair.std_error)
+            if pair.probability + ERROR_BAND * pair.std_error >= _ABOUT_AS_MUCH * least:
+                self._targets[pair.fault].append(pair.element)
             if pair.probability + ERROR_BAND * pair.std_error >= settings.warning:
                 self._threatens[pair.fault].append(pair.element)
                 self._threatened_by[pair.element].append(pair.fault)
@@ -50,7 +57,7 @@ class Reading:
     def _fresh(self) -> Iterator[Finding]:
         for rank, element in enumerate(self._report.elements, 1):
             if element.level == "overloaded":
-                summary = wording.overloaded(element, self._assumed)
+                summary, limit_mw = wording.overloaded(element, self._assumed), element.limit_mw or 0
                 yield Finding(
                     kind="overloaded",
                     subject=element.id,
@@ -59,6 +66,7 @@ class Reading:
                     summary=summary,
                     assumed=self._assumed,
                     support="urgent",
+                    excess_mw=max(abs(element.base_flow_mw or 0) - limit_mw, _LEAST_EXCESS * limit_mw, 1.0),
                 )
             elif element.level in ("warning", "emergency"):
                 yield self._element(element, rank, element.level)
@@ -76,6 +84,7 @@ class Reading:
             probability=row.probability,
             std_error=row.std_error,
             related=_worst_first(row.worst_element, self._threatens[row.id]),
+            targets=_worst_first(row.worst_element, self._targets[row.id])[:_MOST_RELATED],
             assumed=self._assumed,
             support=self._rising(row, level),
             summary=wording.fault(row, worst, self._report.threshold_s, self._assumed),
@@ -128,15 +137,26 @@ class Reading:
                 return new.model_copy(update={"related": related})
             summary = wording.standing(old.subject if old.kind == "fault" else None, over[0], self._assumed)
             change = {"summary": summary, "cause": "overloaded", "probability": None, "std_error": None, "rank": None}
-            return old.model_copy(update={**change, "related": related if old.kind == "fault" else old.related})
+            elements = {"related": related, "targets": related} if old.kind == "fault" else {}
+            return old.model_copy(update={**change, **elements})
         unknown = any(self._elements[n].level == "not_assessed" for n in watched if n in self._elements)
         if unknown and old.cause == "overloaded" and not worse:
             return old
+        if not worse and self._in_doubt(old):
+            return old.model_copy(update={"support": "held"})
         if worse or row is None:
             return None
         if old.kind == "element" and self._report.status == "partial" and new:
             return old  # its worst fault may be among those not assessed
         return self._fallen(old, row)
+
+    def _in_doubt(self, old: Finding) -> bool:
+        """Whether a fault behind the finding is not assessed, or has no hits in a sample too small to show safety."""
+        if old.subject in self._report.out_of_service:
+            return False
+        faults = (old.subject,) if old.kind == "fault" else old.related
+        rows = [self._faults[name] for name in faults if name in self._faults]
+        return any(row.level == "not_assessed" or (row.upper_bound or 0) >= self._settings.warning for row in rows)
 
     def _relieved(self, old: Finding) -> Finding:
         row = self._elements.get(old.subject)
@@ -154,6 +174,8 @@ class Reading:
             ceiling, hysteresis = risk.upper_bound, 0.0
         if (support := _falling(ceiling, settings.warning, hysteresis)) != "held":
             return old.gone(support)
+        if not risk.probability:  # it would be announced as no risk, and forget what it watches
+            return old.model_copy(update={"support": "held"})
         level = old.level
         if level == "emergency" and (support := _falling(ceiling, settings.emergency, hysteresis)) != "held":
             level = "warning"

@@ -13,7 +13,7 @@ from n1services.config.sections.sla import SlaSection
 from n1services.publisher import wording
 from n1services.publisher.condition import Finding, Key
 
-SUBJECTS = ("screening", "feed", "coverage", "latency")
+SUBJECTS = ("screening", "feed", "lag", "coverage", "latency")
 _COVERAGE_HYSTERESIS = 0.25  # of the way from the least coverage to full
 _SLOTS = 30  # in the latency window
 
@@ -38,27 +38,42 @@ def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list
 class FeedWatch(BaseModel):
     """Judges a feed by its states, so that a dead ingest counts too."""
 
-    moved: float  # when a state last showed a new measurement; at first, when the watch began
+    moved: float  # when the time of a state last advanced; at first, when the watch began
+    changed: float = 0.0  # when its values last did
+    lagging_since: float | None = None
     state: StateId = StateId(-1, -1)
     state_time: datetime | None = None
     age_s: float = 0.0
 
-    def see(self, state: GridState, when: float) -> None:
+    def see(self, state: GridState, when: float, stale_after_s: float) -> None:
         if state.state_id <= self.state:
             return
         # A source that has frozen may go on sending its last values, with their old time.
-        if state.state_time != self.state_time or state.trigger not in ("age", "first"):
+        if self.state_time is None or state.state_time > self.state_time:
             self.moved = when
+        if state.trigger not in ("age", "first"):
+            self.changed = when
+        if when - state.age_s - state.state_time.timestamp() <= stale_after_s:
+            self.lagging_since = None
+        elif self.lagging_since is None:
+            self.lagging_since = when
         self.state, self.state_time, self.age_s = state.state_id, state.state_time, state.age_s
 
     def feed_age_s(self, max_age_s: float, now: float) -> float:
         """A lower bound: measurements that move no flow show only in the next state, up to `max_age_s` later."""
-        return max(self.age_s, now - self.moved - max_age_s)
+        stamped = self.state_time.timestamp() if self.state_time else now
+        return max(self.age_s, now - min(self.moved, stamped) - max_age_s)
 
-    def findings(self, grid: str, stale_after_s: float, max_age_s: float, now: float) -> list[Finding]:
-        if self.feed_age_s(max_age_s, now) <= stale_after_s:
-            return []
-        return _finding("feed", "emergency", wording.stale(grid, self.state_time))
+    def findings(
+        self, grid: str, stale_after_s: float, max_age_s: float, standing: Collection[Key], now: float
+    ) -> list[Finding]:
+        """`feed` if nothing new comes. `lag` if something does, but under a time that is old or stands still."""
+        silent = max(self.age_s, now - max(self.moved, self.changed) - max_age_s) > stale_after_s
+        found = _finding("feed", "emergency", wording.stale(grid, self.state_time)) if silent else []
+        lags = now - min(self.moved, self.lagging_since or now) - max_age_s > stale_after_s
+        if lags and self.state_time and (not silent or ("health", "lag") in standing):
+            found += _finding("lag", "warning", wording.lagging(grid, self.state_time))
+        return found
 
 
 class LatencyWatch(BaseModel):

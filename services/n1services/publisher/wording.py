@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from datetime import datetime
 
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report
@@ -15,6 +15,7 @@ _NOT_SAFE = "Do not take the absence of alerts for safety; standing alerts are k
 _RECOVERED = {
     "screening": "The whole grid is assessed again.",
     "feed": "Measurements are arriving again.",
+    "lag": "Measurements carry the present time again.",
     "coverage": "Enough of the grid is measured again.",
     "latency": "Rankings are on time again.",
     "flood": "No alerts are held back any more.",
@@ -93,6 +94,11 @@ def stale(grid: str, newest: datetime | None) -> str:
     return f"Grid {grid} is not assessed: {why}. Check the feed and the ingest service. {_NOT_SAFE}"
 
 
+def lagging(grid: str, newest: datetime) -> str:
+    what = f"Measurements of grid {grid} arrive, but the newest is stamped {newest:%Y-%m-%d %H:%M:%S}Z"
+    return f"{what}. Alerts follow these data, which may not show the present. Check the source's clock and backlog."
+
+
 def poor_coverage(about: AboutState) -> str:
     what = f"Only {_percent(about.coverage)} of grid {about.grid} rests on current measurements"
     suspects = [*(point.tag for point in about.rejected_points), *about.suspect_branches][:3]
@@ -117,7 +123,12 @@ def no_answer(timeout_s: float) -> str:
     return f"no worker answered within {timeout_s:g} s. Check the workers"
 
 
-def cleared(kind: AlertKind, subject: str) -> str:
+def cleared(kind: AlertKind, subject: str, related: Sequence[str], out_of_service: Container[str]) -> str:
+    check = "If that was not planned, it has tripped: check the branches that took over its flow."
+    if kind != "health" and subject in out_of_service:
+        return f"{subject} is out of service, which ends this alert. {check}"
+    if kind == "fault" and related and related[0] in out_of_service:
+        return f"{related[0]}, which a fault on line {subject} threatened, is out of service. {check}"
     return {
         "fault": f"A fault on line {subject} is no longer a threat.",
         "element": f"{subject} is no longer threatened by faults.",
