@@ -43,9 +43,9 @@ def deliver(driver, *messages):
     return driver.work()
 
 
-def heartbeat(lasts_s=30):
-    now = time.time()
-    return Heartbeat(grid="square", time=utc(now), expires=utc(now + lasts_s), assessed=True, active=0, withheld=0)
+def heartbeat(lasts_s=30, standing=(), assessed=True):
+    now, counts = time.time(), {"active": len(standing), "withheld": 0, "assessed": assessed}
+    return Heartbeat(grid="square", time=utc(now), expires=utc(now + lasts_s), standing=standing, **counts)
 
 
 def test_alertmanager_raise_escalate_shelve_and_resolve(sink, alertmanager):
@@ -112,6 +112,59 @@ async def test_rsyslog_parses_each_event_and_names_stay_text(sink, rsyslog, tran
         ("1", "n1stream", "local0.info", "heartbeat", None),
     ]
     assert messages[0]["subject"] == messages[0]["text"].removeprefix("\ufeff") == AWKWARD.replace("\r\n", "  ")
+
+
+def test_a_syslog_heartbeat_stays_small_however_many_alerts_stand(sink):
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(10)
+        driver = sink(type="syslog", host="127.0.0.1", port=receiver.getsockname()[1], transport="udp")
+        deliver(driver, heartbeat(standing=[event(subject=f"F{n}") for n in range(20)]))
+        message = receiver.recv(70_000)
+    assert b'active="20"' in message and b"standing" not in message and len(message) < 480
+
+
+def test_a_failing_heartbeat_backs_off_and_delays_no_event(sink, webhook):
+    driver, webhook.status = sink(type="webhook", url=webhook.url, first_retry_s=5), 400
+    deliver(driver, heartbeat())
+    deliver(driver, heartbeat())
+    assert (len(webhook.requests), driver.sample("n1_sink_failing")) == (1, 1)
+    webhook.status = 200
+    deliver(driver, alert := event())
+    assert webhook.taken[0]["event_id"] == alert.event_id
+
+
+def reconcile(driver, beat, *events):
+    deliver(driver, beat, *events)
+    driver.now += 5
+    driver.work()
+
+
+def test_heartbeats_make_up_for_events_that_were_never_read(sink, alertmanager):
+    driver = sink(type="alertmanager", url=alertmanager.url, heartbeats=False)
+    deliver(driver, event(), kept := event(subject="G"))
+    standing = [kept, event(subject="H")]
+    reconcile(driver, heartbeat(standing=standing, assessed=False))
+    assert sorted(alertmanager.firing()) == [("F", "warning"), ("G", "warning"), ("H", "warning")]
+    reconcile(driver, heartbeat(standing=standing))
+    driver.now += 60
+    driver.work()
+    assert sorted(alertmanager.firing()) == [("G", "warning"), ("H", "warning")]
+
+
+@pytest.mark.parametrize("heartbeat_first", [False, True])
+def test_a_heartbeat_out_of_step_with_the_events_adds_none(sink, webhook, heartbeat_first):
+    driver = sink(type="webhook", url=webhook.url, heartbeats=False)
+    deliver(driver, *(before := [event(), event(subject="G")]))
+    reflected = [event("cleared"), event(subject="H")]
+    beat = heartbeat(standing=[before[1], reflected[1]])
+    later = [event("cleared", subject="G"), event(subject="I")]
+    if heartbeat_first:
+        reconcile(driver, beat, *reflected, *later)
+    else:
+        deliver(driver, *reflected, *later)
+        reconcile(driver, beat)
+    assert [each["event_id"] for each in webhook.taken] == [each.event_id for each in before + reflected + later]
 
 
 @pytest.mark.parametrize("written", [SECRET, "whsec_" + base64.b64encode(SECRET.encode()).decode()])

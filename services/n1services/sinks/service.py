@@ -16,6 +16,7 @@ from n1services.config.sections.sinks import SinkSection
 from n1services.shell.refusal import Refusal, dead_letter, decode
 from n1services.shell.service import Inputs, Job, Output, Partition, Record, Service
 from n1services.sinks.metrics import SinkMetrics
+from n1services.sinks.reconciler import Reconciler
 from n1services.sinks.target import Rejected, Target, Undelivered
 
 log = logging.getLogger(__name__)
@@ -32,7 +33,7 @@ class Saved(BaseModel):
 
 @dataclass(frozen=True)
 class _Event:
-    record: Record
+    record: Record | None  # None for one that follows from a heartbeat
     alert: Alert
 
 
@@ -40,6 +41,12 @@ class _Event:
 class _Attempt:
     what: _Event | Heartbeat | None  # None for a resending
     began: float
+
+
+@dataclass
+class _Backoff:
+    seconds: float = 0.0
+    until: float = 0.0
 
 
 class Sink(Service):
@@ -58,7 +65,9 @@ class Sink(Service):
         self._events: deque[_Event] = deque()
         self._heartbeats: dict[str, Heartbeat] = {}
         self._attempt: _Attempt | None = None
-        self._retry_at = self._resend_at = self._backoff_s = 0.0
+        self._reconciler, self._resend_at = Reconciler(), 0.0
+        # Apart, so that no event waits because a heartbeat or a resending has failed.
+        self._event_backoff, self._upkeep_backoff = _Backoff(), _Backoff()
         self._count()
 
     def save(self) -> str:
@@ -66,11 +75,14 @@ class Sink(Service):
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
         if record.topic == HEARTBEATS.name:
+            heartbeat = decode(Heartbeat, record)
+            if not catching_up:  # an older one may list what was cleared before the take-over
+                self._reconciler.see_heartbeat(heartbeat, now)
             if self._options.heartbeats:
-                heartbeat = decode(Heartbeat, record)
                 self._heartbeats[heartbeat.grid] = heartbeat
             return ()
         alert = decode(Alert, record)
+        self._reconciler.see_event(alert)
         if catching_up and record.time < self._memory.born - _RECENT_S:
             self._events = deque(each for each in self._events if each.alert.alert_id != alert.alert_id)
             if alert.status == "cleared" and alert.alert_id not in self._memory.standing:
@@ -81,7 +93,7 @@ class Sink(Service):
         return ()
 
     def next_job(self, now: float) -> Job | None:
-        if now < self._retry_at:
+        if now < self._event_backoff.until:
             return None
         target, standing = self._target, self._memory.standing
         self._heartbeats = {grid: each for grid, each in self._heartbeats.items() if each.expires.timestamp() > now}
@@ -89,12 +101,17 @@ class Sink(Service):
         while self._events and self._events[0].alert.event_id in self._memory.delivered:
             self._events.popleft()
             self._count()
+        if not self._events and (missed := self._reconciler.missed(standing, now)):
+            log.warning("a heartbeat shows events that were not read", extra={"sink": self._sink, "count": len(missed)})
+            self._events.extend(_Event(None, alert) for alert in missed)
         if self._events:
             event = self._events[0]
             self._attempt, call = (
                 _Attempt(event, now),
                 partial(target.send, event.alert, standing.get(event.alert.alert_id)),
             )
+        elif now < self._upkeep_backoff.until:
+            return None
         elif standing and target.resend_interval_s() and now >= self._resend_at:
             self._attempt, call = _Attempt(None, now), partial(target.resend, list(standing.values()))
         elif self._heartbeats:  # last, so that a heartbeat also says that the receiver is up to date
@@ -121,16 +138,17 @@ class Sink(Service):
         return outputs
 
     def unfinished(self) -> dict[Partition, int]:
-        return {Partition(ALERTS.name, each.record.partition): each.record.offset for each in reversed(self._events)}
+        records = [each.record for each in reversed(self._events) if each.record]
+        return {Partition(ALERTS.name, record.partition): record.offset for record in records}
 
     def problem(self, now: float) -> str | None:
         stuck = self._attempt and now - self._attempt.began > _STUCK_AFTER_TIMEOUTS * self._target.timeout_s
         return "a delivery does not end" if stuck else None
 
     def _delivered(self, what: _Event | Heartbeat | None, now: float) -> None:
-        if self._backoff_s:
+        if self._failing:
             log.info("the sink works again", extra={"sink": self._sink})
-            self._backoff_s = 0.0
+            self._event_backoff, self._upkeep_backoff = _Backoff(), _Backoff()
         if what is None:
             self._metrics.deliveries.labels(self._sink, "resend").inc()
             self._resend_at = now + (self._target.resend_interval_s() or 0)
@@ -139,7 +157,8 @@ class Sink(Service):
             self._drop(what)
         else:
             alert = self._events.popleft().alert
-            self._memory.delivered = [*self._memory.delivered, alert.event_id][-_REMEMBERED_EVENTS:]
+            if what.record:  # else its record may yet come, behind older events that it must then undo
+                self._memory.delivered = [*self._memory.delivered, alert.event_id][-_REMEMBERED_EVENTS:]
             if alert.status == "cleared":
                 self._memory.standing.pop(alert.alert_id, None)
             else:
@@ -157,13 +176,14 @@ class Sink(Service):
         if what.alert.status == "cleared":  # or resending would keep it alive for ever
             self._memory.standing.pop(what.alert.alert_id, None)
         refusal = Refusal("sink_rejected", f"sink {self._sink}", str(outcome), "See the receiver's log")
-        return [dead_letter(self.name, what.record, self._alerts_topic, refusal)]
+        return [dead_letter(self.name, what.record, self._alerts_topic, refusal)] if what.record else []
 
     def _back_off(self, what: _Event | Heartbeat | None, outcome: Undelivered, now: float) -> None:
-        self._backoff_s = min(2 * self._backoff_s or self._options.first_retry_s, self._options.longest_retry_s)
-        self._retry_at = now + self._backoff_s
+        backoff = self._event_backoff if isinstance(what, _Event) else self._upkeep_backoff
+        backoff.seconds = min(2 * backoff.seconds or self._options.first_retry_s, self._options.longest_retry_s)
+        backoff.until = now + backoff.seconds
         self._resend_at = 0.0  # the receiver may come back having forgotten
-        fields = {**self._fields(what), "cause": str(outcome), "retry_in_s": self._backoff_s}
+        fields = {**self._fields(what), "cause": str(outcome), "retry_in_s": backoff.seconds}
         log.warning("could not deliver; trying again", extra=fields)
 
     def _drop(self, heartbeat: Heartbeat) -> None:
@@ -174,9 +194,13 @@ class Sink(Service):
         ids = what.alert.model_dump(include={"alert_id", "event_id", "trace_id"}) if isinstance(what, _Event) else {}
         return {"sink": self._sink, **ids}
 
+    @property
+    def _failing(self) -> bool:
+        return bool(self._event_backoff.seconds or self._upkeep_backoff.seconds)
+
     def _count(self) -> None:
         self._metrics.backlog.labels(self._sink).set(len(self._events))
-        self._metrics.failing.labels(self._sink).set(bool(self._backoff_s))
+        self._metrics.failing.labels(self._sink).set(self._failing)
 
 
 def _failure_of(call: Callable[[], None]) -> Undelivered | None:

@@ -36,7 +36,7 @@ class Syslog(Target, TlsOptions):
         self._write(severity, alert.time, alert.status, fields, alert.summary)
 
     def beat(self, heartbeat: Heartbeat) -> None:
-        fields = heartbeat.model_dump(mode="json", exclude={"schema_", "time", "shelves"})
+        fields = heartbeat.model_dump(mode="json", exclude={"schema_", "time", "shelves", "standing"})
         self._write(_INFO, heartbeat.time, "heartbeat", fields, f"Grid {heartbeat.grid} is being watched.")
 
     def _write(self, severity: int, time: datetime, name: str, fields: dict[str, Any], text: str) -> None:
