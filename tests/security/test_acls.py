@@ -83,9 +83,12 @@ async def test_the_documented_acls_are_enough_and_each_is_used(secured, deployme
     await until(lambda: {each["service"] for each in letters.messages} >= {*SERVICES[:3], "sink-ems"}, "dead letters")
     for name, host in hosts.items():
         assert await host.metric("n1_kafka_reconnects_total") == 0, name
-    for name in ("ingest", "publisher", "sinks"):  # only a restart reads a checkpoint
+
+    async def restart(name):  # nothing else reads a checkpoint
         await hosts[name].stop()
         await deployment.host(name, env=login(secured, name))
+
+    await asyncio.gather(*map(restart, ("ingest", "publisher", "sinks")))
 
     log = "\n".join(line for line in secured.log()[before:].splitlines() if "User:n1-" in line)
     assert [line for line in log.splitlines() if "is Denied" in line] == []

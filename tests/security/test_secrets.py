@@ -14,16 +14,18 @@ SECRETS = {"TOKEN": "token-hush-hush", "SIGNING": "signing-key-hush-hush", "VIEW
 async def test_no_secret_reaches_a_log_a_metric_a_probe_or_a_topic(secured, deploy_with):
     with Webhook() as webhook:
         sink = {"type": "webhook", "url": webhook.url, "username": "n1", "token_env": "TOKEN", "secret_env": "SIGNING"}
+        sink["longest_retry_s"] = 0.25
         tables = {"sinks": {"ems": sink}, "dashboard": {"password_env": "VIEWER"}, "log": {"level": "debug"}}
         deployment = deploy_with(secured.settings("SCRAM", sasl_mechanism="PLAIN"), tables)
-        watchers = [await deployment.watch(topic.name) for topic in TOPICS]
         webhook.status = 401
-        process = await deployment.spawn("run", env=SECRETS).ready()
+        process = deployment.spawn("run", env=SECRETS)
         refused = deployment.spawn("ingest", env={"N1_KAFKA__PASSWORD_FILE": str(secured.folder / "other.password")})
+        watchers = {topic.name: await deployment.watch(topic.name) for topic in TOPICS}
+        await process.ready()
         await deployment.send(snapshot(OVERLOADED))
         await until(lambda: process.metric("n1_sink_failures_total", reason="credentials"), "a refused delivery")
         webhook.status = 422
-        await until(lambda: watchers[-1].having(reason="sink_rejected"), "a rejected event")
+        await until(lambda: watchers["dead-letters"].having(reason="sink_rejected"), "a rejected event")
         answers = {path: await process.get(path) for path in ("/metrics", "/healthz", "/readyz", "/", "/api/grids")}
         assert [status for status, _ in answers.values()] == [200, 200, 200, 401, 401]
         assert await until(refused.process.poll) == 2
@@ -33,5 +35,5 @@ async def test_no_secret_reaches_a_log_a_metric_a_probe_or_a_topic(secured, depl
     assert webhook.requests[0][1]["Authorization"] == f"Basic {basic}"
     logs = process.log.read_text() + refused.log.read_text()
     assert all(words in logs for words in ("screened a state", "could not deliver", "user name or the password"))
-    said = logs + str(answers) + str([watcher.records for watcher in watchers])
+    said = logs + str(answers) + str([watcher.records for watcher in watchers.values()])
     assert [secret for secret in (*SECRETS.values(), password("all"), password("other"), basic) if secret in said] == []
