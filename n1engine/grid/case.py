@@ -108,7 +108,7 @@ def number_circuits(case: Case) -> None:
 
 
 def real_rating(mva: float) -> float:
-    """A grid file's rating, or 0 where it is a placeholder."""
+    """A rating, or 0 where it is a placeholder or NaN."""
     # Converters turn a placeholder into a current and back, which rounds it.
     return mva if mva < 99_000 and round(max(mva, 0.0)) not in (9900, 9999) else 0.0
 

@@ -11,15 +11,15 @@ from n1engine.arrays import Flags, Floats
 from n1engine.durations import DurationLaw
 from n1engine.errors import InputError
 from n1engine.files import Row, read_table
-from n1engine.grid.case import Branch, Case, some
+from n1engine.grid.case import Branch, Case, real_rating, some
 
 
 def apply_ratings(case: Case, path: Path) -> None:
-    """Replace ratings. An empty cell keeps the grid file's, and 0 removes it."""
+    """Replace ratings. An empty cell keeps the grid file's, and 0 or a placeholder removes it."""
     for at, row in _branch_rows(case, path, ["normal_mva", "emergency_mva"]):
         branch = case.branches[at]
-        branch.normal_mva = _not_negative(row, "normal_mva", branch.normal_mva)
-        branch.emergency_mva = _not_negative(row, "emergency_mva", branch.emergency_mva)
+        branch.normal_mva = real_rating(_not_negative(row, "normal_mva", branch.normal_mva))
+        branch.emergency_mva = real_rating(_not_negative(row, "emergency_mva", branch.emergency_mva))
 
 
 def apply_names(case: Case, path: Path) -> None:

@@ -17,8 +17,9 @@ def test_machines_are_used_as_given_and_gaps_are_flagged(square, save):
     assert list(machines.assumed) == [False, True]
 
 
-def test_ratings_replace_keep_and_remove(square, save):
-    ratings = save("r.csv", "branch,normal_mva,emergency_mva\n3-2-1,70,90\n1-2-1,,140\n1-3-1,0,0\n")
+@pytest.mark.parametrize("none", ["0,0", "9900,9999"])
+def test_ratings_replace_keep_and_remove(square, save, none):
+    ratings = save("r.csv", f"branch,normal_mva,emergency_mva\n3-2-1,70,90\n1-2-1,,140\n1-3-1,{none}\n")
     options = GridOptions(ratings=ratings)
     assert load_grid(square, options).operation.rating_mva[:4] == approx([100, 100, 70, np.nan], nan_ok=True)
     emergency = load_grid(square, options, rating="emergency")
