@@ -7,19 +7,20 @@ from scipy import sparse
 
 from n1engine.arrays import Flags, Floats, Ints, sums
 from n1engine.fusion.equations import Equations
-from n1engine.fusion.least_squares import robust_fit
+from n1engine.fusion.least_squares import Fit, robust_fit
 from n1engine.fusion.readings import Kind, Readings
 from n1engine.grid import FlowSolver, Grid, Operation
 
 KNOWN_WITHIN = 0.05  # of its rating: the standard deviation below which a flow counts as measured
 _PASSES, _SETTLED_WITHIN = 4, 0.03
+_CREDIBLE_LOADING = 2.0  # a reading far beyond any overload is the failed one
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     injection_mw: Floats
     flow_mw: Floats  # as in a State
-    is_measured: Flags  # by branch: its flow follows from the readings, and not from the prior
+    is_measured: Flags  # by branch: its flow follows from the readings, whichever of them is the failed one
     rejected: Ints  # positions of the readings with gross errors
     suspect_branches: Ints  # rows of those whose status or reactance the readings contradict
 
@@ -60,22 +61,41 @@ class Estimator:
             testable = np.arange(len(weight)) < laws + len(closed)
             testable[meters:laws] = empty
             values = weight * np.concatenate([block.value for block in blocks])
-            fit = robust_fit(matrix, values, testable, start, self._threshold)
+            fit, rivals = robust_fit(matrix, values, testable, start, self._threshold)
             flow, before = fit.x[equations.flows], flow
             if (abs(flow - before) <= _SETTLED_WITHIN * equations.branch_size_mw).all():
                 break
 
         spread = fit.spread(np.arange(len(weight)) < laws)[equations.flows]
+        others = [closed * equations.end_flow_mw(Fit(matrix, values, kept).x) for kept in rivals]
+        # Meters that disagree only with an earlier estimate may have seen the grid move since. Several surely have.
+        if readings.inherited and (outvoted := np.sum(~fit.kept[: meters - readings.inherited])):
+            alone = self.estimate(last, readings.own())
+            if (cleared := outvoted - len(alone.rejected)) > 1:
+                return alone
+            others += [alone.flow_mw] if cleared == 1 else []
+        flow, disputed = _weighed(closed * equations.end_flow_mw(fit.x), others, last.rating_mva)
+        doubt = np.maximum(spread, disputed)
         fused = equations.injection_mw(fit.x)
         # An empty bus stays exactly so, and one that is cut off keeps its load for when it is restored.
         idle = (injection == 0) & (abs(fused - self._solver.grid.flow_basis.shunt_mw) < 1e-3)
         return Estimate(
             injection_mw=np.where(idle | (empty & fit.kept[meters:laws]), last.injection_mw, fused),
-            flow_mw=closed * equations.end_flow_mw(fit.x),
-            is_measured=(spread <= KNOWN_WITHIN * equations.branch_size_mw) & fit.kept[:meters].any(),
+            flow_mw=flow,
+            is_measured=(doubt <= KNOWN_WITHIN * equations.branch_size_mw) & fit.kept[:meters].any(),
             rejected=np.flatnonzero(~fit.kept[:meters]),
             suspect_branches=np.flatnonzero(~fit.kept[laws : laws + len(closed)]),
         )
+
+
+def _weighed(flow_mw: Floats, rivals_mw: list[Floats], rating_mva: Floats) -> tuple[Floats, Floats]:
+    """The flows, and how far the rivals are from them. A rival's overload stands: the quiet meter may be stuck."""
+    chosen, apart = flow_mw, np.zeros(len(flow_mw))
+    for rival in rivals_mw:
+        apart = np.maximum(apart, abs(rival - flow_mw))
+        overloads = (abs(rival) > np.maximum(rating_mva, abs(chosen))) & (abs(rival) <= _CREDIBLE_LOADING * rating_mva)
+        chosen = np.where(overloads, rival, chosen)
+    return chosen, apart
 
 
 def _unwrapped(readings: Readings, expected_rad: Floats, island: Ints) -> Floats:

@@ -15,9 +15,15 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Equally long columns."""
+    """Equally long columns. The last `inherited` rows are no meters, but an earlier estimate from elsewhere."""
 
     kind: Ints
     row: Ints  # of the bus or the branch
     value: Floats
     sigma: Floats  # the standard deviation of its error
+    inherited: int = 0
+
+    def own(self) -> "Readings":
+        """The meters alone."""
+        end = len(self.kind) - self.inherited
+        return Readings(self.kind[:end], self.row[:end], self.value[:end], self.sigma[:end])

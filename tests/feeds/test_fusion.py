@@ -94,6 +94,19 @@ def test_of_two_meters_that_only_check_each_other_the_one_that_moved_is_rejected
     assert Estimator(grid).estimate(grid.operation, given).rejected.tolist() == [failed]
 
 
+@pytest.mark.parametrize(("loading", "is_believed"), [(0.9, False), (1.2, True), (3, False)])
+def test_a_flow_between_two_meters_that_disagree_is_not_measured_and_hides_no_overload(grid, loading, is_believed):
+    row, (first, _, _) = grid.branches.ids.index("68-116-1"), solved()
+    moved = loading * grid.operation.rating_mva[row]
+    kinds, rows, sigma = np.array([Kind.FLOW_FROM, Kind.FLOW_TO]), np.array([row, row]), np.full(2, 2.0)
+    estimator = Estimator(grid)
+    sound = Readings(kinds, rows, np.array([first[row], -first[row]]), sigma)
+    assert estimator.estimate(grid.operation, sound).is_measured[row]
+    estimate = estimator.estimate(grid.operation, Readings(kinds, rows, np.array([first[row], -moved]), sigma))
+    assert not estimate.is_measured[row]
+    assert estimate.flow_mw[row] == pytest.approx(moved if is_believed else first[row], abs=2)
+
+
 @pytest.mark.parametrize("really_open", [True, False])
 def test_a_wrong_status_is_blamed_on_the_branch_and_not_on_the_meters(grid, really_open):
     row = grid.branches.ids.index("42-49-1")

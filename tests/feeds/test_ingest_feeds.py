@@ -5,11 +5,13 @@ import math
 import pytest
 
 from n1engine.errors import InputError
+from n1engine.grid import load_grid
 from n1services.feeds.clock import Clock
+from n1services.feeds.starter import write_starter_map
 from n1services.shell.refusal import Refusal
 from tests.feeds.support import Fed
 from tests.support.machines import START, context_for
-from tests.support.small_grid import snapshot
+from tests.support.small_grid import snapshot, write_case
 
 ROW = 2  # of line 1-3-1, which carries half of bus 1's export, and 12.5 MW more
 SCADA = """tag,element,quantity,scale,sign,stale_s
@@ -155,6 +157,49 @@ def test_machines_ratings_and_voltages_are_taken_as_they_stand(tmp_path):
     assert (ingest.fuse().voltage_pu[2], ingest.state.rejected_points[0].tag) == (pytest.approx(0.9), "volts")
 
 
+@pytest.mark.parametrize(("dynamic", "lapsed"), [(260, 200), (150, 150)])
+@pytest.mark.parametrize("point", [None, {"value": 300, "quality": "invalid"}, {"value": 9999}])
+def test_a_stale_flagged_or_placeholder_rating_keeps_no_credit_above_the_files(tmp_path, dynamic, lapsed, point):
+    ingest = Fed(context_in(tmp_path, scada=SCADA.replace("rating_mva", "rating_mva,,,600")))
+    send(ingest, {"limit": dynamic})
+    assert ingest.fuse(599).limit_mw[ROW] == dynamic
+    if point:
+        ingest.take("scada", {"tag": "limit", **point})
+    assert ingest.fuse(0.2 if point else 2).limit_mw[ROW] == lapsed
+    send(ingest, {"limit": dynamic})
+    assert ingest.fuse(0.2).limit_mw[ROW] == dynamic
+
+
+def test_a_breakers_event_is_not_lost_behind_an_answer_without_a_time(ingest, tmp_path):
+    ingest.take("scada", {"tag": "near", "value": 2})
+    ingest.fuse()
+    ingest = Fed(context_in(tmp_path), ingest.service.save(), ingest.now)
+    seen = []
+    # History; two events by a clock that is 5 s slow; and one from before those.
+    for position, late_s in ((1, 3600), (1, 5), (2, 5), (1, 9)):
+        send(ingest, {"near": position}, late_s)
+        seen.append(ingest.fuse().branches_out)
+    assert seen == [[], [0], [], []]
+
+
+@pytest.mark.parametrize("form", ["sogno", "gridappsd"])
+def test_a_starter_map_takes_one_phases_watts_and_volts_to_earth(tmp_path, form):
+    grid = load_grid(write_case(tmp_path))
+    write_starter_map(tmp_path / "starter.csv", grid, form)
+    grids = {"grids": {"square": {"source": grid.source, "flows": "ac"}}}
+    ingest = Fed(context_in(tmp_path, grids, (tmp_path / "starter.csv").read_text("utf-8-sig"), format=form))
+    watts, volts = 50e6, 0.95 * 230e3 / math.sqrt(3)
+    if form == "sogno":
+        parts = [("flow_mw.1-3-1", "activepower", watts), ("voltage_kv.3", "voltmagnitude", volts)]
+        readings = [{"component": name, "measurand": what, "phase": "A", "data": data} for name, what, data in parts]
+        ingest.take("scada", {"device": "rtu", "readings": readings})
+    else:
+        phasors = {"flow_mw.1-3-1": {"magnitude": 2 * watts, "angle": 60}, "voltage_kv.3": {"magnitude": volts}}
+        ingest.take("scada", {"message": {"measurements": phasors}})
+    assert flow(ingest) == 150
+    assert ingest.state.voltage_pu[2] == pytest.approx(0.95, abs=1e-4)
+
+
 def test_only_angles_of_one_instant_are_compared(ingest):
     # The phasors turn by 10° a frame and wrap, and one PMU's path is three frames slower than the others'.
     for frame in range(10):
@@ -250,6 +295,17 @@ def test_a_snapshot_bypasses_fusion_and_then_covers_what_the_feeds_do_not(ingest
     assert flow(ingest) == 625 / 3
     assert ingest.state.coverage == 1
     assert ingest.fuse(40).coverage < 0.5
+
+
+@pytest.mark.parametrize(
+    ("tags", "rejected", "coverage"), [(["from"], 1, 0), (["p1", "p2", "p3a", "p3b", "p4"], 0, 1), (scan(0), 0, 1)]
+)
+def test_an_earlier_snapshot_hides_no_overload_that_the_meters_show(ingest, tags, rejected, coverage):
+    ingest.give("measurements", snapshot(100, ingest.now))
+    ingest.now += 20
+    send(ingest, {tag: scan(420)[tag] for tag in tags})
+    assert flow(ingest) == 222.5
+    assert (len(ingest.state.rejected_points), ingest.state.coverage) == (rejected, coverage)
 
 
 def test_a_snapshot_that_comes_during_a_fusion_is_not_overwritten_by_it(ingest):

@@ -27,6 +27,7 @@ class SavedFeed(BaseModel):
 
     points: dict[str, tuple[float | None, float]] = {}  # value, None if unusable; time
     decoder: list[str] = []
+    stamps: dict[str, float] = {}  # where the time is Kafka's: the last that the sender gave
 
 
 class Feed:
@@ -48,6 +49,7 @@ class Feed:
         self._raw: list[float | None] = [None] * count
         self.values, self.times = [math.nan] * count, [-math.inf] * count  # NaN where unusable
         self._decoder.restore(saved.decoder)
+        self._stamps = {self.positions[tag]: time for tag, time in saved.stamps.items() if tag in self.positions}
         for tag, (raw, time) in saved.points.items():
             if (at := self.positions.get(tag)) is not None:
                 value = None if raw is None else self._convert(at, raw)
@@ -56,7 +58,8 @@ class Feed:
     def save(self) -> SavedFeed:
         held = zip(self.positions, self._raw, self.times, strict=True)
         points = {tag: (raw, time) for tag, raw, time in held if time > -math.inf}
-        return SavedFeed.model_construct(points=points, decoder=self._decoder.save())
+        stamps = {self.points[at].tag: time for at, time in self._stamps.items()}
+        return SavedFeed.model_construct(points=points, decoder=self._decoder.save(), stamps=stamps)
 
     def take(self, record: Record, now: float, align: Align) -> tuple[float | None, Refusal | None]:
         """The time of the newest value taken, and what was wrong with any others.
@@ -71,9 +74,10 @@ class Feed:
         received, newest, sound = min(record.time, now), None, 0
         for tag, given, stamp, quality in batch.samples:
             at = self.positions[tag]
-            is_angle = self.points[at].measures == "angle_rad"
+            measures, timed = self.points[at].measures, True
+            is_angle = measures == "angle_rad"
             if stamp is None or quality & BAD_TIME:
-                stamp = time = received
+                stamp, time, timed = received, received, False
                 quality |= BAD_VALUE * is_angle
             elif (time := clock.played(stamp) if clock else stamp) > now + self._max_future_s:
                 cause = f"its time is {time - now:.0f} s ahead"
@@ -88,6 +92,8 @@ class Feed:
             time = min(time, received + 0.001)
             if is_angle and raw is not None:
                 align((clock, round(1000 * stamp)), time, at, value)
+            if measures in _LONG_LIVED:
+                time = self._ordered(at, time, timed)
             if time < times[at]:
                 outcomes["late"] += 1
             elif time == times[at] and raw == raws[at]:
@@ -107,6 +113,23 @@ class Feed:
             raise first
         cause = f"{first.cause} (points refused: {len(refused)}; the other {sound} were taken)"
         return newest, Refusal(first.reason, first.place, cause, first.remedy)
+
+    def _ordered(self, at: int, time: float, timed: bool) -> float:
+        """The time by which a value that is sent only once counts.
+
+        An interrogation's answer has no time, and takes Kafka's. A breaker's next event has the sender's, which may
+        be earlier, and must not be lost as late.
+        """
+        held = self.times[at]
+        if not timed:
+            if time >= held:
+                self._stamps.setdefault(at, max(held, 0.0))
+        elif time >= held:
+            self._stamps.pop(at, None)
+        elif time >= max(self._stamps.get(at, held), held - self._max_future_s):
+            self._stamps[at] = time
+            return held
+        return time
 
     def _convert(self, at: int, raw: float) -> float | None:
         point = self.points[at]

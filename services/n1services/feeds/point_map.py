@@ -53,6 +53,7 @@ class Point:
     states: dict[float, float] | None  # instead, for a status
     sigma: float | None  # None: the feed's accuracy
     stale_s: float | None  # None: the feed's
+    filed_mva: float | None = None  # of a rating: the grid file's, if it has one
 
 
 def element_ids(grid: Grid) -> dict[Table, tuple[str, ...]]:
@@ -106,6 +107,7 @@ def _point(line: Row, grid: Grid, rows: dict[Table, dict[str, int]]) -> Point:
     if states and sign < 0:
         states = {raw: state if math.isnan(state) else 1 - state for raw, state in states.items()}
     sigma, stale_s = _positive(line, "sigma"), _positive(line, "stale_s")
+    filed_mva = float(grid.operation.rating_mva[known[element]]) if name == "rating_mva" else math.nan
     return Point(
         tag=_text(line, "tag"),
         measures=quantity.measures,
@@ -115,6 +117,7 @@ def _point(line: Row, grid: Grid, rows: dict[Table, dict[str, int]]) -> Point:
         states=states,
         sigma=sigma and sigma * unit,
         stale_s=stale_s,
+        filed_mva=None if math.isnan(filed_mva) else filed_mva,
     )
 
 

@@ -54,7 +54,7 @@ class Meters:
         if snapshot_mw is not None:
             columns.append(_at_buses(self._buses, snapshot_mw, _SNAPSHOT * _FLOOR * self._bus_size_mw, -2))
         kind, row, value, error, point = (np.concatenate(column) for column in zip(*columns, strict=True))
-        return Sourced(Readings(kind, row, value, error), point)
+        return Sourced(Readings(kind, row, value, error, int(np.sum(point == -2))), point)
 
     def points(self, sourced: Sourced, positions: Ints) -> Ints:
         """The points behind these readings."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints, sums
 from n1engine.grid import Operation
+from n1engine.grid.case import real_rating
 from n1services.feeds.table import PointTable, Values
 
 _CREDIBLE_PU = 0.8, 1.2
@@ -39,19 +40,20 @@ def read_settings(table: PointTable, values: Values, held: Operation) -> Setting
         note(column, at, (~opened).astype(float), np.where(was, opened, closed & ~opened & ~doubt))
         doubtful[column] = doubt & ~opened
 
-    at = _usable(table.measuring("rating_mva"), values)
+    at = table.measuring("rating_mva")
+    at = at[np.isfinite(values.time[at])]
+    given = np.array([real_rating(mva) for mva in values.value[at].tolist()])
+    # A dynamic rating that is stale, flagged or a placeholder keeps no credit above the grid file's.
+    lapsed = np.fmin(held.rating_mva[table.row[at]], table.filed_mva[at])
     rating = np.full(len(held.rating_mva), np.inf)
-    np.minimum.at(rating, table.row[at], values.value[at])
+    np.fmin.at(rating, table.row[at], np.where(given > 0, given, lapsed))
     note("rating_mva", at, rating, np.isfinite(rating) & (rating != held.rating_mva))
 
-    at = _usable(table.measuring("voltage_pu"), values)
+    at = table.measuring("voltage_pu")
+    at = at[np.isfinite(values.value[at])]
     credible = (values.value[at] >= _CREDIBLE_PU[0]) & (values.value[at] <= _CREDIBLE_PU[1])
     rejected, at, buses = at[~credible], at[credible], len(held.voltage_pu)
     count = np.bincount(table.row[at], minlength=buses)
     voltage = sums(table.row[at], values.value[at], buses) / np.maximum(count, 1)
     note("voltage_pu", at, voltage, (count > 0) & (abs(voltage - held.voltage_pu) > _VOLTAGE_BAND_PU))
     return Settings(changes, doubtful["branch_in_service"], rejected)
-
-
-def _usable(at: Ints, values: Values) -> Ints:
-    return at[np.isfinite(values.value[at])]

@@ -1,6 +1,7 @@
 """A starter point map: a row for all that could be measured, with tags of the shape that a format gives."""
 
 import csv
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,7 +10,10 @@ from n1engine.grid import Grid
 from n1services.feeds.formats import PMU_DECODERS
 
 _HEADER = ("tag", "element", "quantity", "scale", "sign", "name")
-_SOGNO = {"mw": ("activepower", 3e-6), "pu": ("voltmagnitude", 1.0)}  # watts of one phase
+# These senders give the watts of one phase and volts to earth; the grid has all three phases and kV between lines.
+_BY_PHASE = ("sogno", "gridappsd")
+_PHASE_SCALES = {"mw": 3e-6, "kv": math.sqrt(3) / 1000}
+_SOGNO, _GRIDAPPSD = {"mw": "activepower", "kv": "voltmagnitude"}, {"mw": "/real", "kv": "/magnitude"}
 
 
 def write_starter_map(path: Path, grid: Grid, form: str) -> int:
@@ -26,9 +30,11 @@ def write_starter_map(path: Path, grid: Grid, form: str) -> int:
 
 def _places(grid: Grid, form: str) -> Iterator[tuple[str, str, str]]:
     status = "double_point" if form == "fledgepower" else "status"
-    for bus, name in zip(grid.buses.ids, grid.buses.names, strict=True):
-        for quantity in ("angle_deg",) if form in PMU_DECODERS else ("injection_mw", "voltage_pu"):
-            yield bus, quantity, name
+    voltage = "voltage_kv" if form in _BY_PHASE else "voltage_pu"
+    for bus, name, base_kv in zip(grid.buses.ids, grid.buses.names, grid.buses.base_kv, strict=True):
+        for quantity in ("angle_deg",) if form in PMU_DECODERS else ("injection_mw", voltage):
+            if quantity != "voltage_kv" or base_kv > 0:
+                yield bus, quantity, name
     if form not in PMU_DECODERS:
         for branch, name in zip(grid.branches.ids, grid.branches.names, strict=True):
             yield from ((branch, quantity, name) for quantity in ("flow_mw", "flow_to_mw", f"branch_{status}"))
@@ -36,12 +42,12 @@ def _places(grid: Grid, form: str) -> Iterator[tuple[str, str, str]]:
 
 
 def _row(form: str, number: int, element: str, quantity: str, name: str) -> tuple[str, ...]:
-    plain, scale = f"{quantity}.{element}".replace("/", "_"), 1.0
+    plain, unit = f"{quantity}.{element}".replace("/", "_"), quantity[-2:]
+    scale = _PHASE_SCALES.get(unit, 1.0) if form in _BY_PHASE else 1.0
     if form == "sogno":
-        measurand, scale = _SOGNO.get(quantity[-2:], ("status", 1.0))
-        tag = f"rtu/{plain}/{measurand}/A"
-    elif form == "gridappsd" and quantity.endswith("_mw"):
-        tag, scale = f"{plain}/real", 1e-6
+        tag = f"rtu/{plain}/{_SOGNO.get(unit, 'status')}/A"
+    elif form == "gridappsd":
+        tag = plain + _GRIDAPPSD.get(unit, "")
     elif form.startswith("openpdc"):
         tag = str(number)
     else:

@@ -31,6 +31,7 @@ class PointTable:
         self.names = [(feed.name, point.tag) for feed, point in pairs]
         self.row = np.array([point.row for _, point in pairs])
         self.sigma = np.array([point.sigma for _, point in pairs], dtype=float)  # NaN: by the feed's accuracy
+        self.filed_mva = np.array([point.filed_mva for _, point in pairs], dtype=float)
         self.accuracy = np.array([feed.section.accuracy for feed, _ in pairs])
         self.angle_sigma_rad = np.radians([feed.section.angle_accuracy_deg for feed, _ in pairs])
         self._stale_s = np.concatenate([feed.stale_s for feed in feeds])
