@@ -23,6 +23,7 @@ from tests.support.deployment import PATIENCE_S, Endpoint, until
 
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 KERNELS = "/var/cache/n1stream"
+START_S = 200  # many processes start at once, and may have to compile the engine
 
 
 def program(*names):

@@ -8,7 +8,7 @@ import yaml
 
 from n1services.assembly import PACKAGES
 from tests.alarms.receivers import get_json
-from tests.deploy.plain import DEPLOY, Image, output_of, program
+from tests.deploy.plain import DEPLOY, START_S, Image, output_of, program
 from tests.support.deployment import until
 
 PASSWORDS = {"DASHBOARD_PASSWORD": "twelve characters", "GRAFANA_PASSWORD": "another one"}
@@ -50,9 +50,12 @@ async def test_its_commands_and_configuration_work_as_plain_processes(site, secu
     for name, port, programs in (("alertmanager", 9093, ["prometheus-alertmanager"]), ("prometheus", 9090, [])):
         command = [program(*programs, name), *services[name]["command"]]
         site.start(name, command, mounts=mounts(services[name]), port=port)
+    once = start(
+        "once", ours["ingest"], ["simulate", "--seconds", "0.1", "--low", "1", "--peak", "1", "--trip", "none"]
+    )
     for each in [start(name, service, service["command"]) for name, service in ours.items()]:
-        await each.ready()
-    assert await start("once", ours["ingest"], ["simulate", "--seconds", "0.1", "--peak", "1"]).exit_status() == 0
+        await each.ready(START_S)
+    assert await once.exit_status() == 0
     await site.see_an_overload_reach_alertmanager()
     for worker in ("worker-1", "worker-2"):
         await site.running[worker].reaches("n1_shards_held", 1)

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from n1services.assembly import PACKAGES
-from tests.deploy.plain import DEPLOY, Image, output_of
+from tests.deploy.plain import DEPLOY, START_S, Image, output_of
 from tests.security.acls import Acl, documented, set_acls
 from tests.security.secured import password
 
@@ -80,7 +80,7 @@ async def test_its_pods_work_as_plain_processes_with_their_own_users_and_the_doc
             site.start(f"{name}-{replica}", image.command("ENTRYPOINT") + container["args"], env, mounts, image.port)
             probes[f"{name}-{replica}"] = [get["path"] for get in gets]
     for name, paths in probes.items():
-        await site.running[name].ready()
+        await site.running[name].ready(START_S)
         assert [await site.running[name].status(path) for path in paths] == [200] * 3
     await site.see_an_overload_reach_alertmanager()
     for worker in ("worker-0", "worker-1"):

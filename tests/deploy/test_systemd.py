@@ -2,7 +2,7 @@ import shlex
 
 from n1services.assembly import PACKAGES
 from n1services.cli import build_parser
-from tests.deploy.plain import DEPLOY, output_of, program
+from tests.deploy.plain import DEPLOY, START_S, output_of, program
 
 UNIT = (DEPLOY / "systemd/n1stream@.service").read_text()
 KEYS = dict(line.split("=", 1) for line in UNIT.splitlines() if "=" in line and not line.startswith("#"))
@@ -26,7 +26,7 @@ async def test_its_command_and_the_configuration_work_as_a_plain_process(site, s
     site.addresses["127.0.0.1:9092"] = secured.address("HOST")
     site.start_alertmanager("127.0.0.1:9093")
     env, mounts = dict([KEYS["Environment"].split("=")]), {"/etc/n1stream/n1.toml": DEPLOY / "n1.toml"}
-    process = await site.start("run", ["n1", *command("run")], env, mounts).ready()
+    process = await site.start("run", ["n1", *command("run")], env, mounts).ready(START_S)
     await site.see_an_overload_reach_alertmanager()
     assert await process.status("/") == 200
     await site.stop_cleanly(["run"])
