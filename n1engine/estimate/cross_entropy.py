@@ -15,6 +15,7 @@ _FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
 _GROWTH = 4  # of a fault's trajectories in one round, so that a poor fit is mended before it gets expensive
 _MARGIN = 1.3  # on variances when adding trajectories, so that the next state rarely needs more
 _WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than this is quicker than a fit
+_LEAST_TO_ADAPT = 2  # times the defensive sample; a lower cap is simply spent
 _LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
 _CAUTION = 0.8  # of the time left; fitting takes some too
 
@@ -23,7 +24,7 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
     """The estimate, and the proposal that the next state should start from."""
     settings, blank = sampler.settings, sampler.blank
     budget_s = deadline - time.monotonic()
-    if settings.samples is not None or settings.max_samples < 4 * blank.size:
+    if settings.samples is not None or settings.max_samples < _LEAST_TO_ADAPT * blank.size:
         _spend(sampler, settings.samples or settings.max_samples, start.carried_to(blank) if start else blank)
         return sampler.tally, sampler.proposal
 
@@ -39,8 +40,9 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
             # A second look at just the faults that overloaded, under the law fitted to the first.
             fitted, none = sampler.fitted(), replace(blank, plain=0 * blank.plain, aimed=0 * blank.aimed)
             hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) > 0
+            spare = settings.max_samples - sampler.spent - blank.size
             second = replace(fitted, plain=fitted.aimed * hit // 3, aimed=fitted.aimed * hit)
-            sampler.move_to(_at_most(second, max(pilot.size // 2, 1000), none))
+            sampler.move_to(_at_most(second, min(max(pilot.size // 2, 1000), spare), none))
         size = blank.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), blank)
         size = min(size, _GROWTH * blank.size + 10_000, settings.max_samples - sampler.spent)
         sampler.move_to(_at_most(sampler.fitted(), max(size, blank.size), blank))
