@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint generate install benchmarks case-study
+.PHONY: demo test lint generate install benchmarks case-study faults
 
 demo: $(VENV)/.demo-installed
 	$(BIN)/n1 demo
@@ -26,6 +26,9 @@ benchmarks: install
 
 case-study: install
 	$(BIN)/python -m benchmarks.case_study $(ARGS)
+
+faults: install
+	$(BIN)/python -m benchmarks.faults $(ARGS)
 
 install: $(VENV)/.installed
 
