@@ -9,7 +9,7 @@ from n1schemas import Shelf
 from n1services.shell.service import utc
 from tests.dashboard.browser import plotted, shows
 from tests.dashboard.wall import HOSTILE, TRANSFORMER, UNRATED, Wall, alert, heartbeat, with_password, write_grid
-from tests.support.small_grid import RISKY, SAFE, TIGHT
+from tests.support.small_grid import CASE, OVERLOADED, RISKY, SAFE, TIGHT
 
 
 async def ids(page, panel):
@@ -23,7 +23,7 @@ async def calls_anything_safe(page):
 async def test_the_views_show_the_ranking_and_a_chosen_branch(wall, visit):
     served = await wall()
     ranking = served.show()
-    served.give(heartbeat(alert(summary=HOSTILE)))
+    served.give(heartbeat(alert(ranking.faults[0].id, summary=HOSTILE)))
     page = await visit(served.url)
     await shows(page, "#verdict", "EMERGENCY")
     faults = [row for row in ranking.faults if row.probability > 1e-6]
@@ -110,7 +110,7 @@ async def test_nothing_unknown_looks_safe(wall, visit):
     await shows(page, "#notes li", "P7 (rtu)")
     assert not await calls_anything_safe(page)
 
-    starved = served.show(330, samples=40, method="mc")
+    starved = served.show(330, samples=240, method="mc")
     assert {row.level for row in starved.faults} == {"safe"}
     await shows(page, "#verdict", "UNCONVERGED")
     await shows(page, "#faults tbody .badge", "UNCONVERGED")
@@ -121,6 +121,37 @@ async def test_nothing_unknown_looks_safe(wall, visit):
     await shows(page, ".untrusted #banner", "STALE")
     assert (await page.title()).startswith("STALE")
     assert not await calls_anything_safe(page)
+
+
+@pytest.mark.parametrize(("rating", "level"), [(0, "unmonitored"), (5, "overloaded"), (500, None)])
+async def test_a_transformer_that_is_not_watched_is_never_said_to_be_without_risk(wall, visit, tmp_path, rating, level):
+    case = tmp_path / "other.m"
+    case.write_text(CASE.replace("1 4 0 0.10 0 500", f"1 4 0 0.10 0 {rating}"))
+    served = await wall({"grids": {"square": {"source": str(case)}}})
+    served.show(SAFE, method="quadrature", noise=0)
+    page = await visit(f"{served.url}/#faults=transformers&elements=transformers")
+    if level is None:
+        await shows(page, "#faults .empty", "No notable risk to any monitored transformer")
+        return
+    await shows(page, "#faults .foot", f"1 transformer {level}")
+    assert "No notable risk" not in await page.inner_text("main")
+    ranking = served.show(RISKY)
+    assert {row.transformer_probability for row in ranking.faults} == {None}
+    await shows(page, "#faults tbody .badge", "NOT ASSESSED")
+    assert await ids(page, "faults") == [row.id for row in ranking.faults]
+
+
+async def test_a_fault_whose_alert_stands_is_not_shown_as_safe(wall, visit):
+    served = await wall()
+    ranking = served.show(OVERLOADED, method="quadrature", noise=0, duration="fixed:0.05", threshold=9)
+    assert not ranking.faults
+    page = await visit(f"{served.url}/#role=fault&branch=1-2-1")
+    await shows(page, "#details .title .badge", "safe")
+    served.give(heartbeat(alert("1-2-1", related=(TIGHT,))))
+    await shows(page, "#details .title .badge", "EMERGENCY")
+    await shows(page, "#faults tr[data-branch='1-2-1'] .badge", "EMERGENCY")
+    served.give(alert("1-2-1", "cleared"))
+    await shows(page, "#faults .empty", "This does not mean safe")
 
 
 async def test_a_lost_connection_is_unmistakable_and_mends_itself(tmp_path, visit):

@@ -63,6 +63,14 @@ def test_the_tables_hold_the_report(screen, tmp_path):
     assert [row["text"] for row in tables["notes"]] == report["warnings"] + report["assumptions"]
 
 
+def test_a_transformer_risk_that_was_not_assessed_is_blank_and_not_zero(screen, tmp_path):
+    case = tmp_path / "tight.m"
+    case.write_text(case.read_text().replace("1 4 0 0.10 0 95", "1 4 0 0.10 0 0"))
+    screen("--csv", tmp_path / "tables", "--html", tmp_path / "study.html")
+    rows = rows_of((tmp_path / "tables" / "faults.csv").read_text(encoding="utf-8"))
+    assert {(row["transformer_probability"], row["transformer_std_error"]) for row in rows} == {("", "")}
+
+
 def test_no_name_can_be_taken_for_a_formula_a_date_or_a_number(tmp_path):
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
     report = n1engine.screen(grid)

@@ -36,7 +36,7 @@ function draw() {
   const age_s = live?.age_s == null ? null : live.age_s + connection.silence_s;
   const trouble = troubleOf(live, ranking, age_s);
   const thin = live?.status === "partial" && ranking.status === "ok"; // too few measurements
-  const picture = live && new Picture(description, ranking, !trouble && !thin);
+  const picture = live && new Picture(description, ranking, !trouble && !thin, live.alerts);
   const active = live?.alerts.filter((alert) => !alert.shelved_until);
   drawVerdict(picture, trouble, active, thin);
   drawVitals(
@@ -53,7 +53,8 @@ function draw() {
 
   const chosen = chosenIn(description);
   const { details = null, history = null } = branch?.id === chosen.branch && branch?.role === chosen.role ? (branch ?? {}) : {};
-  const sources = [description, ranking, details, history, !trouble, thin, location.hash, innerWidth, innerHeight];
+  const events = live.alerts.map((alert) => alert.event_id).join();
+  const sources = [description, ranking, events, details, history, !trouble, thin, location.hash, innerWidth, innerHeight];
   if (sources.some((source, place) => source !== drawn[place])) drawBoard(picture, { details, history });
   drawn = sources;
 }

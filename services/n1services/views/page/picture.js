@@ -2,8 +2,10 @@
 
 import { levelOf, worstOf, zoneOf } from "./levels.js";
 
+const UNWATCHED = "no transformer of its island is watched";
+
 export class Picture {
-  constructor(description, ranking, current) {
+  constructor(description, ranking, current, alerts = []) {
     Object.assign(this, { description, ranking, current, settings: description.settings });
     this.places = new Map(description.branches.ids.map((id, place) => [id, place]));
     this.pairs = ranking?.pairs ?? [];
@@ -12,7 +14,7 @@ export class Picture {
 
     const faults = ranking?.faults ?? [];
     const elements = ranking?.elements ?? [];
-    this.faults = this.#ranked(faults, (row) => row);
+    this.faults = this.#withAlerts(this.#ranked(faults, (row) => row), alerts);
     this.elements = this.#ranked(elements, (row) => this.#elementEstimate(row));
     this.transformers = this.elements.filter((row) => row.kind === "transformer").map(numbered);
     this.transformerFaults = this.#ranked(this.#transformersAlone(faults), (row) => row);
@@ -39,6 +41,24 @@ export class Picture {
     return this.ranking?.accuracy?.converged !== false;
   }
 
+  // The levels of the transformers that no fault's risk counts. The faults cannot tell: those without risk are left out.
+  get unwatchedTransformers() {
+    const uncounted = this.transformers.map((row) => row.level).filter((level) => level === "overloaded" || level === "not_assessed");
+    return [...uncounted, ...[...this.unmonitored].filter(this.isTransformer).map(() => "unmonitored")];
+  }
+
+  // A fault's risk falls, or leaves the ranking, when the element that it threatened becomes overloaded.
+  #withAlerts(rows, alerts) {
+    const all = byId(rows);
+    for (const { kind, subject: id, level, related, summary } of this.ranking ? alerts : []) {
+      if (kind !== "fault" || !this.places.has(id) || this.outOfService.has(id)) continue;
+      const row = all.get(id) ?? { id, estimate: {} };
+      if (worstOf([level, row.shown]) === row.shown) continue;
+      all.set(id, { ...row, shown: level, worst_element: row.worst_element ?? related[0], reason: `Its alert stands: ${summary}` });
+    }
+    return [...all.values()];
+  }
+
   #ranked(rows, estimateOf) {
     return rows.map((row, place) => {
       const estimate = estimateOf(row);
@@ -60,12 +80,13 @@ export class Picture {
       ...row,
       probability: row.transformer_probability,
       std_error: row.transformer_std_error,
-      level: row.level === "not_assessed" ? row.level : zoneOf(row.transformer_probability, this.settings),
+      level: row.transformer_probability == null ? "not_assessed" : zoneOf(row.transformer_probability, this.settings),
+      reason: row.transformer_probability == null ? (row.reason ?? UNWATCHED) : null,
       worst_element: worst.get(row.id),
       safe_duration_s: null,
     });
     return faults
-      .filter((row) => row.transformer_probability || row.level === "not_assessed" || (!row.converged && row.upper_bound))
+      .filter((row) => row.transformer_probability !== 0 || (!row.converged && row.upper_bound))
       .map(alone)
       .sort((a, b) => (b.probability ?? 0) - (a.probability ?? 0));
   }

@@ -3,6 +3,7 @@
 import { bar, branchButton, cell, estimateText, heading, missedMark } from "./cells.js";
 import { picks } from "./choice.js";
 import { find, html, show, table } from "./dom.js";
+import { count } from "./format.js";
 import { badge, isAbnormal, severity, word } from "./levels.js";
 
 const MOST_ROWS = 100;
@@ -41,13 +42,21 @@ function draw(role, picture, chosen, all, columns, what) {
     rows.length ? table([headings, columns.headings], rows.slice(0, MOST_ROWS).map(line)) : nothing(picture, what),
     rows.length > MOST_ROWS && html("p", { class: "empty" }, `and ${rows.length - MOST_ROWS} more; find them under Network`),
   );
-  show(find(`#${role}s .foot`), tally(picture, rows, role === "element"), html("span", { class: "key" }, missedMark(), " a static check misses it"));
+  const uncounted = role === "fault" && what === "transformer" && unwatched(picture);
+  show(find(`#${role}s .foot`), tally(picture, rows, role === "element"), uncounted, html("span", { class: "key" }, missedMark(), " a static check misses it"));
 }
 
 function nothing(picture, what) {
-  const trusted = picture.ranking?.status === "ok" && picture.current && picture.isConverged;
+  const overloaded = what === "element" && picture.elements.some((row) => row.level === "overloaded");
+  const complete = picture.ranking?.status === "ok" && !overloaded && !picture.unwatchedTransformers.length;
+  const trusted = complete && picture.current && picture.isConverged;
   const text = trusted ? `No notable risk to any monitored ${what}.` : "Nothing to rank. This does not mean safe.";
   return html("p", { class: "empty" }, text);
+}
+
+function unwatched({ unwatchedTransformers: levels }) {
+  const number = (level) => levels.filter((each) => each === level).length;
+  return [...new Set(levels)].map((level) => badge(level, `not counted: ${count(number(level), "transformer")} ${word(level).toLowerCase()}`));
 }
 
 function tally(picture, rows, withUnmonitored) {
