@@ -46,6 +46,12 @@ def test_tables_say_what_was_not_assessed(tmp_path, capsys):
     assert "safe" not in text
 
 
+def test_tables_say_when_no_transformer_is_watched(files, tmp_path, capsys):
+    (tmp_path / "monitored.csv").write_text("branch\n4-5-1\n")
+    assert main(["screen", *files, "--monitored", str(tmp_path / "monitored.csv")]) == 0
+    assert "NOT ASSESSED: the risk to transformers" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

@@ -308,6 +308,15 @@ def test_an_earlier_snapshot_hides_no_overload_that_the_meters_show(ingest, tags
     assert (len(ingest.state.rejected_points), ingest.state.coverage) == (rejected, coverage)
 
 
+def test_a_snapshot_of_ratings_alone_does_not_hide_dead_meters(ingest):
+    send(ingest, scan(200))
+    assert ingest.fuse(100).coverage == 0
+    rated = snapshot(None, ingest.now, branches=[{"id": "1-3-1", "limit_mva": 190}])
+    (state,) = ingest.give("measurements", rated)
+    assert (state.limit_mw[ROW], state.coverage) == (190, 0)
+    assert ingest.fuse(25).coverage == 0
+
+
 def test_a_snapshot_that_comes_during_a_fusion_is_not_overwritten_by_it(ingest):
     send(ingest, scan(200))
     job = ingest.service.next_job(ingest.now)

@@ -115,6 +115,8 @@ def _notes(report: Report) -> list[tuple[str, str]]:
             notes.append((_STYLES["not_assessed"], f"NOT ASSESSED, {kind} {_listed(ids)}: {reason}."))
     if report.unmonitored:
         notes.append(("magenta", f"Unmonitored, so never counted as overloaded: {_listed(report.unmonitored)}."))
+    if any(row.probability is not None and row.transformer_probability is None for row in report.faults):
+        notes.append(("magenta", "NOT ASSESSED: the risk to transformers, where all are unmonitored or overloaded."))
     notes += [("yellow", warning) for warning in report.warnings]
     notes += [("", f"Assumed: {assumption}") for assumption in report.assumptions]
     if bounds := [row.upper_bound for row in report.faults if row.upper_bound]:

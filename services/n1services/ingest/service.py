@@ -120,9 +120,12 @@ class Ingest(Service):
 
     def _apply(self, update: Update) -> _Followed:
         followed, metrics = self._followed[update.grid], self._metrics
-        applied = followed.tracker.apply(update)
+        fusion = self._fusions.get(update.grid)
+        # Beside raw feeds, a snapshot of statuses or ratings alone must not pass for measured flows.
+        is_estimate = not fusion or bool(update.values.get("injection_mw") or update.flows_mw)
+        applied = followed.tracker.apply(update, is_estimate)
         followed.unjudged |= applied
-        if applied and (fusion := self._fusions.get(update.grid)):
+        if applied and fusion and is_estimate:
             fusion.note_snapshot(update.received, followed.tracker.balanced_injection_mw())
         metrics.updates.labels(update.grid, "applied" if applied else "superseded").inc()
         metrics.unknown.labels(update.grid).inc(update.unknown_points)

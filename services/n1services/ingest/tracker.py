@@ -59,8 +59,11 @@ class Tracker:
         self.operation = self._changed(grid.model.operation, values)
         self.state = self._solve(self.operation, measured.flows_mw)
 
-    def apply(self, update: Update) -> bool:
-        """Take the values that are not older than those held. False if the update is wholly superseded."""
+    def apply(self, update: Update, is_estimate: bool = True) -> bool:
+        """Take the values that are not older than those held. False if the update is wholly superseded.
+
+        Unless it `is_estimate` of the whole state, the coverage stays as it was.
+        """
         # A clock that runs ahead must not make later measurements look old. Kafka's has whole milliseconds.
         order = min(update.time.timestamp(), update.received + 0.001)
         measured, last = self.measured, self.measured.latest
@@ -89,7 +92,11 @@ class Tracker:
             measured.points.setdefault(key, {}).update({name: (float(value), order) for name, value in column.items()})
         self._note_unknown(update)
         if last is None or is_newest:  # a late message does not show that the feed is alive or complete
-            last = Latest(order=order, time=update.time, received=update.received, trace_id=update.trace_id, coverage=1)
+            quality = {"coverage": 1 if is_estimate else 0}
+            if last and not is_estimate:
+                quality = last.model_dump(include={"coverage", "rejected_points", "suspect_branches"})
+            about = {"order": order, "time": update.time, "received": update.received, "trace_id": update.trace_id}
+            last = Latest.model_validate(about | quality)
         measured.latest = self._with_suspects(last)
         return True
 
