@@ -32,7 +32,7 @@ def bad_messages():
         (good.replace(b"snapshot/1", b"snapshot/2"), "unknown_schema"),
         (snapshot(OVERLOADED, time.time() + 10 * 365 * 86400), "future_time"),
         (good + b" " * LIMITS["max_message_bytes"], "too_large"),
-        (snapshot(OVERLOADED, branches=[{"id": TIGHT}] * LIMITS["max_points"]), "too_large"),
+        (snapshot(OVERLOADED, branches=[{"id": TIGHT, "in_service": True}] * LIMITS["max_points"]), "too_large"),
     ]
 
 
