@@ -112,7 +112,7 @@ def _scale_out(run):
 
 
 def _ingest_rate(run):
-    found = run.keep("ingest-rate", ingest_rate.run(seconds=30))
+    found = run.keep("ingest-rate", ingest_rate.run(seconds=16))
     for case in ingest_rate.CASES:
         each = found[case]
         measured = f"{each['values_per_s']:,} values a second on {each['ingest_cores']} cores"
