@@ -12,6 +12,7 @@ import math
 import os
 import tempfile
 import time
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -71,7 +72,7 @@ class _Side:
         for worker in self._workers:
             await worker.reaches("n1_shards_held", self._shards // len(self._workers))
         self._idle = [worker.memory_mb("VmRSS") for worker in self._workers]
-        self._rankings = await self.deployment.watch("rankings")
+        self._rankings, self._results = [await self.deployment.watch(topic) for topic in ("rankings", "results")]
 
     async def rank(self, message):
         rankings, before = self._rankings, len(self._rankings.messages)
@@ -82,12 +83,16 @@ class _Side:
         self._seconds.append((rankings.records[-1].timestamp - sent.timestamp) / 1000)
 
     def results(self):
-        rankings = self._rankings
+        rankings, by_state = self._rankings, defaultdict(dict)
+        for result in self._results.messages:
+            by_state[result["sequence"]][result["shard"]] = round(sum(result["report"]["seconds"].values()), 3)
         return (
             {
                 "shards": self._shards,
                 "first_state_s": self._seconds[0],  # with the preparation
                 "state_s": self._seconds[1:],
+                "shard_s": [[each[shard] for shard in sorted(each)] for each in by_state.values()][1:],
+                "moved": [len(result["report"]["moved"]) for result in self._results.messages[:: self._shards]][1:],
                 "samples": [ranking["samples"] for ranking in rankings.messages],
                 "converged": all(ranking["accuracy"]["converged"] for ranking in rankings.messages),
                 "worker_idle_mb": self._idle,

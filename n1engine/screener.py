@@ -13,7 +13,7 @@ from n1engine.arrays import Floats, Ints
 from n1engine.compiled.threads import Progress, available_cores, blas_threads, no_progress
 from n1engine.dynamics.cache import topology_of
 from n1engine.dynamics.contingency import tabulate_loop
-from n1engine.dynamics.responses import Responses, build_responses
+from n1engine.dynamics.responses import Responses, build_responses, spliced
 from n1engine.dynamics.topology import Topology
 from n1engine.errors import InputError
 from n1engine.estimate.cross_entropy import cross_entropy
@@ -91,6 +91,7 @@ class Screener:
             grid=self.grid.name,
             status="ok",
             shard=(self.shard.index, self.shard.count),
+            moved=self.shard.moved,
             model=settings.model,
             method=settings.method,
             threshold_s=settings.threshold,
@@ -150,13 +151,15 @@ class Screener:
         settings = self.settings
         with blas_threads(self._threads if len(self.grid.buses.ids) > _BUSES_WORTH_BLAS_THREADS else 1):
             topology = topology_of(self.grid, state, settings.model, settings.horizon)
-        if not (cached := topology in self._responses):
-            lines = self.shard.lines(self.grid)
+        lines, old = self.shard.lines(self.grid), self._responses.get(topology)
+        lines = lines[state.branch_in_service[lines]]
+        held = np.array([*old.lines.tolist(), *old.not_assessed] if old else [], np.int64)
+        added = np.setdiff1d(lines, held, assume_unique=True)
+        if old is None or len(added) or len(held) > len(lines):
             with blas_threads(1):
-                self._responses[topology] = build_responses(
-                    topology, lines[state.branch_in_service[lines]], settings.fault_noise, self._threads, self._progress
-                )
-        return topology, self._responses[topology], cached
+                new = build_responses(topology, added, settings.fault_noise, self._threads, self._progress)
+            self._responses[topology] = spliced(old, lines, new) if old else new
+        return topology, self._responses[topology], old is not None
 
     def _study(self, state: State) -> Study:
         topology, responses, _ = self._prepared(state)

@@ -10,7 +10,7 @@ g_ℓ is the impulse response of the flow on ℓ, and the direct term applies on
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,11 +108,34 @@ def build_responses(topology: Topology, lines: Ints, noise: float, threads: int,
     return Responses(lines, not_assessed, tables, topology.poles, fallbacks)
 
 
+def spliced(old: Responses, lines: Ints, new: Responses) -> Responses:
+    """The faults of `old` that are on these lines, and then those of `new`."""
+    first, second, kept = old.tables, new.tables, np.flatnonzero(np.isin(old.lines, lines))
+    columns: dict[str, Any] = {}
+    for name in ("inputs", "direct", "peak", "swing", "gain", "jolt", "substeps"):
+        ours, theirs = getattr(first, name), getattr(second, name)
+        columns[name] = column = np.empty((len(kept) + len(theirs), *ours.shape[1:]), ours.dtype)
+        ours.take(kept, axis=0, out=column[: len(kept)], mode="clip")  # the default mode would copy twice
+        column[len(kept) :] = theirs
+    columns["start"] = _stretches(columns["substeps"], first.steps)[:-1] + LANES
+    used = np.repeat(np.isin(old.lines, lines), np.diff(_stretches(first.substeps, first.steps)))
+    for name in ("calm", "echo"):
+        columns[name] = np.concatenate([getattr(first, name)[used], getattr(second, name)])
+    not_assessed = {line: why for line, why in old.not_assessed.items() if line in lines} | new.not_assessed
+    tables, fallbacks = first._replace(**columns), old.fallbacks + new.fallbacks
+    return Responses(np.concatenate([old.lines[kept], new.lines]), not_assessed, tables, old.poles, fallbacks)
+
+
+def _stretches(substeps: Ints, steps: int) -> Ints:
+    """The edges of the faults' stretches of `calm` and `echo`, with their padding."""
+    return np.concatenate([[0], np.cumsum(substeps * steps + 3 * LANES)])
+
+
 def _blank_tables(topology: Topology, direct: Singles, weakening: Floats, stiffness: Floats, noise: float) -> Tables:
     jolt = noise / weakening**2
     growth = np.cbrt(2 * (jolt * stiffness) ** 2)
     substeps = np.clip(np.ceil(growth * topology.step_s / _GROWTH_PER_SUBSTEP), 2, _MOST_SUBSTEPS).astype(np.int64)
-    edges = np.concatenate([[0], np.cumsum(substeps * topology.steps + 3 * LANES)])
+    edges = _stretches(substeps, topology.steps)
     return Tables(
         step_s=topology.step_s,
         steps=topology.steps,

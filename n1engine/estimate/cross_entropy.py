@@ -27,36 +27,48 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
     if settings.samples is not None or settings.max_samples < _LEAST_TO_ADAPT * blank.size:
         _spend(sampler, settings.samples or settings.max_samples, start.carried_to(blank) if start else blank)
         return sampler.tally, sampler.proposal
-
-    def room() -> int:
-        return min(settings.max_samples - sampler.spent, sampler.affordable(_CAUTION * (deadline - time.monotonic())))
-
     if start:
         sampler.move_to(_at_most(start.carried_to(blank), settings.max_samples, blank))
     else:
-        pilot = replace(blank, plain=blank.aimed, aimed=2 * blank.aimed)
-        sampler.move_to(pilot)
-        if room() > blank.size // 2 and len(sampler.tally.weight):
-            # A second look at just the faults that overloaded, under the law fitted to the first.
-            fitted, none = sampler.fitted(), replace(blank, plain=0 * blank.plain, aimed=0 * blank.aimed)
-            hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) > 0
-            spare = settings.max_samples - sampler.spent - blank.size
-            second = replace(fitted, plain=fitted.aimed * hit // 3, aimed=fitted.aimed * hit)
-            sampler.move_to(_at_most(second, min(max(pilot.size // 2, 1000), spare), none))
-        size = blank.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), blank)
-        size = min(size, _GROWTH * blank.size + 10_000, settings.max_samples - sampler.spent)
-        sampler.move_to(_at_most(sampler.fitted(), max(size, blank.size), blank))
-
-    while sampler.shortfall() > 1 and (following := _refined(sampler, room())):
+        _start_cold(sampler, deadline)
+    while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline))):
         sampler.move_to(following)
+    return sampler.tally, _for_next_state(sampler, budget_s)
+
+
+def _room(sampler: Sampler, deadline: float) -> int:
+    allowed = sampler.settings.max_samples - sampler.spent
+    return min(allowed, sampler.affordable(_CAUTION * (deadline - time.monotonic())))
+
+
+def _start_cold(sampler: Sampler, deadline: float) -> None:
+    """One or two pilots, and then a first sample under the law fitted to them."""
+    most, blank = sampler.settings.max_samples, sampler.blank
+    pilot = replace(blank, plain=blank.aimed, aimed=2 * blank.aimed)
+    sampler.move_to(pilot)
+    if _room(sampler, deadline) > blank.size // 2 and len(sampler.tally.weight):
+        # A second look at just the faults that overloaded, under the law fitted to the first.
+        fitted = sampler.fitted()
+        hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) > 0
+        second = replace(fitted, plain=fitted.aimed * hit // 3, aimed=fitted.aimed * hit)
+        size = min(max(pilot.size // 2, 1000), most - sampler.spent - blank.size)
+        sampler.move_to(_at_most(second, size, blank.emptied()))
+    size = blank.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), blank)
+    size = min(size, _GROWTH * blank.size + 10_000, most - sampler.spent)
+    sampler.move_to(_at_most(sampler.fitted(), max(size, blank.size), blank))
+
+
+def _for_next_state(sampler: Sampler, budget_s: float) -> Proposal:
+    """What this state turned out to need, as far as another such budget allows."""
+    most, blank = sampler.settings.max_samples, sampler.blank
     if sampler.shortfall() > 1:
         following = _cheapest(sampler, sampler.needed(_MARGIN, blank), blank, math.inf)
     else:
         following = _trimmed(sampler)
-    size = min(blank.size + max(sampler.affordable(_CAUTION * budget_s, blank), _LEAST_EXTRA), settings.max_samples)
+    size = min(blank.size + max(sampler.affordable(_CAUTION * budget_s, blank), _LEAST_EXTRA), most)
     # The pace varies from run to run, and a small cut is not worth a changed sample.
-    fits = following.size - blank.size <= 1.15 * (size - blank.size) and following.size <= settings.max_samples
-    return sampler.tally, following if fits else _at_most(following, size, blank)
+    fits = following.size - blank.size <= 1.15 * (size - blank.size) and following.size <= most
+    return following if fits else _at_most(following, size, blank)
 
 
 def _refined(sampler: Sampler, room: int) -> Proposal | None:

@@ -63,6 +63,12 @@ class Proposal:
             column[rows] = getattr(other, name)[other_rows]
         return Proposal(**columns)
 
+    def joined(self, other: "Proposal") -> "Proposal":
+        return Proposal(*(np.concatenate([getattr(each, f.name) for each in (self, other)]) for f in fields(self)))
+
+    def emptied(self) -> "Proposal":
+        return replace(self, plain=0 * self.plain, aimed=0 * self.aimed)
+
     def carried_to(self, blank: "Proposal") -> "Proposal":
         """This proposal for another state's faults: `blank` fills in for those that it did not sample."""
         _, old, new = np.intersect1d(self.lines, blank.lines, assume_unique=True, return_indices=True)

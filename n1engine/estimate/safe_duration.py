@@ -33,7 +33,7 @@ class SafeDuration(NamedTuple):
 def safe_durations(
     simulator: Simulator, tally: Tally, settings: Settings, earlier: dict[int, SafeDuration] | None, progress: Progress
 ) -> dict[int, SafeDuration]:
-    """By fault, for those that the settings ask for.
+    """By line, for those that the settings ask for.
 
     Given the `earlier` ones of the same topology, time is short: each stands while its risk is much the same, and only
     the riskiest few of the rest are sought now.
@@ -41,12 +41,13 @@ def safe_durations(
     risks = tally.by_fault(FAULT).probability
     least = {"all": 0.0, "alerted": settings.warning, "none": math.inf}[settings.safe_durations]
     wanted = np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)].tolist()
-    found = {fault: old for fault in wanted if (old := (earlier or {}).get(fault)) and _stands(old, risks[fault])}
-    sought = [fault for fault in wanted if fault not in found]
+    lines, known = tally.population.lines.tolist(), earlier or {}
+    found = {lines[fault]: old for fault in wanted if (old := known.get(lines[fault])) and _stands(old, risks[fault])}
+    sought = [fault for fault in wanted if lines[fault] not in found]
     if sought := sought if earlier is None or least == 0 else sought[:_MOST_IN_HASTE]:
         seconds, capped = _search(simulator, np.array(sought), tally.population.harmless, settings, progress)
         for fault, *result in zip(sought, seconds.tolist(), capped.tolist(), risks[sought].tolist(), strict=True):
-            found[fault] = SafeDuration._make([*result, time.monotonic()])
+            found[lines[fault]] = SafeDuration._make([*result, time.monotonic()])
     return found
 
 

@@ -39,7 +39,7 @@ class Sampler:
         self._bands = Bands(population, simulator.horizon_s, settings.floor)
         plain = convincing_samples(settings)
         self.blank = Proposal.unfitted(population, self._bands, plain, _EXPLORERS, simulator.is_noisy)
-        self.proposal = replace(self.blank, plain=0 * self.blank.plain, aimed=0 * self.blank.aimed)
+        self.proposal = self.blank.emptied()
         self._sample: Sample | None = None
         self._set_aside: list[tuple[Sample, Floats]] = []
         self._drawn_aside = self.proposal.drawn

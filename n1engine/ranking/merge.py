@@ -29,7 +29,10 @@ def merge(
                 f"the report given as shard {index} of {count} is of shard {part.shard[0]} of {part.shard[1]}"
             )
     parts = [reports[index] for index in sorted(reports)]
-    missing = [Shard(index, count) for index in range(count) if index not in reports]
+    if len(deals := {part.moved for part in parts} or {()}) > 1:
+        raise ValueError("the shards disagree on which lines are moved, so some faults would be left out")
+    moved = deals.pop()
+    missing = [Shard(index, count, moved) for index in range(count) if index not in reports]
     unmonitored, out_of_service = (parts[0].unmonitored, parts[0].out_of_service) if parts else ((), ())
 
     by_element: dict[str, list[ElementRisk]] = defaultdict(list)

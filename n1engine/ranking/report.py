@@ -110,6 +110,7 @@ class Report:
     grid: str
     status: Literal["ok", "partial"]
     shard: tuple[int, int] = (0, 1)  # index and count; until merged, a shard's levels speak of its own faults alone
+    moved: tuple[tuple[int, int], ...] = ()  # that of its Shard
     model: str
     method: str
     threshold_s: float

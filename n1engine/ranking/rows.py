@@ -92,8 +92,8 @@ class Rows:
                     transformer_probability=None if study.transformers_unwatched[line] else share,
                     transformer_std_error=None if study.transformers_unwatched[line] else error,
                     worst_element=branches.ids[worst[fault]] if risk["probability"] else None,
-                    safe_duration_s=safe_s[fault].seconds if fault in safe_s else None,
-                    safe_duration_capped=fault in safe_s and safe_s[fault].capped,
+                    safe_duration_s=safe_s[line].seconds if line in safe_s else None,
+                    safe_duration_capped=line in safe_s and safe_s[line].capped,
                     scenario=scenarios.get(fault),
                     **risk,
                 )

@@ -29,6 +29,8 @@ class Task(Message):
     shard: int = Field(ge=0)
     shards: int = Field(ge=1)
     state: GridState
+    deal: dict[str, Any] = Field(default_factory=dict)
+    """The faults that are moved between shards to even out their work."""
 
 
 class Result(AboutState):
@@ -41,4 +43,6 @@ class Result(AboutState):
     """Identifies the grid model and the settings. Only results that agree in it can be merged."""
     report: dict[str, Any] | None = None
     """The shard's report, with partial sums. Read rankings instead."""
+    workload: dict[str, Any] = Field(default_factory=dict)
+    """What the shard expects of its next state, and the faults that could be moved."""
     error: str | None = None

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from n1engine.ranking.report import Report
+from n1engine.shard import Moved
 from n1schemas import GridState
 from n1schemas.base import AboutState, StateId
 
@@ -27,8 +28,13 @@ NOTHING = Published(StateId(-1, -1), 0)
 class Round:
     about: AboutState
     opened: float
-    reports: dict[int, Report] = field(default_factory=dict)
+    deals: dict[Moved, dict[int, Report]] = field(default_factory=dict)  # several, if it was handed out again
     errors: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def reports(self) -> dict[int, Report]:
+        """The most that can be merged."""
+        return max(self.deals.values(), key=len, default={})
 
     @property
     def answered(self) -> set[int]:
@@ -58,13 +64,13 @@ class Rounds:
     def add_answer(self, about: AboutState, shard: int, answer: Report | str, now: float) -> None:
         """A shard's report, or why it has none."""
         self._absent.discard(shard)
-        if (found := self._round(about, now)) is None or shard in found.reports:
+        if (found := self._round(about, now)) is None:
             return
-        if isinstance(answer, str):
-            found.errors[shard] = answer
-        else:
-            found.reports[shard] = answer
+        if not isinstance(answer, str):
+            found.deals.setdefault(answer.moved, {}).setdefault(shard, answer)
             found.errors.pop(shard, None)
+        elif shard not in found.reports:
+            found.errors[shard] = answer
 
     def close(self, now: float) -> Round | None:
         """The round to publish now, if there is one. It is always later in order than the last."""

@@ -15,7 +15,8 @@ from typing import IO
 
 from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 
-from n1engine import InputError, Report, Shard, State
+from n1engine import InputError, Shard, State
+from n1engine.balance import Deal, Share
 from n1services.grids import ServedGrid
 
 log = logging.getLogger(__name__)
@@ -117,21 +118,21 @@ class Compute:
 
 
 class RemoteScreener:
-    """Stands for a Screener in the compute process, which goes when this does."""
+    """Stands for a ShardScreener in the compute process, which goes when this does."""
 
     def __init__(self, compute: Compute, key: int, grid: ServedGrid, shard: Shard) -> None:
         self._compute, self._key, self._grid, self._shard = compute, key, grid, shard
         self._holder: _Child | None = None
 
-    def screen(self, state: State, budget_s: float, traces: bool) -> Report:
+    def share(self, state: State, deal: Deal, budget_s: float) -> Share:
         child, grid = self._compute.running(), self._grid
         if child is not self._holder:
             self._holder = child
             child.requests.put(("hold", self._key, grid.model, grid.settings, self._shard))
             weakref.finalize(self, child.requests.put, ("drop", self._key))
-        child.requests.put(("screen", self._key, state, budget_s, traces))
+        child.requests.put(("screen", self._key, state, deal, budget_s))
         answer = child.answer(HUNG_AFTER_TIMEOUTS * grid.options.timeout_s)
-        if isinstance(answer, Report):
+        if isinstance(answer, Share):
             return answer
         if isinstance(answer, InputError):
             raise answer

@@ -28,6 +28,7 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
 
     import n1engine
+    from n1engine.balance import ShardScreener
 
     def answer(value: object) -> None:
         pickle.dump(value, answers, pickle.HIGHEST_PROTOCOL)
@@ -35,21 +36,21 @@ def main() -> None:
 
     def screen(key: int, *arguments: Any) -> object:
         try:
-            return screeners[key].screen(*arguments).compact()
+            return screeners[key].share(*arguments)
         except n1engine.InputError as error:
             return n1engine.InputError(error.place, error.cause, error.remedy)
         except Exception as error:
             return type(error).__name__, traceback.format_exc()
 
     grids: dict[str, n1engine.Grid] = {}  # shards of one Grid object share its base modes
-    screeners: dict[int, n1engine.Screener] = {}
+    screeners: dict[int, ShardScreener] = {}
     n1engine.warm_up()
     gc.freeze()
     answer("ready")
     while True:
         match pickle.loads(requests.get()):
             case "hold", key, grid, settings, shard:
-                screeners[key] = n1engine.Screener(grids.setdefault(grid.name, grid), settings, shard=shard)
+                screeners[key] = ShardScreener(grids.setdefault(grid.name, grid), settings, shard=shard)
             case "drop", key:
                 del screeners[key]
                 grids = {each.grid.name: each.grid for each in screeners.values()}
