@@ -7,10 +7,11 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.demo-installed
 	$(BIN)/n1 demo
 
-# Compiling the engine first keeps that out of every test's time limit.
+# Compiling the engine and fetching Kafka first keeps that out of every test's time limit.
 test: install
 	$(BIN)/python -c "import n1engine; n1engine.warm_up()"
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m tests.support.brokers
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(PYTEST_ARGS)
 
 lint: install
 	$(BIN)/ruff check .

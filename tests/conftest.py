@@ -2,10 +2,11 @@
 
 import os
 import uuid
+from dataclasses import astuple
 
 import pytest
 
-from tests.support.brokers import KafkaNode, Unavailable, best_broker, kafka_jars
+from tests.support.brokers import Broker, KafkaNode, Unavailable, best_broker, kafka_jars
 from tests.support.deployment import Deployment
 
 BROKER = pytest.StashKey()
@@ -26,8 +27,17 @@ def _refused_skips(config):
     return config.getoption("--no-skips") and [*reporter.stats.get("skipped", []), *reporter.stats.get("xfailed", [])]
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_testnodedown(node):
+    if used := getattr(node, "workeroutput", {}).get("broker"):
+        node.config.stash[BROKER] = Broker(*used)
+
+
 def pytest_sessionfinish(session):
-    if _refused_skips(session.config) and session.exitstatus == pytest.ExitCode.OK:
+    if hasattr(session.config, "workeroutput"):  # one of several test processes; the first judges for all
+        used = session.config.stash.get(BROKER, None)
+        session.config.workeroutput["broker"] = used and astuple(used)
+    elif _refused_skips(session.config) and session.exitstatus == pytest.ExitCode.OK:
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
