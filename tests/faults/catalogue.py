@@ -17,6 +17,7 @@ from tests.support.deployment import until
 
 COMPACTED = {"measurements": "ingest", "states": "worker", "results": "publisher", "alerts": "sinks"}  # and a reader
 COMPACTED |= {"checkpoints.ingest": "ingest", "checkpoints.publisher": "publisher"}
+EAGERLY_COMPACTED = {"cleanup.policy": "compact", "max.compaction.lag.ms": "1000", "min.cleanable.dirty.ratio": "0"}
 
 
 async def nothing(rig):
@@ -135,17 +136,16 @@ async def _leader_if_in_sync(rig, name):
 async def compact(name, rig):
     """Until its offsets have gaps. Then its reader and the dashboard start again, on what is left."""
     topic = rig.kafka.topic(name)
-    eager = {"cleanup.policy": "compact", "max.compaction.lag.ms": "1000", "min.cleanable.dirty.ratio": "0"}
-    before = await _gaps(rig, topic)
-    await _configure(rig, topic, eager)
+    before = await gaps(rig, topic)
+    await configure(rig, topic, EAGERLY_COMPACTED)
 
     async def is_compacted():
         rig.feed.jump()
-        return await _gaps(rig, topic) > before
+        return await gaps(rig, topic) > before
 
     await until(is_compacted, f"Kafka to compact {name}", PATIENCE_S, every_s=1)
     if name in ("measurements", "alerts"):  # here, compacting what the reader has not checkpointed would lose it
-        await _configure(rig, topic, {"cleanup.policy": "delete"})
+        await configure(rig, topic, {"cleanup.policy": "delete"})
         await rig.recovered()
         await asyncio.sleep(3 * rig.kafka.checkpoint_interval_s)
     for service in (COMPACTED[name], "dashboard"):
@@ -153,12 +153,12 @@ async def compact(name, rig):
         rig.spawn(service)
 
 
-async def _configure(rig, topic, configs):
+async def configure(rig, topic, configs):
     async with open_admin(rig.kafka, "faults") as admin:
         await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, configs)])
 
 
-async def _gaps(rig, topic):
+async def gaps(rig, topic):
     """How many offsets of the first partition have no record."""
     partition, records = TopicPartition(topic, 0), 0
     async with open_consumer(rig.kafka, "faults") as consumer, asyncio.timeout(PATIENCE_S):

@@ -1,17 +1,20 @@
 """Moments that a random fault would seldom hit, brought about on purpose."""
 
 import asyncio
+import json
 import time
 
 import pytest
 
+from n1services.ingest.service import Ingest
 from n1services.kafka.clients import open_producer
 from n1services.kafka.topics import TopicPlan, ensure_topics
 from n1services.shell import session
-from n1services.shell.checkpoints import last_checkpoint
+from n1services.shell.checkpoints import checkpoint_plan, last_checkpoint
 from n1services.shell.reader import Reader
 from n1services.shell.writer import Writer
 from tests.alarms.receivers import Webhook, event
+from tests.faults.catalogue import EAGERLY_COMPACTED, configure, gaps
 from tests.support.deployment import until
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
 
@@ -116,6 +119,59 @@ async def test_a_client_that_sticks_on_every_connection_fails_both_probes(deploy
     stuck = False
     await ingest.ready()
     assert await ingest.metric("n1_measurements_total") == 1
+
+
+async def test_a_backlog_that_takes_longer_than_the_session_timeout_is_worked_off(deploy, monkeypatch):
+    handle = Ingest.handle
+
+    def handle_slowly(*arguments):
+        time.sleep(0.1)
+        return handle(*arguments)
+
+    monkeypatch.setattr(Ingest, "handle", handle_slowly)
+    deployment = deploy({"kafka": {"session_timeout_s": 2}})
+    states = await deployment.watch("states")
+    async with open_producer(deployment.kafka, "backlog") as producer:
+        for export in range(SAFE, SAFE + 40):
+            await producer.send(deployment.kafka.topic("measurements"), snapshot(export), b"square")
+    await deployment.host("ingest", wait=False)
+    await until(lambda: states.messages, "the state at the backlog's end", 30)
+    assert states.messages[0]["flow_mw"][2] == pytest.approx((SAFE + 39) / 2 + 12.5)
+
+
+@pytest.mark.parametrize("spoilt", [{"schema": "n1.checkpoint/2"}, {"saved": '{"grids": 3}'}])
+async def test_ingest_stops_rather_than_forget_what_was_switched(deploy, spoilt):
+    deployment = deploy(QUICK)
+    await deployment.create_topics()
+    await ensure_topics(deployment.kafka, [checkpoint_plan("ingest")])
+    sound = {"schema": "n1.checkpoint/1", "saved": "{}", "positions": [], "outbox": []}
+    await deployment.send(json.dumps(sound | spoilt).encode(), "checkpoints.ingest", key=b"ingest")
+    ingest = deployment.spawn("ingest")
+    assert await until(ingest.process.poll) == 2
+    assert "checkpoints.ingest: its checkpoint is damaged" in ingest.log.read_text()
+
+
+async def test_a_sink_that_was_away_while_alerts_were_compacted_delivers_how_they_stand(deploy, tmp_path):
+    events = [event(), event(subject="G"), event("cleared"), event("updated", subject="G"), event(subject="H")]
+    with Webhook() as webhook:
+        deployment = deploy(with_webhook(tmp_path, webhook))
+        sinks, topic = await deployment.host("sinks"), deployment.kafka.topic("alerts")
+        await deployment.send(events[0].encode(), "alerts", key=events[0].alert_id.encode())
+        await until(lambda: webhook.taken)
+        await sinks.stop()
+        for each in events[1:-1]:
+            await deployment.send(each.encode(), "alerts", key=each.alert_id.encode())
+        await configure(deployment, topic, EAGERLY_COMPACTED)
+        await asyncio.sleep(2)  # Kafka compacts a segment only once a later record has begun the next
+        await deployment.send(events[-1].encode(), "alerts", key=events[-1].alert_id.encode())
+
+        async def has_lost_both_raisings():
+            return await gaps(deployment, topic) == 2
+
+        await until(has_lost_both_raisings, "Kafka to compact the alerts", every_s=0.5)
+        await deployment.host("sinks")
+        await until(lambda: len(webhook.taken) >= 4, "the deliveries")
+    assert [each["event_id"] for each in webhook.taken] == [events[n].event_id for n in (0, 2, 3, 4)]
 
 
 async def test_what_a_restarted_service_reads_does_not_grow_with_the_history(deploy, tmp_path):

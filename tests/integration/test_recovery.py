@@ -113,7 +113,7 @@ async def test_a_second_ingest_stands_by_and_takes_over_from_a_frozen_one(deploy
 
 async def test_services_wait_for_a_broker_and_outlive_its_restart(deploy, own_broker):
     node = own_broker()
-    tables = {"kafka": QUICK["kafka"] | {"stall_timeout_s": 2}, "http": {"live_timeout_s": 2}}
+    tables = {"kafka": QUICK["kafka"] | {"stall_timeout_s": 2}, "http": {"live_timeout_s": 8}}
     deployment = deploy(tables, address=node.address)
     services = await deployment.host(wait=False)
     assert await services.status("/readyz") == 503
@@ -124,10 +124,13 @@ async def test_services_wait_for_a_broker_and_outlive_its_restart(deploy, own_br
 
     node.stop()
 
-    async def is_unwell():
-        return [await services.status(path) for path in ("/readyz", "/healthz")] == [503, 503]
+    async def is_unready():
+        return await services.status("/readyz") == 503
 
-    await until(is_unwell)
+    await until(is_unready)
+    # A restart would not bring the broker back, and a supervisor's back-off would delay the recovery.
+    await asyncio.sleep(8)
+    assert [await services.status(path) for path in ("/readyz", "/healthz")] == [503, 200]
     await asyncio.to_thread(node.start)
     await services.ready()
     afresh = deploy(tables, address=node.address)

@@ -1,5 +1,6 @@
 """A whole deployment, at its most talkative and with things going wrong, gives no secret away."""
 
+import asyncio
 import base64
 
 from n1schemas.topics import TOPICS
@@ -28,6 +29,11 @@ async def test_no_secret_reaches_a_log_a_metric_a_probe_or_a_topic(secured, depl
         await until(lambda: watchers["dead-letters"].having(reason="sink_rejected"), "a rejected event")
         answers = {path: await process.get(path) for path in ("/metrics", "/healthz", "/readyz", "/", "/api/grids")}
         assert [status for status, _ in answers.values()] == [200, 200, 200, 401, 401]
+        # As with a token from a file that has CRLF.
+        reader, writer = await asyncio.open_connection("127.0.0.1", int(process.url.rpartition(":")[2]))
+        writer.write(f"GET / HTTP/1.1\r\nHost: n1\r\nAuthorization: Bearer {SECRETS['VIEWER']}\r\r\n\r\n".encode())
+        assert b" 400 " in await reader.readline()
+        writer.close()
         assert await until(refused.process.poll) == 2
         assert await process.stop() == 0
 

@@ -15,6 +15,10 @@ log = logging.getLogger(__name__)
 _LOOK_BACK = 4  # in case a replaced process, or something else, wrote to the topic
 
 
+class UnreadableCheckpoint(Exception):
+    """The topic has records, and none of the last is a checkpoint that this release can read."""
+
+
 class Parcel(Part):
     """An output, ready to send."""
 
@@ -54,5 +58,7 @@ async def last_checkpoint(kafka: KafkaSection, service: str) -> Checkpoint | Non
             readable.append(Checkpoint.decode(value or b""))
         except ValidationError:
             log.error("skipped an unreadable checkpoint", extra={"topic": partition.topic})
+    if values and not readable:
+        raise UnreadableCheckpoint
     # A process that was frozen in the midst of a write completes it when it wakes, after its successor's.
     return max(readable, key=lambda each: each.term, default=None)

@@ -21,7 +21,7 @@ def _phase(runner: Runner) -> str:
 
 def build_app(runners: Sequence[Runner], registry: CollectorRegistry, http: HttpSection) -> web.Application:
     def problem(runner: Runner) -> str | None:
-        idle_s = time.monotonic() - runner.progress.last
+        idle_s = time.monotonic() - max(runner.progress.last, runner.progress.unanswered)
         return (
             f"no progress for {idle_s:.0f} s" if idle_s > http.live_timeout_s else runner.service.problem(time.time())
         )

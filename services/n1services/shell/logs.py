@@ -4,6 +4,8 @@ import json
 import logging
 import sys
 
+from aiohttp.http_exceptions import HttpProcessingError
+
 from n1services.config.sections.log import LogSection
 from n1services.shell.service import utc
 
@@ -27,10 +29,18 @@ class Formatter(logging.Formatter):
         return " ".join([time, record.levelname.lower(), record.getMessage(), *pairs]) + (trace and f"\n{trace}")
 
 
+def _without_request(record: logging.LogRecord) -> bool:
+    """aiohttp quotes the line of a request that it cannot parse, and that may be the one with the password."""
+    if record.exc_info and isinstance(error := record.exc_info[1], HttpProcessingError):
+        record.cause, record.exc_info = type(error).__name__, None
+    return True
+
+
 def set_up_logs(section: LogSection) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(Formatter(section.format == "json" or (section.format == "auto" and not sys.stderr.isatty())))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("n1services").setLevel(section.level.upper())
+    logging.getLogger("aiohttp.server").addFilter(_without_request)
     # aiokafka reports each retry and rebalance as an error. What matters reaches the shell, which says it once.
     logging.getLogger("aiokafka").setLevel(logging.WARNING if section.level == "debug" else logging.CRITICAL)

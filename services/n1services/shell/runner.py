@@ -75,7 +75,11 @@ class Runner:
 
     async def _connect(self, stop: asyncio.Event) -> None:
         kafka, service = self._kafka, self.service
-        await ensure_topics(kafka, self._plans)
+        try:
+            await ensure_topics(kafka, self._plans)
+        except (KafkaError, TimeoutError, OSError):
+            self.progress.unanswered = time.monotonic()
+            raise
         group: dict[str, Any] = {}
         if service.inputs.sharing != "each":
             group["group_id"] = kafka.topic(service.name)

@@ -69,6 +69,8 @@ class Service:
     name: str
     inputs: Inputs
     keeps_checkpoints: ClassVar[bool] = False  # needs the sharing `one`
+    # Set where going on without a checkpoint would mislead: the service stops, and this is what else to do first.
+    needs_checkpoint: ClassVar[str] = ""
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         """Start afresh from the last checkpoint, on these partitions: after each connection and each rebalance."""

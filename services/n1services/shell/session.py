@@ -10,17 +10,18 @@ A crash between any two repeats work or outputs, and loses neither.
 
 import asyncio
 import logging
+import math
 import time
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, deque
 from dataclasses import dataclass, field
 
 from aiokafka import TopicPartition
 from aiokafka.errors import IllegalStateError
 
+from n1engine.errors import InputError
 from n1schemas import DeadLetter
 from n1services.config.sections.kafka import KafkaSection
-from n1services.shell.checkpoints import Checkpoint, Parcel, last_checkpoint
+from n1services.shell.checkpoints import Checkpoint, Parcel, UnreadableCheckpoint, checkpoint_plan, last_checkpoint
 from n1services.shell.jobs import JobThread
 from n1services.shell.metrics import ShellMetrics
 from n1services.shell.reader import Reader
@@ -31,6 +32,7 @@ from n1services.shell.writer import Writer, pack
 log = logging.getLogger(__name__)
 _JOB_GRACE_S = 3.0
 _PULSE_S = 0.2
+_HANDLING_S = 0.25  # in one step, so that a backlog of slow records leaves time for heartbeats and checkpoints
 
 
 class Stalled(Exception):
@@ -43,6 +45,7 @@ class Progress:
 
     phase: str = "connecting"  # or joining, catching up, running, standing by, stopped
     last: float = field(default_factory=time.monotonic)  # when the loop last turned, and no input was stuck
+    unanswered: float = -math.inf  # when a new client last found no broker, which no restart would mend
     unprotected: bool = False  # Kafka refused the last checkpoint
 
 
@@ -91,7 +94,7 @@ class Session:
         if self._current:
             if self.jobs.current:
                 await asyncio.wait([self.jobs.current], timeout=_JOB_GRACE_S)
-            await self._step([], {}, last=True)
+            await self._step(deque(), {}, last=True)
             await self.reader.commit(self._committable)
 
     async def _take_over(self) -> None:
@@ -99,7 +102,11 @@ class Session:
         self._committable = {}
         keeps = self.service.keeps_checkpoints and bool(partitions)
         began_ms = time.time_ns() // 1_000_000
-        checkpoint = await last_checkpoint(self.kafka, self.service.name) if keeps else None
+        try:
+            checkpoint = await last_checkpoint(self.kafka, self.service.name) if keeps else None
+        except UnreadableCheckpoint:
+            self._without_checkpoint()
+            checkpoint = None
         self._term, self.progress.unprotected = max(began_ms, checkpoint.term + 1 if checkpoint else 0), False
         try:
             await self.reader.seek({TopicPartition(t, p): o for t, p, o in checkpoint.positions} if checkpoint else {})
@@ -111,13 +118,23 @@ class Session:
         try:
             self.service.take_over(partitions, checkpoint.saved if checkpoint else None, time.time())
         except ValueError:
-            log.exception("could not use the checkpoint; starting without it", extra={"service": self.service.name})
+            self._without_checkpoint()
             self.service.take_over(partitions, None, time.time())
         if keeps:
             await self._checkpoint([])
         self._generation, self._turned = generation, time.monotonic()
         self.metrics.partitions.labels(self.service.name).set(len(partitions))
         log.info("took over", extra={"service": self.service.name, "partitions": [f"{t}:{n}" for t, n in partitions]})
+
+    def _without_checkpoint(self) -> None:
+        if remedy := self.service.needs_checkpoint:
+            topic = self.kafka.topic(checkpoint_plan(self.service.name).name)
+            raise InputError(
+                f"topic {topic}",
+                "its checkpoint is damaged, or was written by a later release",
+                f"Run the release that wrote it, or delete the topic and {remedy}",
+            ) from None
+        log.exception("could not use the checkpoint; starting without it", extra={"service": self.service.name})
 
     async def _consume(self, stop: asyncio.Event) -> None:
         """Steps until the next rebalance. Polling goes on during a job, so that the newest record is at hand after."""
@@ -130,22 +147,34 @@ class Session:
                 if not self._current:
                     return
                 polled = poll.done()
-                await self._step(*(poll.result() if polled else ([], {})))
+                records, positions = poll.result() if polled else ([], {})
+                waiting = deque(records)
+                await self._step(waiting, positions)
+                while waiting:
+                    await asyncio.sleep(0.01)
+                    self.reader.notice_assignment()
+                    if stop.is_set() or not self._current:
+                        return
+                    await self._step(waiting, positions)
                 if polled:
                     poll = asyncio.create_task(self.reader.poll())
         finally:
             poll.cancel()
             await asyncio.gather(poll, return_exceptions=True)
 
-    async def _step(self, records: Sequence[Record], positions: dict[TopicPartition, int], last: bool = False) -> None:
+    async def _step(self, records: deque[Record], positions: dict[TopicPartition, int], last: bool = False) -> None:
+        """Takes as many of the records as it has time for. `positions` are those after all of them."""
         service, reader = self.service, self.reader
         async with reader.step:
             self._check_not_replaced()
             outputs = []
-            catching_up = reader.catching_up
-            for record in records:
-                outputs += self._handle(record, catching_up)
-            reader.positions.update(positions)
+            catching_up, deadline = reader.catching_up, time.monotonic() + _HANDLING_S
+            while records and time.monotonic() < deadline:
+                outputs += self._handle(record := records.popleft(), catching_up)
+                reader.positions[TopicPartition(reader.whole_names[record.topic], record.partition)] = record.offset + 1
+                self._unsaved = True
+            if not records:
+                reader.positions.update(positions)
             if self.jobs.current and self.jobs.current.done():
                 job, self.jobs.current = self.jobs.current, None
                 outputs += service.finish_job(job.result(), time.time())
@@ -155,7 +184,7 @@ class Session:
                     outputs += service.tick(time.time())
                 if not self.jobs.current and not last and (work := service.next_job(time.time())):
                     self.jobs.start(work)
-            self._unsaved |= bool(records or outputs)
+            self._unsaved |= bool(outputs)
             await self._deliver(outputs)
             if last or time.monotonic() - self._checkpointed >= self.kafka.checkpoint_interval_s:
                 if self._unsaved and service.keeps_checkpoints and reader.positions:
