@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from n1services import screening
+from n1services import memory_guard, screening
 from n1services.grids import ServedGrid
 from n1services.ingest.service import Ingest
 from n1services.screening.worker import Worker
@@ -119,3 +119,25 @@ async def test_the_process_ends_with_a_worker_that_is_killed(deploy):
             return True
 
     await until(has_ended, "the compute process to end")
+
+
+def test_the_process_is_ended_before_its_container_runs_out_of_memory(tmp_path, monkeypatch):
+    def use(megabytes):
+        (tmp_path / "draft").write_text(f"anon {megabytes << 20}\nfile {90 << 20}\n")
+        (tmp_path / "draft").replace(tmp_path / "memory.stat")
+
+    (tmp_path / "cgroup").write_text("0::/\n")
+    (tmp_path / "memory.max").write_text(f"{1000 << 20}\n")
+    use(880)
+    monkeypatch.setattr(memory_guard, "CGROUPS", tmp_path)
+    monkeypatch.setattr(memory_guard, "OWN_CGROUP", tmp_path / "cgroup")
+    bench = Bench(tmp_path)
+    try:
+        assert bench.screen(SAFE).report
+        process = bench.worker.service._compute.running().process
+        use(920)
+        assert process.wait(30) == -signal.SIGKILL
+        use(100)
+        assert (bool(bench.screen(RISKY).report), bench.restarts) == (True, 1)
+    finally:
+        bench.worker.service.close()

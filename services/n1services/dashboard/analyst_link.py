@@ -7,6 +7,7 @@ import logging
 import os
 import re
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from n1services.config import Config
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.limits import LimitsSection
 from n1services.grids import ServedGrid
+from n1services.memory_guard import guard
 from n1services.views.details import Role
 
 log = logging.getLogger(__name__)
@@ -79,4 +81,11 @@ class AnalystLink:
             os.setpriority(os.PRIO_PROCESS, process.pid, min(19, own + self._config[DashboardSection].niceness))
         with contextlib.suppress(OSError):  # where memory runs out, Linux should end this rather than a service
             await asyncio.to_thread(Path(f"/proc/{process.pid}/oom_score_adj").write_text, "1000")
+        loop = asyncio.get_running_loop()
+
+        def end() -> None:
+            if process.returncode is None:
+                process.kill()
+
+        guard(lambda: process.returncode is None, partial(loop.call_soon_threadsafe, end))
         return process

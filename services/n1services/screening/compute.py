@@ -18,6 +18,7 @@ from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 from n1engine import InputError, Shard, State
 from n1engine.balance import Deal, Share
 from n1services.grids import ServedGrid
+from n1services.memory_guard import guard
 
 log = logging.getLogger(__name__)
 HUNG_AFTER_TIMEOUTS = 30
@@ -45,6 +46,7 @@ class _Child:
         self._ready = False
         threading.Thread(target=self._write, args=(self.process.stdin,), name="compute-in", daemon=True).start()
         threading.Thread(target=self._read, args=(self.process.stdout,), name="compute-out", daemon=True).start()
+        guard(lambda: self.process.returncode is None, self.process.kill)
         log.info("started the compute process", extra={"pid": self.process.pid})
 
     def wait_until_ready(self) -> None:
