@@ -22,7 +22,7 @@ class Alert(Message):
     grid: str
     kind: AlertKind
     subject: str
-    """A branch's id; for a health alert, one of screening, feed, lag, coverage, latency and flood."""
+    """A branch's id; for a health alert, one of screening, feed, lag, coverage, topology, latency and flood."""
     status: AlertStatus
     level: AlertLevel
     """Safe once cleared."""

@@ -84,6 +84,8 @@ class AboutState(Message):
     """The points that were left out as gross errors; at most 100."""
     suspect_branches: tuple[str, ...] = ()
     """The branches whose status is not known, or is contradicted by the measurements; at most 100."""
+    unmeasured_branches: tuple[str, ...] = ()
+    """Those that `coverage` leaves out. Their flows, and so their risks, rest on earlier measurements."""
     trace_id: str
     """32 hexadecimal digits that follow the measurement through to its alerts."""
 

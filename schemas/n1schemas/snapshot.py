@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, StrictBool, StrictFloat, model_validator
+from pydantic import ConfigDict, Field, StrictBool, StrictFloat, model_validator
 
 from n1schemas.base import Message, Part, Time
 
@@ -37,6 +37,8 @@ class MachineValue(Part):
 
 class Snapshot(Message):
     """An estimated state of a grid. Injections, statuses and ratings that it does not name keep their last value."""
+
+    model_config = ConfigDict(extra="allow")  # so that a misspelt table can be pointed out
 
     schema_: Literal["n1.snapshot/1"] = Field("n1.snapshot/1", alias="schema")
     grid: Id

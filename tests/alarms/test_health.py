@@ -140,6 +140,14 @@ def test_the_coverage_alert_names_what_is_suspect(bench):
     assert f"Check the telemetry, starting with P17, {TIGHT}." in bench.last[COVERAGE].summary
 
 
+def test_a_status_that_stays_in_doubt_raises_an_alert_of_its_own(bench):
+    topology = "square/health/topology"
+    assert bench.see(report(0), 2, suspect_branches=[TIGHT]) == bench.see(report(0), 10) == {}
+    assert bench.see(report(0), 5, suspect_branches=[TIGHT]) == {topology: ("raised", "warning")}
+    assert (bench.last[topology].related, TIGHT in bench.last[topology].summary) == ((TIGHT,), True)
+    assert bench.see(report(0), 2) == {topology: ("cleared", "safe")}
+
+
 def test_shelving_a_health_alert_does_not_make_the_grid_assessed(bench):
     bench.see(report(0.5))
     bench.shelve("coverage", 100, kinds=["health"])

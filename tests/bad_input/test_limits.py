@@ -5,6 +5,7 @@ import pytest
 from n1engine.errors import InputError
 from n1services.ingest.service import Ingest
 from n1services.shell.refusal import Refusal
+from n1services.shell.service import Record
 from tests.support.machines import START, Driver, context_for
 from tests.support.small_grid import SAFE, snapshot
 
@@ -33,3 +34,22 @@ def test_the_rate_is_limited_by_the_second(tmp_path):
         ingest.give("measurements", MESSAGE)
     ingest.wait(1)
     assert ingest.give("measurements", snapshot(200, ingest.now))
+
+
+def test_a_sender_whose_clock_has_stopped_is_not_refused_for_good(tmp_path):
+    ingest = Ingest(context_for(tmp_path, {"ingest": {"max_records_per_s": 3}}))
+    ingest.take_over([], None, START)
+    for offset in range(9):
+        ingest.handle(Record("measurements", 0, offset, START, None, MESSAGE), START + 4 * offset, False)
+    assert ingest._followed["square"].tracker.measured.latest
+
+
+@pytest.mark.parametrize(
+    ("key", "more"), [("injections", {}), ("Bus", {"machines": [{"id": "1-1", "in_service": True}]})]
+)
+def test_a_misspelt_table_is_refused_rather_than_taken_for_an_unchanged_grid(tmp_path, key, more):
+    ingest = Driver(Ingest(context_for(tmp_path)))
+    with pytest.raises(Refusal, match=f"{key}: a snapshot has no such table"):
+        ingest.give("measurements", snapshot(None, START, **{key: [{"id": "1", "p_mw": 420}]}, **more))
+    assert ingest.wait(60) == []
+    assert ingest.give("measurements", snapshot(None, START, sender="ems"))

@@ -94,6 +94,13 @@ async def test_nothing_unknown_looks_safe(wall, visit):
     await page.keyboard.press("Enter")
     await shows(page, "#details .title .badge", "unmonitored")
 
+    served.show(SAFE, about={"coverage": 0.9, "unmeasured_branches": [TIGHT]})
+    await shows(page, "#verdict", "1 not measured")
+    await page.fill("#find", TIGHT)
+    await page.keyboard.press("Enter")
+    await shows(page, "#details .title .badge", "unknown")
+    assert await page.locator("#network .content .wire.unknown").count() == 1
+
     served.show(SAFE, shards=(2, [0]))
     await shows(page, "#banner", "PARTLY ASSESSED")
     assert "NOT ASSESSED" in await page.inner_text("#verdict")

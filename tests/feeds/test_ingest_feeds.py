@@ -74,6 +74,7 @@ def test_scale_sign_and_summed_parts_give_one_state(ingest):
     state = ingest.fuse()
     assert state.flow_mw == pytest.approx([43.75, 68.75, 112.5, 43.75, 68.75], abs=0.3)
     assert (state.trigger, state.coverage, state.rejected_points) == ("first", 1, ())
+    assert state.unmeasured_branches == ()
     assert state.age_s == pytest.approx(0.11, abs=1e-3)
 
 
@@ -112,6 +113,7 @@ def test_flagged_values_are_not_used_and_lower_the_coverage(ingest):
     send(ingest, scan(400), quality="invalid")
     assert flow(ingest) == 112.5
     assert (ingest.state.coverage, ingest.count("bad_quality")) == (0, 7)
+    assert ingest.state.unmeasured_branches == ingest.context.grids["square"].model.branches.ids
 
 
 def test_each_point_goes_stale_in_its_own_time_without_any_message(ingest):

@@ -125,8 +125,10 @@ class Fusion:
         counted = done.operation.branch_in_service | doubtful
         rejected = [*self._meters.points(done.sourced, estimate.rejected), *done.settings.rejected]
         names, branches = self.table.names, self._grid.model.branches.ids
+        measured = estimate.is_measured & ~doubtful
         quality = {
-            "coverage": float((counted & estimate.is_measured & ~doubtful).sum() / max(1, counted.sum())),
+            "coverage": float((counted & measured).sum() / max(1, counted.sum())),
+            "unmeasured_branches": tuple(branches[row] for row in np.flatnonzero(counted & ~measured)),
             "rejected_points": tuple(
                 RejectedPoint(feed=names[at][0], tag=names[at][1]) for at in rejected[:MOST_NAMED]
             ),

@@ -44,6 +44,7 @@ class _Followed:
 class Ingest(Service):
     name = "ingest"
     keeps_checkpoints = True
+    needs_checkpoint = "have every status and rating sent again"  # or the grid file's would pass for the present ones
 
     def __init__(self, context: Context) -> None:
         self._grids, self._layout = context.grids, context.layout
@@ -78,7 +79,7 @@ class Ingest(Service):
         return Saved(epoch=self._epoch, grids=grids, fusions=fusions).model_dump_json()
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
-        self._limits.check(record)
+        self._limits.check(record, now)
         if record.topic in self._feeds:
             fusion, feed = self._feeds[record.topic]
             refusal = fusion.take(feed, record, now)
@@ -156,6 +157,7 @@ class Ingest(Service):
             coverage=latest.coverage,
             rejected_points=latest.rejected_points,
             suspect_branches=latest.suspect_branches,
+            unmeasured_branches=latest.unmeasured_branches,
             trace_id=latest.trace_id,
             **grid.columns(tracker.state),
         )

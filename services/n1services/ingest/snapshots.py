@@ -8,6 +8,8 @@ from n1services.ingest.update import Quantity, Update, trace_id
 from n1services.shell.refusal import Refusal, decode
 from n1services.shell.service import Record, utc
 
+_TABLES = {"bus", "buses", "busses", "branch", "branches", "machine", "machines"}
+
 
 def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
     snapshot = decode(Snapshot, record)
@@ -18,6 +20,11 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
         raise Refusal("future_time", "time", f"it is {ahead_s:.0f} s ahead", "Check the sender's clock and time zone")
 
     named = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
+    for key, value in (snapshot.model_extra or {}).items():
+        # Ignored as unknown, such a table would leave the last state looking fresh.
+        if key.lower() in _TABLES or (not named and value and isinstance(value, list | dict)):
+            remedy = "Name the tables buses, branches and machines"
+            raise Refusal("invalid", key[:80], "a snapshot has no such table", remedy)
     if named > limits.max_points:
         cause = f"it has {named} points, and {limits.max_points} are allowed"
         raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")

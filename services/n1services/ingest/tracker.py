@@ -32,6 +32,7 @@ class Latest(BaseModel):
     coverage: float
     rejected_points: tuple[RejectedPoint, ...] = ()
     suspect_branches: tuple[str, ...] = ()
+    unmeasured_branches: tuple[str, ...] = ()
 
 
 class Measured(BaseModel):
@@ -94,7 +95,9 @@ class Tracker:
         if last is None or is_newest:  # a late message does not show that the feed is alive or complete
             quality = {"coverage": 1 if is_estimate else 0}
             if last and not is_estimate:
-                quality = last.model_dump(include={"coverage", "rejected_points", "suspect_branches"})
+                quality = last.model_dump(
+                    include={"coverage", "rejected_points", "suspect_branches", "unmeasured_branches"}
+                )
             about = {"order": order, "time": update.time, "received": update.received, "trace_id": update.trace_id}
             last = Latest.model_validate(about | quality)
         measured.latest = self._with_suspects(last)

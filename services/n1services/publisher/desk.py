@@ -61,6 +61,7 @@ class Desk:
         book.observe("screening", health.screening(report, failures, grid.options.shards), now)
         poor = health.coverage(about, options.min_coverage, book.standing("coverage"))
         book.observe("coverage", poor, now)
+        book.observe("topology", health.topology(about), now)
         standing = book.standing("ranking")
         if len(failures) < grid.options.shards:
             book.out_of_service = report.out_of_service

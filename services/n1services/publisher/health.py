@@ -13,7 +13,7 @@ from n1services.config.sections.sla import SlaSection
 from n1services.publisher import wording
 from n1services.publisher.condition import Finding, Key
 
-SUBJECTS = ("screening", "feed", "lag", "coverage", "latency")
+SUBJECTS = ("screening", "feed", "lag", "coverage", "topology", "latency")
 _COVERAGE_HYSTERESIS = 0.25  # of the way from the least coverage to full
 _SLOTS = 30  # in the latency window
 
@@ -33,6 +33,18 @@ def screening(report: Report, failures: Mapping[int, str], shards: int) -> list[
 def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list[Finding]:
     needed = least + _COVERAGE_HYSTERESIS * (1 - least) if standing and least else least
     return _finding("coverage", "warning", wording.poor_coverage(about)) if about.coverage < needed else []
+
+
+def topology(about: AboutState) -> list[Finding]:
+    """It waits out the on-delay, since flows and statuses disagree for a moment after most switchings."""
+    if not (suspects := about.suspect_branches):
+        return []
+    summary = wording.doubtful_topology(about)
+    return [
+        Finding(
+            kind="health", subject="topology", level="warning", summary=summary, related=suspects, support="marginal"
+        )
+    ]
 
 
 class FeedWatch(BaseModel):

@@ -17,6 +17,7 @@ _RECOVERED = {
     "feed": "Measurements are arriving again.",
     "lag": "Measurements carry the present time again.",
     "coverage": "Enough of the grid is measured again.",
+    "topology": "No branch's status is in doubt any more.",
     "latency": "Rankings are on time again.",
     "flood": "No alerts are held back any more.",
 }
@@ -104,6 +105,12 @@ def poor_coverage(about: AboutState) -> str:
     suspects = [*(point.tag for point in about.rejected_points), *about.suspect_branches][:3]
     first = f", starting with {', '.join(suspects)}" if suspects else ""
     return f"{what}, so its risks may be wrong. Check the telemetry{first}. {_NOT_SAFE}"
+
+
+def doubtful_topology(about: AboutState) -> str:
+    names = ", ".join(about.suspect_branches[:3]) + (" and others" if len(about.suspect_branches) > 3 else "")
+    what = f"In grid {about.grid}, the status of {names} is unknown or contradicts the measurements"
+    return f"{what}, so risks nearby may be wrong. Check the breakers' telemetry, and the branches' ids."
 
 
 def late(grid: str, count: int, rankings: int, latency_s: float, window_s: float) -> str:

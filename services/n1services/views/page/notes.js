@@ -17,6 +17,7 @@ export function drawNotes({ ranking, settings }) {
     ...(ranking.warnings ?? []),
     ...(ranking.assumptions ?? []).map((text) => `Assumed: ${text}`),
     listed("Unmonitored, so never counted as overloaded", ranking.unmonitored),
+    listed("Not measured now, so not known to be safe", ranking.unmeasured_branches),
     listed("Measurements rejected as gross errors", rejected.map(({ feed, tag }) => `${tag} (${feed})`)),
     listed("Branches whose status is in doubt", suspect),
     listed("Switched out", ranking.out_of_service),

@@ -11,6 +11,7 @@ export class Picture {
     this.pairs = ranking?.pairs ?? [];
     this.unmonitored = new Set(ranking?.unmonitored);
     this.outOfService = new Set(ranking?.out_of_service);
+    this.unmeasured = new Set(ranking?.unmeasured_branches);
 
     const faults = ranking?.faults ?? [];
     const elements = ranking?.elements ?? [];
@@ -32,7 +33,7 @@ export class Picture {
     if (role === "element" && this.unmonitored.has(id)) return "unmonitored";
     const row = this.rows[role].get(id);
     if (row) return row.shown;
-    return !this.current ? "unknown" : this.isConverged ? "safe" : "rough";
+    return !this.#isKnown(id) ? "unknown" : this.isConverged ? "safe" : "rough";
   }
 
   branchLevel = (id) => worstOf([this.level("element", id), this.isFaulted(id) && this.level("fault", id)]);
@@ -59,10 +60,14 @@ export class Picture {
     return [...all.values()];
   }
 
+  #isKnown(id) {
+    return this.current && !this.unmeasured.has(id);
+  }
+
   #ranked(rows, estimateOf) {
     return rows.map((row, place) => {
       const estimate = estimateOf(row);
-      return numbered({ ...row, estimate, shown: levelOf(row.level, estimate, this.settings, this.current) }, place);
+      return numbered({ ...row, estimate, shown: levelOf(row.level, estimate, this.settings, this.#isKnown(row.id)) }, place);
     });
   }
 

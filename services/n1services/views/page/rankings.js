@@ -49,7 +49,7 @@ function draw(role, picture, chosen, all, columns, what) {
 function nothing(picture, what) {
   const overloaded = what === "element" && picture.elements.some((row) => row.level === "overloaded");
   const complete = picture.ranking?.status === "ok" && !overloaded && !picture.unwatchedTransformers.length;
-  const trusted = complete && picture.current && picture.isConverged;
+  const trusted = complete && picture.current && picture.isConverged && !picture.unmeasured.size;
   const text = trusted ? `No notable risk to any monitored ${what}.` : "Nothing to rank. This does not mean safe.";
   return html("p", { class: "empty" }, text);
 }

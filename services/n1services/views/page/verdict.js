@@ -16,7 +16,7 @@ export function drawVerdict(picture, trouble, alerts = [], thin = false) {
 }
 
 function verdict(picture, alerts, thin) {
-  const { faults, elements, unmonitored, ranking } = picture;
+  const { faults, elements, unmonitored, unmeasured, ranking } = picture;
   const levels = [...faults, ...elements].map((row) => row.shown).filter(isAbnormal);
   levels.push((thin || ranking.status !== "ok") && "not_assessed", !picture.isConverged && "unconverged");
   levels.push(...alerts.filter((alert) => alert.kind !== "health").map((alert) => alert.level));
@@ -29,6 +29,7 @@ function verdict(picture, alerts, thin) {
     threatened && `${count(threatened, "element")} at risk`,
     !(overloaded + dangerous + threatened) && alerts.length && `${count(alerts.length, "alert")} standing`,
     unmonitored.size && `${unmonitored.size} unmonitored`,
+    unmeasured.size && `${unmeasured.size} not measured`,
   ];
   return [worstOf([...levels, "safe"]), parts.filter(Boolean).join(", ")];
 }
