@@ -1,7 +1,7 @@
 """The fault suite and a soak, on Apache Kafka: `python -m benchmarks.faults`. It exits with 1 if a promise was broken.
 
-Deployments run side by side on loopback, with default timeouts and delays. One soaks undisturbed. One suffers the
-faults of services, and one those of a lone broker, of a cluster and of storage.
+Deployments run on loopback, with default timeouts and delays. One soaks undisturbed. Beside it, others in turn suffer
+the faults of services, of a lone broker, of a cluster and of storage.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import statistics
 import sys
 import tempfile
 import time
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from tests.faults import catalogue
@@ -24,9 +24,8 @@ from tests.faults.rig import Rig
 from tests.support.brokers import KafkaNode, cluster_of_three
 
 AIM_S = 15
-OVERLOADED = 2.0  # load average for each core, beyond which starting a process takes several times as long
 SHARES = {"storage": 0.16, "broker": 0.06, "cluster": 0.04}  # of the faults; the services get the rest
-SOAK_CHECK_S, HELP_AFTER_S = 20, 720
+SOAK_CHECK_S = 20
 
 
 class Suite:
@@ -37,24 +36,14 @@ class Suite:
 
     async def run(self, faults, soak_s):
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, asyncio.current_task().cancel)
-        counts = {name: round(share * faults) for name, share in SHARES.items()}
-        shared = self._plan(catalogue.SERVICE_FAULTS, faults - sum(counts.values()))
         async with self._brokers([KafkaNode(self._folder / "kafka")]) as address:
-            lanes = (
-                self._soak(address, soak_s),
-                self._lane("services", address, shared),
-                self._rest(address, counts),
-                self._help_if_late(address, shared),
-            )
+            lanes = self._soak(address, soak_s), self._faults(address, faults)
             self.errors = [repr(error) for error in await asyncio.gather(*lanes, return_exceptions=True) if error]
 
-    async def _help_if_late(self, address, shared):
-        """On a busy machine, one deployment would not get through the services' faults within the soak."""
-        while shared and time.monotonic() - self._began < HELP_AFTER_S:  # noqa: ASYNC110
-            await asyncio.sleep(1)
-        await self._lane("more-services", address, shared)
-
-    async def _rest(self, address, counts):
+    async def _faults(self, address, faults):
+        """One deployment at a time, or their competing for the cores would be measured as time to recover."""
+        counts = {name: round(share * faults) for name, share in SHARES.items()}
+        await self._lane("services", address, self._plan(catalogue.SERVICE_FAULTS, faults - sum(counts.values())))
         if plan := self._plan(catalogue.BROKER_FAULTS, counts["broker"]):
             async with self._brokers(nodes := [KafkaNode(self._folder / "lone")]) as own:
                 await self._lane("broker", own, plan, nodes)
@@ -67,7 +56,7 @@ class Suite:
         """Each fault once before any comes again."""
         names, chance = [name for name in faults if self._only in name], random.Random(self._seed)
         rounds = (chance.sample(names, len(names)) for _ in range(count))
-        return deque((name, faults[name]) for name in itertools.islice(itertools.chain.from_iterable(rounds), count))
+        return [(name, faults[name]) for name in itertools.islice(itertools.chain.from_iterable(rounds), count)]
 
     async def _lane(self, lane, address, plan, nodes=()):
         if not plan:
@@ -75,9 +64,10 @@ class Suite:
         tables = {"kafka": {"replication": len(nodes) or 1}}
         async with Rig(self._folder / lane, address, f"{self._seed} {lane}", tables, nodes) as rig:
             await rig.start()
-            while plan:
-                name, fault = plan.popleft()
-                self.outcomes.append(outcome := await rig.suffer(name, fault))
+            for name, fault in plan:
+                # A topic of alerts cannot be compacted while none changes.
+                steady = len(rig.outcomes) % 3 == 2 and name != "alerts compacted"
+                self.outcomes.append(outcome := await rig.suffer(name, fault, steady=steady))
                 recovery = "no recovery" if outcome.recovery_s is None else f"back in {outcome.recovery_s:.1f} s"
                 self._say(
                     f"{len(self.outcomes):3} {name}: {recovery}, at a load of {outcome.load:.1f}", *outcome.breaches
@@ -133,8 +123,8 @@ class Suite:
             "events_repeated_on_the_topic": total("events_repeated_on_the_topic"),
             "events_repeated_at_the_webhook": total("events_repeated_at_the_webhook"),
             "standing_alerts_compared": sum(outcome.compared for outcome in self.outcomes + self.checks),
+            "faults_at_a_steady_load": sum(bool(outcome.held) for outcome in self.outcomes),
             "recovery_s": _recovery(self.outcomes),
-            "recovery_s_unless_overloaded": _recovery([each for each in self.outcomes if each.load <= OVERLOADED]),
             "recovery_s_by_fault": {name: _recovery(outcomes) for name, outcomes in sorted(by_fault.items())},
             "soak_memory_mb_by_fifth": {name: _fifths(samples) for name, samples in self.memory.items()},
             "breaches": breaches + self.errors,
@@ -160,12 +150,16 @@ def main():
     parser.add_argument("--only", default="", metavar="TEXT", help="only the faults with this in their name")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new folder for the logs and Kafka's data")
     arguments = parser.parse_args()
+    kinds = catalogue.SERVICE_FAULTS | catalogue.STORAGE_FAULTS | catalogue.BROKER_FAULTS | catalogue.CLUSTER_FAULTS
+    if not any(arguments.only in name for name in kinds):
+        parser.error(f"no fault has {arguments.only!r} in its name; they are: {'; '.join(kinds)}")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it reports every retry
     with tempfile.TemporaryDirectory() as scratch:
         suite = Suite((arguments.keep or Path(scratch)).absolute(), arguments.seed, arguments.only)
         asyncio.run(suite.run(arguments.faults, 60 * arguments.soak_minutes))
     print(json.dumps(report := suite.report(), indent=2))
-    return bool(report["breaches"] or report["events_lost"] or report["measurements"].get("lost"))
+    idle = arguments.faults and not report["faults"]
+    return bool(idle or report["breaches"] or report["events_lost"] or report["measurements"].get("lost"))
 
 
 if __name__ == "__main__":

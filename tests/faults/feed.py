@@ -65,7 +65,7 @@ class Feed:
         self.sent = {grid: [] for grid in GRIDS}
         self.refusable = set()  # the offsets of bad messages that were acknowledged
         self.exports = dict.fromkeys(GRIDS, SAFE)
-        self.wandering, self.paused, self.in_hand = False, False, None
+        self.wandering, self.held, self.paused, self.in_hand = False, False, False, None
         self._kafka, self._chance, self._rate, self._turns = kafka, random.Random(seed), rate, itertools.cycle(GRIDS)
 
     async def run(self):
@@ -105,6 +105,8 @@ class Feed:
 
     def _move(self, grid):
         """Some grid always has alerts, so that a comparison has something to miss."""
+        if self.held:
+            return
         elsewhere = any(export in ALARMING for other, export in self.exports.items() if other != grid)
         choices = ALARMING + CALM if elsewhere else ALARMING
         self.exports[grid] = self._chance.choice([each for each in choices if each != self.exports[grid]])

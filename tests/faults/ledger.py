@@ -24,6 +24,7 @@ class Events:
         self.name, self.by_id, self.repeated, self.breaches = name, {}, 0, []
         self.last = {}  # by alert_id, for a receiver that does not even look for repeats
         self.gaps = 0  # events that must have been lost, since the next made no sense
+        self.must_stand = set()  # alert_ids whose cause is known to last
         self._raised = set()
 
     def see(self, event):
@@ -35,6 +36,8 @@ class Events:
                 self.breaches.append(f"{self.name}: two different events have the id {event['event_id']}")
             return
         self.by_id[event["event_id"]] = event
+        if status == "cleared" and alert_id in self.must_stand:
+            self.breaches.append(f"{self.name}: {alert_id} was cleared at {event['time']}, while its cause lasted")
         if (status == "raised") == (alert_id in self._raised):
             self.gaps += 1
             state = "stood already" if status == "raised" else "did not stand"

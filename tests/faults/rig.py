@@ -28,6 +28,7 @@ class Outcome:
     breaches: list = field(default_factory=list)
     load: float = 0.0  # the machine's, for each core, by the time of the recovery
     compared: int = 0  # alerts that had to stand
+    held: int = 0  # alerts that had to stand throughout
 
 
 class Rig:
@@ -107,11 +108,15 @@ class Rig:
 
         await until(is_back, "new rankings, and every service to be ready", patience_s, every_s=0.1)
 
-    async def suffer(self, name, fault, patience_s=PATIENCE_S):
-        """One fault, and the checks after it. If the services do not recover, they are started afresh."""
+    async def suffer(self, name, fault, patience_s=PATIENCE_S, steady=False):
+        """One fault, and the checks after it. If the services do not recover, they are started afresh.
+
+        Under a `steady` load no alert may clear, even for a moment. It must follow another fault, which leaves some.
+        """
         outcome = Outcome(name, time.time())
         self.outcomes.append(outcome)
         try:
+            outcome.held = self._hold(steady)
             with self.feed.wander():
                 await self.stir()
                 await fault(self)
@@ -128,6 +133,12 @@ class Rig:
             await self._start_afresh()
         outcome.breaches += self._new_breaches()
         return outcome
+
+    def _hold(self, steady):
+        states = [self._undisturbed(*state) for state in self.feed.exports.items()] if steady else []
+        lasting = {alert_id for each in states for alert_id in each.levels.keys() - each.near_a_threshold}
+        self.feed.held, self.ledger.alerts.must_stand, self._delivered.must_stand = steady, lasting, lasting
+        return len(lasting)
 
     async def close_books(self):
         """Stops the feed, and accounts for every measurement and event."""

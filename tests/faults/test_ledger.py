@@ -45,3 +45,11 @@ def test_missing_and_phantom_alerts_are_told_from_those_near_a_threshold():
     expected = Undisturbed({"g/fault/A": "warning", "g/fault/B": "warning"}, {"g/fault/B"})
     phantom = {"g/fault/C": {"kind": "fault", "subject": "C", "level": "warning", "related": ["T"]}}
     assert expected.differences(phantom) == ["g/fault/A is missing", "g/fault/C is a phantom"]
+
+
+def test_an_alert_that_clears_while_its_cause_lasts_is_a_breach():
+    events = Events("the topic")
+    events.must_stand = {"a"}
+    for number, status in enumerate(("raised", "cleared", "raised")):
+        events.see({"alert_id": "a", "event_id": number, "status": status, "time": "noon"})
+    assert events.breaches == ["the topic: a was cleared at noon, while its cause lasted"]

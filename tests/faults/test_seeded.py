@@ -15,14 +15,16 @@ QUICK = {
     "alerts": {"on_delay_s": 0.2, "off_delay_s": 0.3},
     "sla": {"latency_s": 600},
 }
+FAULTS = SERVICE_FAULTS | STORAGE_FAULTS | CLUSTER_FAULTS
+STEADY = {"compute process killed mid-screening", "checkpoints.ingest compacted"}
 
 
 async def suffer(rig, names):
     async with rig:
         await rig.start()
         for name in names:
-            outcome = await rig.suffer(name, (SERVICE_FAULTS | STORAGE_FAULTS | CLUSTER_FAULTS)[name])
-            assert (name, outcome.breaches) == (name, [])
+            outcome = await rig.suffer(name, FAULTS[name], steady=name in STEADY)
+            assert (name, outcome.breaches, bool(outcome.held)) == (name, [], name in STEADY)
         books = await rig.close_books()
     assert (books["breaches"], books["events_lost"], books["measurements"]["lost"]) == ([], 0, 0)
     assert books["measurements"]["applied"] and books["events"]
@@ -38,6 +40,7 @@ async def test_the_promises_hold_through_faults_of_services_and_storage(real_bro
         "full disk for the cache",
         "corrupt cache file",
         "checkpoints.publisher compacted",
+        "checkpoints.ingest compacted",
     ]
     await suffer(Rig(tmp_path, real_broker.address, 1, QUICK), names)
 
