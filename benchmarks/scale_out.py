@@ -1,7 +1,8 @@
 """One worker against two, one core each, on Apache Kafka: `python -m benchmarks.scale_out GRID --machines FILE`.
 
 Both deployments rank the same states, taking turns so that a drift in the machine's speed affects them alike. The
-broker, ingest and the publisher share the workers' cores.
+broker, ingest and the publisher share the workers' cores. A job that divides perfectly takes its turns too, since two
+virtual cores are at times the two threads of one real core.
 """
 
 import argparse
@@ -13,11 +14,13 @@ import os
 import tempfile
 import time
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from n1engine.compiled.threads import blas_threads
 from n1services.simulator.feed import snapshot
 from tests.support.brokers import best_broker
 from tests.support.deployment import Deployment, until
@@ -47,12 +50,15 @@ def run(grid, machines=None, states=5, load=1.0, baseline_shards=2, **screening)
             }
             (own := Path(folder, str(workers))).mkdir()
             sides.append(_Side(Deployment(own, kafka, tables, for_tests=False), cores[:workers], shards))
-        runs = asyncio.run(_measure(sides, states, load))
+        runs, ideal_s = asyncio.run(_measure(sides, states, load, cores[:2]))
     (one, ones), (two, twos) = runs
     return {
         "one_worker": one,
         "two_workers": two,
         "speed_ratio": round(sum(one["state_s"]) / sum(two["state_s"]), 3),
+        "ideal_job_speed_ratio": round(ideal_s[0] / ideal_s[1], 3),
+        # From the lone worker's times, so the cores' effect on each other is not in it.
+        "evenness": round(sum(map(sum, one["shard_s"])) / sum(map(max, one["shard_s"])), 3),
         "first_state_speed_ratio": round(one["first_state_s"] / two["first_state_s"], 3),
         "memory_ratio": round(max(two["worker_peak_mb"]) / max(one["worker_peak_mb"]), 3),
         "risks": _compare(ones, twos),
@@ -103,7 +109,23 @@ class _Side:
         )
 
 
-async def _measure(sides, states, load):
+def _ideal_job_s(cores):
+    """The time for two equal pieces of arithmetic, on these cores."""
+    matrix = np.ones((200, 200), np.float32)
+
+    def piece(core):
+        os.sched_setaffinity(0, {core})  # of this thread
+        for _ in range(600):
+            np.matmul(matrix, matrix)
+
+    with blas_threads(1), ThreadPoolExecutor(len(cores)) as pool:
+        began = time.perf_counter()
+        list(pool.map(piece, (cores[0], cores[-1])))
+        return time.perf_counter() - began
+
+
+async def _measure(sides, states, load, cores):
+    ideal_s = np.zeros(2)
     async with contextlib.AsyncExitStack() as stack:
         for side in sides:
             await stack.enter_async_context(side.deployment)
@@ -114,7 +136,8 @@ async def _measure(sides, states, load):
             operation = replace(grid.operation, injection_mw=grid.operation.injection_mw * load * noise)
             for side in sides:
                 await side.rank(snapshot(grid, operation, time.time()))
-        return [side.results() for side in sides]
+            ideal_s += _ideal_job_s(cores[:1]), _ideal_job_s(cores)
+        return [side.results() for side in sides], ideal_s
 
 
 def _compare(ones, twos):

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from benchmarks import andes_peer, coverage, ingest_rate, large_grid, live_feed, paper_algorithm, scale_out, speed
 from benchmarks.cases import Case
 from benchmarks.yardstick import dense_trajectory_s
-from n1engine.compiled.threads import blas_threads
 
 
 class NotRunError(Exception):
@@ -101,12 +100,11 @@ def _live_feed(run):
 
 
 def _scale_out(run):
-    found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000"), states=12))
+    found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000"), states=40))
     ratio, difference = found["speed_ratio"], found["risks"]["largest_difference"]
     yield "Two workers against one, ACTIVSg2000", f"{ratio:.2f} times the speed", "1.6", ratio >= 1.6
-    with blas_threads(1):
-        alone_s = dense_trajectory_s()
-    yield "… BLAS itself, two cores against one", f"{alone_s / dense_trajectory_s():.2f} times the speed", "", None
+    yield "… a job that divides perfectly, in turn with them", f"{found['ideal_job_speed_ratio']:.2f} times", "", None
+    yield "… both shards' time over the slower one's", f"{found['evenness']:.2f}", "", None
     yield "… largest difference in a risk", f"{difference}", "0", difference == 0
     yield "… peak memory of each", f"{found['memory_ratio']:.2f} of the lone worker's", "", None
 

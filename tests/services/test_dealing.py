@@ -14,7 +14,7 @@ from n1services.simulator.feed import snapshot
 from tests.support.machines import Driver, context_for
 
 TABLES = {
-    "grids": {"square": {"source": "ieee118", "shards": 4, "budget_s": 600, "timeout_s": 900}},
+    "grids": {"square": {"source": "ieee118", "shards": 3, "budget_s": 600, "timeout_s": 900}},
     "screening": {"horizon": 4},
     "ingest": {"deadband": 0},
 }
@@ -26,7 +26,7 @@ class Sharded:
         self.grid, self.ingest = context.grids["square"].model, Driver(Ingest(context))
         self.publisher, self.worker = (
             Driver(Publisher(context)),
-            Driver(Worker(context), [("tasks", n) for n in range(4)]),
+            Driver(Worker(context), [("tasks", n) for n in range(3)]),
         )
         operation = replace(self.grid.operation, injection_mw=1.1 * self.grid.operation.injection_mw)
         flow_mw = abs(FlowSolver(self.grid).solve(operation).flow_mw)
@@ -57,7 +57,7 @@ def test_moving_faults_shortens_the_slowest_shard_and_leaves_the_ranking_whole(t
     moved = sharded.results[0].report["moved"]
     assert moved
     assert sharded.slowest() < 0.9 * slowest
-    assert (second.status, second.accuracy.converged) == ("ok", True)
+    assert (second.status, second.accuracy["converged"]) == ("ok", True)
     before, after = ({row.id: row for row in each.faults} for each in (first, second))
     assert len(after) == len(second.faults)
     for line, _ in moved:
@@ -74,7 +74,7 @@ def test_moving_faults_shortens_the_slowest_shard_and_leaves_the_ranking_whole(t
 
 def test_a_deal_that_would_leave_a_line_to_nobody_is_refused(tmp_path):
     sharded = Sharded(tmp_path)
-    line = int(Shard(0, 4).lines(sharded.grid)[0])
-    task = sharded.tasks()[0].model_copy(update={"deal": {"moved": [[line, 4]]}})
-    with pytest.raises(Refusal, match="shard 4 is not among 4"):
+    line = int(Shard(0, 3).lines(sharded.grid)[0])
+    task = sharded.tasks()[0].model_copy(update={"deal": {"moved": [[line, 3]]}})
+    with pytest.raises(Refusal, match="shard 3 is not among 3"):
         sharded.worker.give("tasks", task)

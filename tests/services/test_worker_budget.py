@@ -17,6 +17,6 @@ def test_a_worker_hurries_for_a_while_after_skipping_unless_its_budget_is_set(tm
             ingest.now += 1
             worker.give("states", ingest.give("measurements", snapshot(next(exports), ingest.now))[0])
         job = worker.service.next_job(worker.now)
-        budgets.append(job.args[1])
+        budgets.append(job.args[2])
         worker.service.finish_job(job(), worker.now)
     assert budgets == expected
