@@ -13,6 +13,9 @@ _SASL_KEYS = ("username", "password_file", "password_env", "sasl_mechanism")
 class KafkaSection(TlsOptions):
     """The brokers, and how the services use them.
 
+    Unless `bootstrap_servers` is set, `n1 run` starts the embedded broker on 127.0.0.1:19092, and `alerts`, `shelve`,
+    `simulate`, `record`, `replay` and `bridge` use that address. The default below is for a service run on its own.
+
     TLS takes `ca_file`, and mutual TLS `cert_file` and `key_file`; see [Security](security.md#kafka).
     """
 
