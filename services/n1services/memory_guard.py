@@ -11,27 +11,29 @@ from pathlib import Path
 
 log = logging.getLogger(__name__)
 CGROUPS, OWN_CGROUP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_MOST_USED = 0.9  # of the limit; the rest is more than a process can touch between two looks
 _INTERVAL_S = 0.02
 
 
-def guard(is_running: Callable[[], bool], end: Callable[[], object]) -> None:
-    """Watch from a thread while the helper runs. Without a limit under cgroup v2, there is nothing to do."""
+def guard(is_running: Callable[[], bool], end: Callable[[], object], share: float = 0.9) -> None:
+    """Watch from a thread while the helper runs. Without a limit under cgroup v2, there is nothing to do.
+
+    What `share` leaves of the limit must be more than a process can touch between two looks.
+    """
     try:
         own = next(line[4:] for line in OWN_CGROUP.read_text().splitlines() if line.startswith("0::/"))
         limit = int((CGROUPS / own / "memory.max").read_text())
     except (OSError, ValueError, StopIteration):
         return
-    arguments = CGROUPS / own / "memory.stat", limit, is_running, end
+    arguments = CGROUPS / own / "memory.stat", int(share * limit), is_running, end
     threading.Thread(target=_watch, args=arguments, name="memory-guard", daemon=True).start()
 
 
-def _watch(usage: Path, limit: int, is_running: Callable[[], bool], end: Callable[[], object]) -> None:
+def _watch(usage: Path, most: int, is_running: Callable[[], bool], end: Callable[[], object]) -> None:
     while is_running():
         # Cached files count towards the limit too, but Linux drops those first.
         used = int(dict(line.split() for line in usage.read_text().splitlines())["anon"])
-        if used > _MOST_USED * limit:
-            fields = {"used_mb": used >> 20, "limit_mb": limit >> 20}
+        if used > most:
+            fields = {"used_mb": used >> 20, "allowed_mb": most >> 20}
             log.error("ending a helper process for lack of memory; raise the limit, or use more shards", extra=fields)
             end()
             return

@@ -45,7 +45,12 @@ def test_a_sender_whose_clock_has_stopped_is_not_refused_for_good(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("key", "more"), [("injections", {}), ("Bus", {"machines": [{"id": "1-1", "in_service": True}]})]
+    ("key", "more"),
+    [
+        ("injections", {}),
+        ("branchs", {"buses": [{"id": "1", "p_mw": 1}]}),
+        ("Bus", {"machines": [{"id": "1-1", "in_service": True}]}),
+    ],
 )
 def test_a_misspelt_table_is_refused_rather_than_taken_for_an_unchanged_grid(tmp_path, key, more):
     ingest = Driver(Ingest(context_for(tmp_path)))

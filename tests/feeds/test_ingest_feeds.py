@@ -140,6 +140,13 @@ def test_a_double_point_that_is_moving_or_faulty_keeps_its_last_position_under_s
     assert seen == [([], ()), ([], ("1-2-1",)), ([0], ()), ([0], ("1-2-1",)), ([], ())]
 
 
+def test_a_snapshot_does_not_lift_the_doubt_about_a_status(ingest):
+    send(ingest, {"near": 3})
+    ingest.fuse()
+    (state,) = ingest.give("measurements", snapshot(300, ingest.now))
+    assert state.suspect_branches == ("1-2-1",)
+
+
 def test_either_breaker_opens_a_branch_and_flows_from_before_are_not_held_against_it(ingest):
     send(ingest, scan(200) | {"near": 2, "far": 0})
     ingest.fuse()

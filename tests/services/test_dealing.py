@@ -72,6 +72,13 @@ def test_moving_faults_shortens_the_slowest_shard_and_leaves_the_ranking_whole(t
     assert {tuple(each) for each in sharded.tasks()[0].deal["moved"]} & {tuple(each) for each in moved}
 
 
+def test_nothing_is_moved_while_some_worker_reports_no_workload(tmp_path):
+    sharded = Sharded(tmp_path)
+    sharded.rank()
+    sharded.publisher.give("results", sharded.results[0].model_copy(update={"workload": {}}))
+    assert sharded.tasks()[0].deal["moved"] == []
+
+
 def test_a_deal_that_would_leave_a_line_to_nobody_is_refused(tmp_path):
     sharded = Sharded(tmp_path)
     line = int(Shard(0, 3).lines(sharded.grid)[0])

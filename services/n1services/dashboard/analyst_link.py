@@ -87,5 +87,6 @@ class AnalystLink:
             if process.returncode is None:
                 process.kill()
 
-        guard(lambda: process.returncode is None, partial(loop.call_soon_threadsafe, end))
+        # Sooner than a worker's, which may share the container.
+        guard(lambda: process.returncode is None, partial(loop.call_soon_threadsafe, end), share=0.8)
         return process

@@ -44,6 +44,7 @@ class Gate:
             return "flow"
         was = self._last.latest
         named = (latest.rejected_points, latest.suspect_branches) != (was.rejected_points, was.suspect_branches)
+        named |= not set(latest.unmeasured_branches) <= set(was.unmeasured_branches)
         return "quality" if named or abs(latest.coverage - was.coverage) > _COVERAGE_BAND else None
 
     def expired(self, now: float) -> bool:

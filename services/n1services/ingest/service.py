@@ -124,7 +124,7 @@ class Ingest(Service):
         fusion = self._fusions.get(update.grid)
         # Beside raw feeds, a snapshot of statuses or ratings alone must not pass for measured flows.
         is_estimate = not fusion or bool(update.values.get("injection_mw") or update.flows_mw)
-        applied = followed.tracker.apply(update, is_estimate)
+        applied = followed.tracker.apply(update, is_estimate, fusion is not None)
         followed.unjudged |= applied
         if applied and fusion and is_estimate:
             fusion.note_snapshot(update.received, followed.tracker.balanced_injection_mw())

@@ -1,5 +1,7 @@
 """Checks a snapshot against its grid, and turns it into an update. Unknown ids stay in, for the tracker to report."""
 
+import difflib
+
 from n1schemas import Snapshot
 from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
@@ -8,7 +10,11 @@ from n1services.ingest.update import Quantity, Update, trace_id
 from n1services.shell.refusal import Refusal, decode
 from n1services.shell.service import Record, utc
 
-_TABLES = {"bus", "buses", "busses", "branch", "branches", "machine", "machines"}
+_TABLES = ("bus", "buses", "branches", "machines", "lines", "transformers", "generators")
+
+
+def _is_like_a_table(key: str) -> bool:
+    return bool(difflib.get_close_matches(key[:80].lower(), _TABLES, cutoff=0.85))
 
 
 def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
@@ -22,7 +28,7 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
     named = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
     for key, value in (snapshot.model_extra or {}).items():
         # Ignored as unknown, such a table would leave the last state looking fresh.
-        if key.lower() in _TABLES or (not named and value and isinstance(value, list | dict)):
+        if value and isinstance(value, list | dict) and (not named or _is_like_a_table(key)):
             remedy = "Name the tables buses, branches and machines"
             raise Refusal("invalid", key[:80], "a snapshot has no such table", remedy)
     if named > limits.max_points:

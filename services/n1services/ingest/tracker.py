@@ -60,10 +60,11 @@ class Tracker:
         self.operation = self._changed(grid.model.operation, values)
         self.state = self._solve(self.operation, measured.flows_mw)
 
-    def apply(self, update: Update, is_estimate: bool = True) -> bool:
+    def apply(self, update: Update, is_estimate: bool = True, is_fused: bool = False) -> bool:
         """Take the values that are not older than those held. False if the update is wholly superseded.
 
-        Unless it `is_estimate` of the whole state, the coverage stays as it was.
+        Unless it `is_estimate` of the whole state, the coverage stays as it was. Where the grid `is_fused` too, the
+        fusion's doubts about statuses stay until it has looked again.
         """
         # A clock that runs ahead must not make later measurements look old. Kafka's has whole milliseconds.
         order = min(update.time.timestamp(), update.received + 0.001)
@@ -93,7 +94,9 @@ class Tracker:
             measured.points.setdefault(key, {}).update({name: (float(value), order) for name, value in column.items()})
         self._note_unknown(update)
         if last is None or is_newest:  # a late message does not show that the feed is alive or complete
-            quality = {"coverage": 1 if is_estimate else 0}
+            quality: dict[str, object] = {"coverage": 1 if is_estimate else 0}
+            if last and is_fused:
+                quality["suspect_branches"] = [name for name in last.suspect_branches if name in self._grid.branch_rows]
             if last and not is_estimate:
                 quality = last.model_dump(
                     include={"coverage", "rejected_points", "suspect_branches", "unmeasured_branches"}

@@ -21,9 +21,13 @@ _STOP_S = 1.5
 _accepted: set[KafkaSection] = set()  # the settings that have worked in this process
 
 
+class CredentialsRefused(KafkaConnectionError):  # type: ignore[misc]
+    """They worked earlier in this process."""
+
+
 def _refusal(kafka: KafkaSection, error: InputError) -> Exception:
     """Credentials that never worked are a mistake. Those that did may be half rotated, so a service keeps trying."""
-    return KafkaConnectionError(str(error)) if kafka in _accepted else error
+    return CredentialsRefused(str(error)) if kafka in _accepted else error
 
 
 def _connection(kafka: KafkaSection, client_id: str) -> dict[str, Any]:

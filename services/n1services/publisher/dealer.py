@@ -25,7 +25,9 @@ class Dealer:
     def deal(self) -> Deal:
         """It changes only when every shard has answered the same task."""
         tasks = {task for task, _ in self._heard.values()}
-        if len(self._heard) == self._grid.options.shards and len(tasks) == 1:
+        if any(not workload.effort for _, workload in self._heard.values()):
+            self._deal = Deal()  # that worker may not follow a deal either
+        elif len(self._heard) == self._grid.options.shards and len(tasks) == 1:
             workloads = [self._heard[shard][1] for shard in sorted(self._heard)]
             self._deal = dealt_anew(self._grid.model, tasks.pop()[1], workloads)
         return self._deal

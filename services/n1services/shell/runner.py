@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaError
 
 from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.assignors import FailoverAssignor
-from n1services.kafka.clients import open_consumer, open_producer
+from n1services.kafka.clients import CredentialsRefused, open_consumer, open_producer
 from n1services.kafka.topics import TopicPlan, ensure_topics
 from n1services.shell.checkpoints import checkpoint_plan
 from n1services.shell.jobs import JobThread
@@ -77,8 +77,9 @@ class Runner:
         kafka, service = self._kafka, self.service
         try:
             await ensure_topics(kafka, self._plans)
-        except (KafkaError, TimeoutError, OSError):
-            self.progress.unanswered = time.monotonic()
+        except (KafkaError, TimeoutError) as error:
+            if not isinstance(error, CredentialsRefused):  # a restart may bring new ones
+                self.progress.unanswered = time.monotonic()
             raise
         group: dict[str, Any] = {}
         if service.inputs.sharing != "each":

@@ -61,7 +61,7 @@ class Session:
 
     def __post_init__(self) -> None:
         self._generation = self._term = 0
-        self._turned = self._checkpointed = self._awake = time.monotonic()
+        self._turned = self._checkpointed = self._awake = self._busy = time.monotonic()
         self._unsaved = False
         self._committable: dict[TopicPartition, int] = {}
 
@@ -117,7 +117,9 @@ class Session:
             await self.writer.send(checkpoint.outbox)
         try:
             self.service.take_over(partitions, checkpoint.saved if checkpoint else None, time.time())
-        except ValueError:
+        except ValueError as error:
+            if isinstance(error, InputError) and self.service.needs_checkpoint:
+                raise  # the checkpoint is sound, and the grid file does not fit it
             self._without_checkpoint()
             self.service.take_over(partitions, None, time.time())
         if keeps:
@@ -156,6 +158,7 @@ class Session:
                     if stop.is_set() or not self._current:
                         return
                     await self._step(waiting, positions)
+                    self._busy = time.monotonic()
                 if polled:
                     poll = asyncio.create_task(self.reader.poll())
         finally:
@@ -266,6 +269,7 @@ class Session:
             async with asyncio.timeout(patience):
                 await self.reader.commit(self._committable)
                 lag = await self.reader.lag()
+            busy = self._busy > joined  # with one poll's records since the last look, so no other partition could move
             now = joined = time.monotonic()
             by_topic: Counter[str] = Counter()
             stuck = False
@@ -273,8 +277,8 @@ class Session:
                 by_topic[each.topic] += behind
                 position = self.reader.positions.get(each, -1)
                 # A first look shows no movement, so a client that sticks on every connection makes no progress.
-                stuck |= bool(behind) and (each not in seen or seen[each][0] == position)
-                if not behind or each not in seen or seen[each][0] != position:
+                stuck |= bool(behind) and not busy and (each not in seen or seen[each][0] == position)
+                if busy or not behind or each not in seen or seen[each][0] != position:
                     seen[each] = position, now
                 elif now - seen[each][1] > patience:
                     raise Stalled(f"no records arrive from {each.topic}")
