@@ -37,8 +37,12 @@ class Suite:
     async def run(self, faults, soak_s):
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, asyncio.current_task().cancel)
         async with self._brokers([KafkaNode(self._folder / "kafka")]) as address:
-            lanes = self._soak(address, soak_s), self._faults(address, faults)
-            self.errors = [repr(error) for error in await asyncio.gather(*lanes, return_exceptions=True) if error]
+            try:
+                async with asyncio.TaskGroup() as lanes:
+                    lanes.create_task(self._soak(address, soak_s))
+                    lanes.create_task(self._faults(address, faults))
+            except* Exception as failed:
+                self.errors = [repr(error) for error in failed.exceptions]
 
     async def _faults(self, address, faults):
         """One deployment at a time, or their competing for the cores would be measured as time to recover."""

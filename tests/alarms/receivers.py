@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 
 from n1schemas import Alert
-from n1services.kafka.embedded import free_port
 from n1services.shell.service import utc
+from tests.support.ports import free_port
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 

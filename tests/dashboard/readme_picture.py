@@ -7,9 +7,9 @@ from pathlib import Path
 
 from PIL import Image
 
-from n1services.kafka.embedded import free_port
 from tests.dashboard.browser import launched
 from tests.support.deployment import N1, Process
+from tests.support.ports import free_port
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "dashboard.png"
 QUIET = ["--seconds", "1", "--low", "1.0", "--peak", "1.0", "--trip", "none"]

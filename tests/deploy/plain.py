@@ -16,10 +16,10 @@ import pytest
 from n1engine.compiled.store import folder as kernel_folder
 from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.clients import open_admin, open_producer
-from n1services.kafka.embedded import free_port
 from n1services.shell.service import utc
 from tests.alarms.receivers import DEPLOY, get_json
 from tests.support.deployment import PATIENCE_S, Endpoint, until
+from tests.support.ports import free_port
 
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 KERNELS = "/var/cache/n1stream"

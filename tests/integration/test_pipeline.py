@@ -9,9 +9,9 @@ from pathlib import Path
 import jsonschema
 import pytest
 
-from n1services.kafka.embedded import free_port
 from tests.support.brokers import java
 from tests.support.deployment import N1, until
+from tests.support.ports import free_port
 from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT, snapshot
 
 SCHEMAS = Path(__file__).parents[2] / "schemas/json"

@@ -13,8 +13,8 @@ import trustme
 import yaml
 from cryptography.hazmat.primitives import serialization
 
-from n1services.kafka.embedded import free_port
 from tests.support.brokers import KafkaNode
+from tests.support.ports import free_port
 
 ROOT = Path(__file__).parents[2]
 USERS = ["ingest", "worker", "publisher", "sinks", "dashboard", "alerts", "shelve", "record", "replay", "all", "other"]

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from n1services.kafka.embedded import embedded_broker, free_port, wait_for_port
+from n1services.kafka.embedded import embedded_broker, wait_for_port
+from tests.support.ports import free_port
 
 POM = Path(__file__).with_name("kafka-pom.xml")
 CACHE = Path(__file__).parents[2] / ".cache"

@@ -20,8 +20,8 @@ from n1services.config.sections.kafka import KafkaSection
 from n1services.context import Context
 from n1services.host import hosting
 from n1services.kafka.clients import open_consumer, open_producer
-from n1services.kafka.embedded import free_port
 from n1services.kafka.topics import ensure_topics
+from tests.support.ports import free_port
 from tests.support.small_grid import write_case
 
 N1 = [sys.executable, "-c", "import sys; from n1services.cli import main; sys.exit(main())"]
