@@ -2,7 +2,8 @@
 
 The larger grid is ten copies of IEEE 118, each tied to the next. `job` is the growth of what must be read or answered:
 10 for files and messages, and 100 for screening, which weighs every fault against every element.
-Time is the least processor time of three, on one thread. Memory is the peak of what Python and NumPy allocate.
+Time is the least processor time on one thread, of three runs unless they are long. Memory is the peak of what Python
+and NumPy allocate.
 """
 
 import contextlib
@@ -28,7 +29,7 @@ from n1services.simulator.feed import snapshot
 from tests.grid.cases import as_script
 from tests.support.machines import START, Driver, context_for
 
-TIES, LOAD, RATE, REPEATS = (12, 49, 80), 1.1, 30, 3
+TIES, LOAD, RATE, REPEATS, LONG_S = (12, 49, 80), 1.1, 30, 3, 3.0
 
 
 def write_copies(folder, copies):
@@ -51,7 +52,7 @@ class Size:
     """Each method sets one step up, and returns it."""
 
     def __init__(self, folder, copies):
-        self._folder, self._file = folder, write_copies(folder, copies)
+        self._folder, self._file, self._result = folder, write_copies(folder, copies), None
 
     def _context(self):
         return context_for(
@@ -74,6 +75,7 @@ class Size:
         (result,) = worker.work()
         if result.error or not result.report["accuracy"]["converged"]:
             raise RuntimeError(f"the screening fell short: {result.error or result.report['accuracy']}")
+        self._result = result
         return result
 
     def reading(self):
@@ -103,13 +105,14 @@ class Size:
         return partial(self._screen, worker, second)
 
     def publishing(self):
-        return partial(Driver(Publisher(self._context())).give, "results", self.first_screening()())
+        self._result = self._result or self.first_screening()()
+        return partial(Driver(Publisher(self._context())).give, "results", self._result)
 
 
 def cost(set_up):
     """Seconds, and megabytes."""
     seconds = []
-    for _ in range(REPEATS):
+    while len(seconds) < REPEATS and sum(seconds) < LONG_S:
         step = set_up()
         gc.collect()
         began = time.process_time()
