@@ -1,9 +1,10 @@
 """A large grid with every line faulted, in a process of its own so that the peak memory is its alone."""
 
-import resource
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from statistics import median
 
 from benchmarks.cases import Case
@@ -39,5 +40,6 @@ def _measure(source, machines, states):
         "samples": [report.samples for report in reports],
         "rel_error": max(report.accuracy.rel_error for report in reports),
         "converged": all(report.accuracy.converged for report in reports),
-        "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
+        # getrusage would count the parent's peak too.
+        "peak_gb": int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**20,
     }

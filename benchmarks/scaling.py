@@ -2,7 +2,7 @@
 
 The larger grid is ten copies of IEEE 118, each tied to the next. `job` is the growth of what must be read or answered:
 10 for files and messages, and 100 for screening, which weighs every fault against every element.
-Time is the least processor time on one thread, of three runs unless they are long. Memory is the peak of what Python
+Time is the least processor time on one thread, of five runs unless they are long. Memory is the peak of what Python
 and NumPy allocate.
 """
 
@@ -29,7 +29,7 @@ from n1services.simulator.feed import snapshot
 from tests.grid.cases import as_script
 from tests.support.machines import START, Driver, context_for
 
-TIES, LOAD, RATE, REPEATS, LONG_S = (12, 49, 80), 1.1, 30, 3, 3.0
+TIES, LOAD, RATE, REPEATS, LONG_S = (12, 49, 80), 1.1, 30, 5, 4.0
 
 
 def write_copies(folder, copies):
@@ -109,21 +109,26 @@ class Size:
         return partial(Driver(Publisher(self._context())).give, "results", self._result)
 
 
-def cost(set_up):
-    """Seconds, and megabytes."""
-    seconds = []
-    while len(seconds) < REPEATS and sum(seconds) < LONG_S:
-        step = set_up()
-        gc.collect()
-        began = time.process_time()
-        step()
-        seconds.append(time.process_time() - began)
+def least_seconds(set_ups):
+    """The sizes take turns, so that a drift in the machine's speed affects them alike."""
+    rounds = []
+    while len(rounds) < REPEATS and np.sum(rounds) < LONG_S:
+        rounds.append([])
+        for step in [set_up() for set_up in set_ups]:
+            gc.collect()
+            began = time.process_time()
+            step()
+            rounds[-1].append(time.process_time() - began)
+    return np.min(rounds, axis=0).tolist()
+
+
+def peak_megabytes(set_up):
     step = set_up()
     tracemalloc.start()
     step()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return min(seconds), peak / 2**20
+    return peak / 2**20
 
 
 def run():
@@ -142,7 +147,7 @@ def run():
         }
         rows = {}
         for name, (job, *set_ups) in cases.items():
-            seconds, megabytes = zip(*map(cost, set_ups), strict=True)
+            seconds, megabytes = least_seconds(set_ups), [peak_megabytes(each) for each in set_ups]
             rows[name] = {
                 "job": job,
                 "time": round(seconds[1] / seconds[0], 1),

@@ -43,6 +43,6 @@ class Snapshot(Message):
     schema_: Literal["n1.snapshot/1"] = Field("n1.snapshot/1", alias="schema")
     grid: Id
     time: Time = Field(strict=True)
-    buses: tuple[BusValue, ...] = ()
-    branches: tuple[BranchValue, ...] = ()
-    machines: tuple[MachineValue, ...] = ()
+    buses: tuple[BusValue, ...] = Field((), fail_fast=True)
+    branches: tuple[BranchValue, ...] = Field((), fail_fast=True)
+    machines: tuple[MachineValue, ...] = Field((), fail_fast=True)

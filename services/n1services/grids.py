@@ -1,6 +1,7 @@
 """The grids that a deployment serves, and their states as messages."""
 
 import hashlib
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -70,7 +71,7 @@ class ServedGrid:
             "machines_out": np.flatnonzero(~state.machine_in_service).tolist(),
             "voltage_pu": state.voltage_pu.tolist(),
             "flow_mw": state.flow_mw.tolist(),
-            "limit_mw": [limit if np.isfinite(limit) else None for limit in state.limit_mw.tolist()],
+            "limit_mw": [limit if math.isfinite(limit) else None for limit in state.limit_mw.tolist()],
         }
 
     def state(self, message: GridState) -> State:
