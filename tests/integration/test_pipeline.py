@@ -9,6 +9,7 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+from n1services.kafka import embedded
 from tests.support.brokers import java
 from tests.support.deployment import N1, until
 from tests.support.ports import free_port
@@ -127,4 +128,4 @@ async def test_run_simulate_and_alerts_work_together_on_the_embedded_broker(depl
     assert await follower.wait() == 0
     assert all(word in lines[0] for word in ("raised", "square/", "Reduce"))
     assert await run.stop() == 0
-    assert free_port(port) == port
+    assert embedded.free_port(port) == port
