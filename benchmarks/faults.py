@@ -154,9 +154,8 @@ def main():
     parser.add_argument("--only", default="", metavar="TEXT", help="only the faults with this in their name")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new folder for the logs and Kafka's data")
     arguments = parser.parse_args()
-    kinds = catalogue.SERVICE_FAULTS | catalogue.STORAGE_FAULTS | catalogue.BROKER_FAULTS | catalogue.CLUSTER_FAULTS
-    if not any(arguments.only in name for name in kinds):
-        parser.error(f"no fault has {arguments.only!r} in its name; they are: {'; '.join(kinds)}")
+    if not any(arguments.only in name for name in catalogue.FAULTS):
+        parser.error(f"no fault has {arguments.only!r} in its name; they are: {'; '.join(catalogue.FAULTS)}")
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it reports every retry
     with tempfile.TemporaryDirectory() as scratch:
         suite = Suite((arguments.keep or Path(scratch)).absolute(), arguments.seed, arguments.only)

@@ -15,7 +15,7 @@ from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.ranking.report import Report
 from n1engine.screener import Screener
-from n1engine.shard import Moved, Shard
+from n1engine.shard import Moved, holders
 
 _COSTLY = 600  # aimed trajectories, from which a fault is worth moving
 _COOLED = 200  # and below which it goes back
@@ -105,10 +105,10 @@ def _workload(proposal: Proposal, moved: list[int]) -> Workload:
 def dealt_anew(grid: Grid, moved: Moved, workloads: Sequence[Workload]) -> Deal:
     """The deal that follows one under which the shards, in order, reported these workloads."""
     count, effort = len(workloads), [each.effort for each in workloads]
-    home = {line: index for index in range(count) for line in Shard(index, count).lines(grid).tolist()}
-    faults = {each.line: each for workload in workloads for each in workload.movable if each.line in home}
-    before = home | dict(moved)
-    holder = {line: before[line] for line, each in faults.items() if each.aimed >= _COOLED}
+    home, before = holders(grid, count), holders(grid, count, moved)
+    offered = (each for workload in workloads for each in workload.movable)
+    faults = {each.line: each for each in offered if each.line < len(home) and home[each.line] >= 0}
+    holder = {line: int(before[line]) for line, each in faults.items() if each.aimed >= _COOLED}
     cost = {line: _EFFORT * faults[line].aimed for line in holder}
     for _ in holder:
         slowest, quickest = int(np.argmax(effort)), int(np.argmin(effort))

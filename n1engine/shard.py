@@ -23,9 +23,15 @@ class Shard:
                 raise ValueError(f"shard {index} is not among {self.count} shards")
 
     def lines(self, grid: Grid) -> Ints:
-        """Its branch rows, in service or not. They are dealt in turn, so that a stressed region is shared out."""
-        lines = np.flatnonzero(grid.branches.is_contingency)
-        holders = np.arange(len(lines)) % self.count
-        for line, index in self.moved:
-            holders[lines == line] = index
-        return np.asarray(lines[holders == self.index])
+        """Its branch rows, in service or not."""
+        return np.flatnonzero(holders(grid, self.count, self.moved) == self.index)
+
+
+def holders(grid: Grid, count: int, moved: Moved = ()) -> Ints:
+    """Each branch row's shard; −1 if it is not faulted. Dealing in turn shares out a stressed region."""
+    faulted = grid.branches.is_contingency
+    shards = (np.cumsum(faulted) - 1) % count
+    for line, index in moved:
+        if 0 <= line < len(shards):
+            shards[line] = index
+    return np.where(faulted, shards, -1)

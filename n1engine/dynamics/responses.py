@@ -110,7 +110,8 @@ def build_responses(topology: Topology, lines: Ints, noise: float, threads: int,
 
 def spliced(old: Responses, lines: Ints, new: Responses) -> Responses:
     """The faults of `old` that are on these lines, and then those of `new`."""
-    first, second, kept = old.tables, new.tables, np.flatnonzero(np.isin(old.lines, lines))
+    first, second, stays = old.tables, new.tables, np.isin(old.lines, lines)
+    kept = np.flatnonzero(stays)
     columns: dict[str, Any] = {}
     for name in ("inputs", "direct", "peak", "swing", "gain", "jolt", "substeps"):
         ours, theirs = getattr(first, name), getattr(second, name)
@@ -118,7 +119,7 @@ def spliced(old: Responses, lines: Ints, new: Responses) -> Responses:
         ours.take(kept, axis=0, out=column[: len(kept)], mode="clip")  # the default mode would copy twice
         column[len(kept) :] = theirs
     columns["start"] = _stretches(columns["substeps"], first.steps)[:-1] + LANES
-    used = np.repeat(np.isin(old.lines, lines), np.diff(_stretches(first.substeps, first.steps)))
+    used = np.repeat(stays, np.diff(_stretches(first.substeps, first.steps)))
     for name in ("calm", "echo"):
         columns[name] = np.concatenate([getattr(first, name)[used], getattr(second, name)])
     not_assessed = {line: why for line, why in old.not_assessed.items() if line in lines} | new.not_assessed

@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter
 
+from n1engine.shard import Moved
+
 Level = Literal["safe", "warning", "emergency", "overloaded", "not_assessed"]
 Kind = Literal["line", "transformer"]
 
@@ -110,7 +112,7 @@ class Report:
     grid: str
     status: Literal["ok", "partial"]
     shard: tuple[int, int] = (0, 1)  # index and count; until merged, a shard's levels speak of its own faults alone
-    moved: tuple[tuple[int, int], ...] = ()  # that of its Shard
+    moved: Moved = ()  # that of its Shard
     model: str
     method: str
     threshold_s: float

@@ -217,3 +217,4 @@ BROKER_FAULTS = {
     "broker down at start": start_without_broker,
 }
 CLUSTER_FAULTS = {"one of three brokers lost": lose_a_broker}
+FAULTS = SERVICE_FAULTS | STORAGE_FAULTS | BROKER_FAULTS | CLUSTER_FAULTS

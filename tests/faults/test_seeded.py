@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.faults.catalogue import CLUSTER_FAULTS, SERVICE_FAULTS, STORAGE_FAULTS
+from tests.faults.catalogue import CLUSTER_FAULTS, FAULTS
 from tests.faults.rig import Rig
 from tests.support.brokers import cluster_of_three
 
@@ -15,7 +15,6 @@ QUICK = {
     "alerts": {"on_delay_s": 0.2, "off_delay_s": 0.3},
     "sla": {"latency_s": 600},
 }
-FAULTS = SERVICE_FAULTS | STORAGE_FAULTS | CLUSTER_FAULTS
 STEADY = {"compute process killed mid-screening", "checkpoints.ingest compacted"}
 
 

@@ -22,7 +22,7 @@ TABLES = {
 
 class Sharded:
     def __init__(self, folder):
-        self.folder, context = folder, context_for(folder, TABLES)
+        context = context_for(folder, TABLES)
         self.grid, self.ingest = context.grids["square"].model, Driver(Ingest(context))
         self.publisher, self.worker = (
             Driver(Publisher(context)),

@@ -11,15 +11,17 @@ from n1schemas.alert import AlertLevel
 from n1schemas.base import AboutState, StateId
 from n1services.config.sections.sla import SlaSection
 from n1services.publisher import wording
-from n1services.publisher.condition import Finding, Key
+from n1services.publisher.condition import Finding, Key, Support
 
 SUBJECTS = ("screening", "feed", "lag", "coverage", "topology", "latency")
 _COVERAGE_HYSTERESIS = 0.25  # of the way from the least coverage to full
 _SLOTS = 30  # in the latency window
 
 
-def _finding(subject: str, level: AlertLevel, summary: str) -> list[Finding]:
-    return [Finding(kind="health", subject=subject, level=level, summary=summary, support="urgent")]
+def _finding(
+    subject: str, level: AlertLevel, summary: str, related: tuple[str, ...] = (), support: Support = "urgent"
+) -> list[Finding]:
+    return [Finding(kind="health", subject=subject, level=level, summary=summary, related=related, support=support)]
 
 
 def screening(report: Report, failures: Mapping[int, str], shards: int) -> list[Finding]:
@@ -37,14 +39,9 @@ def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list
 
 def topology(about: AboutState) -> list[Finding]:
     """It waits out the on-delay, since flows and statuses disagree for a moment after most switchings."""
-    if not (suspects := about.suspect_branches):
+    if not about.suspect_branches:
         return []
-    summary = wording.doubtful_topology(about)
-    return [
-        Finding(
-            kind="health", subject="topology", level="warning", summary=summary, related=suspects, support="marginal"
-        )
-    ]
+    return _finding("topology", "warning", wording.doubtful_topology(about), about.suspect_branches, "marginal")
 
 
 class FeedWatch(BaseModel):
