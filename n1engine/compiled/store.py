@@ -5,6 +5,7 @@ inlined kernels of other files. This one holds a checksum, a JSON header and mac
 a change in numba's internals included, costs a compilation and nothing else.
 """
 
+import ast
 import contextlib
 import hashlib
 import json
@@ -17,6 +18,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 from numba.core import types
 from numba.core.caching import NullCache
@@ -28,6 +30,7 @@ from numba.core.typing import signature
 
 log = logging.getLogger(__name__)
 
+_PACKAGE = Path(__file__).parents[1]
 _FORMAT = b"n1.kernel/1"
 _DESCRIBED = ("native", "modname", "qualname", "unique_name", "mangled_name", "env_name", "inline", "noalias", "uid")
 _SCALARS = {
@@ -43,11 +46,35 @@ def folder() -> Path:
 
 
 @cache
-def _version() -> bytes:
-    """All that compiled code depends on, besides the processor."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].glob("*/*.py")))
-    compiled = b"".join(text for text in sources if b"compiled.jit import" in text or b"from numba" in text)
-    return hashlib.sha256(_FORMAT + compiled + f"{numba.__version__} {sys.version}".encode()).digest()
+def _source(module: str) -> tuple[bytes, frozenset[str]]:
+    """A module's text, and the names of this package that it imports. A name that is no module has neither."""
+    path = _PACKAGE.parent.joinpath(*module.split("."))
+    for file in path.with_suffix(".py"), path / "__init__.py":
+        if file.is_file():
+            text, names = file.read_bytes(), set()
+            for node in ast.walk(ast.parse(text)):
+                if isinstance(node, ast.Import):
+                    names |= {alias.name for alias in node.names}
+                elif isinstance(node, ast.ImportFrom):  # ruff allows no relative ones
+                    names |= {str(node.module), *(f"{node.module}.{alias.name}" for alias in node.names)}
+            return text, frozenset(name for name in names if name.startswith(f"{_PACKAGE.name}."))
+    return b"", frozenset()
+
+
+@cache
+def _version(module: str) -> bytes:
+    """All that a module's compiled code depends on, besides the processor.
+
+    Kernels inline the kernels and constants that they import, so every module reached by imports counts.
+    """
+    reached, waiting = {module}, [module]
+    while waiting:
+        found = _source(waiting.pop())[1] - reached
+        reached |= found
+        waiting += found
+    sources = b"".join(_source(name)[0] for name in sorted(reached))
+    tools = f"{numba.__version__} {llvmlite.__version__} {sys.version}"
+    return hashlib.sha256(_FORMAT + sources + tools.encode()).digest()
 
 
 @cache
@@ -60,6 +87,7 @@ class KernelStore(NullCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
+        self._version = _version(function.__module__)  # now, since the files may change under a running process
 
     def load_overload(self, argument_types: Any, context: Any) -> Any:
         try:
@@ -100,7 +128,7 @@ class KernelStore(NullCache):  # type: ignore[misc]
                     draft.unlink()
 
     def _path(self, argument_types: Any, codegen: Any) -> Path:
-        key = hashlib.sha256(_version() + f"{codegen.magic_tuple()} {argument_types}".encode()).hexdigest()
+        key = hashlib.sha256(self._version + f"{codegen.magic_tuple()} {argument_types}".encode()).hexdigest()
         return folder() / f"{self._name}-{key[:24]}.kernel"
 
 

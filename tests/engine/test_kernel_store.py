@@ -2,10 +2,14 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+import n1engine
 
 SCRIPT = """
 import json, pickle, resource, signal, sys
@@ -50,3 +54,31 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(tmp_path, trouble):
     found = run(tmp_path, "full") if trouble == "no room" else run(tmp_path / "file" / "cache")
     assert found["said"].count("Set N1_CACHE_DIR") == 1
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
+def test_an_edit_invalidates_the_kernels_that_depend_on_it_at_any_depth(tmp_path):
+    package = tmp_path / "n1engine"
+    shutil.copytree(Path(n1engine.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "a" / "b").mkdir(parents=True)
+    head = "from n1engine.compiled.jit import kernel\n"
+    files = {
+        "factor.py": "FACTOR = 2\n",
+        "a/b/inner.py": f"{head}from n1engine.factor import FACTOR\n@kernel\ndef inner(x): return x * FACTOR + 0\n",
+        "outer.py": f"{head}from n1engine.a.b import inner\n@kernel\ndef outer(x): return inner.inner(x) + 0\n",
+        "unrelated.py": "OTHER = 1\n",
+    }
+
+    def after(name="", old="", new=""):
+        for each, text in files.items():
+            files[each] = text.replace(old, new) if each == name else text
+            (package / each).write_text(files[each])
+        script = "from n1engine.outer import outer; print(outer(10), len(outer.stats.cache_hits))"
+        environment = os.environ | {"N1_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.check_output(command, env=environment, cwd=tmp_path, text=True).split()
+
+    assert after() == ["20", "0"]
+    assert after("unrelated.py", "1", "2") == ["20", "1"]
+    assert after("factor.py", "2", "3") == ["30", "0"]
+    assert after("a/b/inner.py", "+ 0", "+ 1") == ["31", "0"]
+    assert after("outer.py", "+ 0", "+ 5") == ["36", "0"]
