@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from n1services.feeds.c37118.decoder import FrameDecoder
 from n1services.feeds.c37118.frames import DATA, Splitter, frames
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE
-from n1services.shell.service import Record
+from n1services.runtime.service import Record
 from tests.feeds.support import Everything
 
 PRINTED = 0.00051  # tshark prints three decimals

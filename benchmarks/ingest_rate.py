@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from n1engine.grid import load_grid
+from n1engine.readers.load import load_grid
 from n1schemas.base import AboutState
 from n1services.feeds.clock import Clock
 from n1services.feeds.loading import load_feeds

@@ -23,9 +23,9 @@ from threadpoolctl import threadpool_limits
 import n1engine
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 from n1services.simulator.feed import snapshot
+from n1services.worker.service import Worker
 from tests.grid.cases import as_script
 from tests.support.machines import START, Driver, context_for
 

@@ -5,17 +5,18 @@
 >>> riskiest = report.faults[0]
 """
 
+from n1engine.contingencies.shard import Shard
 from n1engine.errors import InputError
-from n1engine.estimate.fixed_duration import DurationCurves
-from n1engine.grid import FlowSolver, GridOptions, Operation, base_state, load_grid
+from n1engine.grid import FlowSolver, GridOptions, Operation, base_state
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.overloads.simulator import Trace
+from n1engine.linear.simulator import Trace
 from n1engine.ranking.merge import merge
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario
-from n1engine.screener import Screener, screen, warm_up
+from n1engine.readers.load import load_grid
+from n1engine.risk.fixed_duration import DurationCurves
+from n1engine.screening.screener import Screener, screen, warm_up
 from n1engine.settings import Settings
-from n1engine.shard import Shard
 
 __all__ = [
     "DurationCurves",

@@ -20,7 +20,7 @@ from n1engine import Grid, GridOptions, base_state, load_grid
 from n1engine.arrays import Floats
 from n1engine.grid.ac import AcNetwork
 from n1engine.grid.case import Case
-from n1engine.grid.load import load_case
+from n1engine.readers.load import load_case
 
 
 class AndesError(RuntimeError):

@@ -1,7 +1,6 @@
-"""From files to a grid and its operating state."""
+"""A grid, its operating state and its power flow."""
 
 from n1engine.grid.flows import FlowMatrices, FlowSolver, base_state, require_ratings
-from n1engine.grid.load import load_grid
 from n1engine.grid.model import Grid
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
@@ -15,6 +14,5 @@ __all__ = [
     "Operation",
     "State",
     "base_state",
-    "load_grid",
     "require_ratings",
 ]

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from n1engine.estimate.tally import GLOBAL_THRESHOLDS_S
+from n1engine.contingencies.shard import Shard
 from n1engine.grid.model import Grid
 from n1engine.ranking.order import element_level, finished, has_converged
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, GlobalRisk, Report, Seconds
+from n1engine.risk.tally import GLOBAL_THRESHOLDS_S
 from n1engine.settings import Settings
-from n1engine.shard import Shard
 
 
 def merge(

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from n1engine.estimate.demands import LEADING
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, Level, Report
+from n1engine.risk.accuracy import LEADING
 from n1engine.settings import Settings
 
 TOO_FEW = "too few trajectories were spent on it; allow more samples"

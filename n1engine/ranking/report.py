@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter
 
-from n1engine.shard import Moved
+from n1engine.contingencies.shard import Moved
 
 Level = Literal["safe", "warning", "emergency", "overloaded", "not_assessed"]
 Kind = Literal["line", "transformer"]

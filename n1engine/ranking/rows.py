@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from n1engine.arrays import Floats
-from n1engine.estimate.demands import convincing_samples
-from n1engine.estimate.safe_duration import SafeDuration
-from n1engine.estimate.tally import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER, Estimates, Tally
 from n1engine.ranking.order import TOO_FEW, element_level, has_converged, level_of
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk
 from n1engine.ranking.scenarios import Scenarios
+from n1engine.risk.accuracy import convincing_samples
+from n1engine.risk.safe_duration import SafeDuration
+from n1engine.risk.tally import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER, Estimates, Tally
+from n1engine.screening.study import Study
 from n1engine.settings import Settings
-from n1engine.study import Study
 
 _IN_DOUBT = "some faults that could overload it are not assessed"
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from n1engine.arrays import Floats, Ints
-from n1engine.estimate.demands import LEADING
-from n1engine.estimate.tally import FAULT, FIRST_ELEMENT, Tally
-from n1engine.overloads.simulator import Simulator
+from n1engine.linear.simulator import Simulator
 from n1engine.ranking.report import Scenario
+from n1engine.risk.accuracy import LEADING
+from n1engine.risk.tally import FAULT, FIRST_ELEMENT, Tally
 
 _WINDOW = 0.1  # under noise, the likeliest duration is in the narrowest range that holds this share of the risk
 

@@ -3,13 +3,13 @@
 import importlib
 from collections.abc import Iterable
 
-from n1services.context import Context
-from n1services.shell.service import Service
+from n1services.runtime.context import Context
+from n1services.runtime.service import Service
 
 # Each package has `build(context) -> list[Service]`. `n1 run` runs them all.
 PACKAGES = {
     "ingest": "n1services.ingest",
-    "worker": "n1services.screening",
+    "worker": "n1services.worker",
     "publisher": "n1services.publisher",
     "sinks": "n1services.sinks",
     "dashboard": "n1services.dashboard",

@@ -10,14 +10,15 @@ import numpy as np
 
 from n1engine.arrays import Flags
 from n1engine.errors import InputError
-from n1engine.grid import Grid, GridOptions, State, base_state, load_grid, require_ratings
+from n1engine.grid import Grid, GridOptions, State, base_state, require_ratings
+from n1engine.readers.load import load_grid
 from n1engine.settings import Settings
 from n1schemas import GridState
 from n1services.config import Config
 from n1services.config.sections.grids import GridSection
 from n1services.config.sections.limits import LimitsSection
 from n1services.config.sections.screening import SERVICE_DEFAULTS, ScreeningSection
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 
 
 def digest(*parts: object) -> str:

@@ -5,11 +5,11 @@ from prometheus_client import CollectorRegistry
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, PairRisk, Report, Seconds
 from n1schemas import Alert, GridState, Heartbeat, Shelf
 from n1services.config.sections.sla import SlaSection
-from n1services.publisher.alert_book import AlertBook
-from n1services.publisher.desk import Desk, Memory
-from n1services.publisher.health import FeedWatch
+from n1services.publisher.alarms.alert_book import AlertBook
+from n1services.publisher.alarms.desk import Desk, Memory
+from n1services.publisher.alarms.health import FeedWatch
 from n1services.publisher.metrics import PublisherMetrics
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 from tests.support.machines import START, context_for
 
 FAULT, ELEMENT, OVERLOADED = "square/fault/F", "square/element/T", "square/overloaded/T"

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from n1schemas import Alert
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 from tests.support.ports import free_port
 
 DEPLOY = Path(__file__).parents[2] / "deploy"

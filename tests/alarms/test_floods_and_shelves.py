@@ -5,8 +5,8 @@ import pytest
 from n1schemas import Heartbeat, Shelf
 from n1services.cli import main
 from n1services.publisher.service import Publisher
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import utc
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import utc
 from tests.alarms.bench import ELEMENT, FAULT, FLOOD, OVERLOADED, Bench, both, report, threats
 from tests.support.machines import START, Driver, context_for
 from tests.support.small_grid import TIGHT

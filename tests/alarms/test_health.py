@@ -6,7 +6,7 @@ from n1engine.errors import InputError
 from n1schemas import Alert, Heartbeat
 from n1services.ingest import build as build_ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
+from n1services.worker.service import Worker
 from tests.alarms.bench import FAULT, both, report
 from tests.support.machines import Driver, context_for
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot

@@ -13,7 +13,7 @@ import pytest
 from n1engine.errors import InputError
 from n1schemas import Heartbeat
 from n1services import sinks
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 from tests.alarms.receivers import Alertmanager, Webhook, event, program
 from tests.support.deployment import until
 from tests.support.machines import Driver, context_for

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from n1services import memory_guard, screening
 from n1services.grids import ServedGrid
 from n1services.ingest.service import Ingest
-from n1services.screening.worker import Worker
-from n1services.shell.service import Partition
+from n1services.runtime import memory_guard
+from n1services.runtime.service import Partition
+from n1services.worker import build
+from n1services.worker.service import Worker
 from tests.support.deployment import until
 from tests.support.machines import Driver, context_for
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
@@ -41,7 +42,7 @@ def poisoned(monkeypatch):
 class Bench:
     def __init__(self, folder):
         self.context = context_for(folder, {"grids": {"square": {"budget_s": 0.05, "timeout_s": 0.1}}})
-        (worker,) = screening.build(self.context)
+        (worker,) = build(self.context)
         self.ingest, self.worker = Driver(Ingest(self.context)), Driver(worker, [("states", 0)])
 
     def screen(self, export, after_s=0.0):

@@ -10,12 +10,12 @@ import pytest
 import n1engine
 from n1engine.durations import DurationLaw
 from n1engine.errors import InputError
-from n1engine.files import read_json
+from n1engine.readers.files import read_json
 from n1services.config import load_config
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
+from n1services.worker.service import Worker
 from tests.bad_input.mutations import mutants
 from tests.support.machines import START, Driver, context_for
 from tests.support.small_grid import CASE, RISKY, TIGHT, snapshot, write_case

@@ -4,8 +4,8 @@ import pytest
 
 from n1engine.errors import InputError
 from n1services.ingest.service import Ingest
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record
 from tests.support.machines import START, Driver, context_for
 from tests.support.small_grid import SAFE, snapshot
 

@@ -9,7 +9,7 @@ from n1engine import InputError
 from n1services import dashboard
 from n1services.cli import launch, main
 from n1services.config import load_config
-from n1services.context import Context
+from n1services.runtime.context import Context
 from tests.dashboard.wall import Wall, with_password
 from tests.support.small_grid import write_case
 

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from n1schemas import Shelf
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 from tests.dashboard.browser import plotted, shows
 from tests.dashboard.wall import HOSTILE, TRANSFORMER, UNRATED, Wall, alert, heartbeat, with_password, write_grid
 from tests.support.small_grid import CASE, OVERLOADED, RISKY, SAFE, TIGHT

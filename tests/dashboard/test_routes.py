@@ -7,7 +7,7 @@ import pytest
 
 from n1services.dashboard.history import History
 from n1services.dashboard.standing import Standing
-from n1services.shell.service import Record, utc
+from n1services.runtime.service import Record, utc
 from tests.dashboard.wall import UNRATED, Wall, alert, heartbeat, write_grid
 from tests.support.deployment import until
 from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT

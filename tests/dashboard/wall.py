@@ -11,8 +11,8 @@ import n1engine
 from n1schemas import Alert, GridState, Heartbeat, Ranking
 from n1schemas.topics import TOPICS
 from n1services import dashboard
-from n1services.shell.http import serving
-from n1services.shell.service import Record, utc
+from n1services.runtime.http import serving
+from n1services.runtime.service import Record, utc
 from tests.support.deployment import merged
 from tests.support.machines import context_for
 from tests.support.small_grid import RISKY, write_case

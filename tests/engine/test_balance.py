@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from n1engine import Screener, Settings, Shard, base_state, merge
-from n1engine.balance import Deal, Fault, ShardScreener, Workload, dealt_anew
+from n1engine.screening.balance import Deal, Fault, ShardScreener, Workload, dealt_anew
 from tests.engine.grids import by_id
 
 EXACT = Settings(noise=0, method="quadrature", threshold=0.3, horizon=4)

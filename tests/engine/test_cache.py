@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from n1engine import FlowSolver, Screener, Settings, Shard, base_state
-from n1engine.dynamics import contingency, topology
+from n1engine.linear import faulted_loop, linearisation
 from tests.engine.grids import by_id
 
 SETTINGS = Settings(noise=0, method="quadrature", threshold=0.5, horizon=3, safe_durations="none")
@@ -15,7 +15,7 @@ SETTINGS = Settings(noise=0, method="quadrature", threshold=0.5, horizon=3, safe
 @pytest.fixture
 def calls(monkeypatch):
     counts = Counter()
-    for module, name in (topology, "find_modes"), (contingency, "faulted_modes"):
+    for module, name in (linearisation, "find_modes"), (faulted_loop, "faulted_modes"):
         original = getattr(module, name)
 
         def counted(*arguments, original=original, name=name):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from n1engine import InputError, Report, Screener, Settings, base_state, screen
-from n1engine.estimate import safe_duration
+from n1engine.risk import safe_duration
 from tests.engine.grids import MESH, by_id, random_sketch, tightened, two_bus
 from tests.engine.oracle import Oracle
 

@@ -8,8 +8,8 @@ from scipy import stats
 
 from n1engine import Screener, Settings, base_state, screen
 from n1engine.compiled.random import fill_normal
-from n1engine.overloads.batch import Trajectories
-from n1engine.overloads.noise import TILTS
+from n1engine.linear.batch import Trajectories
+from n1engine.linear.noise import TILTS
 from tests.engine.grids import by_id, random_sketch, tightened, two_bus
 
 QUICK = {"safe_durations": "none", "horizon": 5}

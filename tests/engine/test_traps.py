@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from n1engine import InputError, Report, Screener, Settings, base_state, screen
-from n1engine.dynamics import contingency
+from n1engine.linear import faulted_loop
 from tests.engine.grids import MESH, Sketch, by_id, tightened, two_bus
 from tests.engine.oracle import Oracle, worst_trace_error
 
@@ -63,7 +63,7 @@ def test_the_secular_equation_gives_the_eigenvalues_of_the_faulted_matrix():
     residues = -1j * generator.uniform(0, 1, 30) ** 4
     both, halves = np.concatenate([poles, poles.conj()]), np.concatenate([residues, residues.conj()]) / 2
     expected = np.linalg.eigvals(np.diag(both) + 0.4 * np.outer(halves, np.ones(60)))
-    found, _ = contingency.faulted_modes(poles, residues, 0.4)
+    found, _ = faulted_loop.faulted_modes(poles, residues, 0.4)
     assert len(found) > 25
     assert np.abs(found[:, None] - expected).min(axis=1).max() < 1e-6
 
@@ -71,7 +71,7 @@ def test_the_secular_equation_gives_the_eigenvalues_of_the_faulted_matrix():
 def test_the_fallback_gives_the_same_risks(mesh, monkeypatch):
     options = {"method": "mc", "samples": 20_000, "safe_durations": "none"}
     expected = screen(mesh, **options)
-    monkeypatch.setattr(contingency, "faulted_modes", lambda *_: None)
+    monkeypatch.setattr(faulted_loop, "faulted_modes", lambda *_: None)
     assert Screener(mesh)._prepared(base_state(mesh))[1].fallbacks == 7
     found = by_id(screen(mesh, **options).faults)
     assert expected.faults[0].probability > 0.1

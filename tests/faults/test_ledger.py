@@ -1,6 +1,6 @@
 """The suite's checks can fail."""
 
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 from tests.faults.feed import FIRST_MARK_ROW, MARKS, UNMARKED_MVA, Feed, Measurement
 from tests.faults.ledger import Events, Ledger
 from tests.faults.undisturbed import Undisturbed

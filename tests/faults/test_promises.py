@@ -9,10 +9,10 @@ import pytest
 from n1services.ingest.service import Ingest
 from n1services.kafka.clients import open_producer
 from n1services.kafka.topics import TopicPlan, ensure_topics
-from n1services.shell import session
-from n1services.shell.checkpoints import checkpoint_plan, last_checkpoint
-from n1services.shell.reader import Reader
-from n1services.shell.writer import Writer
+from n1services.runtime import session
+from n1services.runtime.checkpoints import checkpoint_plan, last_checkpoint
+from n1services.runtime.reader import Reader
+from n1services.runtime.writer import Writer
 from tests.alarms.receivers import Webhook, event
 from tests.faults.catalogue import EAGERLY_COMPACTED, configure, gaps
 from tests.support.deployment import until

@@ -6,7 +6,7 @@ from n1schemas import Alert, Ranking, Task
 from n1services.config.sections.alerts import AlertsSection
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
+from n1services.worker.service import Worker
 from tests.support.machines import Driver
 from tests.support.small_grid import snapshot
 

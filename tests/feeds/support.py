@@ -3,11 +3,11 @@
 import json
 from dataclasses import replace
 
-from n1engine.grid import load_grid
+from n1engine.readers.load import load_grid
 from n1services.feeds.loading import load_feeds
 from n1services.feeds.starter import write_starter_map
 from n1services.ingest.service import Ingest
-from n1services.shell.service import Record
+from n1services.runtime.service import Record
 from n1services.simulator.meters import MeterOptions, SimulatedFeeds
 from n1services.simulator.scenario import Scenario, ScenarioOptions
 from tests.support.machines import START, Driver, context_for

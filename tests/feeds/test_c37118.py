@@ -8,7 +8,7 @@ from benchmarks import check_c37118
 from n1services.feeds.c37118.decoder import FrameDecoder
 from n1services.feeds.c37118.frames import Splitter
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE, GOOD
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 from tests.feeds.concentrator import FORMS, block, configuration, frame
 from tests.feeds.support import Everything, mutations, record
 

@@ -12,7 +12,7 @@ from n1services.feeds import times
 from n1services.feeds.json_feed import LAYOUTS, JsonDecoder
 from n1services.feeds.openpdc import BinaryDecoder, TextDecoder
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE, GOOD
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 from tests.feeds.support import Everything, mutations, record
 
 T = 1_772_470_800.25  # 2026-03-02 17:00:00.25 UTC

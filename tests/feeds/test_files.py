@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from n1engine.errors import InputError
-from n1engine.grid import load_grid
+from n1engine.readers.load import load_grid
 from n1services.cli import main
 from n1services.feeds.clock import Clock
 from n1services.feeds.point_map import read_point_map

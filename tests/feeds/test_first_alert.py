@@ -9,7 +9,7 @@ import subprocess
 from pathlib import Path
 
 from n1services.config import load_config
-from n1services.context import Context
+from n1services.runtime.context import Context
 from tests.feeds.support import Fed
 from tests.support.deployment import N1, Process, until
 

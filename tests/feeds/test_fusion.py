@@ -8,7 +8,8 @@ from pypower.api import case118, ppoption, runpf
 
 from benchmarks import fusion_accuracy
 from n1engine.fusion import Estimator, Kind, Readings
-from n1engine.grid import FlowSolver, base_state, load_grid
+from n1engine.grid import FlowSolver, base_state
+from n1engine.readers.load import load_grid
 from tests.feeds.support import Fed, ieee118_context, simulation
 from tests.support.machines import START
 

@@ -5,10 +5,10 @@ import math
 import pytest
 
 from n1engine.errors import InputError
-from n1engine.grid import load_grid
+from n1engine.readers.load import load_grid
 from n1services.feeds.clock import Clock
 from n1services.feeds.starter import write_starter_map
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 from tests.feeds.support import Fed
 from tests.support.machines import START, context_for
 from tests.support.small_grid import snapshot, write_case

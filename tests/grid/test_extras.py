@@ -8,7 +8,7 @@ from pytest import approx
 
 from n1engine import screen
 from n1engine.errors import InputError
-from n1engine.grid import load_grid
+from n1engine.readers.load import load_grid
 from tests.grid.cases import SQUARE, flows, from_end_flows
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -67,7 +67,7 @@ def test_pandapower_solved_and_unsolved(pp, net, save):
 def test_the_same_grid_gives_the_same_ranking_in_two_formats(pp, save):
     from pandapower.converter.pypower import from_ppc
 
-    from n1engine.grid.formats.matlab import read_case_script
+    from n1engine.readers.formats.matlab import read_case_script
 
     text = SQUARE.replace("0 0 1 1.1", "0 110 1 1.1").replace("0.1 0 0 0", "0.1 0 75 0").replace("9900", "50")
     converted = from_ppc(read_case_script("", text) | {"baseMVA": 100.0}, f_hz=60)

@@ -1,7 +1,7 @@
 import pytest
 
 from n1engine.errors import InputError
-from n1engine.files import read_json, read_table, read_text, read_toml
+from n1engine.readers.files import read_json, read_table, read_text, read_toml
 
 PLAIN = "name,h_s,mva\nZürich,4.5,1200\nBern,0.125,80\n"
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]

@@ -6,7 +6,8 @@ from pypower.api import case39, case118, case300, makeLODF, makePTDF, rundcpf, r
 from pytest import approx
 
 from n1engine.errors import InputError
-from n1engine.grid import FlowSolver, base_state, load_grid, require_ratings
+from n1engine.grid import FlowSolver, base_state, require_ratings
+from n1engine.readers.load import load_grid
 from tests.grid.cases import QUIET, SQUARE, as_script, changed, flows, from_end_flows
 
 

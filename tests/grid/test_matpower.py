@@ -6,7 +6,7 @@ from scipy.io import savemat
 
 from n1engine import base_state, screen
 from n1engine.errors import InputError
-from n1engine.grid import load_grid
+from n1engine.readers.load import load_grid
 from tests.grid.cases import QUIET, SQUARE, as_script, changed, flows, from_end_flows
 
 

@@ -4,7 +4,8 @@ import pytest
 from pytest import approx
 
 from n1engine.errors import InputError
-from n1engine.grid import base_state, load_grid
+from n1engine.grid import base_state
+from n1engine.readers.load import load_grid
 from tests.grid.cases import RAW, changed, flows, from_end_flows
 
 DYR = """// machines

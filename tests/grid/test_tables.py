@@ -4,7 +4,8 @@ from pytest import approx
 
 from n1engine.durations import DurationLaw
 from n1engine.errors import InputError
-from n1engine.grid import GridOptions, base_state, load_grid
+from n1engine.grid import GridOptions, base_state
+from n1engine.readers.load import load_grid
 
 MACHINES = "bus,id,mva,h_s,d_pu,xd_pu\n"
 

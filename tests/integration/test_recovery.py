@@ -5,8 +5,8 @@ import signal
 
 import pytest
 
-from n1services.shell.service import Inputs, Service
-from n1services.shell.writer import Writer
+from n1services.runtime.service import Inputs, Service
+from n1services.runtime.writer import Writer
 from tests.support.deployment import until
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
 

@@ -10,7 +10,7 @@ import pytest
 import n1engine
 from n1schemas import GridState
 from n1services.kafka.topics import TopicPlan, ensure_topics
-from n1services.screening.worker import Worker
+from n1services.worker.service import Worker
 from tests.support.deployment import until
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
 

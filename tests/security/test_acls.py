@@ -11,8 +11,8 @@ from n1schemas import Alert
 from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.follow import following
 from n1services.kafka.topics import TopicPlan, ensure_topics
-from n1services.shell.checkpoints import checkpoint_plan
-from n1services.shell.service import utc
+from n1services.runtime.checkpoints import checkpoint_plan
+from n1services.runtime.service import utc
 from tests.alarms.receivers import Webhook
 from tests.security.acls import Acl, documented, set_acls, used
 from tests.support.deployment import until

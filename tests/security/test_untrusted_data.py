@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 from n1schemas.topics import TOPICS
-from n1services.shell.checkpoints import Checkpoint
+from n1services.runtime.checkpoints import Checkpoint
 from tests.security.secured import ROOT
 
 LOADERS = {"pickle", "_pickle", "cloudpickle", "dill", "joblib", "marshal", "shelve", "multiprocessing", "yaml"}

@@ -8,8 +8,8 @@ from n1services.config import load_config
 from n1services.config.reference import with_reference
 from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.kafka import KafkaSection
-from n1services.context import Context
-from n1services.layout import Layout
+from n1services.runtime.context import Context
+from n1services.runtime.layout import Layout
 from tests.support.small_grid import write_case
 
 MANUAL = Path(__file__).parents[2] / "docs/configuration.md"

@@ -8,9 +8,9 @@ from n1engine import FlowSolver, Shard
 from n1schemas import Ranking, Task
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 from n1services.simulator.feed import snapshot
+from n1services.worker.service import Worker
 from tests.support.machines import Driver, context_for
 
 TABLES = {

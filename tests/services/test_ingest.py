@@ -3,7 +3,7 @@ import json
 import pytest
 
 from n1services.ingest.service import Ingest
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 from tests.support.machines import START, Driver, context_for
 from tests.support.small_grid import TIGHT, snapshot
 

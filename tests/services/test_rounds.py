@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from n1schemas import GridState
-from n1services.publisher.rounds import Rounds
+from n1services.publisher.coordination.rounds import Rounds
 
 REPORT = SimpleNamespace(moved=())
 

@@ -9,8 +9,8 @@ import n1engine
 from n1schemas import Alert, Ranking, Task
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
-from n1services.shell.service import Partition
+from n1services.runtime.service import Partition
+from n1services.worker.service import Worker
 from tests.support.machines import Driver, context_for
 from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT, snapshot
 

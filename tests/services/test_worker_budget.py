@@ -1,7 +1,7 @@
 import pytest
 
 from n1services.ingest.service import Ingest
-from n1services.screening.worker import Worker
+from n1services.worker.service import Worker
 from tests.support.machines import Driver, context_for
 from tests.support.small_grid import snapshot
 

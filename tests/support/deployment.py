@@ -17,10 +17,10 @@ from prometheus_client.parser import text_string_to_metric_families
 from n1services import assembly
 from n1services.config import load_config
 from n1services.config.sections.kafka import KafkaSection
-from n1services.context import Context
-from n1services.host import hosting
 from n1services.kafka.clients import open_consumer, open_producer
 from n1services.kafka.topics import ensure_topics
+from n1services.runtime.context import Context
+from n1services.runtime.host import hosting
 from tests.support.ports import free_port
 from tests.support.small_grid import write_case
 

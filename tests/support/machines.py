@@ -1,8 +1,8 @@
 """Drives services as the state machines that they are: no Kafka, and a clock of the test's own."""
 
 from n1services.config import Config
-from n1services.context import Context
-from n1services.shell.service import Partition, Record
+from n1services.runtime.context import Context
+from n1services.runtime.service import Partition, Record
 from tests.support.deployment import merged
 from tests.support.small_grid import write_case
 

@@ -14,9 +14,9 @@ import n1services
 from n1engine import Report
 from n1schemas import Result
 from n1schemas.base import AboutState, Message
-from n1services.shell.checkpoints import Checkpoint
-from n1services.shell.refusal import Refusal, decode
-from n1services.shell.service import Record
+from n1services.runtime.checkpoints import Checkpoint
+from n1services.runtime.refusal import Refusal, decode
+from n1services.runtime.service import Record
 from tests.upgrades.write_samples import SAMPLES, file_name
 
 FILES = sorted(path.name for path in SAMPLES.glob("*.json"))
@@ -91,7 +91,7 @@ def test_every_message_has_a_version_and_a_sample(kinds):
 
 
 def test_every_service_that_keeps_checkpoints_has_a_sample(kinds):
-    keepers = {kind.__module__ for kind in descendants(n1services.shell.service.Service) if kind.keeps_checkpoints}
+    keepers = {kind.__module__ for kind in descendants(n1services.runtime.service.Service) if kind.keeps_checkpoints}
     assert {name.removeprefix("n1services.") for name in keepers if name.startswith("n1s")} == set(SAVED.values())
 
 

@@ -7,11 +7,11 @@ import pytest
 from n1schemas import Alert, GridState, Heartbeat, Ranking, Result, Task
 from n1services import sinks
 from n1services.config import Config
-from n1services.context import Context
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
-from n1services.shell.checkpoints import Checkpoint
+from n1services.runtime.checkpoints import Checkpoint
+from n1services.runtime.context import Context
+from n1services.worker.service import Worker
 from tests.support.machines import START, Driver
 from tests.support.small_grid import SAFE, snapshot
 from tests.upgrades.write_samples import PARTITIONS, SAMPLES, sample_context

@@ -6,14 +6,14 @@ from pathlib import Path
 from n1schemas import Alert, Heartbeat, Ranking, Shelf, Snapshot, Task
 from n1services import sinks
 from n1services.config import load_config
-from n1services.context import Context
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
-from n1services.screening.worker import Worker
-from n1services.shell.checkpoints import Checkpoint
-from n1services.shell.refusal import Refusal, dead_letter, decode
-from n1services.shell.service import Record, utc
-from n1services.shell.writer import pack
+from n1services.runtime.checkpoints import Checkpoint
+from n1services.runtime.context import Context
+from n1services.runtime.refusal import Refusal, dead_letter, decode
+from n1services.runtime.service import Record, utc
+from n1services.runtime.writer import pack
+from n1services.worker.service import Worker
 from tests.support.machines import START, Driver
 
 SAMPLES = Path(__file__).with_name("samples")

@@ -14,9 +14,9 @@ from n1services import assembly
 from n1services.config import Config, load_config
 from n1services.config.sections.kafka import KafkaSection
 from n1services.config.sections.log import LogSection
-from n1services.context import Context
-from n1services.host import exit_on_sigterm, serve
-from n1services.shell.logs import set_up_logs
+from n1services.runtime.context import Context
+from n1services.runtime.host import exit_on_sigterm, serve
+from n1services.runtime.logs import set_up_logs
 
 Flags = dict[tuple[str, ...], tuple[str, Any]]  # for each key of the configuration, its flag and value
 BROKER_PORT = 19092

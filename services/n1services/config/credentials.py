@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import Field
 
 from n1engine.errors import InputError
-from n1engine.files import read_text
+from n1engine.readers.files import read_text
 from n1services.config.section import ConfigPath, Section
 
 

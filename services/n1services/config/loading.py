@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 from pydantic import ValidationError
 
 from n1engine.errors import InputError
-from n1engine.files import read_toml
+from n1engine.readers.files import read_toml
 from n1services.config import sections
 from n1services.config.section import Section
 

@@ -1,8 +1,8 @@
 """The dashboard: a read-only page and JSON routes, fed from the topics."""
 
-from n1services.context import Context
 from n1services.dashboard.service import Dashboard
-from n1services.shell.service import Service
+from n1services.runtime.context import Context
+from n1services.runtime.service import Service
 
 
 def build(context: Context) -> list[Service]:

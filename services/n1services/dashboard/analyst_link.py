@@ -16,7 +16,7 @@ from n1services.config import Config
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.limits import LimitsSection
 from n1services.grids import ServedGrid
-from n1services.memory_guard import guard
+from n1services.runtime.memory_guard import guard
 from n1services.views.details import Role
 
 log = logging.getLogger(__name__)

@@ -8,12 +8,12 @@ from aiohttp import web
 
 from n1schemas import Alert, GridState, Heartbeat, Ranking
 from n1schemas.topics import ALERTS, HEARTBEATS, RANKINGS, STATES
-from n1services.context import Context
 from n1services.dashboard.access import Access
 from n1services.dashboard.routes import Routes
 from n1services.dashboard.watch import Watch
-from n1services.shell.refusal import Refusal, decode
-from n1services.shell.service import Inputs, Output, Record, Service
+from n1services.runtime.context import Context
+from n1services.runtime.refusal import Refusal, decode
+from n1services.runtime.service import Inputs, Output, Record, Service
 
 log = logging.getLogger(__name__)
 _KINDS = {topic.name: topic.message for topic in (STATES, RANKINGS, ALERTS, HEARTBEATS)}

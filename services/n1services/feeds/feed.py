@@ -12,8 +12,8 @@ from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
 from n1services.feeds.point_map import Point
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE, Decoder
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record
 
 log = logging.getLogger(__name__)
 _UNKNOWN_TAGS_LOGGED = 20

@@ -13,8 +13,8 @@ from pydantic_core import from_json
 from n1services.feeds import times
 from n1services.feeds.json_paths import Place, Template, find, look, split, walk
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE, GOOD, Batch, Decoder
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record
 
 _WORDS = {"true": 1.0, "false": 0.0}
 _UNSET = (None, 0, "", "0", "false", "False")

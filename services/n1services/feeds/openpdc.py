@@ -5,8 +5,8 @@ from datetime import UTC
 
 from n1services.feeds import times
 from n1services.feeds.samples import Batch, Decoder
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record
 
 KEY, VALUE = struct.Struct("<qI"), struct.Struct("<BBd")  # ticks, id; metadata version, quality, value
 _REMEDY = "Check that the feed's format is the one that the adapter writes"

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from n1engine.errors import InputError
-from n1engine.files import Row, read_table
 from n1engine.grid import Grid
+from n1engine.readers.files import Row, read_table
 
 Table = Literal["bus", "branch", "machine"]
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from n1engine.errors import InputError
-from n1engine.files import read_table, read_text
+from n1engine.readers.files import read_table, read_text
 from n1services.feeds import times
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 
 _BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]+|(?:#|//).*)*+")  # so that an array, indents and comments read the same
 _IS_JSON = re.compile(r"(?m)^[ \t\[]*\{|\A[\s\[\]]*\Z")

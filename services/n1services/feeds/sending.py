@@ -14,7 +14,7 @@ from n1services.feeds.clock import Clock
 from n1services.feeds.recording import Entry
 from n1services.kafka.clients import open_producer
 from n1services.kafka.topics import TopicPlan, ensure_topics
-from n1services.layout import plan
+from n1services.runtime.layout import plan
 
 _IN_FLIGHT = 20_000
 _RETENTION = {"retention.ms": str(24 * 3_600_000)}

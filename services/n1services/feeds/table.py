@@ -10,8 +10,8 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints
 from n1services.feeds.alignment import Alignment
 from n1services.feeds.feed import Feed
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record
 
 
 @dataclass(frozen=True, eq=False)

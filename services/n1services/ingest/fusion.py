@@ -20,8 +20,8 @@ from n1services.feeds.table import PointTable, Values
 from n1services.grids import ServedGrid
 from n1services.ingest.tracker import Latest, Tracker
 from n1services.ingest.update import trace_id
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record, utc
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record, utc
 
 log = logging.getLogger(__name__)
 MOST_NAMED = 100

@@ -1,8 +1,8 @@
 """The limits that hold for every record, whatever its format."""
 
 from n1services.config.sections.ingest import IngestSection
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record
 
 _SECOND_LASTS_S = 10.0  # on our clock, or a sender whose own has stopped would be refused for good
 

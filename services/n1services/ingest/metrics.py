@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from n1services.feeds.feed import Feed
 from n1services.feeds.table import Values
-from n1services.shell.metrics import LATENCY_BUCKETS
+from n1services.runtime.metrics import LATENCY_BUCKETS
 
 
 class IngestMetrics:

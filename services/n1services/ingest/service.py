@@ -10,7 +10,6 @@ from n1schemas import GridState
 from n1schemas.topics import MEASUREMENTS, STATES
 from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.kafka import KafkaSection
-from n1services.context import Context
 from n1services.feeds.loading import load_feeds
 from n1services.grids import ServedGrid
 from n1services.ingest.fusion import Fusion, Round, SavedFusion
@@ -20,8 +19,9 @@ from n1services.ingest.metrics import IngestMetrics
 from n1services.ingest.snapshots import read_snapshot
 from n1services.ingest.tracker import Measured, Tracker
 from n1services.ingest.update import Update
-from n1services.shell.refusal import dead_letter
-from n1services.shell.service import Inputs, Job, Output, Partition, Record, Service, utc
+from n1services.runtime.context import Context
+from n1services.runtime.refusal import dead_letter
+from n1services.runtime.service import Inputs, Job, Output, Partition, Record, Service, utc
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
 from n1services.grids import Grids
 from n1services.ingest.update import Quantity, Update, trace_id
-from n1services.shell.refusal import Refusal, decode
-from n1services.shell.service import Record, utc
+from n1services.runtime.refusal import Refusal, decode
+from n1services.runtime.service import Record, utc
 
 _TABLES = ("bus", "buses", "branches", "machines", "lines", "transformers", "generators")
 

@@ -14,7 +14,7 @@ from n1engine.grid import FlowSolver, Operation, State
 from n1schemas.base import RejectedPoint
 from n1services.grids import ServedGrid
 from n1services.ingest.update import Quantity, Update, Values
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 
 log = logging.getLogger(__name__)
 _MOST_SUSPECTS = 100

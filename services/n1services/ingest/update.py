@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Literal
 
 from n1services.grids import digest
-from n1services.shell.service import Record
+from n1services.runtime.service import Record
 
 Quantity = Literal["injection_mw", "branch_in_service", "machine_in_service", "rating_mva", "voltage_pu"]
 Values = Mapping[Quantity, Mapping[str, float]]  # columns of an Operation, by bus, branch or machine id

@@ -9,9 +9,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from n1schemas import Ranking
 from n1schemas.alert import AlertKind
 from n1services.config.sections.sla import SlaSection
-from n1services.publisher.alert_book import AlertBook
-from n1services.publisher.health import SUBJECTS
-from n1services.shell.metrics import LATENCY_BUCKETS
+from n1services.publisher.alarms.alert_book import AlertBook
+from n1services.publisher.alarms.health import SUBJECTS
+from n1services.runtime.metrics import LATENCY_BUCKETS
 
 
 class PublisherMetrics:

@@ -12,17 +12,17 @@ from n1schemas import Alert, GridState, Heartbeat, Ranking, Result, Shelf, Task
 from n1schemas.topics import RANKINGS, RESULTS, SHELVES, STATES, TASKS
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.sla import SlaSection
-from n1services.context import Context
 from n1services.grids import ServedGrid
-from n1services.publisher import wording
-from n1services.publisher.alert_book import AlertBook
-from n1services.publisher.dealer import Dealer
-from n1services.publisher.desk import Desk, Memory, alert_outputs
-from n1services.publisher.health import FeedWatch
+from n1services.publisher.alarms import wording
+from n1services.publisher.alarms.alert_book import AlertBook
+from n1services.publisher.alarms.desk import Desk, Memory, alert_outputs
+from n1services.publisher.alarms.health import FeedWatch
+from n1services.publisher.coordination.dealer import Dealer
+from n1services.publisher.coordination.rounds import NOTHING, Published, Rounds
 from n1services.publisher.metrics import PublisherMetrics
-from n1services.publisher.rounds import NOTHING, Published, Rounds
-from n1services.shell.refusal import decode
-from n1services.shell.service import Inputs, Output, Partition, Record, Service
+from n1services.runtime.context import Context
+from n1services.runtime.refusal import decode
+from n1services.runtime.service import Inputs, Output, Partition, Record, Service
 
 log = logging.getLogger(__name__)
 

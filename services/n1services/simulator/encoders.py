@@ -9,7 +9,7 @@ from typing import Any
 
 from n1services.feeds import openpdc, times
 from n1services.feeds.c37118.frames import CONFIG_2, DATA, Frame
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 
 Message = tuple[bytes | None, bytes]  # key and value
 Encoder = Callable[[Mapping[str, float], float], Iterator[Message]]  # raises ValueError for a tag of another shape

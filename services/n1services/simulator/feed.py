@@ -9,7 +9,7 @@ from n1schemas.snapshot import BranchValue, BusValue
 from n1services.config.sections.kafka import KafkaSection
 from n1services.feeds.recording import Entry
 from n1services.feeds.sending import sending
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 from n1services.simulator.scenario import Moment, Scenario
 
 

@@ -8,8 +8,8 @@ from n1engine.arrays import Floats
 from n1engine.errors import InputError
 from n1engine.grid import Grid
 from n1engine.grid.ac import AcNetwork
-from n1engine.grid.load import load_case
 from n1engine.grid.powerflow import PowerFlow
+from n1engine.readers.load import load_case
 from n1services.simulator.scenario import Moment
 
 

@@ -9,8 +9,8 @@ from n1schemas.topics import ALERTS
 from n1services.config import Config
 from n1services.config.sections.kafka import KafkaSection
 from n1services.config.sections.sinks import SinkSection
-from n1services.context import Context
-from n1services.shell.service import Service
+from n1services.runtime.context import Context
+from n1services.runtime.service import Service
 from n1services.sinks import targets
 from n1services.sinks.metrics import SinkMetrics
 from n1services.sinks.service import Sink

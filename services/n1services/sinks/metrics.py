@@ -2,7 +2,7 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
-from n1services.shell.metrics import LATENCY_BUCKETS
+from n1services.runtime.metrics import LATENCY_BUCKETS
 
 _REASONS = ("connection", "timeout", "tls", "credentials", "status", "rejected", "internal_error")
 

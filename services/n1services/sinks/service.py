@@ -13,8 +13,8 @@ from n1engine.errors import InputError
 from n1schemas import Alert, Heartbeat
 from n1schemas.topics import ALERTS, HEARTBEATS
 from n1services.config.sections.sinks import SinkSection
-from n1services.shell.refusal import Refusal, dead_letter, decode
-from n1services.shell.service import Inputs, Job, Output, Partition, Record, Service
+from n1services.runtime.refusal import Refusal, dead_letter, decode
+from n1services.runtime.service import Inputs, Job, Output, Partition, Record, Service
 from n1services.sinks.metrics import SinkMetrics
 from n1services.sinks.reconciler import Reconciler
 from n1services.sinks.target import Rejected, Target, Undelivered

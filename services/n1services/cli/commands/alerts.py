@@ -10,7 +10,7 @@ from n1services.cli.alert_lines import print_alert
 from n1services.cli.launch import add_config_flags, client_kafka, read_config, run_client
 from n1services.kafka.follow import following
 from n1services.kafka.topics import ensure_topics
-from n1services.layout import plan
+from n1services.runtime.layout import plan
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

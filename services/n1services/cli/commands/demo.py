@@ -17,10 +17,10 @@ from n1services.cli.commands.run import PORT, run_all
 from n1services.cli.flags import read_flags
 from n1services.cli.launch import Flags
 from n1services.config.sections.kafka import KafkaSection
-from n1services.context import Context
-from n1services.host import Host
 from n1services.kafka.embedded import free_port
 from n1services.kafka.follow import following
+from n1services.runtime.context import Context
+from n1services.runtime.host import Host
 from n1services.simulator.feed import play
 from n1services.simulator.scenario import Scenario, ScenarioOptions
 

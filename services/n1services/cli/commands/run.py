@@ -17,10 +17,10 @@ from n1services.config.sections.grids import FILE_KEYS, GridSection
 from n1services.config.sections.kafka import KafkaSection
 from n1services.config.sections.log import LogSection
 from n1services.config.sections.screening import SERVICE_DEFAULTS
-from n1services.context import Context
-from n1services.host import Host, exit_on_sigterm, serve
 from n1services.kafka.embedded import embedded_broker
-from n1services.shell.logs import set_up_logs
+from n1services.runtime.context import Context
+from n1services.runtime.host import Host, exit_on_sigterm, serve
+from n1services.runtime.logs import set_up_logs
 
 PORT = 8080
 

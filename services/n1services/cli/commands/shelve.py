@@ -24,8 +24,8 @@ from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.clients import open_producer
 from n1services.kafka.follow import following
 from n1services.kafka.topics import ensure_topics
-from n1services.layout import plan
-from n1services.shell.service import utc
+from n1services.runtime.layout import plan
+from n1services.runtime.service import utc
 
 _UNITS_S = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 

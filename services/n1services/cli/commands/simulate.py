@@ -11,7 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from n1engine.errors import InputError
-from n1engine.grid import GridOptions, load_grid
+from n1engine.grid import GridOptions
+from n1engine.readers.load import load_grid
 from n1services.cli.flags import add_flags, given, read_flags
 from n1services.cli.launch import add_config_flags, client_kafka, read_config, run_client
 from n1services.config.sections.grids import GridSection

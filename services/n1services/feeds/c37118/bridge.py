@@ -14,7 +14,7 @@ from n1services.feeds.c37118.configuration import Configuration, read_configurat
 from n1services.feeds.c37118.frames import COMMAND, CONFIG_2, DATA, SEND_CONFIG_2, START, STOP, Frame, Splitter, frames
 from n1services.feeds.recording import Entry
 from n1services.feeds.sending import Sender, sending
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 
 log = logging.getLogger(__name__)
 REPEAT_CONFIGURATION_S = 10.0  # for readers that start in mid-stream

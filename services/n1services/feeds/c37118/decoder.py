@@ -5,8 +5,8 @@ from collections.abc import Container
 from n1services.feeds.c37118.configuration import read_configuration
 from n1services.feeds.c37118.frames import CONFIG_2, CONFIG_3, DATA, Frame, frames, invalid
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE, GOOD, Batch, Decoder
-from n1services.shell.refusal import Refusal
-from n1services.shell.service import Record
+from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import Record
 
 MAX_STREAMS = 4096
 # Of STAT. A trigger and an announced change of configuration leave the data good.

@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from n1services.shell.refusal import Refusal
+from n1services.runtime.refusal import Refusal
 
 DATA, HEADER, CONFIG_1, CONFIG_2, COMMAND, CONFIG_3 = range(6)
 STOP, START, SEND_CONFIG_2 = 1, 2, 5  # commands

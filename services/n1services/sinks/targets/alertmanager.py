@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from pydantic import Field
 
 from n1schemas import Alert, Heartbeat
-from n1services.shell.service import utc
+from n1services.runtime.service import utc
 from n1services.sinks.posting import HttpTarget
 
 _API = "/api/v2/alerts"

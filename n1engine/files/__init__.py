@@ -1,7 +1,0 @@
-"""The one place that decodes the files that users save: text, CSV, TOML and JSON."""
-
-from n1engine.files.documents import read_json, read_toml
-from n1engine.files.table import Row, read_table
-from n1engine.files.text import read_bytes, read_text
-
-__all__ = ["Row", "read_bytes", "read_json", "read_table", "read_text", "read_toml"]

@@ -1,0 +1,233 @@
+"""The hot path: overload times for many trajectories, evaluating only the elements that can overload."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from n1engine.arrays import Flags, Floats, Ints, Keys, Singles
+from n1engine.compiled.jit import kernel
+from n1engine.compiled.lanes import LANES, splat, store
+from n1engine.linear.drive import CLEARING_STEPS, KICKS, PUSH, RAN_AWAY, SUMMARY, TOTAL, VARIATION, drive
+from n1engine.linear.flows import (
+    GROUP,
+    add_push,
+    convolve,
+    fill_amplitudes,
+    fill_impulse_responses,
+    quiet_from,
+    steps_overloaded,
+)
+from n1engine.linear.responses import Tables
+
+_BATCH = 64
+_BETWEEN_SAMPLES = 1.05  # a peak between samples exceeds them by at most 1 − cos(PHASE_PER_STEP / 2)
+
+
+class Loading(NamedTuple):
+    """An operating state as the kernels read it."""
+
+    line_mw: Floats  # by fault
+    low_mw: Floats  # by element: how far its flow may fall and rise; infinite where it does not count
+    high_mw: Floats
+    margin_mw: Singles  # the smaller of the two
+    is_transformer: Flags
+
+
+class Trajectories(NamedTuple):
+    """What determines each trajectory. Those of one fault stand together."""
+
+    fault: Ints
+    duration_s: Floats
+    tilt: Ints
+    key: Keys
+
+
+class Scratch(NamedTuple):
+    """One thread's working memory."""
+
+    fine: Singles
+    transfers: Singles
+    pushes: Singles
+    summaries: Floats  # one more row, for the batch's largest values
+    weights: Singles
+    responses: Singles
+    cleared: Singles
+    faulted: Singles
+    slot: Ints  # by element: its row in `responses`, or −1
+    suspects: Ints
+    fresh: Ints
+    order: Ints
+    chosen: Ints
+    chosen_s: Floats
+    ends: Ints
+    suspected: Ints  # by trajectory: how many elements so far
+    amplitudes: Singles
+    terms: Singles
+    longest_s: Floats
+    hits: Ints  # (trajectory, element) …
+    hit_s: Floats  # … and the overload time
+
+    @classmethod
+    def of_size(cls, elements: int, modes: int, steps: int, substeps: int) -> "Scratch":
+        signal, hits = steps + 2 + 3 * LANES, _BATCH * elements + (1 << 16)
+        return cls(
+            fine=np.zeros(3 * (substeps * steps + 8 * LANES), np.float32),
+            transfers=np.zeros((_BATCH, signal), np.float32),
+            pushes=np.zeros((_BATCH, signal), np.float32),
+            summaries=np.zeros((_BATCH + 1, SUMMARY)),
+            weights=np.zeros((12 * GROUP, 2 * modes), np.float32),
+            responses=np.zeros((elements + GROUP, signal), np.float32),
+            cleared=np.zeros((GROUP, signal), np.float32),
+            faulted=np.zeros(signal, np.float32),
+            slot=np.zeros(elements, np.int64),
+            suspects=np.zeros(elements, np.int64),
+            fresh=np.zeros(elements, np.int64),
+            order=np.zeros(_BATCH, np.int64),
+            chosen=np.zeros(_BATCH + GROUP, np.int64),
+            chosen_s=np.zeros(_BATCH),
+            ends=np.zeros(_BATCH + GROUP, np.int64),
+            suspected=np.zeros(_BATCH, np.int64),
+            amplitudes=np.zeros((_BATCH, modes), np.float32),
+            terms=np.zeros(2 * modes + LANES, np.float32),
+            longest_s=np.zeros(_BATCH),
+            hits=np.zeros((hits, 2), np.int64),
+            hit_s=np.zeros(hits),
+        )
+
+
+@kernel
+def can_overload(peak: float, swing: float, direct: float, summary: Floats, line_mw: float, margin_mw: float) -> bool:
+    """Whether a bound on the change in flow exceeds the margin.
+
+    |g ∗ w| ≤ max|g| Σ|w|. The smooth part of w is better bounded, summing by parts, by its variation times half the
+    range of g's running sum.
+    """
+    swinging = min(peak * summary[TOTAL], peak * summary[KICKS] + swing * summary[VARIATION])
+    return bool((swinging + abs(direct) * summary[PUSH]) * _BETWEEN_SAMPLES * abs(line_mw) > margin_mw)
+
+
+@kernel
+def any_suspect(tables: Tables, loading: Loading, fault: int, summary: Floats) -> bool:
+    """Whether a drive of this size could overload any element."""
+    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
+    found = False
+    for i in range(len(peak)):
+        found |= can_overload(peak[i], swing[i], direct[i], summary, loading.line_mw[fault], loading.margin_mw[i])
+    return found
+
+
+@kernel
+def _find_suspects(tables: Tables, loading: Loading, fault: int, work: Scratch, tabulated: int) -> tuple[int, int]:
+    """List the elements that the batch's largest drive could overload, and compute their impulse responses."""
+    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
+    largest, line_mw = work.summaries[_BATCH], loading.line_mw[fault]
+    suspects = fresh = 0
+    for element in range(len(peak)):
+        if can_overload(peak[element], swing[element], direct[element], largest, line_mw, loading.margin_mw[element]):
+            work.suspects[suspects] = element
+            suspects += 1
+            if work.slot[element] < 0:
+                work.slot[element], work.fresh[fresh] = tabulated + fresh, element
+                fresh += 1
+    fill_impulse_responses(tables, fault, work.fresh[:fresh], work.weights, work.responses[tabulated:])
+    return suspects, tabulated + fresh
+
+
+@kernel
+def _drive_batch(tables: Tables, paths: Trajectories, first: int, work: Scratch) -> int:
+    """Drive the next trajectories of one fault, list them by duration, and return how many they are."""
+    fault, largest, summaries, order = paths.fault[first], work.summaries[_BATCH], work.summaries, work.order
+    count = 0
+    while count < _BATCH and first + count < len(paths.fault) and paths.fault[first + count] == fault:
+        i, summary = first + count, summaries[count]
+        duration_s, tilt, key = paths.duration_s[i], paths.tilt[i], paths.key[i]
+        drive(tables, fault, duration_s, tilt, key, work.fine, work.transfers[count], work.pushes[count], summary)
+        for column in range(CLEARING_STEPS + 1):
+            largest[column] = max(largest[column], summary[column]) if count else summary[column]
+        # Trajectories convolved together run to the longest of them; neighbours in this order waste least.
+        place, work.longest_s[count], work.suspected[count] = count, 0, 0
+        while place and summaries[order[place - 1], CLEARING_STEPS] > summary[CLEARING_STEPS]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = count
+        count += 1
+    for row in range(count):
+        for tap in range(int(summaries[row, CLEARING_STEPS]) + 2, int(largest[CLEARING_STEPS]) + 2, LANES):
+            store(work.transfers[row], tap, splat(0.0))
+    return count
+
+
+@kernel
+def _last_sample(tables: Tables, fault: int, element: int, row: int, margin: float, work: Scratch) -> int:
+    """How far this trajectory has to be followed on this element."""
+    taps = int(work.summaries[row, CLEARING_STEPS]) + 2
+    if taps >= tables.steps or work.summaries[row, RAN_AWAY]:
+        return min(taps, tables.steps)
+    # The amplitudes cost as much as so many whole convolutions, so they are worth having only for more elements.
+    worth = 2 * work.amplitudes.shape[1] // tables.steps
+    work.suspected[row] += 1
+    if work.suspected[row] <= worth:
+        return tables.steps
+    if work.suspected[row] == worth + 1:
+        fill_amplitudes(tables, fault, work.transfers[row], taps, work.terms, work.amplitudes[row])
+    return quiet_from(tables, element, work.amplitudes[row], taps, margin, work.terms)
+
+
+@kernel
+def _time_element(tables: Tables, loading: Loading, fault: int, element: int, count: int, work: Scratch) -> int:
+    """List in `work.chosen` the batch's trajectories that can overload the element, with their overload times."""
+    peak, swing, direct = (
+        tables.peak[fault, element],
+        tables.swing[fault, element],
+        float(tables.direct[fault, element]),
+    )
+    line_mw, margin_mw = loading.line_mw[fault], loading.margin_mw[element]
+    summaries, chosen, ends, steps = work.summaries, work.chosen, work.ends, tables.steps
+    found, margin = 0, margin_mw / abs(line_mw) / _BETWEEN_SAMPLES
+    for row in work.order[:count]:
+        if can_overload(peak, swing, direct, summaries[row], line_mw, margin_mw):
+            chosen[found], ends[found] = row, _last_sample(tables, fault, element, row, margin, work)
+            found += 1
+    chosen[found], ends[found] = chosen[max(found - 1, 0)], 0
+    low, high = loading.low_mw[element] / line_mw, loading.high_mw[element] / line_mw
+    low, high, response = min(low, high), max(low, high), work.responses[work.slot[element]]
+    for first in range(0, found, GROUP):
+        taps = int(summaries[chosen[first + 1], CLEARING_STEPS]) + 2
+        convolve(response, work.transfers, chosen[first:], taps, max(ends[first], ends[first + 1]) + 2, work.cleared)
+        for i in range(first, min(first + GROUP, found)):
+            cleared, summary = work.cleared[i - first], summaries[chosen[i]]
+            add_push(cleared, direct, work.pushes[chosen[i]], int(summary[CLEARING_STEPS]) + 2, work.faulted)
+            over = steps_overloaded(cleared, work.faulted, direct, summary, steps, ends[i], low, high)
+            work.chosen_s[i] = over * tables.step_s
+    return found
+
+
+@kernel
+def run_trajectories(
+    tables: Tables, loading: Loading, paths: Trajectories, least_s: float, work: Scratch, total_s: Floats, worst: Ints
+) -> tuple[int, int]:
+    """Add each trajectory's overload time to total_s[i, is_transformer], and name its most overloaded element.
+
+    Overloads of at least `least_s` are listed in the scratch. Returns how many trajectories were done before that
+    list filled up, and its length.
+    """
+    first = hits = tabulated = 0
+    while first < len(paths.fault) and hits + _BATCH * len(work.slot) <= len(work.hit_s):
+        fault = paths.fault[first]
+        if first == 0 or fault != paths.fault[first - 1]:
+            tabulated = 0
+            for element in range(len(work.slot)):
+                work.slot[element] = -1
+        count = _drive_batch(tables, paths, first, work)
+        suspects, tabulated = _find_suspects(tables, loading, fault, work, tabulated)
+        for element in work.suspects[:suspects]:
+            for i in range(_time_element(tables, loading, fault, element, count, work)):
+                row, seconds = work.chosen[i], work.chosen_s[i]
+                total_s[first + row, int(loading.is_transformer[element])] += seconds
+                if seconds > work.longest_s[row]:
+                    work.longest_s[row], worst[first + row] = seconds, element
+                if seconds >= least_s:
+                    work.hits[hits, 0], work.hits[hits, 1], work.hit_s[hits] = first + row, element, seconds
+                    hits += 1
+        first += count
+    return first, hits

@@ -1,1 +1,0 @@
-"""From faults of given duration and noise to the time that each element spends overloaded."""

@@ -1,0 +1,138 @@
+"""From a grid file and its side tables to a Grid."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from n1engine.arrays import Floats
+from n1engine.errors import InputError
+from n1engine.grid.ac import AcNetwork
+from n1engine.grid.basis import flow_basis
+from n1engine.grid.case import Case, some
+from n1engine.grid.model import Branches, Buses, Grid
+from n1engine.grid.operation import Operation
+from n1engine.grid.options import GridOptions
+from n1engine.readers import side_tables
+from n1engine.readers.formats import read_case
+from n1engine.readers.formats.dyr import apply_dyr
+from n1engine.readers.machines import apply_machine_table, build_machines
+from n1engine.readers.repair import repair
+
+
+def load_grid(source: str | Path, options: GridOptions | None = None, **option_values: Any) -> Grid:
+    """Read a grid file, or the built-in `ieee118`. Keywords override fields of `options`. Raises InputError."""
+    options = _merge(options, option_values)
+    return build_grid(str(source), load_case(source, options), options)
+
+
+def load_case(source: str | Path, options: GridOptions) -> Case:
+    """The file's power-flow case, repaired, with the machine data, ratings and names of the side tables."""
+    case = read_case(source)
+    repair(str(source), case)
+    if options.machines and options.machines.suffix.lower() == ".dyr":
+        apply_dyr(case, options.machines)
+    elif options.machines:
+        apply_machine_table(case, options.machines)
+    if options.ratings:
+        side_tables.apply_ratings(case, options.ratings)
+    if options.names:
+        side_tables.apply_names(case, options.names)
+    return case
+
+
+def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
+    network = AcNetwork(case)
+    basis, voltage_pu, added_mw = flow_basis(source, case, network, options)
+    machines, running = build_machines(case)
+    operation = Operation(
+        injection_mw=(network.generation_mva - network.load_mva).real + added_mw,
+        branch_in_service=network.closed,
+        machine_in_service=running,
+        rating_mva=_ratings(case, options),
+        voltage_pu=voltage_pu,
+    )
+    # Every later operation starts from this one, so a change in place would go unnoticed.
+    for column in fields(operation):
+        getattr(operation, column.name).flags.writeable = False
+    frequency_hz = options.frequency_hz or case.frequency_hz
+    if not frequency_hz:
+        case.assumptions.append(f"The file gives no frequency, so it is taken as {case.usual_frequency_hz:g} Hz.")
+    return Grid(
+        name=Path(source).absolute().stem,
+        base_mva=case.base_mva,
+        frequency_hz=frequency_hz or case.usual_frequency_hz,
+        buses=_buses(case, added_mw),
+        branches=_branches(case, network, options),
+        machines=machines,
+        assumptions=tuple(case.assumptions),
+        skipped=tuple(case.skipped),
+        source=source,
+        format=case.format,
+        options=options,
+        operation=operation,
+        flow_basis=basis,
+    )
+
+
+def _merge(options: GridOptions | None, values: dict[str, Any]) -> GridOptions:
+    try:
+        return GridOptions.model_validate((options.model_dump(exclude_unset=True) if options else {}) | values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"option {first['loc'][0]}", first["msg"], f"The options are {', '.join(GridOptions.model_fields)}"
+        ) from None
+
+
+def _ratings(case: Case, options: GridOptions) -> Floats:
+    rating = np.array([branch.normal_mva for branch in case.branches], dtype=float)
+    if options.rating == "emergency":
+        emergency = np.array([branch.emergency_mva for branch in case.branches], dtype=float)
+        if ids := [case.branches[at].id for at in np.flatnonzero((rating > 0) & (emergency == 0))]:
+            case.assumptions.append(f"Branches with no emergency rating keep their normal one: {some(ids)}.")
+        rating = np.where(emergency > 0, emergency, rating)
+    return np.where(rating > 0, rating, np.nan)
+
+
+def _buses(case: Case, added_mw: Floats) -> Buses:
+    rows = case.bus_rows()
+    generation, has_inverter = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
+    for unit in case.generators:
+        if unit.in_service:
+            generation[rows[unit.bus]] += max(unit.output_mva.real, 0.0)
+            has_inverter[rows[unit.bus]] |= unit.is_inverter
+    return Buses(
+        ids=tuple(rows),
+        names=tuple(bus.name for bus in case.buses),
+        base_kv=np.array([bus.base_kv for bus in case.buses], dtype=float),
+        is_reference=np.array([bus.is_reference for bus in case.buses], dtype=bool),
+        generation_mw=np.maximum(generation + added_mw, 0.0),
+        has_inverter=has_inverter,
+    )
+
+
+def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
+    count = len(case.branches)
+    faulted = np.array([not (branch.is_transformer or branch.is_switch) for branch in case.branches], dtype=bool)
+    monitored = np.ones(count, dtype=bool)
+    if options.contingencies:
+        faulted = side_tables.read_selection(case, options.contingencies, lines_only=True)
+    if options.monitored:
+        monitored = side_tables.read_selection(case, options.monitored, lines_only=False)
+    rates, laws = side_tables.read_faults(case, options.faults, faulted) if options.faults else (None, (None,) * count)
+    return Branches(
+        ids=tuple(branch.id for branch in case.branches),
+        names=tuple(branch.name for branch in case.branches),
+        from_bus=network.from_bus,
+        to_bus=network.to_bus,
+        reactance_pu=network.reactance_pu,
+        tap=network.tap,
+        is_transformer=np.array([branch.is_transformer for branch in case.branches], dtype=bool),
+        is_contingency=faulted,
+        is_monitored=monitored,
+        fault_rate_per_year=rates,
+        duration=laws,
+    )

@@ -1,0 +1,94 @@
+"""Classical machines from generators: the machines CSV, and typical values for what is not given."""
+
+import math
+import re
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+
+from n1engine.arrays import Flags
+from n1engine.errors import InputError
+from n1engine.grid.case import Case, Generator, MachineData, some
+from n1engine.grid.model import Machines
+from n1engine.readers.files import Row, read_table
+
+TYPICAL = MachineData(h_s=4.0, d_pu=4.0, xd_pu=0.3)
+_POWER_FACTOR = 0.9
+_PLACEHOLDER_MW = 9999.0
+_VALUES = ("mva", "h_s", "d_pu", "xd_pu")
+# Far beyond any machine or equivalent. Outside them, a screening overflows or takes minutes.
+_PLAUSIBLE = {"mva": (1e-3, 1e8), "h_s": (1e-3, 1e8), "d_pu": (0.0, 1e4), "xd_pu": (1e-6, 1e4)}
+
+
+def require_plausible(place: str, data: MachineData) -> MachineData:
+    for name, (least, most) in _PLAUSIBLE.items():
+        if (value := getattr(data, name)) < least or value > most:
+            remedy = f"Give a value from {least:g} to {most:g}, on the machine's own base"
+            raise InputError(place, f"{name} is {value:g}, which no machine has", remedy)
+    return data
+
+
+def apply_machine_table(case: Case, path: Path) -> None:
+    """Give generators the data of a machines CSV. An inertia of 0 marks an inverter."""
+    units: dict[str, dict[str, Generator]] = {bus.id: {} for bus in case.buses}
+    for generator in case.generators:
+        units[generator.bus][generator.id.upper()] = generator
+    lines: dict[tuple[str, str], int] = {}
+    rows = read_table(path, ["bus", *_VALUES], ["id"])
+    if not rows:
+        raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
+    for row in rows:
+        generator = _find(row, units)
+        first = lines.setdefault((generator.bus, generator.id), row.line)
+        if first != row.line:
+            raise row.error(f"machine {generator.id} at bus {generator.bus} is also on line {first}", "Keep one row")
+        data = MachineData(*(row.number(column, math.nan) for column in _VALUES))
+        generator.is_inverter = data.h_s == 0
+        for column, value in zip(_VALUES, astuple(data), strict=True):
+            if value < 0 or (value == 0 and column != "d_pu" and not generator.is_inverter):
+                raise row.error(f"{column} is {value:g}", "Give a value above zero, or none for a typical one")
+        generator.data = data if generator.is_inverter else require_plausible(row.place, data)
+
+
+def _find(row: Row, units: dict[str, dict[str, Generator]]) -> Generator:
+    bus, unit = row.text("bus"), row.text("id", "").strip("' ").upper()
+    # Data frames write whole numbers as 1.0.
+    bus, unit = (re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in (bus, unit))
+    if bus not in units:
+        raise row.error(f"the grid has no bus {bus!r}", "Use the bus numbers of the grid file")
+    here = units[bus]
+    if not here:
+        raise row.error(f"the grid has no generator at bus {bus}", "Correct the bus, or add the generator to the grid")
+    if not unit and len(here) == 1:
+        return next(iter(here.values()))
+    if unit not in here:
+        raise row.error(f"bus {bus} has no generator with the id {unit!r}", f"Use one of {some(list(here), 12)}")
+    return here[unit]
+
+
+def typical_rating_mva(generator: Generator, base_mva: float) -> float:
+    """The grid file's rating, raised where the unit's output would not fit in it."""
+    most = generator.max_mw if generator.max_mw < _PLACEHOLDER_MW else 0.0
+    rating = max(generator.base_mva, max(most, abs(generator.output_mva.real)) / _POWER_FACTOR)
+    return rating if rating > 0 else base_mva
+
+
+def build_machines(case: Case) -> tuple[Machines, Flags]:
+    """Every synchronous generator, running or not, and which of them run."""
+    rows = case.bus_rows()
+    units = [generator for generator in case.generators if not generator.is_inverter]
+    given = np.array([astuple(unit.data) for unit in units], dtype=float).reshape(-1, 4)
+    typical = np.tile(astuple(TYPICAL), (len(units), 1))
+    typical[:, 0] = [typical_rating_mva(unit, case.base_mva) for unit in units]
+    mva, h_s, d_pu, xd_pu = np.where(np.isnan(given), typical, given).T.copy()
+    machines = Machines(
+        ids=tuple(f"{unit.bus}-{unit.id}" for unit in units),
+        bus=np.array([rows[unit.bus] for unit in units], dtype=np.int64),
+        mva=mva,
+        h_s=h_s,
+        d_pu=d_pu,
+        xd_pu=xd_pu,
+        assumed=np.asarray(np.isnan(given).any(axis=1)),
+    )
+    return machines, np.array([unit.in_service for unit in units], dtype=bool)

@@ -1,0 +1,125 @@
+"""Side tables about branches: ratings, faults, lists of elements and contingencies, and names."""
+
+import difflib
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from n1engine.arrays import Flags, Floats
+from n1engine.durations import DurationLaw
+from n1engine.errors import InputError
+from n1engine.grid.case import Branch, Case, real_rating, some
+from n1engine.readers.files import Row, read_table
+
+
+def apply_ratings(case: Case, path: Path) -> None:
+    """Replace ratings. An empty cell keeps the grid file's, and 0 or a placeholder removes it."""
+    for at, row in _branch_rows(case, path, ["normal_mva", "emergency_mva"]):
+        branch = case.branches[at]
+        branch.normal_mva = real_rating(_not_negative(row, "normal_mva", branch.normal_mva))
+        branch.emergency_mva = real_rating(_not_negative(row, "emergency_mva", branch.emergency_mva))
+
+
+def apply_names(case: Case, path: Path) -> None:
+    for at, row in _branch_rows(case, path, ["name"]):
+        case.branches[at].name = " ".join(row.text("name", "").split())
+
+
+def read_selection(case: Case, path: Path, *, lines_only: bool) -> Flags:
+    """Which branches a list names."""
+    chosen = np.zeros(len(case.branches), dtype=bool)
+    for at, row in _branch_rows(case, path):
+        if lines_only:
+            _require_line(row, case.branches[at])
+        chosen[at] = True
+    return chosen
+
+
+def read_faults(case: Case, path: Path, faulted: Flags) -> tuple[Floats | None, tuple[DurationLaw | None, ...]]:
+    """Fault rates, or None if the table has none, and duration laws."""
+    rates = np.full(len(case.branches), np.nan)
+    laws: list[DurationLaw | None] = [None] * len(case.branches)
+    for at, row in _branch_rows(case, path, ["rate_per_year", "duration"]):
+        rates[at] = _not_negative(row, "rate_per_year", math.nan)
+        laws[at] = _law(row) if row.has("duration") else None
+        if rates[at] > 0 or laws[at]:
+            _require_line(row, case.branches[at])
+    if np.isnan(rates).all():
+        return None, tuple(laws)
+    known = rates[faulted & ~np.isnan(rates)]
+    if not known.any():
+        raise InputError(str(path), "no line that is faulted has a rate above zero", "Give at least one")
+    # A rate of 0 for a forgotten line would hide its risk.
+    missing = faulted & np.isnan(rates)
+    if missing.any():
+        rates[missing] = known.mean()
+        ids = [case.branches[at].id for at in np.flatnonzero(missing)]
+        case.assumptions.append(
+            f"Lines with no fault rate get the others' mean, {known.mean():.3g} a year: {some(ids)}."
+        )
+    return np.where(faulted, rates, 0.0), tuple(laws)
+
+
+def _law(row: Row) -> DurationLaw:
+    text = row.text("duration")
+    # With decimal commas a law reads exp:0,5, and a lognormal's two numbers are parted by a space or a semicolon.
+    kind, _, numbers = text.partition(":")
+    parts = numbers.replace(";", " ").replace(", ", " ").split()
+    if len(parts) > 1 or kind.strip().lower() != "lognormal":
+        numbers = ",".join(part.replace(",", ".") for part in parts)
+    try:
+        return DurationLaw.parse(f"{kind}:{numbers}")
+    except ValueError:
+        raise row.error(
+            f"duration is {text!r}, which is not a duration law",
+            'Write exp:MEAN, fixed:SECONDS or "lognormal:MEDIAN,SIGMA" (in quotes), with numbers above zero',
+        ) from None
+
+
+def _not_negative(row: Row, column: str, default: float) -> float:
+    value = row.number(column, default)
+    if value < 0 and row.has(column):
+        raise row.error(f"{column} is {value:g}", "Give a value of zero or more")
+    return value
+
+
+def _require_line(row: Row, branch: Branch) -> None:
+    if branch.is_transformer or branch.is_switch:
+        kind = "transformer" if branch.is_transformer else "switch"
+        raise row.error(f"{branch.id} is a {kind}, and only lines are faulted", "Delete the row")
+
+
+def _branch_rows(case: Case, path: Path, any_of: Sequence[str] = ()) -> Iterator[tuple[int, Row]]:
+    rows = read_table(path, ["branch"], any_of)
+    if not rows:
+        raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
+    if any_of and len(rows[0].cells) == 1:
+        raise InputError(str(path), f"no column is named {' or '.join(any_of)}", "Add or rename the column")
+    index = _branch_index(case)
+    lines: dict[int, int] = {}
+    for row in rows:
+        name = row.text("branch")
+        at = index.get(name, index.get(name.upper().replace("–", "-").replace(" ", "")))
+        if at is None:
+            close = difflib.get_close_matches(name, [branch.id for branch in case.branches], 3)
+            raise row.error(
+                f"the grid has no branch {name!r}",
+                (f"The nearest are {', '.join(close)}. " if close else "")
+                + "`n1 inspect --branches` lists the ids; in a spreadsheet, keep them as text, not dates",
+            )
+        if lines.setdefault(at, row.line) != row.line and any_of:
+            raise row.error(f"branch {case.branches[at].id} is also on line {lines[at]}", "Keep one row")
+        yield at, row
+
+
+def _branch_index(case: Case) -> dict[str, int]:
+    """Rows by id. FROM-TO-CIRCUIT may also be written from the other end, and in any case."""
+    index = {}
+    for at, branch in enumerate(case.branches):
+        start = f"{branch.from_bus}-{branch.to_bus}-"
+        if branch.id.startswith(start):
+            index[f"{branch.to_bus}-{branch.from_bus}-{branch.id.removeprefix(start)}".upper()] = at
+    index |= {branch.id.upper(): at for at, branch in enumerate(case.branches)}
+    return index | {branch.id: at for at, branch in enumerate(case.branches)}

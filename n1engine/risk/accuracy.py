@@ -1,0 +1,82 @@
+"""How small each standard error has to be."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from n1engine.arrays import Floats, Ints, sums
+from n1engine.risk.tally import FAULT, FIRST_ELEMENT, TRANSFORMER, Tally
+from n1engine.settings import Settings
+
+LEADING = 10
+_LEVEL_REL_ERROR = 0.2
+_ALLOCATION_ROUNDS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    """Each demand is a risk with a tolerance. It is met when Σ factor × variance over its cells is at most 1."""
+
+    demand: Ints
+    cell: Ints
+    factor: Floats
+
+    def shortfall(self, cell_variance: Floats) -> Floats:
+        """For each demand, its variance over the square of its tolerance."""
+        return sums(self.demand, self.factor * cell_variance[self.cell])
+
+    def allocate(self, fault: Ints, unit_variance: Floats, least: Floats, precision: Floats | float = 0.0) -> Floats:
+        """The fewest trajectories for each fault that meet every demand.
+
+        With n trajectories of its fault, a cell's inverse variance is precision + n / unit_variance. This is Neyman's
+        allocation for many demands at once, by iterating on their Lagrange multipliers.
+        """
+        term = self.factor * unit_variance[self.cell]
+        multiplier, counts = sums(self.demand, np.sqrt(term)) ** 2, least
+        for _ in range(_ALLOCATION_ROUNDS):
+            wanted = np.sqrt(sums(fault[self.cell], multiplier[self.demand] * term, len(least)))
+            counts = np.clip(wanted, least, 1e12)
+            variance = unit_variance / (precision * unit_variance + counts[fault] + 1e-300)
+            multiplier *= np.clip(self.shortfall(variance), 0.1, 10) ** 1.5
+        return counts
+
+
+def convincing_samples(settings: Settings) -> int:
+    """So many plain trajectories without a hit put a risk below the warning level with 95 % confidence."""
+    return math.ceil(math.log(0.05) / math.log1p(-settings.warning))
+
+
+def demands_of(tally: Tally, settings: Settings, shards: int) -> Demands:
+    """Leading risks need the relative error; others must be clearly not leading, and clearly of their level."""
+    overall, cells = tally.overall.probability, tally.cells.probability
+    # The other shards may hold as much of a summed risk as this one does.
+    cut = np.full(tally.events, _cut(overall[FIRST_ELEMENT:], settings) / shards)
+    cut[:FAULT] = settings.floor / shards
+    summed = np.flatnonzero((tally.event < FAULT) | (tally.event >= FIRST_ELEMENT))
+    summed_tolerance = _rank_tolerance(overall, cut, settings)[tally.event[summed]]
+
+    faults = np.flatnonzero(tally.event == FAULT)
+    levelled = np.concatenate([faults, np.flatnonzero(tally.event == TRANSFORMER), tally.worst_pairs])
+    tolerance = _level_tolerance(cells[levelled], settings)
+    ranked = _rank_tolerance(cells[faults], _cut(cells[faults], settings), settings)
+    tolerance[: len(faults)] = np.minimum(tolerance[: len(faults)], ranked)
+    return Demands(
+        np.concatenate([tally.event[summed], tally.events + np.arange(len(levelled))]),
+        np.concatenate([summed, levelled]),
+        np.concatenate([tally.population.share[tally.fault[summed]] / summed_tolerance, 1 / tolerance]) ** 2,
+    )
+
+
+def _cut(risks: Floats, settings: Settings) -> float:
+    """The least risk that leads."""
+    return max(float(np.sort(risks)[-LEADING]) if len(risks) >= LEADING else 0.0, settings.floor)
+
+
+def _rank_tolerance(risks: Floats, cut: Floats | float, settings: Settings) -> Floats:
+    return np.maximum(settings.rel_error * risks, (cut - risks) / 2)
+
+
+def _level_tolerance(risks: Floats, settings: Settings) -> Floats:
+    distance = np.minimum(np.abs(risks - settings.warning), np.abs(risks - settings.emergency))
+    return np.maximum(distance / 2, _LEVEL_REL_ERROR * risks)

@@ -1,0 +1,130 @@
+"""The cross-entropy method: fit a proposal, draw the final sample afresh, and add to it until it is accurate enough."""
+
+import math
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from n1engine.arrays import Floats
+from n1engine.risk.proposal import Proposal, apportion
+from n1engine.risk.sampler import Sampler
+from n1engine.risk.tally import Tally
+
+_FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
+_GROWTH = 4  # of a fault's trajectories in one round, so that a poor fit is mended before it gets expensive
+_MARGIN = 1.3  # on variances when adding trajectories, so that the next state rarely needs more
+_WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than this is quicker than a fit
+_LEAST_TO_ADAPT = 2  # times the defensive sample; a lower cap is simply spent
+_LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
+_CAUTION = 0.8  # of the time left; fitting takes some too
+
+
+def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> tuple[Tally, Proposal]:
+    """The estimate, and the proposal that the next state should start from."""
+    settings, blank = sampler.settings, sampler.blank
+    budget_s = deadline - time.monotonic()
+    if settings.samples is not None or settings.max_samples < _LEAST_TO_ADAPT * blank.size:
+        _spend(sampler, settings.samples or settings.max_samples, start.carried_to(blank) if start else blank)
+        return sampler.tally, sampler.proposal
+    if start:
+        sampler.move_to(_at_most(start.carried_to(blank), settings.max_samples, blank))
+    else:
+        _start_cold(sampler, deadline)
+    while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline))):
+        sampler.move_to(following)
+    return sampler.tally, _for_next_state(sampler, budget_s)
+
+
+def _room(sampler: Sampler, deadline: float) -> int:
+    allowed = sampler.settings.max_samples - sampler.spent
+    return min(allowed, sampler.affordable(_CAUTION * (deadline - time.monotonic())))
+
+
+def _start_cold(sampler: Sampler, deadline: float) -> None:
+    """One or two pilots, and then a first sample under the law fitted to them."""
+    most, blank = sampler.settings.max_samples, sampler.blank
+    pilot = replace(blank, plain=blank.aimed, aimed=2 * blank.aimed)
+    sampler.move_to(pilot)
+    if _room(sampler, deadline) > blank.size // 2 and len(sampler.tally.weight):
+        # A second look at just the faults that overloaded, under the law fitted to the first.
+        fitted = sampler.fitted()
+        hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) > 0
+        second = replace(fitted, plain=fitted.aimed * hit // 3, aimed=fitted.aimed * hit)
+        size = min(max(pilot.size // 2, 1000), most - sampler.spent - blank.size)
+        sampler.move_to(_at_most(second, size, blank.emptied()))
+    size = blank.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), blank)
+    size = min(size, _GROWTH * blank.size + 10_000, most - sampler.spent)
+    sampler.move_to(_at_most(sampler.fitted(), max(size, blank.size), blank))
+
+
+def _for_next_state(sampler: Sampler, budget_s: float) -> Proposal:
+    """What this state turned out to need, as far as another such budget allows."""
+    most, blank = sampler.settings.max_samples, sampler.blank
+    if sampler.shortfall() > 1:
+        following = _cheapest(sampler, sampler.needed(_MARGIN, blank), blank, math.inf)
+    else:
+        following = _trimmed(sampler)
+    size = min(blank.size + max(sampler.affordable(_CAUTION * budget_s, blank), _LEAST_EXTRA), most)
+    # The pace varies from run to run, and a small cut is not worth a changed sample.
+    fits = following.size - blank.size <= 1.15 * (size - blank.size) and following.size <= most
+    return following if fits else _at_most(following, size, blank)
+
+
+def _refined(sampler: Sampler, room: int) -> Proposal | None:
+    """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
+    current = sampler.proposal
+    if room < 0.03 * current.size:
+        return None
+    factor = sampler.needed(_MARGIN, current)
+    if (factor <= 1).all():  # the allocation is only approximate
+        factor = sampler.needed(_MARGIN * sampler.shortfall() ** 2, current)
+    following = _cheapest(sampler, factor, current, _GROWTH)
+    if sampler.cost(following) > room:
+        following = _at_most(current.scaled(np.minimum(factor, _GROWTH), current), current.size + room, current)
+    return following if sampler.cost(following) else None
+
+
+def _cheapest(sampler: Sampler, factor: Floats, least: Proposal, growth: float) -> Proposal:
+    """Each fault with `factor` times its trajectories, or refitted where a fresh start would need far fewer."""
+    current = sampler.proposal
+    following, added = current.scaled(np.minimum(factor, growth), least), current.drawn * np.maximum(factor - 1, 0)
+    if added.sum() <= _WORTH_REFITTING * current.size:
+        return following
+    fitted = sampler.fitted()
+    refit = 1.5 * fitted.drawn < added
+    within = np.minimum(growth * np.maximum(current.drawn, 1) / np.maximum(fitted.drawn, 1), 1)
+    return following.with_rows(refit, fitted.scaled(within, sampler.blank), refit)
+
+
+def _trimmed(sampler: Sampler) -> Proposal:
+    """The proposal, with fewer trajectories where the risk has gone. Small savings are not worth a changed sample."""
+    current, blank = sampler.proposal, sampler.blank
+    quiet = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) == 0
+    factor = sampler.needed(2 * _MARGIN, blank)
+    trimmed = current.scaled(np.where(factor < 0.5, factor, 1.0), blank.scaled(2.0 - quiet, blank))
+    if trimmed.size > 0.7 * current.size:
+        return current
+    return trimmed.with_rows(quiet, replace(blank, stream=current.stream), quiet)
+
+
+def _spend(sampler: Sampler, total: int, proposal: Proposal) -> None:
+    """Use exactly this many trajectories, fitting included."""
+    blank = sampler.blank
+    faults = int(np.count_nonzero(blank.plain))
+
+    def least(size: int, plain_share: float) -> Proposal:
+        plain = min(max(int(size * plain_share), min(size, faults)), int(blank.plain.sum()))
+        aimed = min((size - plain) // 3, int(blank.aimed.sum()))
+        return replace(blank, plain=apportion(plain, blank.plain), aimed=apportion(aimed, blank.aimed))
+
+    for share in _FITTING_SHARES if total >= 20 * faults else ():
+        size = int(share * total)
+        sampler.move_to(proposal.resized(size, replace(least(size, 0.1), aimed=least(3 * size // 2, 0.1).aimed)))
+        proposal = sampler.fitted()
+    size = total - sampler.spent
+    sampler.move_to(proposal.resized(size, least(size, 0.5)))
+
+
+def _at_most(proposal: Proposal, size: int, least: Proposal) -> Proposal:
+    return proposal if proposal.size <= size else proposal.resized(max(size, least.size), least)

@@ -1,0 +1,31 @@
+"""Crude Monte Carlo: faults, durations and noise all from their true laws, with no weights."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from n1engine.risk.accuracy import convincing_samples
+from n1engine.risk.proposal import apportion
+from n1engine.risk.sampler import Sampler
+from n1engine.risk.tally import Tally
+
+_GROWTH = 8
+
+
+def monte_carlo(sampler: Sampler, deadline: float) -> Tally:
+    settings, faults = sampler.settings, len(sampler.population)
+    generator = np.random.default_rng(settings.seed)
+    chances = sampler.population.share + 1e-300
+    least = convincing_samples(settings) * faults
+    size = settings.samples or min(2 * least, settings.max_samples)
+    # However rarely a line is faulted, it needs enough trajectories for a level; the rest fall where chance has it.
+    plain = apportion(min(size, least), np.ones(faults))
+    while True:
+        if faults:
+            plain = plain + generator.multinomial(size - plain.sum(), chances / chances.sum())
+        sampler.move_to(replace(sampler.proposal, plain=plain))
+        room = min(settings.max_samples - sampler.spent, sampler.affordable(deadline - time.monotonic()))
+        if settings.samples or sampler.shortfall() <= 1 or room < 0.02 * size:
+            return sampler.tally
+        size += min(int(size * (min(1.2 * sampler.shortfall(), _GROWTH) - 1)) + 1, room)

@@ -1,0 +1,103 @@
+"""The importance law: how many trajectories each fault gets, and how their duration and noise are drawn.
+
+Each fault's trajectories are a mixture. The *plain* ones follow the true law, which caps every weight and bounds a
+risk that nothing hits. The *aimed* ones draw a band of rarity and a tilt of the noise from fitted probabilities.
+"""
+
+import math
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from n1engine.arrays import Flags, Floats, Ints
+from n1engine.contingencies.contingency import Population
+from n1engine.linear.noise import EVEN_TILTS, TILTS
+
+_EDGES = np.concatenate([[0, 0.3, 0.7, 1.2, 1.8, 2.5, 3.2], np.arange(4, 24), 24 * 1.1 ** np.arange(13)])
+
+
+class Bands:
+    """Ranges of rarity. Each fault's last band is open-ended; those after it are empty."""
+
+    def __init__(self, population: Population, horizon_s: float, floor: float) -> None:
+        self.edges = _EDGES[: np.searchsorted(_EDGES, 1 - math.log(floor))]
+        self.last = np.searchsorted(self.edges, population.largest_rarity(horizon_s), side="right") - 1
+        used = np.arange(len(self.edges) + 1) <= self.last[:, None]
+        beyond = np.where(used, np.exp(-np.append(self.edges, np.inf)), 0.0)
+        self.true: Floats = beyond[:, :-1] - beyond[:, 1:]
+        self.even: Floats = used[:, :-1] / (self.last[:, None] + 1)
+
+    def of(self, faults: Ints, rarity: Floats) -> Ints:
+        return np.minimum(np.searchsorted(self.edges, rarity, side="right") - 1, self.last[faults])
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """Rows by fault. A row and the seed fix that fault's trajectories, whatever the operating state."""
+
+    lines: Ints
+    stream: Ints  # of random numbers; a new one for each fit, so that no trajectory serves to both fit and estimate
+    plain: Ints
+    aimed: Ints
+    band: Floats
+    tilt: Floats
+
+    @classmethod
+    def unfitted(cls, population: Population, bands: Bands, plain: int, aimed: int, is_noisy: bool) -> "Proposal":
+        """Aimed trajectories spread evenly over rarities and tilts. Harmless faults get none of either kind."""
+        risky = (~population.harmless).astype(np.int64)
+        tilt = np.tile(EVEN_TILTS if is_noisy else np.eye(TILTS)[0], (len(risky), 1))
+        return cls(population.lines, 0 * risky, plain * risky, aimed * risky, bands.even, tilt)
+
+    @property
+    def drawn(self) -> Ints:
+        return self.plain + self.aimed
+
+    @property
+    def size(self) -> int:
+        return int(self.drawn.sum())
+
+    def with_rows(self, rows: Ints | Flags, other: "Proposal", other_rows: Ints | Flags) -> "Proposal":
+        columns = {field.name: getattr(self, field.name).copy() for field in fields(self)}
+        for name, column in columns.items():
+            column[rows] = getattr(other, name)[other_rows]
+        return Proposal(**columns)
+
+    def joined(self, other: "Proposal") -> "Proposal":
+        return Proposal(*(np.concatenate([getattr(each, f.name) for each in (self, other)]) for f in fields(self)))
+
+    def emptied(self) -> "Proposal":
+        return replace(self, plain=0 * self.plain, aimed=0 * self.aimed)
+
+    def carried_to(self, blank: "Proposal") -> "Proposal":
+        """This proposal for another state's faults: `blank` fills in for those that it did not sample."""
+        _, old, new = np.intersect1d(self.lines, blank.lines, assume_unique=True, return_indices=True)
+        both = (self.aimed[old] > 0) & (blank.aimed[new] > 0)
+        return blank.with_rows(new[both], self, old[both])
+
+    def scaled(self, factor: Floats | float, least: "Proposal") -> "Proposal":
+        """The same laws with `factor` times the trajectories, but no fewer than in `least`."""
+        plain, aimed = (np.ceil(count * factor - 1e-9).astype(np.int64) for count in (self.plain, self.aimed))
+        return replace(self, plain=np.maximum(plain, least.plain), aimed=np.maximum(aimed, least.aimed))
+
+    def resized(self, size: int, least: "Proposal") -> "Proposal":
+        """The same laws with exactly `size` trajectories, among them those of `least`.
+
+        Cuts fall on the faults that ask most. Those are the rarest risks, so the ones that raise alerts stay accurate.
+        """
+        extra = np.maximum([self.plain - least.plain, self.aimed - least.aimed], 0).astype(float)
+        asked, room = extra.sum(axis=0), size - least.size
+        if asked.sum() > room:
+            ordered = np.sort(asked)
+            caps = (room - np.cumsum(ordered) + ordered) / np.arange(len(ordered), 0, -1)
+            extra *= np.minimum(caps[np.argmax(caps < ordered)] / np.maximum(asked, 1), 1)
+        shares = apportion(room, extra.ravel() if extra.any() else np.concatenate([least.plain, least.aimed]))
+        return replace(self, plain=least.plain + shares[: len(asked)], aimed=least.aimed + shares[len(asked) :])
+
+
+def apportion(total: int, claims: Floats | Ints) -> Ints:
+    """Whole numbers in proportion to the claims, that add up to `total` unless there is no claim."""
+    running = np.cumsum(claims, dtype=float)
+    if not len(running) or running[-1] == 0:
+        return np.zeros(len(running), np.int64)
+    return np.asarray(np.diff(np.round(running / running[-1] * total), prepend=0), np.int64)

@@ -1,0 +1,106 @@
+"""The sample of one state as it grows: what the cross-entropy method and crude Monte Carlo both work on."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from n1engine.arrays import Floats
+from n1engine.compiled.threads import Progress
+from n1engine.contingencies.contingency import Population
+from n1engine.linear.simulator import Simulator
+from n1engine.risk.accuracy import Demands, convincing_samples, demands_of
+from n1engine.risk.fit import fit
+from n1engine.risk.proposal import Bands, Proposal
+from n1engine.risk.sample import Sample, draw_sample
+from n1engine.risk.tally import FIRST_ELEMENT, Tally
+from n1engine.settings import Settings
+
+_EXPLORERS = 16  # aimed trajectories that every fault gets, in case its risk is rare
+_AIMED_EFFORT = 7  # plain trajectories that take as long as an aimed one, which lasts longer and overloads more
+
+
+class Sampler:
+    """Holds the trajectories of the current `proposal`, with their `tally` and its `demands`.
+
+    A fault's trajectories are kept while its stream stays the same. When its law is refitted they are set aside, and
+    from then on serve only for fitting: kept in the estimate, they would pull it towards what they happened to show.
+    """
+
+    proposal: Proposal
+    tally: Tally
+    demands: Demands
+
+    def __init__(
+        self, population: Population, simulator: Simulator, settings: Settings, shards: int, progress: Progress
+    ) -> None:
+        self.population, self.settings = population, settings
+        self._simulator, self._shards, self._progress = simulator, shards, progress
+        self._bands = Bands(population, simulator.horizon_s, settings.floor)
+        plain = convincing_samples(settings)
+        self.blank = Proposal.unfitted(population, self._bands, plain, _EXPLORERS, simulator.is_noisy)
+        self.proposal = self.blank.emptied()
+        self._sample: Sample | None = None
+        self._set_aside: list[tuple[Sample, Floats]] = []
+        self._drawn_aside = self.proposal.drawn
+        self._busy_s, self._effort = 0.0, 0
+        self.spent = 0
+
+    def cost(self, proposal: Proposal) -> int:
+        """The trajectories that moving to this proposal would take."""
+        return proposal.size - int(self.proposal.drawn[proposal.stream == self.proposal.stream].sum())
+
+    def affordable(self, seconds: float, beside: Proposal | None = None) -> int:
+        """The further trajectories that fit into this time, at the pace so far, `beside` those of a proposal."""
+        effort = seconds * self._effort / max(self._busy_s, 1e-9) if self._effort else 0.0
+        if beside:
+            effort -= beside.plain.sum() + _AIMED_EFFORT * beside.aimed.sum()
+        return int(np.clip(effort / (_AIMED_EFFORT if self.proposal.aimed.any() else 1), 0, 1e12))
+
+    def move_to(self, proposal: Proposal) -> None:
+        """Where its stream is the same, a fault's law must be too, and its counts no lower."""
+        began, old = time.monotonic(), self.proposal
+        kept = proposal.stream == old.stream
+        done = np.array([old.plain, old.aimed]) * kept
+        sample = draw_sample(
+            proposal, done, self.population, self._bands, self._simulator, self.settings, self._progress
+        )
+        if self._sample:
+            if not kept.all():
+                aside = self._sample.of_faults(~kept)
+                self._set_aside.append((aside, aside.weight(old)))
+                self._drawn_aside = self._drawn_aside + old.drawn * ~kept
+            sample = self._sample.of_faults(kept).joined(sample)
+        self.spent += self.cost(proposal)
+        self._effort += int((proposal.plain - done[0]).sum() + _AIMED_EFFORT * (proposal.aimed - done[1]).sum())
+        self.proposal, self._sample = proposal, sample
+        events = FIRST_ELEMENT + len(self._simulator.flow_mw)
+        self.tally = Tally(
+            self.population, events, sample.hits, sample.weight(proposal), proposal.drawn, proposal.plain
+        )
+        self.demands = demands_of(self.tally, self.settings, self._shards)
+        self._busy_s += time.monotonic() - began
+
+    def shortfall(self) -> float:
+        """The worst ratio of a variance to what is demanded of it."""
+        return float(self.demands.shortfall(self.tally.cells.variance).max(initial=0.0))
+
+    def needed(self, margin: float, least: Proposal) -> Floats:
+        """By what factor each fault's trajectories would have to change, under their present law."""
+        drawn, tally = self.proposal.drawn, self.tally
+        unit_variance = margin * tally.cells.variance * drawn[tally.fault]
+        return self.demands.allocate(tally.fault, unit_variance, least.drawn.astype(float)) / np.maximum(drawn, 1)
+
+    def fitted(self) -> Proposal:
+        """A proposal fitted to all trajectories so far, on fresh streams."""
+        assert self._sample, "fitting needs a sample"
+        sample, tally, demands = self._sample, self.tally, self.demands
+        if self._set_aside:
+            for aside, _ in self._set_aside:
+                sample = sample.joined(aside)
+            weight = np.concatenate([tally.weight, *(weight for _, weight in self._set_aside)])
+            drawn = tally.drawn + self._drawn_aside
+            tally = Tally(self.population, tally.events, sample.hits, weight, drawn, tally.plain)
+            demands = demands_of(tally, self.settings, self._shards)
+        proposal = fit(self.blank, self._bands, tally, sample.band, demands, self._simulator)
+        return replace(proposal, stream=self.proposal.stream + 1)

@@ -1,0 +1,1 @@
+"""Evaluating a state, and what is kept from one state to the next."""

@@ -1,0 +1,187 @@
+"""One grid's alerts: findings and a clock in, events out.
+
+A condition that has waited out its on-delay is raised, unless it is shelved or a flood summary stands for it.
+Whatever has been raised is cleared when, and only when, its cause has gone.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Container, Iterable
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from n1schemas import Alert
+from n1schemas.alert import AlertStatus
+from n1schemas.base import AboutState
+from n1services.config.sections.alerts import AlertsSection
+from n1services.grids import digest
+from n1services.publisher.alarms import flood, wording
+from n1services.publisher.alarms.condition import Condition, Finding, Key
+from n1services.publisher.alarms.findings import ERROR_BAND
+from n1services.publisher.alarms.shelves import Shelves
+from n1services.publisher.alarms.unranked import Unranked
+from n1services.runtime.service import utc
+
+_UPDATE_INTERVAL_S = 10.0  # between updates of an instruction, or of the list in a flood summary
+
+
+class Entry(Condition):
+    source: str
+    life: str  # tells this alert from earlier ones of the same alert_id
+    last: Alert | None = None  # None until it is raised
+    last_cause: str = ""
+    last_excess_mw: float | None = None
+    last_target: str = ""
+    outdated_since: float | None = None
+    events: int = 0
+
+    def instruction_is_outdated(self, now: float) -> bool:
+        """An excess that has doubled counts at once. One that has halved, or another element, must first last."""
+        finding = self.finding
+        # A checkpoint may lack these two.
+        self.last_excess_mw = self.last_excess_mw or finding.excess_mw
+        self.last_target = self.last_target or next(iter(self.last.related if self.last else ()), "")
+        growth = finding.excess_mw / self.last_excess_mw if finding.excess_mw and self.last_excess_mw else 1.0
+        if growth > 0.5 and (not finding.targets or self.last_target in finding.targets):
+            self.outdated_since = None
+            return growth >= 2
+        if self.outdated_since is None:
+            self.outdated_since = now
+        return now - self.outdated_since >= _UPDATE_INTERVAL_S
+
+
+class AlertBook(BaseModel):
+    """A model, so that all of it goes into the publisher's checkpoint."""
+
+    grid: str
+    entries: dict[str, Entry] = {}  # by alert_id
+    about: AboutState | None = None  # the state last ranked
+    ranked_at: float = 0.0
+    out_of_service: tuple[str, ...] = ()
+    lives: Counter[str] = Counter()  # by alert_id, since that state
+    shelves: Shelves = Shelves()
+    withheld: list[str] = []
+
+    def standing(self, source: str) -> dict[Key, Finding]:
+        return {entry.finding.key: entry.reference for entry in self.entries.values() if entry.source == source}
+
+    def raised(self) -> list[Alert]:
+        """The last event of each alert that stands."""
+        return [entry.last for entry in self.entries.values() if entry.last]
+
+    def finds(self, subject: str) -> bool:
+        """Whether a health condition was there at the last look."""
+        entry = self.entries.get(f"{self.grid}/health/{subject}")
+        return entry is not None and (entry.change.to if entry.change else entry.finding).level != "safe"
+
+    @property
+    def blind(self) -> bool:
+        """While the measurements cannot be trusted, a ranking may raise alerts but not lower them."""
+        return self.finds("feed") or self.finds("coverage")
+
+    def rank(self, about: AboutState, now: float) -> None:
+        """Name the state that the next findings are about."""
+        if self.about is None or about.state_id != self.about.state_id:
+            self.lives = Counter()
+        self.about, self.ranked_at = about, now
+
+    def observe(self, source: str, findings: Iterable[Finding], now: float) -> None:
+        """Take all that one source now finds. Its other conditions start to clear."""
+        found = {f"{self.grid}/{finding.kind}/{finding.subject}": finding for finding in findings}
+        for alert_id, finding in found.items():
+            if alert_id not in self.entries:
+                self.lives[alert_id] += 1
+                origin = (*self.about.state_id, self.about.state_time.isoformat()) if self.about else now
+                life = digest(origin, self.lives[alert_id])
+                self.entries[alert_id] = Entry(source=source, finding=finding.gone(), life=life)
+        for alert_id, entry in self.entries.items():
+            if entry.source == source:
+                entry.see(found.get(alert_id) or entry.finding.gone(), now)
+
+    def restart_delays(self, now: float) -> None:
+        """Time during which nobody watched does not count towards clearing."""
+        for entry in self.entries.values():
+            entry.restart_off_delay(now)
+
+    def tick(self, options: AlertsSection, now: float, unranked: Unranked | None = None) -> list[Alert]:
+        """The events that are due. `unranked` is given while a newer state waits for its ranking."""
+        blind = self.blind
+        for entry in self.entries.values():
+            finding = entry.finding
+            if not entry.falling or finding.kind == "health":
+                entry.settle(options, now)
+            elif blind:
+                entry.restart_off_delay(now)
+            elif unranked is None:
+                entry.settle(options, now)
+            elif not unranked.may_be_worse((finding.subject, *finding.related)):
+                # Under a fast feed some state always waits, so a ranking after the delay must be enough.
+                entry.settle(options, self.ranked_at)
+        shelved = {key: end for key, entry in self.entries.items() if (end := self.shelves.until(entry.finding, now))}
+        self._summarise(shelved, options, now)
+        events, withheld = [], set(self.withheld)
+        for alert_id, entry in list(self.entries.items()):
+            if status := self._status(entry, shelved.get(alert_id), alert_id in withheld, now):
+                events.append(self._event(alert_id, status, shelved.get(alert_id), now))
+            if entry.finding.level == "safe" and entry.change is None:
+                del self.entries[alert_id]
+        return events
+
+    def _summarise(self, shelved: Container[str], options: AlertsSection, now: float) -> None:
+        findings = {
+            alert_id: entry.finding
+            for alert_id, entry in self.entries.items()
+            if entry.finding.kind != "health" and entry.finding.level != "safe" and alert_id not in shelved
+        }
+        self.withheld = flood.to_withhold(findings, {each for each in findings if self.entries[each].last}, options)
+        withheld = {alert_id: findings[alert_id] for alert_id in self.withheld}
+        self.observe("flood", [flood.summary(withheld)] if withheld else [], now)
+        if entry := self.entries.get(f"{self.grid}/health/flood"):
+            entry.settle(options, now)
+
+    def _status(self, entry: Entry, shelved_until: datetime | None, withheld: bool, now: float) -> AlertStatus | None:
+        finding, last = entry.finding, entry.last
+        if finding.level == "safe":
+            return "cleared" if last else None
+        if last is None:
+            # As a flood ebbs, what is about to clear is not worth raising.
+            leaving = entry.change is not None and entry.change.to == finding.gone() and not self.blind
+            return None if shelved_until or withheld or leaving else "raised"
+        if shelved_until or last.shelved_until:
+            return "updated" if shelved_until != last.shelved_until else None
+        if (last.level, entry.last_cause) != (finding.level, finding.cause):
+            return "updated"
+        due = now - last.time.timestamp() >= _UPDATE_INTERVAL_S
+        if entry.source == "flood":
+            return "updated" if due and set(last.related) != set(finding.related) else None
+        return "updated" if (entry.instruction_is_outdated(now) and due) or _doubled_or_halved(last, finding) else None
+
+    def _event(self, alert_id: str, status: AlertStatus, shelved_until: datetime | None, now: float) -> Alert:
+        entry = self.entries[alert_id]
+        finding, last, cleared = entry.finding, entry.last, status == "cleared"
+        entry.events += 1
+        related = last.related if last else ()
+        alert = Alert(
+            **finding.model_dump(exclude={"cause", "support", "summary", "excess_mw", "targets"}),
+            summary=wording.cleared(*finding.key, related, self.out_of_service) if cleared else finding.summary,
+            event_id=digest(alert_id, entry.life, entry.events, status),
+            alert_id=alert_id,
+            grid=self.grid,
+            status=status,
+            group=last.group if last else finding.group,
+            shelved_until=None if cleared else shelved_until,
+            state_time=self.about.state_time if self.about else utc(now),
+            trace_id=self.about.trace_id if self.about else "",
+            time=utc(now),
+            raised_time=last.raised_time if last else utc(now),
+        )
+        entry.last, entry.last_cause = None if cleared else alert, finding.cause
+        entry.last_excess_mw, entry.last_target = finding.excess_mw, next(iter(finding.targets), "")
+        entry.outdated_since = None
+        return alert
+
+
+def _doubled_or_halved(old: Alert, new: Finding) -> bool:
+    low, high = sorted([old.probability or 0.0, new.probability or 0.0])
+    return high > 2 * low + ERROR_BAND * math.hypot(old.std_error or 0, new.std_error or 0)

@@ -1,0 +1,196 @@
+"""What a ranking says is wrong, given what was wrong before. A standing finding that is not repeated is gone."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+from n1engine.ranking.report import ElementRisk, FaultRisk, Report, Risk
+from n1engine.settings import Settings
+from n1schemas.alert import AlertLevel
+from n1services.config.sections.alerts import AlertsSection
+from n1services.publisher.alarms import wording
+from n1services.publisher.alarms.condition import Finding, Key, Support
+
+ERROR_BAND = 2.0  # standard errors by which a risk must be past a threshold to be clearly so
+_MOST_RELATED = 20
+_LEAST_EXCESS = 0.02  # of a limit; a smaller excess doubles with every ripple
+_ABOUT_AS_MUCH = 0.8  # of a fault's worst pair risk
+
+
+class Reading:
+    """One ranking, read against the standing findings.
+
+    `loading` gives an element's flow as a share of its limit, since a ranking leaves out the elements without risk.
+    """
+
+    def __init__(
+        self,
+        report: Report,
+        settings: Settings,
+        options: AlertsSection,
+        standing: Mapping[Key, Finding],
+        loading: Callable[[str], float],
+    ) -> None:
+        self._options, self._loading = options, loading
+        self._report, self._settings, self._standing = report, settings, standing
+        self._elements = {row.id: row for row in report.elements}
+        self._faults = {row.id: row for row in report.faults}
+        self._assumed = bool(report.assumptions)
+        self._threatens: dict[str, list[str]] = defaultdict(list)
+        self._threatened_by: dict[str, list[str]] = defaultdict(list)
+        self._targets: dict[str, list[str]] = defaultdict(list)
+        worst: dict[str, float] = {}
+        for pair in sorted(report.pairs, key=lambda pair: -pair.probability):
+            least = worst.setdefault(pair.fault, pair.probability - ERROR_BAND * pair.std_error)
+            if pair.probability + ERROR_BAND * pair.std_error >= _ABOUT_AS_MUCH * least:
+                self._targets[pair.fault].append(pair.element)
+            if pair.probability + ERROR_BAND * pair.std_error >= settings.warning:
+                self._threatens[pair.fault].append(pair.element)
+                self._threatened_by[pair.element].append(pair.fault)
+
+    def findings(self) -> list[Finding]:
+        found = {finding.key: finding for finding in self._fresh()}
+        for key, old in self._standing.items():
+            if kept := self._kept(old, found.get(key)):
+                found[key] = kept
+        return list(found.values())
+
+    def _fresh(self) -> Iterator[Finding]:
+        for rank, element in enumerate(self._report.elements, 1):
+            if element.level == "overloaded":
+                summary, limit_mw = wording.overloaded(element, self._assumed), element.limit_mw or 0
+                yield Finding(
+                    kind="overloaded",
+                    subject=element.id,
+                    level="overloaded",
+                    rank=rank,
+                    summary=summary,
+                    assumed=self._assumed,
+                    support="urgent",
+                    excess_mw=max(abs(element.base_flow_mw or 0) - limit_mw, _LEAST_EXCESS * limit_mw, 1.0),
+                )
+            elif element.level in ("warning", "emergency"):
+                yield self._element(element, rank, element.level)
+        for rank, fault in enumerate(self._report.faults, 1):
+            if fault.level in ("warning", "emergency"):
+                yield self._fault(fault, rank, fault.level)
+
+    def _fault(self, row: FaultRisk, rank: int, level: AlertLevel) -> Finding:
+        worst = self._elements.get(row.worst_element or "")
+        return Finding(
+            kind="fault",
+            subject=row.id,
+            level=level,
+            rank=rank,
+            probability=row.probability,
+            std_error=row.std_error,
+            related=_worst_first(row.worst_element, self._threatens[row.id]),
+            targets=_worst_first(row.worst_element, self._targets[row.id])[:_MOST_RELATED],
+            assumed=self._assumed,
+            support=self._rising(row, level),
+            summary=wording.fault(row, worst, self._report.threshold_s, self._assumed),
+        )
+
+    def _element(self, row: ElementRisk, rank: int, level: AlertLevel) -> Finding:
+        risk = self._risk(row)
+        worst = self._faults.get(row.worst_fault or "")
+        return Finding(
+            kind="element",
+            subject=row.id,
+            level=level,
+            rank=rank,
+            probability=risk.probability,
+            std_error=risk.std_error,
+            related=_worst_first(row.worst_fault, self._threatened_by[row.id])[:_MOST_RELATED],
+            assumed=self._assumed,
+            support=self._rising(risk, level),
+            summary=wording.element(row, worst, self._report.threshold_s, self._assumed),
+        )
+
+    def _risk(self, row: ElementRisk | FaultRisk) -> Risk:
+        """The risk that sets the row's level."""
+        if isinstance(row, ElementRisk) and self._settings.element_level == "pair":
+            return Risk(probability=row.worst_probability, std_error=row.worst_std_error)
+        return row
+
+    def _rising(self, risk: Risk, level: AlertLevel) -> Support:
+        least = (risk.probability or 0) - ERROR_BAND * (risk.std_error or 0)
+        if least > self._settings.emergency:
+            return "urgent"
+        if least < self._settings.warning:
+            return "marginal"
+        return "clear" if level == "warning" else "unsafe"
+
+    def _kept(self, old: Finding, new: Finding | None) -> Finding | None:
+        """What stands in place of `new`, where the ranking does not show that things have improved."""
+        row = self._faults.get(old.subject) if old.kind == "fault" else self._elements.get(old.subject)
+        if row and row.level == "not_assessed":
+            return old
+        if old.kind == "overloaded":
+            return new or self._relieved(old)
+        worse = new is not None and (new.level == old.level or new.level == "emergency")
+        # An overloaded element leaves the risks, which then fall although the grid has worsened.
+        watched = old.related if old.kind == "fault" else (old.subject,)
+        over = [self._elements[n] for n in watched if n in self._elements and self._elements[n].level == "overloaded"]
+        if over:
+            related = tuple(dict.fromkeys([*(each.id for each in over), *(new.related if new else ())]))
+            if new and worse:
+                return new.model_copy(update={"related": related})
+            summary = wording.standing(old.subject if old.kind == "fault" else None, over[0], self._assumed)
+            change = {"summary": summary, "cause": "overloaded", "probability": None, "std_error": None, "rank": None}
+            elements = {"related": related, "targets": related} if old.kind == "fault" else {}
+            return old.model_copy(update={**change, **elements})
+        unknown = any(self._elements[n].level == "not_assessed" for n in watched if n in self._elements)
+        if unknown and old.cause == "overloaded" and not worse:
+            return old
+        if not worse and self._in_doubt(old):
+            return old.model_copy(update={"support": "held"})
+        if worse or row is None:
+            return None
+        if old.kind == "element" and self._report.status == "partial" and new:
+            return old  # its worst fault may be among those not assessed
+        return self._fallen(old, row)
+
+    def _in_doubt(self, old: Finding) -> bool:
+        """Whether a fault behind the finding is not assessed, or has no hits in a sample too small to show safety."""
+        if old.subject in self._report.out_of_service:
+            return False
+        faults = (old.subject,) if old.kind == "fault" else old.related
+        rows = [self._faults[name] for name in faults if name in self._faults]
+        return any(row.level == "not_assessed" or (row.upper_bound or 0) >= self._settings.warning for row in rows)
+
+    def _relieved(self, old: Finding) -> Finding:
+        row = self._elements.get(old.subject)
+        loading = abs(row.base_flow_mw or 0) / row.limit_mw if row and row.limit_mw else self._loading(old.subject)
+        support = _falling(loading, 1.0, self._options.overload_hysteresis)
+        return old if support == "held" else old.gone(support)
+
+    def _fallen(self, old: Finding, row: ElementRisk | FaultRisk) -> Finding:
+        """The finding for a risk that is estimated below the level that it had."""
+        risk, settings = self._risk(row), self._settings
+        if risk.upper_bound is None:
+            ceiling = (risk.probability or 0) + ERROR_BAND * (risk.std_error or 0)
+            hysteresis = self._options.hysteresis
+        else:  # no trajectory overloaded, so the bound alone is margin enough
+            ceiling, hysteresis = risk.upper_bound, 0.0
+        if (support := _falling(ceiling, settings.warning, hysteresis)) != "held":
+            return old.gone(support)
+        if not risk.probability:  # it would be announced as no risk, and forget what it watches
+            return old.model_copy(update={"support": "held"})
+        level = old.level
+        if level == "emergency" and (support := _falling(ceiling, settings.emergency, hysteresis)) != "held":
+            level = "warning"
+        if isinstance(row, FaultRisk):
+            finding = self._fault(row, self._report.faults.index(row) + 1, level)
+        else:
+            finding = self._element(row, self._report.elements.index(row) + 1, level)
+        return finding.model_copy(update={"support": support})
+
+
+def _falling(value: float, threshold: float, hysteresis: float) -> Support:
+    if value >= (1 - hysteresis) * threshold:
+        return "held"
+    return "marginal" if value >= (1 - 2 * hysteresis) * threshold else "clear"
+
+
+def _worst_first(worst: str | None, others: list[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([worst, *others] if worst else others))

@@ -1,0 +1,41 @@
+"""Which conditions a flood summary stands for."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping
+
+from n1schemas.alert import AlertKind
+from n1services.config.sections.alerts import AlertsSection
+from n1services.publisher.alarms import wording
+from n1services.publisher.alarms.condition import Finding
+
+
+def to_withhold(findings: Mapping[str, Finding], raised: Collection[str], options: AlertsSection) -> list[str]:
+    """All but the top few of each kind, worst first. An alert that has been raised is never taken back."""
+    if not options.flood_above or len(findings) <= options.flood_above:
+        return []
+    in_group: Counter[tuple[AlertKind, str]] = Counter()
+    places: dict[str, tuple[int, int, int]] = {}
+    for alert_id, each in sorted(findings.items(), key=lambda item: (item[1].rank or math.inf, item[0])):
+        # Each group's first comes before any group's second, so that the top few show different problems.
+        places[alert_id] = -each.severity, in_group[each.kind, each.group], len(places)
+        in_group[each.kind, each.group] += 1
+    of_kind: Counter[AlertKind] = Counter()
+    withheld = []
+    for alert_id in sorted(places, key=places.__getitem__):
+        kind = findings[alert_id].kind
+        of_kind[kind] += 1
+        if of_kind[kind] > options.flood_top and alert_id not in raised:
+            withheld.append(alert_id)
+    return withheld
+
+
+def summary(withheld: Mapping[str, Finding]) -> Finding:
+    return Finding(
+        kind="health",
+        subject="flood",
+        level="warning" if all(each.level == "warning" for each in withheld.values()) else "emergency",
+        summary=wording.flood(list(withheld.values())),
+        related=tuple(withheld),
+        support="urgent",
+    )

@@ -1,0 +1,103 @@
+"""The reasons why a grid's silence may not mean that it is safe."""
+
+from collections.abc import Collection, Mapping
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from n1engine.ranking.report import Report
+from n1schemas import GridState
+from n1schemas.alert import AlertLevel
+from n1schemas.base import AboutState, StateId
+from n1services.config.sections.sla import SlaSection
+from n1services.publisher.alarms import wording
+from n1services.publisher.alarms.condition import Finding, Key, Support
+
+SUBJECTS = ("screening", "feed", "lag", "coverage", "topology", "latency")
+_COVERAGE_HYSTERESIS = 0.25  # of the way from the least coverage to full
+_SLOTS = 30  # in the latency window
+
+
+def _finding(
+    subject: str, level: AlertLevel, summary: str, related: tuple[str, ...] = (), support: Support = "urgent"
+) -> list[Finding]:
+    return [Finding(kind="health", subject=subject, level=level, summary=summary, related=related, support=support)]
+
+
+def screening(report: Report, failures: Mapping[int, str], shards: int) -> list[Finding]:
+    """A finding if anything was not assessed. `failures` says why each missing shard is missing."""
+    if report.status == "ok" and not failures:
+        return []
+    level: AlertLevel = "emergency" if len(failures) == shards else "warning"
+    return _finding("screening", level, wording.unassessed(report, failures, shards))
+
+
+def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list[Finding]:
+    needed = least + _COVERAGE_HYSTERESIS * (1 - least) if standing and least else least
+    return _finding("coverage", "warning", wording.poor_coverage(about)) if about.coverage < needed else []
+
+
+def topology(about: AboutState) -> list[Finding]:
+    """It waits out the on-delay, since flows and statuses disagree for a moment after most switchings."""
+    if not about.suspect_branches:
+        return []
+    return _finding("topology", "warning", wording.doubtful_topology(about), about.suspect_branches, "marginal")
+
+
+class FeedWatch(BaseModel):
+    """Judges a feed by its states, so that a dead ingest counts too."""
+
+    moved: float  # when the time of a state last advanced; at first, when the watch began
+    changed: float = 0.0  # when its values last did
+    lagging_since: float | None = None
+    state: StateId = StateId(-1, -1)
+    state_time: datetime | None = None
+    age_s: float = 0.0
+
+    def see(self, state: GridState, when: float, stale_after_s: float) -> None:
+        if state.state_id <= self.state:
+            return
+        # A source that has frozen may go on sending its last values, with their old time.
+        if self.state_time is None or state.state_time > self.state_time:
+            self.moved = when
+        if state.trigger not in ("age", "first"):
+            self.changed = when
+        if when - state.age_s - state.state_time.timestamp() <= stale_after_s:
+            self.lagging_since = None
+        elif self.lagging_since is None:
+            self.lagging_since = when
+        self.state, self.state_time, self.age_s = state.state_id, state.state_time, state.age_s
+
+    def feed_age_s(self, max_age_s: float, now: float) -> float:
+        """A lower bound: measurements that move no flow show only in the next state, up to `max_age_s` later."""
+        stamped = self.state_time.timestamp() if self.state_time else now
+        return max(self.age_s, now - min(self.moved, stamped) - max_age_s)
+
+    def findings(
+        self, grid: str, stale_after_s: float, max_age_s: float, standing: Collection[Key], now: float
+    ) -> list[Finding]:
+        """`feed` if nothing new comes. `lag` if something does, but under a time that is old or stands still."""
+        silent = max(self.age_s, now - max(self.moved, self.changed) - max_age_s) > stale_after_s
+        found = _finding("feed", "emergency", wording.stale(grid, self.state_time)) if silent else []
+        lags = now - min(self.moved, self.lagging_since or now) - max_age_s > stale_after_s
+        if lags and self.state_time and (not silent or ("health", "lag") in standing):
+            found += _finding("lag", "warning", wording.lagging(grid, self.state_time))
+        return found
+
+
+class LatencyWatch(BaseModel):
+    slots: list[tuple[float, int, int]] = []  # start, rankings, late rankings
+
+    def count(self, late: bool, sla: SlaSection, now: float) -> None:
+        if not self.slots or now - self.slots[-1][0] >= sla.window_s / _SLOTS:
+            self.slots.append((now, 0, 0))
+        start, rankings, lates = self.slots[-1]
+        self.slots[-1] = start, rankings + 1, lates + late
+
+    def findings(self, grid: str, sla: SlaSection, standing: Collection[Key], now: float) -> list[Finding]:
+        self.slots = [slot for slot in self.slots if now - slot[0] < sla.window_s]
+        rankings, late = sum(slot[1] for slot in self.slots), sum(slot[2] for slot in self.slots)
+        allowed = round((1 - sla.objective) * rankings, 9)
+        if not (late > allowed / 2 if standing else late > allowed and late >= sla.min_late):
+            return []
+        return _finding("latency", "warning", wording.late(grid, late, rankings, sla.latency_of(grid), sla.window_s))

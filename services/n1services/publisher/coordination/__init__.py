@@ -1,0 +1,1 @@
+"""Which state a grid's shards screen next, and when their results are complete."""

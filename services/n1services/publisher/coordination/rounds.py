@@ -1,0 +1,107 @@
+"""Gathers the shards of one state, and chooses the state that a grid's shards screen next.
+
+Workers that each skipped to their own newest state would seldom screen the same one. So the skipping is done here, for
+all of them: a round names the newest state, and the next begins when every shard has answered or has timed out.
+A grid of one shard needs no such agreement, and its worker skips by itself.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from n1engine.contingencies.shard import Moved
+from n1engine.ranking.report import Report
+from n1schemas import GridState
+from n1schemas.base import AboutState, StateId
+
+
+class Published(NamedTuple):
+    """Orders rankings: by state, and for one state by the number of shards assessed."""
+
+    state: StateId
+    assessed: int
+
+
+NOTHING = Published(StateId(-1, -1), 0)
+
+
+@dataclass
+class Round:
+    about: AboutState
+    opened: float
+    deals: dict[Moved, dict[int, Report]] = field(default_factory=dict)  # several, if it was handed out again
+    errors: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def reports(self) -> dict[int, Report]:
+        """The most that can be merged."""
+        return max(self.deals.values(), key=len, default={})
+
+    @property
+    def answered(self) -> set[int]:
+        return self.reports.keys() | self.errors.keys()
+
+    @property
+    def order(self) -> Published:
+        return Published(self.about.state_id, len(self.reports))
+
+
+class Rounds:
+    def __init__(self, shards: int, timeout_s: float, published: Published = NOTHING) -> None:
+        self.published = published
+        self._all, self._timeout_s = set(range(shards)), timeout_s
+        self._rounds: dict[StateId, Round] = {}  # the published one stays, since late shards may complete it
+        self._newest: GridState | None = None
+        self._current: Round | None = None
+        self._absent: set[int] = set()
+        self._closed_at = float("-inf")
+
+    def add_state(self, state: GridState, now: float) -> None:
+        if self._newest is None or state.state_id > self._newest.state_id:
+            self._newest = state
+            if len(self._all) == 1:
+                self._round(state, now)
+
+    def add_answer(self, about: AboutState, shard: int, answer: Report | str, now: float) -> None:
+        """A shard's report, or why it has none."""
+        self._absent.discard(shard)
+        if (found := self._round(about, now)) is None:
+            return
+        if not isinstance(answer, str):
+            found.deals.setdefault(answer.moved, {}).setdefault(shard, answer)
+            found.errors.pop(shard, None)
+        elif shard not in found.reports:
+            found.errors[shard] = answer
+
+    def close(self, now: float) -> Round | None:
+        """The round to publish now, if there is one. It is always later in order than the last."""
+        due = [each for each in self._rounds.values() if each.order > self.published and self._is_due(each, now)]
+        if not due:
+            return None
+        best = max(due, key=lambda each: each.order)
+        self.published, self._closed_at = best.order, now
+        self._absent = self._all - best.answered
+        self._rounds = {key: each for key, each in self._rounds.items() if key >= best.about.state_id}
+        if self._current and self._current.about.state_id <= best.about.state_id:
+            self._current = None
+        return best
+
+    def open(self, now: float) -> GridState | None:
+        """The state to hand to every shard now, if there is one."""
+        state = self._newest
+        if len(self._all) == 1 or self._current or state is None or state.state_id <= self.published.state:
+            return None
+        self._current = self._round(state, now)
+        return state
+
+    def _round(self, about: AboutState, now: float) -> Round | None:
+        if about.state_id < self.published.state:
+            return None
+        return self._rounds.setdefault(about.state_id, Round(AboutState(schema=about.schema_, **about.about()), now))
+
+    def _is_due(self, each: Round, now: float) -> bool:
+        # A shard that timed out is not waited for until it is heard from, or it would slow the others' alerts.
+        if each.answered and each.answered >= self._all - self._absent:
+            return True
+        if each.about.state_id == self.published.state:
+            return each.answered == self._all
+        return now - max(each.opened, self._closed_at) >= self._timeout_s

@@ -1,0 +1,98 @@
+"""Keeps one service connected to Kafka, whatever happens to the connection."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from aiokafka.errors import KafkaError
+
+from n1services.config.sections.kafka import KafkaSection
+from n1services.kafka.assignors import FailoverAssignor
+from n1services.kafka.clients import CredentialsRefused, open_consumer, open_producer
+from n1services.kafka.topics import TopicPlan, ensure_topics
+from n1services.runtime.checkpoints import checkpoint_plan
+from n1services.runtime.jobs import JobThread
+from n1services.runtime.metrics import ShellMetrics
+from n1services.runtime.reader import Reader
+from n1services.runtime.service import Service
+from n1services.runtime.session import Progress, Session, Stalled
+from n1services.runtime.writer import Writer
+
+log = logging.getLogger(__name__)
+_STOP_GRACE_S = 5.0
+
+
+class Runner:
+    def __init__(self, service: Service, kafka: KafkaSection, plans: Sequence[TopicPlan], metrics: ShellMetrics):
+        self.service, self.progress = service, Progress()
+        self._kafka, self._metrics = kafka, metrics
+        self._plans = [*plans, checkpoint_plan(service.name)] if service.keeps_checkpoints else plans
+        self._client_id = f"n1-{service.name}-{time.time_ns()}"
+        self._jobs = JobThread(service.name)
+        metrics.start(service.name, [plan.name for plan in self._plans])
+
+    @property
+    def ready(self) -> bool:
+        recent = time.monotonic() - self.progress.last < self._kafka.stall_timeout_s
+        return recent and not self.progress.unprotected and self.progress.phase in ("running", "standing by")
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Run until `stop` is set, then finish the step in hand, commit and leave the group."""
+        work, stopped = asyncio.create_task(self._reconnect(stop)), asyncio.create_task(stop.wait())
+        try:
+            await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
+            if self.progress.phase != "connecting":
+                await asyncio.wait([work], timeout=_STOP_GRACE_S)
+        finally:
+            stopped.cancel()
+            work.cancel()
+            await asyncio.wait([work])
+            self._jobs.close()
+            self.service.close()
+            self.progress.phase = "stopped"
+        if not work.cancelled():
+            work.result()
+
+    async def _reconnect(self, stop: asyncio.Event) -> None:
+        delay = 0.25
+        while not stop.is_set():
+            try:
+                await self._connect(stop)
+            except (KafkaError, Stalled, TimeoutError, OSError, asyncio.CancelledError) as error:
+                # aiokafka lets the cancellation of its own tasks escape; only that of this task means stop.
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from error
+                delay = 0.25 if self.progress.phase == "running" else min(2 * delay, 3.0)
+                self.progress.phase = "connecting"
+                self._metrics.reconnects.labels(self.service.name).inc()
+                fields = {"service": self.service.name, "brokers": self._kafka.bootstrap_servers}
+                log.warning("no working connection to Kafka; trying again", extra={**fields, "cause": repr(error)})
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), delay)
+
+    async def _connect(self, stop: asyncio.Event) -> None:
+        kafka, service = self._kafka, self.service
+        try:
+            await ensure_topics(kafka, self._plans)
+        except (KafkaError, TimeoutError) as error:
+            if not isinstance(error, CredentialsRefused):  # a restart may bring new ones
+                self.progress.unanswered = time.monotonic()
+            raise
+        group: dict[str, Any] = {}
+        if service.inputs.sharing != "each":
+            group["group_id"] = kafka.topic(service.name)
+        if service.inputs.sharing == "one":
+            group["partition_assignment_strategy"] = [FailoverAssignor]
+        # Kafka gives an idempotent producer its id only if it may write, and a mere watcher may not.
+        writing = kafka.model_copy(update={"idempotent": False}) if service.inputs.sharing == "each" else kafka
+        # The producer closes first, so that nothing is sent after the group has been left.
+        async with (
+            open_consumer(kafka, self._client_id, **group) as consumer,
+            open_producer(writing, self._client_id) as producer,
+        ):
+            reader = Reader(consumer, kafka, service.inputs)
+            writer = Writer(producer, kafka, service.name, self._metrics)
+            await Session(service, kafka, reader, writer, self._jobs, self._metrics, self.progress).run(stop)

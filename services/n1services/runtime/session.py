@@ -1,0 +1,288 @@
+"""One connection's worth of running a service. The order of writes is fixed here, and nowhere else:
+
+1. Plain outputs are sent and acknowledged.
+2. Outputs marked `write_ahead` go into a checkpoint, with the state that decided them, and are then sent.
+3. Now and then, a checkpoint stores the state and the input positions that it reflects.
+4. Offsets are committed.
+
+A crash between any two repeats work or outputs, and loses neither.
+"""
+
+import asyncio
+import logging
+import math
+import time
+from collections import Counter, deque
+from dataclasses import dataclass, field
+
+from aiokafka import TopicPartition
+from aiokafka.errors import IllegalStateError
+
+from n1engine.errors import InputError
+from n1schemas import DeadLetter
+from n1services.config.sections.kafka import KafkaSection
+from n1services.runtime.checkpoints import Checkpoint, Parcel, UnreadableCheckpoint, checkpoint_plan, last_checkpoint
+from n1services.runtime.jobs import JobThread
+from n1services.runtime.metrics import ShellMetrics
+from n1services.runtime.reader import Reader
+from n1services.runtime.refusal import Refusal, dead_letter
+from n1services.runtime.service import Output, Record, Service
+from n1services.runtime.writer import Writer, pack
+
+log = logging.getLogger(__name__)
+_JOB_GRACE_S = 3.0
+_PULSE_S = 0.2
+_HANDLING_S = 0.25  # in one step, so that a backlog of slow records leaves time for heartbeats and checkpoints
+
+
+class Stalled(Exception):
+    """The connection cannot be trusted any more."""
+
+
+@dataclass
+class Progress:
+    """What the probes know of a service."""
+
+    phase: str = "connecting"  # or joining, catching up, running, standing by, stopped
+    last: float = field(default_factory=time.monotonic)  # when the loop last turned, and no input was stuck
+    unanswered: float = -math.inf  # when a new client last found no broker, which no restart would mend
+    unprotected: bool = False  # Kafka refused the last checkpoint
+
+
+@dataclass
+class Session:
+    service: Service
+    kafka: KafkaSection
+    reader: Reader
+    writer: Writer
+    jobs: JobThread
+    metrics: ShellMetrics
+    progress: Progress
+
+    def __post_init__(self) -> None:
+        self._generation = self._term = 0
+        self._turned = self._checkpointed = self._awake = self._busy = time.monotonic()
+        self._unsaved = False
+        self._committable: dict[TopicPartition, int] = {}
+
+    async def run(self, stop: asyncio.Event) -> None:
+        self.reader.join()
+        tasks = [asyncio.create_task(each) for each in (self._work(stop), self._watch(), self._pulse())]
+        try:
+            for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
+                task.result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    @property
+    def _current(self) -> bool:
+        return self.reader.assigned and self._generation == self.reader.generation
+
+    async def _work(self, stop: asyncio.Event) -> None:
+        while not stop.is_set():
+            self.reader.notice_assignment()
+            if not self.reader.assigned:
+                self.progress.phase = "joining"
+                await asyncio.sleep(0.02)
+            elif not self._current:
+                async with self.reader.step, asyncio.timeout(2 * self.kafka.stall_timeout_s):
+                    await self._take_over()
+            else:
+                await self._consume(stop)
+        if self._current:
+            if self.jobs.current:
+                await asyncio.wait([self.jobs.current], timeout=_JOB_GRACE_S)
+            await self._step(deque(), {}, last=True)
+            await self.reader.commit(self._committable)
+
+    async def _take_over(self) -> None:
+        generation, partitions = self.reader.generation, self.reader.partitions
+        self._committable = {}
+        keeps = self.service.keeps_checkpoints and bool(partitions)
+        began_ms = time.time_ns() // 1_000_000
+        try:
+            checkpoint = await last_checkpoint(self.kafka, self.service.name) if keeps else None
+        except UnreadableCheckpoint:
+            self._without_checkpoint()
+            checkpoint = None
+        self._term, self.progress.unprotected = max(began_ms, checkpoint.term + 1 if checkpoint else 0), False
+        try:
+            await self.reader.seek({TopicPartition(t, p): o for t, p, o in checkpoint.positions} if checkpoint else {})
+        except IllegalStateError:
+            return  # another rebalance has begun
+        if checkpoint:
+            self._check_not_paused()
+            await self.writer.send(checkpoint.outbox)
+        try:
+            self.service.take_over(partitions, checkpoint.saved if checkpoint else None, time.time())
+        except ValueError as error:
+            if isinstance(error, InputError) and self.service.needs_checkpoint:
+                raise  # the checkpoint is sound, and the grid file does not fit it
+            self._without_checkpoint()
+            self.service.take_over(partitions, None, time.time())
+        if keeps:
+            await self._checkpoint([])
+        self._generation, self._turned = generation, time.monotonic()
+        self.metrics.partitions.labels(self.service.name).set(len(partitions))
+        log.info("took over", extra={"service": self.service.name, "partitions": [f"{t}:{n}" for t, n in partitions]})
+
+    def _without_checkpoint(self) -> None:
+        if remedy := self.service.needs_checkpoint:
+            topic = self.kafka.topic(checkpoint_plan(self.service.name).name)
+            raise InputError(
+                f"topic {topic}",
+                "its checkpoint is damaged, or was written by a later release",
+                f"Run the release that wrote it, or delete the topic and {remedy}",
+            ) from None
+        log.exception("could not use the checkpoint; starting without it", extra={"service": self.service.name})
+
+    async def _consume(self, stop: asyncio.Event) -> None:
+        """Steps until the next rebalance. Polling goes on during a job, so that the newest record is at hand after."""
+        poll = asyncio.create_task(self.reader.poll())
+        try:
+            while not stop.is_set():
+                waits = [poll, self.jobs.current] if self.jobs.current else [poll]
+                await asyncio.wait(waits, timeout=0.2, return_when=asyncio.FIRST_COMPLETED)
+                self.reader.notice_assignment()
+                if not self._current:
+                    return
+                polled = poll.done()
+                records, positions = poll.result() if polled else ([], {})
+                waiting = deque(records)
+                await self._step(waiting, positions)
+                while waiting:
+                    await asyncio.sleep(0.01)
+                    self.reader.notice_assignment()
+                    if stop.is_set() or not self._current:
+                        return
+                    await self._step(waiting, positions)
+                    self._busy = time.monotonic()
+                if polled:
+                    poll = asyncio.create_task(self.reader.poll())
+        finally:
+            poll.cancel()
+            await asyncio.gather(poll, return_exceptions=True)
+
+    async def _step(self, records: deque[Record], positions: dict[TopicPartition, int], last: bool = False) -> None:
+        """Takes as many of the records as it has time for. `positions` are those after all of them."""
+        service, reader = self.service, self.reader
+        async with reader.step:
+            self._check_not_replaced()
+            outputs = []
+            catching_up, deadline = reader.catching_up, time.monotonic() + _HANDLING_S
+            while records and time.monotonic() < deadline:
+                outputs += self._handle(record := records.popleft(), catching_up)
+                reader.positions[TopicPartition(reader.whole_names[record.topic], record.partition)] = record.offset + 1
+                self._unsaved = True
+            if not records:
+                reader.positions.update(positions)
+            if self.jobs.current and self.jobs.current.done():
+                job, self.jobs.current = self.jobs.current, None
+                outputs += service.finish_job(job.result(), time.time())
+                self._unsaved = True
+            if not reader.catching_up:
+                if reader.positions:
+                    outputs += service.tick(time.time())
+                if not self.jobs.current and not last and (work := service.next_job(time.time())):
+                    self.jobs.start(work)
+            self._unsaved |= bool(outputs)
+            await self._deliver(outputs)
+            if last or time.monotonic() - self._checkpointed >= self.kafka.checkpoint_interval_s:
+                if self._unsaved and service.keeps_checkpoints and reader.positions:
+                    await self._checkpoint([])
+                self._checkpointed = time.monotonic()
+                if not self.progress.unprotected:  # or a successor would skip what only this process knows
+                    self._committable = reader.done(service.unfinished())
+            self._turned = time.monotonic()
+        self.progress.phase = "catching up" if reader.catching_up else "running" if reader.positions else "standing by"
+
+    async def _pulse(self) -> None:
+        while True:
+            await asyncio.sleep(_PULSE_S)
+            self._check_not_paused()
+            self._awake = time.monotonic()
+
+    def _check_not_paused(self) -> None:
+        """A process that was frozen learns only at its next heartbeat that another has taken over."""
+        # The group counts from the last heartbeat, which may have been a while before the pause.
+        limit_s = max(self.kafka.session_timeout_s - 0.5, 0.7)
+        if self.service.keeps_checkpoints and time.monotonic() - self._awake > limit_s:
+            raise Stalled("the process was paused for about as long as the session timeout")
+
+    def _check_not_replaced(self) -> None:
+        self._check_not_paused()
+        if self.service.keeps_checkpoints and time.monotonic() - self._turned > self.kafka.session_timeout_s:
+            raise Stalled("a step took longer than the session timeout")
+
+    def _handle(self, record: Record, catching_up: bool) -> list[Output]:
+        name, topic = self.service.name, self.reader.whole_names[record.topic]
+        self.metrics.consumed.labels(name, record.topic).inc()
+        origin = {"service": name, "topic": topic, "partition": record.partition, "offset": record.offset}
+        try:
+            return list(self.service.handle(record, time.time(), catching_up))
+        except Refusal as error:
+            refusal = error
+        except Exception as error:
+            # Reading the record again would only fail again.
+            log.exception("a message broke the service", extra=origin)
+            refusal = Refusal("internal_error", "message", repr(error), "Report this as a bug")
+        log.warning("refused a message", extra={**origin, "reason": refusal.reason, "detail": str(refusal)[:500]})
+        return [dead_letter(name, record, topic, refusal)]
+
+    async def _deliver(self, outputs: list[Output]) -> None:
+        plain = [output for output in outputs if not output.write_ahead]
+        ahead = [output for output in outputs if output.write_ahead]
+        # Plain outputs go first: the checkpoint counts the records behind them as done.
+        for batch in filter(None, (plain, ahead)):
+            parcels = [pack(output) for output in batch]
+            if batch is ahead:
+                self._check_not_replaced()
+                await self._checkpoint(parcels)
+            self._check_not_replaced()
+            for output, stored in zip(batch, await self.writer.send(parcels), strict=True):
+                if isinstance(output.message, DeadLetter):
+                    self.metrics.dead_letters.labels(output.message.reason).inc()
+                elif stored:
+                    self.service.acknowledged(output, time.time())
+
+    async def _checkpoint(self, outbox: list[Parcel]) -> None:
+        done = self.reader.done(self.service.unfinished())
+        positions = [(each.topic, each.partition, offset) for each, offset in done.items()]
+        checkpoint = Checkpoint(term=self._term, saved=self.service.save(), positions=positions, outbox=outbox)
+        self._check_not_paused()
+        self.progress.unprotected = not await self.writer.checkpoint(checkpoint)
+        self._unsaved = bool(outbox) or self.progress.unprotected
+
+    async def _watch(self) -> None:
+        """Commits, and judges the connection by progress: aiokafka's clients can stay stuck without a word."""
+        patience = self.kafka.stall_timeout_s
+        seen: dict[TopicPartition, tuple[int, float]] = {}
+        joined = time.monotonic()
+        while True:
+            await asyncio.sleep(min(1.0, self.kafka.checkpoint_interval_s))
+            if not self._current:
+                if time.monotonic() - joined > 2 * patience + self.kafka.session_timeout_s:
+                    raise Stalled("could not join the consumer group")
+                continue
+            async with asyncio.timeout(patience):
+                await self.reader.commit(self._committable)
+                lag = await self.reader.lag()
+            busy = self._busy > joined  # with one poll's records since the last look, so no other partition could move
+            now = joined = time.monotonic()
+            by_topic: Counter[str] = Counter()
+            stuck = False
+            for each, behind in lag.items():
+                by_topic[each.topic] += behind
+                position = self.reader.positions.get(each, -1)
+                # A first look shows no movement, so a client that sticks on every connection makes no progress.
+                stuck |= bool(behind) and not busy and (each not in seen or seen[each][0] == position)
+                if busy or not behind or each not in seen or seen[each][0] != position:
+                    seen[each] = position, now
+                elif now - seen[each][1] > patience:
+                    raise Stalled(f"no records arrive from {each.topic}")
+            if not stuck:
+                self.progress.last = self._turned
+            for name, whole in self.reader.whole_names.items():
+                self.metrics.lag.labels(self.service.name, name).set(by_topic[whole])

@@ -1,0 +1,79 @@
+"""One shard of one grid, as a worker holds it."""
+
+import logging
+import time
+from dataclasses import dataclass
+
+import n1engine
+from n1engine.errors import InputError
+from n1engine.ranking.report import Report
+from n1engine.screening.balance import Deal, ShardScreener, Share
+from n1schemas import GridState, Result
+from n1services.grids import ServedGrid
+from n1services.worker.compute import Compute, ComputeBroke, ComputeLost, RemoteScreener
+
+log = logging.getLogger(__name__)
+_LONGEST_REST_S = 60.0
+
+
+@dataclass(frozen=True)
+class Screened:
+    result: Result
+    report: Report | None  # None where it failed
+    seconds: float
+
+
+class HeldShard:
+    """Its screener, which holds the memory, is made on first use and goes with it."""
+
+    def __init__(self, grid: ServedGrid, index: int, compute: Compute | None) -> None:
+        self.grid, self.index, self._compute = grid, index, compute
+        self._screener: ShardScreener | RemoteScreener | None = None
+        self._loss, self._rest_s, self._resting_until = "", 0.0, 0.0
+
+    def screen(self, message: GridState, deal: Deal, budget_s: float, now: float) -> Screened:
+        """Never raises: a state that cannot be screened gives a result that says why."""
+        start = time.perf_counter()
+        answer = self._loss if now < self._resting_until else self._answer(message, deal, budget_s, now)
+        report, seconds = answer.report if isinstance(answer, Share) else None, time.perf_counter() - start
+        result = Result(
+            **message.about(),
+            shard=self.index,
+            shards=self.grid.options.shards,
+            fingerprint=self.grid.screening_fingerprint,
+            report=report.to_dict() if report else None,
+            workload=answer.workload.model_dump(mode="json") if isinstance(answer, Share) else {},
+            error=answer if isinstance(answer, str) else None,
+        )
+        return Screened(result, report, seconds)
+
+    def _answer(self, message: GridState, deal: Deal, budget_s: float, now: float) -> Share | str:
+        """The answer, or why there is none."""
+        grid, start = self.grid, time.perf_counter()
+        fields = {"grid": grid.name, "trace_id": message.trace_id}
+        try:
+            state = grid.state(message)
+            self._screener = self._screener or self._new_screener()
+            share = self._screener.share(state, deal, budget_s)
+        except InputError as problem:
+            return f"{problem.cause.rstrip('.')}. {problem.remedy.rstrip('.')}"
+        except ComputeLost as problem:
+            # Each loss costs the other shards what they had prepared, so a shard that keeps causing them must rest.
+            log.error("lost the compute process", extra={**fields, "cause": str(problem), "rest_s": self._rest_s})
+            self._resting_until = now + time.perf_counter() - start + self._rest_s if self._rest_s else 0.0
+            self._rest_s = min(2 * self._rest_s or 5.0, _LONGEST_REST_S)
+            self._loss = f"the compute process {problem}. See the worker's log, and check its memory"
+            return self._loss
+        except Exception as problem:
+            name, trace = problem.args if isinstance(problem, ComputeBroke) else (type(problem).__name__, None)
+            log.error("a screening broke", exc_info=not trace, extra=fields | ({"exception": trace} if trace else {}))
+            self._screener = None  # its caches may be half written
+            return f"the screening broke with {name}. See the worker's log"
+        self._rest_s = 0.0
+        return share
+
+    def _new_screener(self) -> ShardScreener | RemoteScreener:
+        grid, shard = self.grid, n1engine.Shard(self.index, self.grid.options.shards)
+        if self._compute:
+            return self._compute.screener(grid, shard)
+        return ShardScreener(grid.model, grid.settings, shard=shard)
