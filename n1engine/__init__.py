@@ -6,11 +6,11 @@
 """
 
 from n1engine.contingencies.shard import Shard
+from n1engine.contingencies.simulator import Trace
 from n1engine.errors import InputError
 from n1engine.grid import FlowSolver, GridOptions, Operation, base_state
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.linear.simulator import Trace
 from n1engine.ranking.merge import merge
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario
 from n1engine.readers.load import load_grid

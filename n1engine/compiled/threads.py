@@ -16,13 +16,6 @@ from threadpoolctl import ThreadpoolController
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-Progress = Callable[[str, int, int], None]
-"""Called with the name of a stage, how much of it is done, and its total."""
-
-
-def no_progress(stage: str, done: int, total: int) -> None:
-    """The default Progress."""
-
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

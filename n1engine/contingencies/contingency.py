@@ -8,10 +8,28 @@ from n1engine.arrays import Flags, Floats, Ints
 from n1engine.durations import DurationLaw
 
 
-@dataclass(frozen=True, eq=False)
-class Population:
-    """Columns by fault, in the order of the unit responses."""
+@dataclass(frozen=True)
+class FaultKind:
+    """What happens to a line while it is faulted."""
 
+    name: str
+    lost_share: float  # of its susceptance
+
+
+WEAKENED = FaultKind("weakened", lost_share=1 / 3)  # the paper's fault: one of the three phases is out
+
+
+@dataclass(frozen=True)
+class Contingency:
+    kind: FaultKind
+    branch: int  # a row of the grid's branches
+
+
+@dataclass(frozen=True, eq=False)
+class ContingencySet:
+    """Contingencies of one kind, as columns by fault, in the simulator's order."""
+
+    kind: FaultKind
     lines: Ints  # branch rows
     share: Floats  # the chance that the next fault is this one; sums to less than 1 in a shard
     laws: tuple[DurationLaw, ...]
@@ -20,6 +38,11 @@ class Population:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def find(self, contingency: Contingency) -> int | None:
+        """Its fault, if it is among these."""
+        found = np.flatnonzero(self.lines == contingency.branch)
+        return int(found[0]) if len(found) and contingency.kind == self.kind else None
 
     def durations(self, faults: Ints, rarity: Floats) -> Floats:
         if len(self.laws) == 1:

@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from n1engine.arrays import Flags, Floats, Ints, Keys, Singles
+from n1engine.arrays import Flags, Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES, splat, store
-from n1engine.linear.drive import CLEARING_STEPS, KICKS, PUSH, RAN_AWAY, SUMMARY, TOTAL, VARIATION, drive
+from n1engine.contingencies.simulator import Trajectories
+from n1engine.linear.bounds import BETWEEN_SAMPLES, can_overload, list_suspects, pair_bounds
+from n1engine.linear.drive import CLEARING_STEPS, RAN_AWAY, SUMMARY, drive
 from n1engine.linear.flows import (
     GROUP,
     add_push,
@@ -20,7 +22,6 @@ from n1engine.linear.flows import (
 from n1engine.linear.responses import Tables
 
 _BATCH = 64
-_BETWEEN_SAMPLES = 1.05  # a peak between samples exceeds them by at most 1 − cos(PHASE_PER_STEP / 2)
 
 
 class Loading(NamedTuple):
@@ -31,15 +32,6 @@ class Loading(NamedTuple):
     high_mw: Floats
     margin_mw: Singles  # the smaller of the two
     is_transformer: Flags
-
-
-class Trajectories(NamedTuple):
-    """What determines each trajectory. Those of one fault stand together."""
-
-    fault: Ints
-    duration_s: Floats
-    tilt: Ints
-    key: Keys
 
 
 class Scratch(NamedTuple):
@@ -96,39 +88,14 @@ class Scratch(NamedTuple):
 
 
 @kernel
-def can_overload(peak: float, swing: float, direct: float, summary: Floats, line_mw: float, margin_mw: float) -> bool:
-    """Whether a bound on the change in flow exceeds the margin.
-
-    |g ∗ w| ≤ max|g| Σ|w|. The smooth part of w is better bounded, summing by parts, by its variation times half the
-    range of g's running sum.
-    """
-    swinging = min(peak * summary[TOTAL], peak * summary[KICKS] + swing * summary[VARIATION])
-    return bool((swinging + abs(direct) * summary[PUSH]) * _BETWEEN_SAMPLES * abs(line_mw) > margin_mw)
-
-
-@kernel
-def any_suspect(tables: Tables, loading: Loading, fault: int, summary: Floats) -> bool:
-    """Whether a drive of this size could overload any element."""
-    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
-    found = False
-    for i in range(len(peak)):
-        found |= can_overload(peak[i], swing[i], direct[i], summary, loading.line_mw[fault], loading.margin_mw[i])
-    return found
-
-
-@kernel
 def _find_suspects(tables: Tables, loading: Loading, fault: int, work: Scratch, tabulated: int) -> tuple[int, int]:
     """List the elements that the batch's largest drive could overload, and compute their impulse responses."""
-    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
-    largest, line_mw = work.summaries[_BATCH], loading.line_mw[fault]
-    suspects = fresh = 0
-    for element in range(len(peak)):
-        if can_overload(peak[element], swing[element], direct[element], largest, line_mw, loading.margin_mw[element]):
-            work.suspects[suspects] = element
-            suspects += 1
-            if work.slot[element] < 0:
-                work.slot[element], work.fresh[fresh] = tabulated + fresh, element
-                fresh += 1
+    largest, fresh = work.summaries[_BATCH], 0
+    suspects = list_suspects(tables, fault, largest, loading.line_mw[fault], loading.margin_mw, work.suspects)
+    for element in work.suspects[:suspects]:
+        if work.slot[element] < 0:
+            work.slot[element], work.fresh[fresh] = tabulated + fresh, element
+            fresh += 1
     fill_impulse_responses(tables, fault, work.fresh[:fresh], work.weights, work.responses[tabulated:])
     return suspects, tabulated + fresh
 
@@ -176,14 +143,10 @@ def _last_sample(tables: Tables, fault: int, element: int, row: int, margin: flo
 @kernel
 def _time_element(tables: Tables, loading: Loading, fault: int, element: int, count: int, work: Scratch) -> int:
     """List in `work.chosen` the batch's trajectories that can overload the element, with their overload times."""
-    peak, swing, direct = (
-        tables.peak[fault, element],
-        tables.swing[fault, element],
-        float(tables.direct[fault, element]),
-    )
+    peak, swing, direct = pair_bounds(tables, fault, element)
     line_mw, margin_mw = loading.line_mw[fault], loading.margin_mw[element]
     summaries, chosen, ends, steps = work.summaries, work.chosen, work.ends, tables.steps
-    found, margin = 0, margin_mw / abs(line_mw) / _BETWEEN_SAMPLES
+    found, margin = 0, margin_mw / abs(line_mw) / BETWEEN_SAMPLES
     for row in work.order[:count]:
         if can_overload(peak, swing, direct, summaries[row], line_mw, margin_mw):
             chosen[found], ends[found] = row, _last_sample(tables, fault, element, row, margin, work)

@@ -32,16 +32,21 @@ def _follow_angle(tables: Tables, fault: int, whole: int, strength: float, kicks
     """Y at the middle of each noise step. Turns the noise in `kicks` into impulses; returns the first runaway step.
 
     This is an exact half step, the exact kick and an exact half step, with the steps summed in closed form:
-    Y is the calm angle plus the echoes of all earlier kicks. Four steps at a time stay in registers.
+    Y is the noiseless angle plus the responses to all earlier kicks. Four steps at a time stay in registers.
     """
-    start, calm, echo = tables.start[fault], tables.calm, tables.echo
-    scale, echo1, echo2, echo3 = np.float32(-strength), echo[start + 1], echo[start + 2], echo[start + 3]
+    start, step_response, impulse_response = tables.start[fault], tables.step_response, tables.impulse_response
+    scale, lag1, lag2, lag3 = (
+        np.float32(-strength),
+        impulse_response[start + 1],
+        impulse_response[start + 2],
+        impulse_response[start + 3],
+    )
     store(kicks, whole + 1, splat(0.0))
     for block in range(0, whole + 3, LANES):
-        ahead, more = load(calm, start + block), splat(0.0)
+        ahead, more = load(step_response, start + block), splat(0.0)
         for i in range(0, min(block, whole + 1) if strength else 0, 2):
-            ahead = fma(splat(peek(kicks, i)), load(echo, start + block - i), ahead)
-            more = fma(splat(peek(kicks, i + 1)), load(echo, start + block - i - 1), more)
+            ahead = fma(splat(peek(kicks, i)), load(impulse_response, start + block - i), ahead)
+            more = fma(splat(peek(kicks, i + 1)), load(impulse_response, start + block - i - 1), more)
         ahead = plus(ahead, more)
         store(angle, block, ahead)
         for i in range(block, min(block + LANES, whole + 1), 4):
@@ -49,15 +54,17 @@ def _follow_angle(tables: Tables, fault: int, whole: int, strength: float, kicks
             if not abs(y0) < RUNAWAY:
                 return i
             k0 = peek(kicks, i) * scale * y0
-            k1 = peek(kicks, i + 1) * scale * (y1 + echo1 * k0)
-            k2 = peek(kicks, i + 2) * scale * (y2 + echo2 * k0 + echo1 * k1)
-            k3 = peek(kicks, i + 3) * scale * (y3 + echo3 * k0 + echo2 * k1 + echo1 * k2)
+            k1 = peek(kicks, i + 1) * scale * (y1 + lag1 * k0)
+            k2 = peek(kicks, i + 2) * scale * (y2 + lag2 * k0 + lag1 * k1)
+            k3 = peek(kicks, i + 3) * scale * (y3 + lag3 * k0 + lag2 * k1 + lag1 * k2)
             if not abs(k0) + abs(k1) + abs(k2) + abs(k3) < RUNAWAY**2:
                 return i
             kicks[i], kicks[i + 1], kicks[i + 2], kicks[i + 3] = k0, k1, k2, k3
             lag = start + block - i
-            more = fma(splat(k1), load(echo, lag - 1), fma(splat(k0), load(echo, lag), ahead))
-            ahead = fma(splat(k3), load(echo, lag - 3), fma(splat(k2), load(echo, lag - 2), more))
+            more = fma(splat(k1), load(impulse_response, lag - 1), fma(splat(k0), load(impulse_response, lag), ahead))
+            ahead = fma(
+                splat(k3), load(impulse_response, lag - 3), fma(splat(k2), load(impulse_response, lag - 2), more)
+            )
             store(angle, block, ahead)
     return -1
 
@@ -103,12 +110,12 @@ def drive(
     dt, whole, rest = substeps_of(tables, fault, duration_s)
     third = len(fine) // 3
     kicks, angle, smooth = fine[:third], fine[third : 2 * third], fine[2 * third :]
-    if tables.jolt[fault]:
+    if tables.noise_gain[fault]:
         fill_noise(tables, fault, duration_s, tilt, key, kicks)
     else:
         for block in range(0, whole + 1, LANES):
             store(kicks, block, splat(0.0))
-    runaway = _follow_angle(tables, fault, whole, tables.jolt[fault] * math.sqrt(dt), kicks, angle)
+    runaway = _follow_angle(tables, fault, whole, tables.noise_gain[fault] * math.sqrt(dt), kicks, angle)
     if runaway >= 0:
         whole, rest = runaway, 0.0
         kicks[whole] = 0

@@ -112,22 +112,24 @@ def _solve_secular(base: Floats, weights: Floats, count: int, roots: Floats, slo
                 roots[0, count + j], roots[1, count + j] = roots[0, j], -roots[1, j]
 
 
-def tabulate_loop(poles: Complexes, residues: Complexes, gain: float, dt: float, calm: Singles, echo: Singles) -> bool:
+def tabulate_loop(
+    poles: Complexes, residues: Complexes, gain: float, dt: float, step_response: Singles, impulse_response: Singles
+) -> bool:
     """Fill in the faulted line's response, and say whether its eigendecomposition served or the fallback did.
 
-    calm[i] is the angle across the line at (i + ½) dt without noise, relative to its value before the fault.
-    echo[i] is what a unit impulse across the line adds to that angle, i × dt later.
+    step_response[i] is the angle across the line at (i + ½) dt without noise, relative to its value before the fault.
+    impulse_response[i] is what a unit impulse across the line adds to that angle, i × dt later.
     """
     found = faulted_modes(poles, residues, gain)
     if found is None or np.abs(found[0]).min(initial=1.0) < 1e-6:
         fine = dt / _FALLBACK_SPLIT
-        _step_loop(np.exp(poles * fine), residues, gain, fine, residues.copy(), calm, echo)
+        _step_loop(np.exp(poles * fine), residues, gain, fine, residues.copy(), step_response, impulse_response)
         return False
     roots, weights = found
     with np.errstate(over="ignore", invalid="ignore"):
         turn, half = np.exp(roots * dt), gain * np.exp(roots * dt / 2) / roots
     settled = 1 - gain * float((weights / roots).real.sum())
-    _sum_modes(_split(weights), _split(turn), _split(half), settled, calm, echo)
+    _sum_modes(_split(weights), _split(turn), _split(half), settled, step_response, impulse_response)
     return True
 
 
@@ -137,28 +139,36 @@ def _bounded(value: float) -> float:
 
 
 @kernel
-def _sum_modes(state: Floats, turn: Floats, half: Floats, settled: float, calm: Singles, echo: Singles) -> None:
-    for i in range(len(calm)):
+def _sum_modes(
+    state: Floats, turn: Floats, half: Floats, settled: float, step_response: Singles, impulse_response: Singles
+) -> None:
+    for i in range(len(step_response)):
         impulse = step = 0.0
         for k in range(state.shape[1]):
             x, y = state[0, k], state[1, k]
             impulse += x
             step += x * half[0, k] - y * half[1, k]
             state[0, k], state[1, k] = x * turn[0, k] - y * turn[1, k], x * turn[1, k] + y * turn[0, k]
-        calm[i], echo[i] = _bounded(settled + step), _bounded(impulse) if i else 0.0
+        step_response[i], impulse_response[i] = _bounded(settled + step), _bounded(impulse) if i else 0.0
 
 
 @kernel
 def _step_loop(
-    turn: Complexes, residues: Complexes, gain: float, dt: float, state: Complexes, calm: Singles, echo: Singles
+    turn: Complexes,
+    residues: Complexes,
+    gain: float,
+    dt: float,
+    state: Complexes,
+    step_response: Singles,
+    impulse_response: Singles,
 ) -> None:
     """The same tables by small steps in the unfaulted modes, with the feedback applied as kicks."""
     impulse, step = 0.0, 1.0
-    for i in range(len(calm) * _FALLBACK_SPLIT):
+    for i in range(len(step_response) * _FALLBACK_SPLIT):
         if i % _FALLBACK_SPLIT == 0:
-            echo[i // _FALLBACK_SPLIT] = _bounded(impulse)
+            impulse_response[i // _FALLBACK_SPLIT] = _bounded(impulse)
         elif i % _FALLBACK_SPLIT == _FALLBACK_SPLIT // 2:
-            calm[i // _FALLBACK_SPLIT] = _bounded(step)
+            step_response[i // _FALLBACK_SPLIT] = _bounded(step)
         before, impulse = impulse, 0.0
         for k in range(len(state)):
             state[k] = (state[k] + residues[k] * (gain * dt * before)) * turn[k]

@@ -10,6 +10,7 @@ import numpy as np
 from n1engine.arrays import Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES, count_bits, fma, greater, load, peek, plus, splat, store
+from n1engine.linear.bounds import tighten
 from n1engine.linear.drive import CLEARING_STEPS, PUSH_AT_CLEARING, RAN_AWAY
 from n1engine.linear.responses import Tables
 
@@ -48,7 +49,7 @@ def fill_impulse_responses(tables: Tables, fault: int, elements: Ints, weights: 
             value = out[row, LANES + n]
             running += value
             peak, lowest, highest = max(peak, abs(value)), min(lowest, running), max(highest, running)
-        tables.peak[fault, elements[row]], tables.swing[fault, elements[row]] = peak, (highest - lowest) / 2
+        tighten(tables, fault, elements[row], float(peak), float(highest - lowest) / 2)
 
 
 @kernel

@@ -29,7 +29,7 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Topology:
+class Linearisation:
     susceptance: Floats
     parts: tuple[Part, ...]
     not_assessed: dict[int, str]  # the reason, by branch row
@@ -43,7 +43,7 @@ class Topology:
     turns: Singles  # the same as time × (cosine, −sine) and modes, padded by LANES
 
 
-def build_topology(grid: Grid, state: State, model: str, horizon_s: float) -> Topology:
+def linearise(grid: Grid, state: State, model: str, horizon_s: float) -> Linearisation:
     susceptance = susceptances(grid, state)
     parts: list[Part] = []
     not_assessed: dict[int, str] = {}
@@ -68,7 +68,7 @@ def build_topology(grid: Grid, state: State, model: str, horizon_s: float) -> To
     step_s = horizon_s / steps
     # A sample beyond the horizon gives the last step its curvature.
     table = _waves(poles, step_s, math.ceil((steps + 2) / LANES) * LANES)
-    return Topology(
+    return Linearisation(
         susceptance=susceptance,
         parts=tuple(parts),
         not_assessed=not_assessed,

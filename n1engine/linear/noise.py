@@ -1,4 +1,4 @@
-"""A fault's noise, plain or tilted.
+"""A fault's noise, nominal or tilted.
 
 Noise overloads an element by happening to push in step with a mode. A tilt therefore adds a sinusoid of random phase
 and Gaussian amplitude to the white noise. Tilt 0 adds nothing; the rest span the grid's modes at two strengths.

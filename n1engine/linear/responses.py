@@ -1,9 +1,9 @@
 """Unit responses of a topology to each of its faults. They serve every operating state.
 
-With s = 1 − β r / 3 and Y the angle across the faulted line relative to its pre-fault value, a fault on a line that
-carried f⁰ acts on the unfaulted grid as a transfer f⁰ w across that line:
+With k the share of β that is lost, s = 1 − k β r and Y the angle across the faulted line relative to its pre-fault
+value, a fault on a line that carried f⁰ acts on the unfaulted grid as a transfer f⁰ w across that line:
 
-    w = gain × Y − jolt × Y ζ,    gain = 1 / 3s,    jolt = noise / s²
+    w = gain × Y − noise_gain × Y ζ,    gain = k / s,    noise_gain = noise / s²
     f_ℓ(t) = f⁰_ℓ + f⁰ × ((g_ℓ ∗ w)(t) + direct_ℓ × gain × Y(t))
 
 g_ℓ is the impulse response of the flow on ℓ, and the direct term applies only while the fault is on.
@@ -16,9 +16,11 @@ import numpy as np
 
 from n1engine.arrays import Complexes, Floats, Ints, Singles
 from n1engine.compiled.lanes import LANES
-from n1engine.compiled.threads import Progress, in_parallel, spans
+from n1engine.compiled.threads import in_parallel, spans
+from n1engine.contingencies.contingency import FaultKind
 from n1engine.linear.faulted_loop import merge_repeated, tabulate_loop
-from n1engine.linear.linearisation import Part, Topology
+from n1engine.linear.linearisation import Linearisation, Part
+from n1engine.progress import Progress
 
 _GROWTH_PER_SUBSTEP = 0.3  # of the variance of Y, which grows fast on stiff lines
 _MOST_SUBSTEPS = 64
@@ -32,7 +34,7 @@ class Tables(NamedTuple):
 
     step_s: float
     steps: int
-    shapes: Singles  # see Topology
+    shapes: Singles  # see Linearisation
     sizes: Singles
     waves: Singles
     turns: Singles
@@ -42,16 +44,17 @@ class Tables(NamedTuple):
     peak: Singles  # faults × elements: at least max |g|; tightened once g has been computed
     swing: Singles  # the same for half the range of g's running sum
     gain: Floats
-    jolt: Floats
+    noise_gain: Floats
     substeps: Ints  # noise steps in one step
-    start: Ints  # of each fault's stretch of `calm` and `echo`; LANES zeros precede it
-    calm: Singles  # see tabulate_loop
-    echo: Singles
+    start: Ints  # of each fault's stretch of `step_response` and `impulse_response`; LANES zeros precede it
+    step_response: Singles  # see tabulate_loop
+    impulse_response: Singles
     fastest: float
 
 
 @dataclass(frozen=True, eq=False)
 class Responses:
+    kind: FaultKind
     lines: Ints  # the branch row of each fault
     not_assessed: dict[int, str]  # lines that have no row, with the reason
     tables: Tables
@@ -67,22 +70,28 @@ class Responses:
         return np.asarray((slow[:-1] + tables.direct[fault, elements]) / (1 / tables.gain[fault] - slow[-1]))
 
 
-def build_responses(topology: Topology, lines: Ints, noise: float, threads: int, progress: Progress) -> Responses:
+def build_responses(
+    linearisation: Linearisation, kind: FaultKind, lines: Ints, noise: float, threads: int, progress: Progress
+) -> Responses:
     """Decompose and tabulate a fault on each of these branch rows."""
-    not_assessed = {line: topology.not_assessed[line] for line in lines.tolist() if line in topology.not_assessed}
+    not_assessed = {
+        line: linearisation.not_assessed[line] for line in lines.tolist() if line in linearisation.not_assessed
+    }
     blocks: list[tuple[Part, Ints]] = []  # rows within the island
-    weakening, stiffness = np.ones(len(topology.susceptance)), np.zeros(len(topology.susceptance))
-    direct = np.zeros((len(lines), len(topology.susceptance)), np.float32)
+    weakening, stiffness = np.ones(len(linearisation.susceptance)), np.zeros(len(linearisation.susceptance))
+    direct = np.zeros((len(lines), len(linearisation.susceptance)), np.float32)
     count = 0
-    for part in topology.parts:
+    for part in linearisation.parts:
         branches, system = part.island.branches, part.system
-        stiffness[branches] = np.abs(topology.susceptance[branches]) * (system.coupling**2 / system.mass).sum(axis=1)
+        stiffness[branches] = np.abs(linearisation.susceptance[branches]) * (system.coupling**2 / system.mass).sum(
+            axis=1
+        )
         own = np.flatnonzero(np.isin(branches, lines))
         for span in spans(len(own), _BLOCK):
             rows = own[span]
-            transfer = system.instant_angles(rows) * topology.susceptance[branches]
+            transfer = system.instant_angles(rows) * linearisation.susceptance[branches]
             diagonal = np.arange(len(rows)), rows
-            weakening[branches[rows]] = 1 - transfer[diagonal] / 3
+            weakening[branches[rows]] = 1 - kind.lost_share * transfer[diagonal]
             transfer[diagonal] -= 1
             transfer[np.abs(transfer) < 1e-9] = 0
             sound = weakening[branches[rows]] > 0.01
@@ -91,21 +100,21 @@ def build_responses(topology: Topology, lines: Ints, noise: float, threads: int,
             blocks.append((part, rows[sound]))
 
     lines = np.concatenate([np.zeros(0, np.int64), *(part.island.branches[rows] for part, rows in blocks)])
-    tables = _blank_tables(topology, direct[:count], weakening[lines], stiffness[lines], noise)
+    tables = _empty_tables(linearisation, direct[:count], weakening[lines], stiffness[lines], kind, noise)
     firsts = np.cumsum([0] + [len(rows) for _, rows in blocks]).tolist()
-    distinct = {part: merge_repeated(part.modes.poles) for part in topology.parts}
+    distinct = {part: merge_repeated(part.modes.poles) for part in linearisation.parts}
 
     def fill(block: int) -> int:
         part, rows = blocks[block]
         faults = slice(firsts[block], firsts[block + 1])
-        _fill_bounds(tables, faults, topology, part, rows)
-        return _fill_loops(tables, faults, topology, part, rows, *distinct[part])
+        _fill_bounds(tables, faults, linearisation, part, rows)
+        return _fill_loops(tables, faults, linearisation, part, rows, *distinct[part])
 
     fallbacks = 0
     for block, failed in enumerate(in_parallel(fill, range(len(blocks)), threads)):
         fallbacks += failed
         progress("Decomposing contingencies", firsts[block + 1], count)
-    return Responses(lines, not_assessed, tables, topology.poles, fallbacks)
+    return Responses(kind, lines, not_assessed, tables, linearisation.poles, fallbacks)
 
 
 def spliced(old: Responses, lines: Ints, new: Responses) -> Responses:
@@ -113,73 +122,77 @@ def spliced(old: Responses, lines: Ints, new: Responses) -> Responses:
     first, second, stays = old.tables, new.tables, np.isin(old.lines, lines)
     kept = np.flatnonzero(stays)
     columns: dict[str, Any] = {}
-    for name in ("inputs", "direct", "peak", "swing", "gain", "jolt", "substeps"):
+    for name in ("inputs", "direct", "peak", "swing", "gain", "noise_gain", "substeps"):
         ours, theirs = getattr(first, name), getattr(second, name)
         columns[name] = column = np.empty((len(kept) + len(theirs), *ours.shape[1:]), ours.dtype)
         ours.take(kept, axis=0, out=column[: len(kept)], mode="clip")  # the default mode would copy twice
         column[len(kept) :] = theirs
     columns["start"] = _stretches(columns["substeps"], first.steps)[:-1] + LANES
     used = np.repeat(stays, np.diff(_stretches(first.substeps, first.steps)))
-    for name in ("calm", "echo"):
+    for name in ("step_response", "impulse_response"):
         columns[name] = np.concatenate([getattr(first, name)[used], getattr(second, name)])
     not_assessed = {line: why for line, why in old.not_assessed.items() if line in lines} | new.not_assessed
     tables, fallbacks = first._replace(**columns), old.fallbacks + new.fallbacks
-    return Responses(np.concatenate([old.lines[kept], new.lines]), not_assessed, tables, old.poles, fallbacks)
+    return Responses(old.kind, np.concatenate([old.lines[kept], new.lines]), not_assessed, tables, old.poles, fallbacks)
 
 
 def _stretches(substeps: Ints, steps: int) -> Ints:
-    """The edges of the faults' stretches of `calm` and `echo`, with their padding."""
+    """The edges of the faults' stretches of `step_response` and `impulse_response`, with their padding."""
     return np.concatenate([[0], np.cumsum(substeps * steps + 3 * LANES)])
 
 
-def _blank_tables(topology: Topology, direct: Singles, weakening: Floats, stiffness: Floats, noise: float) -> Tables:
-    jolt = noise / weakening**2
-    growth = np.cbrt(2 * (jolt * stiffness) ** 2)
-    substeps = np.clip(np.ceil(growth * topology.step_s / _GROWTH_PER_SUBSTEP), 2, _MOST_SUBSTEPS).astype(np.int64)
-    edges = _stretches(substeps, topology.steps)
+def _empty_tables(
+    linearisation: Linearisation, direct: Singles, weakening: Floats, stiffness: Floats, kind: FaultKind, noise: float
+) -> Tables:
+    noise_gain = noise / weakening**2
+    growth = np.cbrt(2 * (noise_gain * stiffness) ** 2)
+    substeps = np.clip(np.ceil(growth * linearisation.step_s / _GROWTH_PER_SUBSTEP), 2, _MOST_SUBSTEPS).astype(np.int64)
+    edges = _stretches(substeps, linearisation.steps)
     return Tables(
-        step_s=topology.step_s,
-        steps=topology.steps,
-        shapes=topology.shapes,
-        sizes=topology.sizes,
-        waves=topology.waves,
-        turns=topology.turns,
-        fading=np.exp(topology.poles.real * topology.step_s * LANES).astype(np.float32),
-        inputs=np.zeros((len(direct), 2, len(topology.poles)), np.float32),
+        step_s=linearisation.step_s,
+        steps=linearisation.steps,
+        shapes=linearisation.shapes,
+        sizes=linearisation.sizes,
+        waves=linearisation.waves,
+        turns=linearisation.turns,
+        fading=np.exp(linearisation.poles.real * linearisation.step_s * LANES).astype(np.float32),
+        inputs=np.zeros((len(direct), 2, len(linearisation.poles)), np.float32),
         direct=direct,
         peak=np.zeros_like(direct),
         swing=np.zeros_like(direct),
-        gain=1 / (3 * weakening),
-        jolt=jolt,
+        gain=kind.lost_share / weakening,
+        noise_gain=noise_gain,
         substeps=substeps,
         start=edges[:-1] + LANES,
-        calm=np.zeros(edges[-1], np.float32),
-        echo=np.zeros(edges[-1], np.float32),
-        fastest=topology.fastest,
+        step_response=np.zeros(edges[-1], np.float32),
+        impulse_response=np.zeros(edges[-1], np.float32),
+        fastest=linearisation.fastest,
     )
 
 
-def _fill_bounds(tables: Tables, faults: slice, topology: Topology, part: Part, rows: Ints) -> None:
+def _fill_bounds(tables: Tables, faults: slice, linearisation: Linearisation, part: Part, rows: Ints) -> None:
     """Bound each impulse response by the sum of its modes' amplitudes."""
     inputs = part.modes.inputs[rows]
     tables.inputs[faults, 0, part.columns], tables.inputs[faults, 1, part.columns] = inputs.real, inputs.imag
-    phase = part.modes.poles * topology.step_s
+    phase = part.modes.poles * linearisation.step_s
     amplitude = np.abs(inputs) * np.minimum(1 + np.abs(phase) ** 2 / 10, _EMPHASIS)
-    running = 1 / np.maximum(np.abs(np.expm1(phase)), 1 / (topology.steps + 2))
+    running = 1 / np.maximum(np.abs(np.expm1(phase)), 1 / (linearisation.steps + 2))
     tables.peak[faults] = amplitude.astype(np.float32) @ tables.sizes[:, part.columns].T
     tables.swing[faults] = (amplitude * running).astype(np.float32) @ tables.sizes[:, part.columns].T
 
 
 def _fill_loops(
-    tables: Tables, faults: slice, topology: Topology, part: Part, rows: Ints, poles: Complexes, group: Ints
+    tables: Tables, faults: slice, linearisation: Linearisation, part: Part, rows: Ints, poles: Complexes, group: Ints
 ) -> int:
     fallbacks = 0
     for fault, row in enumerate(rows, faults.start):
-        own = part.modes.outputs[row] * part.modes.inputs[row] * topology.susceptance[part.island.branches[row]]
+        own = part.modes.outputs[row] * part.modes.inputs[row] * linearisation.susceptance[part.island.branches[row]]
         residues = np.zeros(len(poles), complex)
         np.add.at(residues, group, own)
         substeps = int(tables.substeps[fault])
         stretch = slice(tables.start[fault], tables.start[fault] + substeps * tables.steps + 2 * LANES)
         gain, dt = float(tables.gain[fault]), tables.step_s / substeps
-        fallbacks += not tabulate_loop(poles, residues, gain, dt, tables.calm[stretch], tables.echo[stretch])
+        fallbacks += not tabulate_loop(
+            poles, residues, gain, dt, tables.step_response[stretch], tables.impulse_response[stretch]
+        )
     return fallbacks

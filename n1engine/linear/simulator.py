@@ -1,50 +1,20 @@
 """Trajectories of one operating state: the kernels' face to the rest of the engine."""
 
 import threading
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.compiled.lanes import LANES
-from n1engine.compiled.threads import Progress, in_parallel, no_progress, spans
+from n1engine.compiled.threads import in_parallel, spans
+from n1engine.contingencies.simulator import ROUNDING_S, Overloads, Trace, Trajectories, select
 from n1engine.linear import drive, flows
-from n1engine.linear.batch import Loading, Scratch, Trajectories, any_suspect, run_trajectories
-from n1engine.linear.noise import TILTS, fill_likelihoods
+from n1engine.linear.batch import Loading, Scratch, run_trajectories
+from n1engine.linear.bounds import any_suspect, pair_bounds
+from n1engine.linear.noise import EVEN_TILTS, TILTS, fill_likelihoods
 from n1engine.linear.responses import Responses, Tables
-
-ROUNDING_S = 1e-7
-"""An overload that lasts exactly as long as the fault must compare equal to that duration."""
-
-
-@dataclass(frozen=True, eq=False)
-class Overloads:
-    """Overload times by trajectory, and a list of the single elements' that reached the threshold."""
-
-    total_s: Floats
-    transformer_s: Floats
-    worst_element: Ints  # −1 where there is no overload
-    hit_trajectory: Ints
-    hit_element: Ints
-    hit_s: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """Flows over time, one row for each element. The jumps at fault and clearing appear as repeated times."""
-
-    time_s: Floats
-    flow_mw: Floats
-
-
-def select(paths: Trajectories, rows: slice | Ints) -> Trajectories:
-    return Trajectories(paths.fault[rows], paths.duration_s[rows], paths.tilt[rows], paths.key[rows])
-
-
-def plain_trajectories(faults: Ints, durations_s: Floats) -> Trajectories:
-    """Trajectories for a model without noise."""
-    return Trajectories(faults, durations_s, np.zeros(len(faults), np.int64), np.zeros(len(faults), np.uint64))
+from n1engine.progress import Progress, no_progress
 
 
 @lru_cache(maxsize=64)
@@ -52,14 +22,18 @@ def _scratch(thread: int, size: tuple[int, int, int, int]) -> Scratch:
     return Scratch.of_size(*size)
 
 
-class Simulator:
+class LinearSimulator:
+    """Keeps the contract of `Simulator`."""
+
     def __init__(
         self, responses: Responses, flow_mw: Floats, limit_mw: Floats, is_transformer: Flags, threads: int
     ) -> None:
         """Elements whose limit is infinite do not count."""
         self.responses, self.flow_mw, self.threads = responses, flow_mw, threads
         self.tables: Tables = responses.tables
-        self.is_noisy = bool(self.tables.jolt.any())
+        self.is_noisy = bool(self.tables.noise_gain.any())
+        self.unfitted_tilts: Floats = EVEN_TILTS if self.is_noisy else np.eye(TILTS)[0]
+        self.lines, self.step_s = responses.lines, self.tables.step_s
         self.horizon_s = self.tables.steps * self.tables.step_s
         margin_mw = (limit_mw - np.abs(flow_mw)).astype(np.float32)
         line_mw = flow_mw[responses.lines]
@@ -92,7 +66,6 @@ class Simulator:
         return Overloads(total_s[:, 0] + total_s[:, 1], total_s[:, 1], worst, places[:, 0], places[:, 1], hit_s)
 
     def likelihoods(self, paths: Trajectories) -> Floats:
-        """For each trajectory and tilt, how much likelier its noise is under that tilt than under none."""
         out = np.empty((len(paths.fault), TILTS))
 
         def fill(span: slice) -> None:
@@ -102,7 +75,6 @@ class Simulator:
         return out
 
     def harmless(self) -> Flags:
-        """The faults that provably overload nothing, whatever their duration and noise."""
         tables, loading = self.tables, self._loading
         harmless = loading.line_mw == 0
         # White noise is unbounded, so with it only a line that moves no machine has a bounded effect.
@@ -111,11 +83,10 @@ class Simulator:
             work = self._drive(fault, self.horizon_s, 0, np.uint64(0))
             summary = work.summaries[0]
             summary[drive.VARIATION] += 2 * summary[drive.PUSH] * tables.step_s  # the drop at any earlier clearing
-            harmless[fault] = not any_suspect(tables, loading, fault, summary)
+            harmless[fault] = not any_suspect(tables, fault, summary, loading.line_mw[fault], loading.margin_mw)
         return np.asarray(harmless)
 
     def replay(self, paths: Trajectories, which: int, elements: Ints) -> tuple[Trace, Floats]:
-        """The flows of one trajectory on these elements, and their overload times. A runaway ends the trace early."""
         tables, fault = self.tables, int(paths.fault[which])
         work = self._drive(fault, float(paths.duration_s[which]), int(paths.tilt[which]), paths.key[which])
         summary = work.summaries[0]
@@ -128,7 +99,7 @@ class Simulator:
         line_mw, cleared, only = self._loading.line_mw[fault], work.cleared[0], np.zeros(flows.GROUP, np.int64)
         for row, element in enumerate(elements):
             flows.fill_impulse_responses(tables, fault, elements[row : row + 1], work.weights, work.responses)
-            direct = float(tables.direct[fault, element])
+            direct = pair_bounds(tables, fault, element)[2]
             flows.convolve(work.responses[0], work.transfers, only, last + 2, tables.steps + 2, work.cleared)
             flows.add_push(cleared, direct, work.pushes[0], last + 2, work.faulted)
             if line_mw and np.isfinite(self._loading.high_mw[element]):
@@ -142,6 +113,10 @@ class Simulator:
                 change[row, last + 2 : last + 4] = after + direct * summary[drive.PUSH_AT_CLEARING], after
                 change[row, last + 4 :] = cleared[LANES + last + 1 : LANES + tables.steps + 1]
         return Trace(time * tables.step_s, self.flow_mw[elements, None] + line_mw * change), over * tables.step_s
+
+    def settled_flows(self, fault: int, elements: Ints) -> Floats:
+        shift_mw = float(self._loading.line_mw[fault]) * self.responses.static_transfers(fault, elements)
+        return self.flow_mw[elements] + shift_mw
 
     def _drive(self, fault: int, duration_s: float, tilt: int, key: np.uint64) -> Scratch:
         work = self._scratch()

@@ -15,7 +15,7 @@ _ALLOCATION_ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Demands:
+class AccuracyTargets:
     """Each demand is a risk with a tolerance. It is met when Σ factor × variance over its cells is at most 1."""
 
     demand: Ints
@@ -30,7 +30,7 @@ class Demands:
         """The fewest trajectories for each fault that meet every demand.
 
         With n trajectories of its fault, a cell's inverse variance is precision + n / unit_variance. This is Neyman's
-        allocation for many demands at once, by iterating on their Lagrange multipliers.
+        allocation for many targets at once, by iterating on their Lagrange multipliers.
         """
         term = self.factor * unit_variance[self.cell]
         multiplier, counts = sums(self.demand, np.sqrt(term)) ** 2, least
@@ -43,11 +43,11 @@ class Demands:
 
 
 def convincing_samples(settings: Settings) -> int:
-    """So many plain trajectories without a hit put a risk below the warning level with 95 % confidence."""
+    """So many nominal trajectories without a hit put a risk below the warning level with 95 % confidence."""
     return math.ceil(math.log(0.05) / math.log1p(-settings.warning))
 
 
-def demands_of(tally: Tally, settings: Settings, shards: int) -> Demands:
+def accuracy_targets(tally: Tally, settings: Settings, shards: int) -> AccuracyTargets:
     """Leading risks need the relative error; others must be clearly not leading, and clearly of their level."""
     overall, cells = tally.overall.probability, tally.cells.probability
     # The other shards may hold as much of a summed risk as this one does.
@@ -61,10 +61,10 @@ def demands_of(tally: Tally, settings: Settings, shards: int) -> Demands:
     tolerance = _level_tolerance(cells[levelled], settings)
     ranked = _rank_tolerance(cells[faults], _cut(cells[faults], settings), settings)
     tolerance[: len(faults)] = np.minimum(tolerance[: len(faults)], ranked)
-    return Demands(
+    return AccuracyTargets(
         np.concatenate([tally.event[summed], tally.events + np.arange(len(levelled))]),
         np.concatenate([summed, levelled]),
-        np.concatenate([tally.population.share[tally.fault[summed]] / summed_tolerance, 1 / tolerance]) ** 2,
+        np.concatenate([tally.contingencies.share[tally.fault[summed]] / summed_tolerance, 1 / tolerance]) ** 2,
     )
 
 

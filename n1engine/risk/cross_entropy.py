@@ -22,13 +22,13 @@ _CAUTION = 0.8  # of the time left; fitting takes some too
 
 def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> tuple[Tally, Proposal]:
     """The estimate, and the proposal that the next state should start from."""
-    settings, blank = sampler.settings, sampler.blank
+    settings, defensive = sampler.settings, sampler.defensive
     budget_s = deadline - time.monotonic()
-    if settings.samples is not None or settings.max_samples < _LEAST_TO_ADAPT * blank.size:
-        _spend(sampler, settings.samples or settings.max_samples, start.carried_to(blank) if start else blank)
+    if settings.samples is not None or settings.max_samples < _LEAST_TO_ADAPT * defensive.size:
+        _spend(sampler, settings.samples or settings.max_samples, start.carried_to(defensive) if start else defensive)
         return sampler.tally, sampler.proposal
     if start:
-        sampler.move_to(_at_most(start.carried_to(blank), settings.max_samples, blank))
+        sampler.move_to(_at_most(start.carried_to(defensive), settings.max_samples, defensive))
     else:
         _start_cold(sampler, deadline)
     while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline))):
@@ -43,32 +43,32 @@ def _room(sampler: Sampler, deadline: float) -> int:
 
 def _start_cold(sampler: Sampler, deadline: float) -> None:
     """One or two pilots, and then a first sample under the law fitted to them."""
-    most, blank = sampler.settings.max_samples, sampler.blank
-    pilot = replace(blank, plain=blank.aimed, aimed=2 * blank.aimed)
+    most, defensive = sampler.settings.max_samples, sampler.defensive
+    pilot = replace(defensive, nominal=defensive.tilted, tilted=2 * defensive.tilted)
     sampler.move_to(pilot)
-    if _room(sampler, deadline) > blank.size // 2 and len(sampler.tally.weight):
+    if _room(sampler, deadline) > defensive.size // 2 and len(sampler.tally.weight):
         # A second look at just the faults that overloaded, under the law fitted to the first.
         fitted = sampler.fitted()
-        hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) > 0
-        second = replace(fitted, plain=fitted.aimed * hit // 3, aimed=fitted.aimed * hit)
-        size = min(max(pilot.size // 2, 1000), most - sampler.spent - blank.size)
-        sampler.move_to(_at_most(second, size, blank.emptied()))
-    size = blank.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), blank)
-    size = min(size, _GROWTH * blank.size + 10_000, most - sampler.spent)
-    sampler.move_to(_at_most(sampler.fitted(), max(size, blank.size), blank))
+        hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(defensive.lines)) > 0
+        second = replace(fitted, nominal=fitted.tilted * hit // 3, tilted=fitted.tilted * hit)
+        size = min(max(pilot.size // 2, 1000), most - sampler.spent - defensive.size)
+        sampler.move_to(_at_most(second, size, defensive.emptied()))
+    size = defensive.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), defensive)
+    size = min(size, _GROWTH * defensive.size + 10_000, most - sampler.spent)
+    sampler.move_to(_at_most(sampler.fitted(), max(size, defensive.size), defensive))
 
 
 def _for_next_state(sampler: Sampler, budget_s: float) -> Proposal:
     """What this state turned out to need, as far as another such budget allows."""
-    most, blank = sampler.settings.max_samples, sampler.blank
+    most, defensive = sampler.settings.max_samples, sampler.defensive
     if sampler.shortfall() > 1:
-        following = _cheapest(sampler, sampler.needed(_MARGIN, blank), blank, math.inf)
+        following = _cheapest(sampler, sampler.needed(_MARGIN, defensive), defensive, math.inf)
     else:
         following = _trimmed(sampler)
-    size = min(blank.size + max(sampler.affordable(_CAUTION * budget_s, blank), _LEAST_EXTRA), most)
+    size = min(defensive.size + max(sampler.affordable(_CAUTION * budget_s, defensive), _LEAST_EXTRA), most)
     # The pace varies from run to run, and a small cut is not worth a changed sample.
-    fits = following.size - blank.size <= 1.15 * (size - blank.size) and following.size <= most
-    return following if fits else _at_most(following, size, blank)
+    fits = following.size - defensive.size <= 1.15 * (size - defensive.size) and following.size <= most
+    return following if fits else _at_most(following, size, defensive)
 
 
 def _refined(sampler: Sampler, room: int) -> Proposal | None:
@@ -94,33 +94,35 @@ def _cheapest(sampler: Sampler, factor: Floats, least: Proposal, growth: float) 
     fitted = sampler.fitted()
     refit = 1.5 * fitted.drawn < added
     within = np.minimum(growth * np.maximum(current.drawn, 1) / np.maximum(fitted.drawn, 1), 1)
-    return following.with_rows(refit, fitted.scaled(within, sampler.blank), refit)
+    return following.with_rows(refit, fitted.scaled(within, sampler.defensive), refit)
 
 
 def _trimmed(sampler: Sampler) -> Proposal:
     """The proposal, with fewer trajectories where the risk has gone. Small savings are not worth a changed sample."""
-    current, blank = sampler.proposal, sampler.blank
-    quiet = np.bincount(sampler.tally.hits.paths.fault, minlength=len(blank.lines)) == 0
-    factor = sampler.needed(2 * _MARGIN, blank)
-    trimmed = current.scaled(np.where(factor < 0.5, factor, 1.0), blank.scaled(2.0 - quiet, blank))
+    current, defensive = sampler.proposal, sampler.defensive
+    quiet = np.bincount(sampler.tally.hits.paths.fault, minlength=len(defensive.lines)) == 0
+    factor = sampler.needed(2 * _MARGIN, defensive)
+    trimmed = current.scaled(np.where(factor < 0.5, factor, 1.0), defensive.scaled(2.0 - quiet, defensive))
     if trimmed.size > 0.7 * current.size:
         return current
-    return trimmed.with_rows(quiet, replace(blank, stream=current.stream), quiet)
+    return trimmed.with_rows(quiet, replace(defensive, stream=current.stream), quiet)
 
 
 def _spend(sampler: Sampler, total: int, proposal: Proposal) -> None:
     """Use exactly this many trajectories, fitting included."""
-    blank = sampler.blank
-    faults = int(np.count_nonzero(blank.plain))
+    defensive = sampler.defensive
+    faults = int(np.count_nonzero(defensive.nominal))
 
-    def least(size: int, plain_share: float) -> Proposal:
-        plain = min(max(int(size * plain_share), min(size, faults)), int(blank.plain.sum()))
-        aimed = min((size - plain) // 3, int(blank.aimed.sum()))
-        return replace(blank, plain=apportion(plain, blank.plain), aimed=apportion(aimed, blank.aimed))
+    def least(size: int, nominal_share: float) -> Proposal:
+        nominal = min(max(int(size * nominal_share), min(size, faults)), int(defensive.nominal.sum()))
+        tilted = min((size - nominal) // 3, int(defensive.tilted.sum()))
+        return replace(
+            defensive, nominal=apportion(nominal, defensive.nominal), tilted=apportion(tilted, defensive.tilted)
+        )
 
     for share in _FITTING_SHARES if total >= 20 * faults else ():
         size = int(share * total)
-        sampler.move_to(proposal.resized(size, replace(least(size, 0.1), aimed=least(3 * size // 2, 0.1).aimed)))
+        sampler.move_to(proposal.resized(size, replace(least(size, 0.1), tilted=least(3 * size // 2, 0.1).tilted)))
         proposal = sampler.fitted()
     size = total - sampler.spent
     sampler.move_to(proposal.resized(size, least(size, 0.5)))

@@ -10,25 +10,26 @@ import numpy as np
 
 from n1engine.arrays import Floats, Ints, sums
 from n1engine.compiled.jit import kernel
-from n1engine.linear.noise import EVEN_TILTS, TILTS
-from n1engine.linear.simulator import Simulator, select
-from n1engine.risk.accuracy import Demands
+from n1engine.contingencies.simulator import Simulator, select
+from n1engine.risk.accuracy import AccuracyTargets
 from n1engine.risk.proposal import Bands, Proposal
 from n1engine.risk.tally import Tally
 
 _MARGIN = 1.5  # on variances, since a fit flatters itself and the next state will differ
-_PLAIN_SHARE = 0.25  # of the trajectories added to the blank's: cheap, and it caps weights at 4
-_EXPLORATION = 0.1  # the share of aimed trajectories that stays spread evenly
+_NOMINAL_SHARE = 0.25  # of the trajectories added to the defensive proposal's: cheap, and it caps weights at 4
+_EXPLORATION = 0.1  # the share of tilted trajectories that stays spread evenly
 _PRIOR_HITS = 4  # a fit on so few effective hits counts as much as the even spread
 _NEAR_MISS = 4  # times the usual exploration, for a fault that has overloaded anything at all
 _MOST_ELITE = 20_000
 _TILT_ROUNDS = 12
 
 
-def fit(blank: Proposal, bands: Bands, tally: Tally, band: Ints, demands: Demands, simulator: Simulator) -> Proposal:
-    """The proposal expected to meet the demands with the fewest trajectories. `band` is that of each hit."""
-    hits, faults = tally.hits, len(tally.population)
-    cell_need = sums(demands.cell, demands.factor, len(tally.fault))
+def fit(
+    defensive: Proposal, bands: Bands, tally: Tally, band: Ints, targets: AccuracyTargets, simulator: Simulator
+) -> Proposal:
+    """The proposal expected to meet the targets with the fewest trajectories. `band` is that of each hit."""
+    hits, faults = tally.hits, len(tally.contingencies)
+    cell_need = sums(targets.cell, targets.factor, len(tally.fault))
     need = sums(hits.trajectory, cell_need[tally.cell_of], len(tally.weight))
     mass = tally.weight / tally.drawn[hits.paths.fault]
     elite, kept = _thin(hits.paths.fault, mass * need)
@@ -42,31 +43,38 @@ def fit(blank: Proposal, bands: Bands, tally: Tally, band: Ints, demands: Demand
         chance = trust * _fit_bands(bands, fault, band, mass * need / tilt_ratio) + (1 - trust) * bands.even
         return chance, chance[fault, band] / bands.true[fault, band]
 
-    (band_chance, ratio), tilt_chance = fit_bands(1.0), blank.tilt
+    (band_chance, ratio), tilt_chance = fit_bands(1.0), defensive.tilt
     if simulator.is_noisy:
         likelihoods = simulator.likelihoods(select(hits.paths, elite))
-        tilt_chance, shares = np.tile(EVEN_TILTS, (faults, 1)), np.empty(TILTS)
+        even = simulator.unfitted_tilts
+        tilt_chance, shares = defensive.tilt.copy(), np.empty_like(even)
         prior = 1 - trust[:, 0] * effective / (effective + _PRIOR_HITS)
         _fit_tilts(
-            np.searchsorted(fault, np.arange(faults + 1)), likelihoods, mass * need / ratio, prior, shares, tilt_chance
+            np.searchsorted(fault, np.arange(faults + 1)),
+            likelihoods,
+            mass * need / ratio,
+            prior,
+            even,
+            shares,
+            tilt_chance,
         )
         tilt_ratio = np.einsum("ik,ik->i", likelihoods, tilt_chance[fault])
         # Where tilting does the work, the duration need not.
-        band_chance, ratio = fit_bands(tilt_ratio + _PLAIN_SHARE)
+        band_chance, ratio = fit_bands(tilt_ratio + _NOMINAL_SHARE)
         ratio *= tilt_ratio
 
     square = np.zeros(len(tally.weight))
-    square[elite] = mass / (_PLAIN_SHARE + (1 - _PLAIN_SHARE) * ratio)
+    square[elite] = mass / (_NOMINAL_SHARE + (1 - _NOMINAL_SHARE) * ratio)
     squares = sums(tally.cell_of, square[hits.trajectory], len(tally.fault))
     variance = np.maximum(squares - tally.cells.probability**2, 0.2 * squares)
-    least = blank.aimed * np.where(np.bincount(hits.paths.fault, minlength=faults), _NEAR_MISS, 1)
-    # What the blank's plain trajectories achieve counts too: for a common risk it is often enough.
+    least = defensive.tilted * np.where(np.bincount(hits.paths.fault, minlength=faults), _NEAR_MISS, 1)
+    # What the defensive proposal's nominal trajectories achieve counts too: for a common risk it is often enough.
     risk = tally.cells.probability
-    precision = blank.plain[tally.fault] / np.maximum(_MARGIN * risk * (1 - risk), 1e-300)
-    extra = demands.allocate(tally.fault, _MARGIN * variance, least.astype(float), precision)
-    plain = (_PLAIN_SHARE * (extra - least)).astype(np.int64)
-    aimed = extra.astype(np.int64) - plain
-    return replace(blank, plain=blank.plain + plain, aimed=aimed, band=band_chance, tilt=tilt_chance)
+    precision = defensive.nominal[tally.fault] / np.maximum(_MARGIN * risk * (1 - risk), 1e-300)
+    extra = targets.allocate(tally.fault, _MARGIN * variance, least.astype(float), precision)
+    nominal = (_NOMINAL_SHARE * (extra - least)).astype(np.int64)
+    tilted = extra.astype(np.int64) - nominal
+    return replace(defensive, nominal=defensive.nominal + nominal, tilted=tilted, band=band_chance, tilt=tilt_chance)
 
 
 def _thin(fault: Ints, score: Floats) -> tuple[Ints, Floats]:
@@ -84,7 +92,7 @@ def _thin(fault: Ints, score: Floats) -> tuple[Ints, Floats]:
 def _fit_bands(bands: Bands, fault: Ints, band: Ints, need: Floats) -> Floats:
     """Chances ∝ true chance × √(elite rate).
 
-    Without the root, as the plain update has it, a risk that any duration can cause is left with crude Monte
+    Without the root, as the usual update has it, a risk that any duration can cause is left with crude Monte
     Carlo's variance. Where a band is hit always or never, as without noise, the two agree.
     """
     shape = bands.true.shape
@@ -99,7 +107,9 @@ def _fit_bands(bands: Bands, fault: Ints, band: Ints, need: Floats) -> Floats:
 
 
 @kernel
-def _fit_tilts(edges: Ints, likelihoods: Floats, need: Floats, prior: Floats, shares: Floats, chances: Floats) -> None:
+def _fit_tilts(
+    edges: Ints, likelihoods: Floats, need: Floats, prior: Floats, even: Floats, shares: Floats, chances: Floats
+) -> None:
     """Each tilt's chance moves towards its share of responsibility for the elite, weighted by p/q as that changes.
 
     A fault's elite are rows edges[fault] to edges[fault + 1]; `prior` is the share of its chances that stays even.
@@ -107,18 +117,18 @@ def _fit_tilts(edges: Ints, likelihoods: Floats, need: Floats, prior: Floats, sh
     for fault in range(len(chances)):
         chance = chances[fault]
         for _ in range(_TILT_ROUNDS if edges[fault] < edges[fault + 1] else 0):
-            for k in range(TILTS):
+            for k in range(len(even)):
                 shares[k] = 0
             for row in range(edges[fault], edges[fault + 1]):
                 total = 0.0
-                for k in range(TILTS):
+                for k in range(len(even)):
                     total += likelihoods[row, k] * chance[k]
-                weight = need[row] / (total + _PLAIN_SHARE)
-                for k in range(TILTS):
-                    shares[k] += weight * (likelihoods[row, k] / (total + _PLAIN_SHARE))
+                weight = need[row] / (total + _NOMINAL_SHARE)
+                for k in range(len(even)):
+                    shares[k] += weight * (likelihoods[row, k] / (total + _NOMINAL_SHARE))
             total = 1e-300
-            for k in range(TILTS):
-                shares[k] = max(chance[k] - prior[fault] * EVEN_TILTS[k], 1e-4) * shares[k] ** 0.7 + 1e-300
+            for k in range(len(even)):
+                shares[k] = max(chance[k] - prior[fault] * even[k], 1e-4) * shares[k] ** 0.7 + 1e-300
                 total += shares[k]
-            for k in range(TILTS):
-                chance[k] = (1 - prior[fault]) * shares[k] / total + prior[fault] * EVEN_TILTS[k]
+            for k in range(len(even)):
+                chance[k] = (1 - prior[fault]) * shares[k] / total + prior[fault] * even[k]

@@ -7,9 +7,8 @@ import numpy as np
 from n1engine.arrays import Floats, Ints, Keys
 from n1engine.compiled import random
 from n1engine.compiled.jit import kernel
-from n1engine.contingencies.contingency import Population
-from n1engine.linear.batch import Trajectories
-from n1engine.linear.simulator import ROUNDING_S, Simulator
+from n1engine.contingencies.contingency import ContingencySet
+from n1engine.contingencies.simulator import ROUNDING_S, Simulator, Trajectories
 from n1engine.settings import Settings
 
 _STREAM = -2  # apart from the streams of the sampler's rounds
@@ -43,13 +42,13 @@ def repeated(simulator: Simulator, faults: Ints, durations_s: Floats, seed: int)
     Column j has the same noise whatever the duration, so that curves come out smooth.
     """
     keys = np.empty(durations_s.shape, np.uint64)
-    _fill_keys(np.uint64(random.draw(np.uint64(seed), _STREAM)), simulator.responses.lines[faults], keys)
+    _fill_keys(np.uint64(random.draw(np.uint64(seed), _STREAM)), simulator.lines[faults], keys)
     each = np.repeat(faults, durations_s.shape[1])
     return Trajectories(each, np.array(durations_s, float, order="C").ravel(), np.zeros_like(each), keys.ravel())
 
 
 def duration_curves(
-    population: Population,
+    contingencies: ContingencySet,
     simulator: Simulator,
     settings: Settings,
     durations_s: Floats,
@@ -60,9 +59,9 @@ def duration_curves(
 ) -> DurationCurves:
     """Curves for these branch rows and faults. `ids` names every branch row."""
     samples = samples if simulator.is_noisy else 1
-    faults = np.flatnonzero(~population.harmless)
+    faults = np.flatnonzero(~contingencies.harmless)
     probability, variance, worst, longest = np.zeros((4, len(ids), len(durations_s)))
-    by_fault = np.zeros((len(population), len(durations_s)))
+    by_fault = np.zeros((len(contingencies), len(durations_s)))
     least_s = settings.threshold - ROUNDING_S
     for column, duration_s in enumerate(durations_s):
         paths = repeated(simulator, faults, np.full((len(faults), samples), duration_s), settings.seed)
@@ -72,7 +71,7 @@ def duration_curves(
         cells = paths.fault[overloads.hit_trajectory] * len(ids) + overloads.hit_element
         cells, counts = np.unique(cells[overloads.hit_s >= least_s], return_counts=True)
         (fault, element), pair = np.divmod(cells, len(ids)), counts / samples
-        share = population.share[fault]
+        share = contingencies.share[fault]
         np.add.at(probability[:, column], element, share * pair)
         np.add.at(variance[:, column], element, share**2 * pair * (1 - pair) / max(samples - 1, 1))
         np.maximum.at(worst[:, column], element, pair)
@@ -83,7 +82,7 @@ def duration_curves(
         std_error=np.sqrt(variance[elements]),
         worst_probability=worst[elements],
         longest_overload_s=longest[elements],
-        faults=tuple(ids[line] for line in population.lines[assessed]),
+        faults=tuple(ids[line] for line in contingencies.lines[assessed]),
         fault_probability=by_fault[assessed],
         samples=samples,
     )

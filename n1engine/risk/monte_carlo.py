@@ -14,17 +14,17 @@ _GROWTH = 8
 
 
 def monte_carlo(sampler: Sampler, deadline: float) -> Tally:
-    settings, faults = sampler.settings, len(sampler.population)
+    settings, faults = sampler.settings, len(sampler.contingencies)
     generator = np.random.default_rng(settings.seed)
-    chances = sampler.population.share + 1e-300
+    chances = sampler.contingencies.share + 1e-300
     least = convincing_samples(settings) * faults
     size = settings.samples or min(2 * least, settings.max_samples)
     # However rarely a line is faulted, it needs enough trajectories for a level; the rest fall where chance has it.
-    plain = apportion(min(size, least), np.ones(faults))
+    nominal = apportion(min(size, least), np.ones(faults))
     while True:
         if faults:
-            plain = plain + generator.multinomial(size - plain.sum(), chances / chances.sum())
-        sampler.move_to(replace(sampler.proposal, plain=plain))
+            nominal = nominal + generator.multinomial(size - nominal.sum(), chances / chances.sum())
+        sampler.move_to(replace(sampler.proposal, nominal=nominal))
         room = min(settings.max_samples - sampler.spent, sampler.affordable(deadline - time.monotonic()))
         if settings.samples or sampler.shortfall() <= 1 or room < 0.02 * size:
             return sampler.tally

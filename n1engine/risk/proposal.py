@@ -1,7 +1,7 @@
 """The importance law: how many trajectories each fault gets, and how their duration and noise are drawn.
 
-Each fault's trajectories are a mixture. The *plain* ones follow the true law, which caps every weight and bounds a
-risk that nothing hits. The *aimed* ones draw a band of rarity and a tilt of the noise from fitted probabilities.
+Each fault's trajectories are a mixture. The *nominal* ones follow the true law, which caps every weight and bounds a
+risk that nothing hits. The *tilted* ones draw a band of rarity and a tilt of the noise from fitted probabilities.
 """
 
 import math
@@ -10,8 +10,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
-from n1engine.contingencies.contingency import Population
-from n1engine.linear.noise import EVEN_TILTS, TILTS
+from n1engine.contingencies.contingency import ContingencySet
 
 _EDGES = np.concatenate([[0, 0.3, 0.7, 1.2, 1.8, 2.5, 3.2], np.arange(4, 24), 24 * 1.1 ** np.arange(13)])
 
@@ -19,9 +18,9 @@ _EDGES = np.concatenate([[0, 0.3, 0.7, 1.2, 1.8, 2.5, 3.2], np.arange(4, 24), 24
 class Bands:
     """Ranges of rarity. Each fault's last band is open-ended; those after it are empty."""
 
-    def __init__(self, population: Population, horizon_s: float, floor: float) -> None:
+    def __init__(self, contingencies: ContingencySet, horizon_s: float, floor: float) -> None:
         self.edges = _EDGES[: np.searchsorted(_EDGES, 1 - math.log(floor))]
-        self.last = np.searchsorted(self.edges, population.largest_rarity(horizon_s), side="right") - 1
+        self.last = np.searchsorted(self.edges, contingencies.largest_rarity(horizon_s), side="right") - 1
         used = np.arange(len(self.edges) + 1) <= self.last[:, None]
         beyond = np.where(used, np.exp(-np.append(self.edges, np.inf)), 0.0)
         self.true: Floats = beyond[:, :-1] - beyond[:, 1:]
@@ -37,21 +36,23 @@ class Proposal:
 
     lines: Ints
     stream: Ints  # of random numbers; a new one for each fit, so that no trajectory serves to both fit and estimate
-    plain: Ints
-    aimed: Ints
+    nominal: Ints
+    tilted: Ints
     band: Floats
     tilt: Floats
 
     @classmethod
-    def unfitted(cls, population: Population, bands: Bands, plain: int, aimed: int, is_noisy: bool) -> "Proposal":
-        """Aimed trajectories spread evenly over rarities and tilts. Harmless faults get none of either kind."""
-        risky = (~population.harmless).astype(np.int64)
-        tilt = np.tile(EVEN_TILTS if is_noisy else np.eye(TILTS)[0], (len(risky), 1))
-        return cls(population.lines, 0 * risky, plain * risky, aimed * risky, bands.even, tilt)
+    def unfitted(
+        cls, contingencies: ContingencySet, bands: Bands, nominal: int, tilted: int, tilts: Floats
+    ) -> "Proposal":
+        """Tilted trajectories spread evenly over rarities and tilts. Harmless faults get none of either kind."""
+        risky = (~contingencies.harmless).astype(np.int64)
+        tilt = np.tile(tilts, (len(risky), 1))
+        return cls(contingencies.lines, 0 * risky, nominal * risky, tilted * risky, bands.even, tilt)
 
     @property
     def drawn(self) -> Ints:
-        return self.plain + self.aimed
+        return self.nominal + self.tilted
 
     @property
     def size(self) -> int:
@@ -67,32 +68,32 @@ class Proposal:
         return Proposal(*(np.concatenate([getattr(each, f.name) for each in (self, other)]) for f in fields(self)))
 
     def emptied(self) -> "Proposal":
-        return replace(self, plain=0 * self.plain, aimed=0 * self.aimed)
+        return replace(self, nominal=0 * self.nominal, tilted=0 * self.tilted)
 
-    def carried_to(self, blank: "Proposal") -> "Proposal":
-        """This proposal for another state's faults: `blank` fills in for those that it did not sample."""
-        _, old, new = np.intersect1d(self.lines, blank.lines, assume_unique=True, return_indices=True)
-        both = (self.aimed[old] > 0) & (blank.aimed[new] > 0)
-        return blank.with_rows(new[both], self, old[both])
+    def carried_to(self, defensive: "Proposal") -> "Proposal":
+        """This proposal for another state's faults: `defensive` fills in for those that it did not sample."""
+        _, old, new = np.intersect1d(self.lines, defensive.lines, assume_unique=True, return_indices=True)
+        both = (self.tilted[old] > 0) & (defensive.tilted[new] > 0)
+        return defensive.with_rows(new[both], self, old[both])
 
     def scaled(self, factor: Floats | float, least: "Proposal") -> "Proposal":
         """The same laws with `factor` times the trajectories, but no fewer than in `least`."""
-        plain, aimed = (np.ceil(count * factor - 1e-9).astype(np.int64) for count in (self.plain, self.aimed))
-        return replace(self, plain=np.maximum(plain, least.plain), aimed=np.maximum(aimed, least.aimed))
+        nominal, tilted = (np.ceil(count * factor - 1e-9).astype(np.int64) for count in (self.nominal, self.tilted))
+        return replace(self, nominal=np.maximum(nominal, least.nominal), tilted=np.maximum(tilted, least.tilted))
 
     def resized(self, size: int, least: "Proposal") -> "Proposal":
         """The same laws with exactly `size` trajectories, among them those of `least`.
 
         Cuts fall on the faults that ask most. Those are the rarest risks, so the ones that raise alerts stay accurate.
         """
-        extra = np.maximum([self.plain - least.plain, self.aimed - least.aimed], 0).astype(float)
+        extra = np.maximum([self.nominal - least.nominal, self.tilted - least.tilted], 0).astype(float)
         asked, room = extra.sum(axis=0), size - least.size
         if asked.sum() > room:
             ordered = np.sort(asked)
             caps = (room - np.cumsum(ordered) + ordered) / np.arange(len(ordered), 0, -1)
             extra *= np.minimum(caps[np.argmax(caps < ordered)] / np.maximum(asked, 1), 1)
-        shares = apportion(room, extra.ravel() if extra.any() else np.concatenate([least.plain, least.aimed]))
-        return replace(self, plain=least.plain + shares[: len(asked)], aimed=least.aimed + shares[len(asked) :])
+        shares = apportion(room, extra.ravel() if extra.any() else np.concatenate([least.nominal, least.tilted]))
+        return replace(self, nominal=least.nominal + shares[: len(asked)], tilted=least.tilted + shares[len(asked) :])
 
 
 def apportion(total: int, claims: Floats | Ints) -> Ints:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from n1engine.arrays import Floats, Ints, Keys
-from n1engine.compiled.threads import Progress
-from n1engine.contingencies.contingency import Population
-from n1engine.linear.simulator import Simulator, plain_trajectories
+from n1engine.contingencies.contingency import ContingencySet
+from n1engine.contingencies.simulator import Simulator, noiseless_trajectories
+from n1engine.progress import Progress
 from n1engine.risk.tally import FIRST_ELEMENT, Hits, Tally
 
 _NODES_PER_STEP = 4
@@ -13,7 +13,7 @@ _BISECTIONS = 10
 
 
 def integrate(
-    population: Population, simulator: Simulator, threshold_s: float, progress: Progress
+    contingencies: ContingencySet, simulator: Simulator, threshold_s: float, progress: Progress
 ) -> tuple[Tally, int]:
     """The tally, and the trajectories that it took.
 
@@ -24,17 +24,17 @@ def integrate(
     marks = np.random.default_rng(0).integers(2**63, size=events).astype(np.uint64)
 
     def run(faults: Ints, durations_s: Floats) -> tuple[Hits, Keys]:
-        paths = plain_trajectories(faults, durations_s)
+        paths = noiseless_trajectories(faults, durations_s)
         hits = Hits.of(paths, simulator.run(paths, threshold_s, progress), threshold_s)
         outcome = np.zeros(len(faults), np.uint64)
         np.add.at(outcome, hits.rows[hits.trajectory], marks[hits.event])
         return hits, outcome
 
-    grid = np.linspace(0, simulator.horizon_s, _NODES_PER_STEP * simulator.tables.steps + 1)
-    risky = np.flatnonzero(~population.harmless)
-    nodes = [np.array([law.scale_s]) if law.kind == "fixed" else grid for law in population.laws]
-    faults = np.repeat(risky, [len(nodes[law]) for law in population.law[risky]]).astype(np.int64)
-    durations_s = np.concatenate([grid[:0], *(nodes[law] for law in population.law[risky])])
+    grid = np.linspace(0, simulator.horizon_s, _NODES_PER_STEP * round(simulator.horizon_s / simulator.step_s) + 1)
+    risky = np.flatnonzero(~contingencies.harmless)
+    nodes = [np.array([law.scale_s]) if law.kind == "fixed" else grid for law in contingencies.laws]
+    faults = np.repeat(risky, [len(nodes[law]) for law in contingencies.law[risky]]).astype(np.int64)
+    durations_s = np.concatenate([grid[:0], *(nodes[law] for law in contingencies.law[risky])])
     hits, outcome = run(faults, durations_s)
     order = np.arange(len(faults))
     for _ in range(_BISECTIONS):
@@ -49,7 +49,7 @@ def integrate(
 
     mass = np.empty(len(faults))
     for rows in np.split(order, np.flatnonzero(np.diff(faults[order])) + 1) if len(order) else []:
-        law = population.laws[population.law[faults[rows[0]]]]
+        law = contingencies.laws[contingencies.law[faults[rows[0]]]]
         beyond = np.exp(-law.rarity((durations_s[rows[:-1]] + durations_s[rows[1:]]) / 2))
         mass[rows] = -np.diff(beyond, prepend=1, append=0)
-    return Tally(population, events, hits, mass[hits.rows], np.ones(len(population), np.int64), None), len(faults)
+    return Tally(contingencies, events, hits, mass[hits.rows], np.ones(len(contingencies), np.int64), None), len(faults)

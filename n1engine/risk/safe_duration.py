@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
-from n1engine.compiled.threads import Progress, spans
-from n1engine.linear.simulator import ROUNDING_S, Simulator
+from n1engine.compiled.threads import spans
+from n1engine.contingencies.simulator import ROUNDING_S, Simulator
+from n1engine.progress import Progress
 from n1engine.risk.fixed_duration import repeated
 from n1engine.risk.tally import FAULT, Tally
 from n1engine.settings import Settings
@@ -41,11 +42,11 @@ def safe_durations(
     risks = tally.by_fault(FAULT).probability
     least = {"all": 0.0, "alerted": settings.warning, "none": math.inf}[settings.safe_durations]
     wanted = np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)].tolist()
-    lines, known = tally.population.lines.tolist(), earlier or {}
+    lines, known = tally.contingencies.lines.tolist(), earlier or {}
     found = {lines[fault]: old for fault in wanted if (old := known.get(lines[fault])) and _stands(old, risks[fault])}
     sought = [fault for fault in wanted if lines[fault] not in found]
     if sought := sought if earlier is None or least == 0 else sought[:_MOST_IN_HASTE]:
-        seconds, capped = _search(simulator, np.array(sought), tally.population.harmless, settings, progress)
+        seconds, capped = _search(simulator, np.array(sought), tally.contingencies.harmless, settings, progress)
         for fault, *result in zip(sought, seconds.tolist(), capped.tolist(), risks[sought].tolist(), strict=True):
             found[lines[fault]] = SafeDuration._make([*result, time.monotonic()])
     return found
@@ -67,7 +68,7 @@ def _search(
     """
     cap_s = min(settings.safe_duration_limit, simulator.horizon_s)
     samples = min(math.ceil(_HITS_AT_WARNING / settings.warning), _MOST_SAMPLES) if simulator.is_noisy else 1
-    rungs = math.ceil(cap_s / (_RUNG_S if simulator.is_noisy else simulator.tables.step_s / 2))
+    rungs = math.ceil(cap_s / (_RUNG_S if simulator.is_noisy else simulator.step_s / 2))
     rung_s = cap_s / rungs
 
     def share_reaching(least_s: float, rows: Ints, durations_s: Floats) -> Floats:

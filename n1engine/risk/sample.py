@@ -8,11 +8,10 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints, Keys
 from n1engine.compiled import random
 from n1engine.compiled.jit import kernel
-from n1engine.compiled.threads import Progress, spans
-from n1engine.contingencies.contingency import Population
-from n1engine.linear.batch import Trajectories
-from n1engine.linear.noise import TILTS
-from n1engine.linear.simulator import Simulator, select
+from n1engine.compiled.threads import spans
+from n1engine.contingencies.contingency import ContingencySet
+from n1engine.contingencies.simulator import Simulator, Trajectories, select
+from n1engine.progress import Progress
 from n1engine.risk.proposal import Bands, Proposal
 from n1engine.risk.tally import Hits
 from n1engine.settings import Settings
@@ -24,12 +23,12 @@ class Sample:
 
     hits: Hits
     band: Ints
-    ratio: Floats  # q/p under the law of the aimed trajectories
+    ratio: Floats  # q/p under the law of the tilted trajectories
 
     def weight(self, proposal: Proposal) -> Floats:
-        """p/q under the mixture of plain and aimed trajectories."""
+        """p/q under the mixture of nominal and tilted trajectories."""
         fault = self.hits.paths.fault
-        return proposal.drawn[fault] / (proposal.plain[fault] + proposal.aimed[fault] * self.ratio)
+        return proposal.drawn[fault] / (proposal.nominal[fault] + proposal.tilted[fault] * self.ratio)
 
     def of_faults(self, wanted: Flags) -> "Sample":
         kept = wanted[self.hits.paths.fault]
@@ -46,26 +45,26 @@ class Sample:
 def draw_sample(
     proposal: Proposal,
     done: Ints,
-    population: Population,
+    contingencies: ContingencySet,
     bands: Bands,
     simulator: Simulator,
     settings: Settings,
     progress: Progress,
 ) -> Sample:
-    """The proposal's trajectories after the first done[0] plain and done[1] aimed ones of each fault."""
-    counts = np.array([proposal.plain, proposal.aimed])
-    faults = np.repeat(np.arange(len(population)), (counts - done).sum(axis=0))
+    """The proposal's trajectories after the first done[0] nominal and done[1] tilted ones of each fault."""
+    counts = np.array([proposal.nominal, proposal.tilted])
+    faults = np.repeat(np.arange(len(contingencies)), (counts - done).sum(axis=0))
     rarity, tilts, keys = np.empty(len(faults)), np.zeros(len(faults), np.int64), np.empty(len(faults), np.uint64)
     sources = np.uint64(settings.seed), proposal.stream, proposal.lines
     chances = np.cumsum(proposal.band, axis=1), np.cumsum(proposal.tilt, axis=1)
     _draw(*sources, done, counts, *chances, bands.edges, bands.last, rarity, tilts, keys)
-    paths = Trajectories(faults, population.durations(faults, rarity), tilts, keys)
+    paths = Trajectories(faults, contingencies.durations(faults, rarity), tilts, keys)
     hits = Hits.of(paths, simulator.run(paths, settings.threshold, progress), settings.threshold)
 
     fault = hits.paths.fault
     band = bands.of(fault, rarity[hits.rows])
     ratio = proposal.band[fault, band] / bands.true[fault, band]
-    if simulator.is_noisy and proposal.aimed.any():
+    if simulator.is_noisy and proposal.tilted.any():
         for span in spans(len(fault), 1 << 16):
             likelihoods = simulator.likelihoods(select(hits.paths, span))
             ratio[span] *= np.einsum("ik,ik->i", likelihoods, proposal.tilt[fault[span]])
@@ -99,15 +98,15 @@ def _draw(
     row = 0
     for fault in range(len(lines)):
         line = random.draw(random.draw(seed, streams[fault]), lines[fault])
-        for aimed in range(2):
-            for index in range(done[aimed, fault], counts[aimed, fault]):
-                source = random.draw(line, 2 * index + aimed)
+        for tilted in range(2):
+            for index in range(done[tilted, fault], counts[tilted, fault]):
+                source = random.draw(line, 2 * index + tilted)
                 keys[row], chance = random.draw(source, 0), random.uniform(random.draw(source, 1))
-                if aimed:
+                if tilted:
                     band = _choose(bands[fault], last[fault], random.draw(source, 2))
                     mass = -math.expm1(edges[band] - edges[band + 1]) if band < last[fault] else 1.0
                     rarity[row] = edges[band] - math.log1p(-chance * mass)
-                    tilt[row] = _choose(tilts[fault], TILTS - 1, random.draw(source, 3))
+                    tilt[row] = _choose(tilts[fault], tilts.shape[1] - 1, random.draw(source, 3))
                 else:
                     rarity[row] = -math.log(chance)
                 row += 1

@@ -6,22 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from n1engine.arrays import Floats
-from n1engine.compiled.threads import Progress
-from n1engine.contingencies.contingency import Population
-from n1engine.linear.simulator import Simulator
-from n1engine.risk.accuracy import Demands, convincing_samples, demands_of
+from n1engine.contingencies.contingency import ContingencySet
+from n1engine.contingencies.simulator import Simulator
+from n1engine.progress import Progress
+from n1engine.risk.accuracy import AccuracyTargets, accuracy_targets, convincing_samples
 from n1engine.risk.fit import fit
 from n1engine.risk.proposal import Bands, Proposal
 from n1engine.risk.sample import Sample, draw_sample
 from n1engine.risk.tally import FIRST_ELEMENT, Tally
 from n1engine.settings import Settings
 
-_EXPLORERS = 16  # aimed trajectories that every fault gets, in case its risk is rare
-_AIMED_EFFORT = 7  # plain trajectories that take as long as an aimed one, which lasts longer and overloads more
+_EXPLORING = 16  # tilted trajectories that every fault gets, in case its risk is rare
+_TILTED_EFFORT = 7  # nominal trajectories that take as long as a tilted one, which lasts longer and overloads more
 
 
 class Sampler:
-    """Holds the trajectories of the current `proposal`, with their `tally` and its `demands`.
+    """Holds the trajectories of the current `proposal`, with their `tally` and its `targets`.
 
     A fault's trajectories are kept while its stream stays the same. When its law is refitted they are set aside, and
     from then on serve only for fitting: kept in the estimate, they would pull it towards what they happened to show.
@@ -29,17 +29,17 @@ class Sampler:
 
     proposal: Proposal
     tally: Tally
-    demands: Demands
+    targets: AccuracyTargets
 
     def __init__(
-        self, population: Population, simulator: Simulator, settings: Settings, shards: int, progress: Progress
+        self, contingencies: ContingencySet, simulator: Simulator, settings: Settings, shards: int, progress: Progress
     ) -> None:
-        self.population, self.settings = population, settings
+        self.contingencies, self.settings = contingencies, settings
         self._simulator, self._shards, self._progress = simulator, shards, progress
-        self._bands = Bands(population, simulator.horizon_s, settings.floor)
-        plain = convincing_samples(settings)
-        self.blank = Proposal.unfitted(population, self._bands, plain, _EXPLORERS, simulator.is_noisy)
-        self.proposal = self.blank.emptied()
+        self._bands = Bands(contingencies, simulator.horizon_s, settings.floor)
+        nominal = convincing_samples(settings)
+        self.defensive = Proposal.unfitted(contingencies, self._bands, nominal, _EXPLORING, simulator.unfitted_tilts)
+        self.proposal = self.defensive.emptied()
         self._sample: Sample | None = None
         self._set_aside: list[tuple[Sample, Floats]] = []
         self._drawn_aside = self.proposal.drawn
@@ -54,16 +54,16 @@ class Sampler:
         """The further trajectories that fit into this time, at the pace so far, `beside` those of a proposal."""
         effort = seconds * self._effort / max(self._busy_s, 1e-9) if self._effort else 0.0
         if beside:
-            effort -= beside.plain.sum() + _AIMED_EFFORT * beside.aimed.sum()
-        return int(np.clip(effort / (_AIMED_EFFORT if self.proposal.aimed.any() else 1), 0, 1e12))
+            effort -= beside.nominal.sum() + _TILTED_EFFORT * beside.tilted.sum()
+        return int(np.clip(effort / (_TILTED_EFFORT if self.proposal.tilted.any() else 1), 0, 1e12))
 
     def move_to(self, proposal: Proposal) -> None:
         """Where its stream is the same, a fault's law must be too, and its counts no lower."""
         began, old = time.monotonic(), self.proposal
         kept = proposal.stream == old.stream
-        done = np.array([old.plain, old.aimed]) * kept
+        done = np.array([old.nominal, old.tilted]) * kept
         sample = draw_sample(
-            proposal, done, self.population, self._bands, self._simulator, self.settings, self._progress
+            proposal, done, self.contingencies, self._bands, self._simulator, self.settings, self._progress
         )
         if self._sample:
             if not kept.all():
@@ -72,35 +72,35 @@ class Sampler:
                 self._drawn_aside = self._drawn_aside + old.drawn * ~kept
             sample = self._sample.of_faults(kept).joined(sample)
         self.spent += self.cost(proposal)
-        self._effort += int((proposal.plain - done[0]).sum() + _AIMED_EFFORT * (proposal.aimed - done[1]).sum())
+        self._effort += int((proposal.nominal - done[0]).sum() + _TILTED_EFFORT * (proposal.tilted - done[1]).sum())
         self.proposal, self._sample = proposal, sample
         events = FIRST_ELEMENT + len(self._simulator.flow_mw)
         self.tally = Tally(
-            self.population, events, sample.hits, sample.weight(proposal), proposal.drawn, proposal.plain
+            self.contingencies, events, sample.hits, sample.weight(proposal), proposal.drawn, proposal.nominal
         )
-        self.demands = demands_of(self.tally, self.settings, self._shards)
+        self.targets = accuracy_targets(self.tally, self.settings, self._shards)
         self._busy_s += time.monotonic() - began
 
     def shortfall(self) -> float:
         """The worst ratio of a variance to what is demanded of it."""
-        return float(self.demands.shortfall(self.tally.cells.variance).max(initial=0.0))
+        return float(self.targets.shortfall(self.tally.cells.variance).max(initial=0.0))
 
     def needed(self, margin: float, least: Proposal) -> Floats:
         """By what factor each fault's trajectories would have to change, under their present law."""
         drawn, tally = self.proposal.drawn, self.tally
         unit_variance = margin * tally.cells.variance * drawn[tally.fault]
-        return self.demands.allocate(tally.fault, unit_variance, least.drawn.astype(float)) / np.maximum(drawn, 1)
+        return self.targets.allocate(tally.fault, unit_variance, least.drawn.astype(float)) / np.maximum(drawn, 1)
 
     def fitted(self) -> Proposal:
         """A proposal fitted to all trajectories so far, on fresh streams."""
         assert self._sample, "fitting needs a sample"
-        sample, tally, demands = self._sample, self.tally, self.demands
+        sample, tally, targets = self._sample, self.tally, self.targets
         if self._set_aside:
             for aside, _ in self._set_aside:
                 sample = sample.joined(aside)
             weight = np.concatenate([tally.weight, *(weight for _, weight in self._set_aside)])
             drawn = tally.drawn + self._drawn_aside
-            tally = Tally(self.population, tally.events, sample.hits, weight, drawn, tally.plain)
-            demands = demands_of(tally, self.settings, self._shards)
-        proposal = fit(self.blank, self._bands, tally, sample.band, demands, self._simulator)
+            tally = Tally(self.contingencies, tally.events, sample.hits, weight, drawn, tally.nominal)
+            targets = accuracy_targets(tally, self.settings, self._shards)
+        proposal = fit(self.defensive, self._bands, tally, sample.band, targets, self._simulator)
         return replace(proposal, stream=self.proposal.stream + 1)

@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints, sums
-from n1engine.contingencies.contingency import Population
-from n1engine.linear.batch import Trajectories
-from n1engine.linear.simulator import ROUNDING_S, Overloads, select
+from n1engine.contingencies.contingency import ContingencySet
+from n1engine.contingencies.simulator import ROUNDING_S, Overloads, Trajectories, select
 
 GLOBAL_THRESHOLDS_S = (0.0, 0.5, 5.0, 10.0)
 
@@ -83,11 +82,11 @@ class Tally:
     """Cells are listed by fault, then event; only those that were hit."""
 
     def __init__(
-        self, population: Population, events: int, hits: Hits, weight: Floats, drawn: Ints, plain: Ints | None
+        self, contingencies: ContingencySet, events: int, hits: Hits, weight: Floats, drawn: Ints, nominal: Ints | None
     ) -> None:
-        """`drawn` counts each fault's trajectories, and `plain` those drawn from its true law; None for quadrature."""
-        self.population, self.events, self.hits, self.weight = population, events, hits, weight
-        self.drawn, self.plain = drawn, plain
+        """`drawn` counts each fault's trajectories, and `nominal` those from its true law; None for quadrature."""
+        self.contingencies, self.events, self.hits, self.weight = contingencies, events, hits, weight
+        self.drawn, self.nominal = drawn, nominal
         keys, self.cell_of = np.unique(hits.paths.fault[hits.trajectory] * events + hits.event, return_inverse=True)
         self.fault, self.event = np.divmod(keys, events)
         each, count = weight[hits.trajectory], drawn[self.fault]
@@ -95,17 +94,17 @@ class Tally:
         square = sums(self.cell_of, each * each, len(keys)) / count
         # A run in which every trajectory overloaded is still uncertain by about one trajectory.
         variance = np.maximum((square - mean**2) / np.maximum(count - 1, 1), (mean / count) ** 2)
-        self.cells = Estimates(np.minimum(mean, 1), variance if plain is not None else 0 * mean, square / count)
+        self.cells = Estimates(np.minimum(mean, 1), variance if nominal is not None else 0 * mean, square / count)
 
     @cached_property
     def overall(self) -> Estimates:
         """By event, over all faults."""
-        share, cells = self.population.share[self.fault], self.cells
+        share, cells = self.contingencies.share[self.fault], self.cells
         columns = share * cells.probability, share**2 * cells.variance, share**2 * cells.spread
         return Estimates(*(sums(self.event, column, self.events) for column in columns))
 
     def by_fault(self, event: int) -> Estimates:
-        columns = np.zeros((3, len(self.population)))
+        columns = np.zeros((3, len(self.contingencies)))
         own, cells = self.event == event, self.cells
         columns[:, self.fault[own]] = cells.probability[own], cells.variance[own], cells.spread[own]
         return Estimates(*columns)
@@ -131,15 +130,15 @@ class Tally:
     def upper_bounds(self) -> tuple[Floats, float]:
         """95 % bounds on a risk that nothing hit: given each fault, and over all faults.
 
-        They rest on the plain trajectories alone, so they hold however poorly the proposal was fitted.
+        They rest on the nominal trajectories alone, so they hold however poorly the proposal was fitted.
         """
-        if self.plain is None:
-            return np.zeros(len(self.population)), 0.0
-        risky = ~self.population.harmless & (self.drawn > 0)
+        if self.nominal is None:
+            return np.zeros(len(self.contingencies)), 0.0
+        risky = ~self.contingencies.harmless & (self.drawn > 0)
         with np.errstate(divide="ignore"):
-            by_fault = np.where(risky, -np.expm1(np.log(0.05) / self.plain), 0.0)
-        # No hit at all has probability below exp(−Σ plain × p), which is largest with all risk on one fault.
-        overall = -np.log(0.05) * (self.population.share / np.maximum(self.plain, 1))[risky].max(initial=0.0)
+            by_fault = np.where(risky, -np.expm1(np.log(0.05) / self.nominal), 0.0)
+        # No hit at all has probability below exp(−Σ nominal × p), which is largest with all risk on one fault.
+        overall = -np.log(0.05) * (self.contingencies.share / np.maximum(self.nominal, 1))[risky].max(initial=0.0)
         return by_fault, min(float(overall), 1.0)
 
 

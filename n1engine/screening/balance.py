@@ -84,21 +84,21 @@ def _with_faults(proposal: Proposal, faults: Sequence[Fault]) -> Proposal:
 
 
 def _workload(proposal: Proposal, moved: list[int]) -> Workload:
-    costliest = np.argsort(-proposal.aimed, kind="stable")[:_MOST_OFFERED]
-    guests = np.flatnonzero(np.isin(proposal.lines, moved) & (proposal.aimed > 0))
+    costliest = np.argsort(-proposal.tilted, kind="stable")[:_MOST_OFFERED]
+    guests = np.flatnonzero(np.isin(proposal.lines, moved) & (proposal.tilted > 0))
     faults = (
         Fault(
             line=int(proposal.lines[row]),
             stream=int(proposal.stream[row]),
-            plain=int(proposal.plain[row]),
-            aimed=int(proposal.aimed[row]),
+            plain=int(proposal.nominal[row]),
+            aimed=int(proposal.tilted[row]),
             band=proposal.band[row].tolist(),
             tilt=proposal.tilt[row].tolist(),
         )
-        for row in np.union1d(costliest[proposal.aimed[costliest] >= _COSTLY], guests)
-        if proposal.plain[row]
+        for row in np.union1d(costliest[proposal.tilted[costliest] >= _COSTLY], guests)
+        if proposal.nominal[row]
     )
-    beyond = proposal.aimed[proposal.aimed >= _COOLED].sum()
+    beyond = proposal.tilted[proposal.tilted >= _COOLED].sum()
     return Workload(effort=proposal.size + (_EFFORT - 1) * int(beyond), movable=tuple(faults))
 
 

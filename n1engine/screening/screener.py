@@ -10,20 +10,21 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from n1engine.arrays import Floats, Ints
-from n1engine.compiled.threads import Progress, available_cores, blas_threads, no_progress
+from n1engine.compiled.threads import available_cores, blas_threads
+from n1engine.contingencies.contingency import WEAKENED, Contingency
 from n1engine.contingencies.shard import Shard
+from n1engine.contingencies.simulator import Trace
 from n1engine.errors import InputError
 from n1engine.grid import base_state
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.linear.cache import topology_of
+from n1engine.linear.cache import linearisation_of
 from n1engine.linear.faulted_loop import tabulate_loop
-from n1engine.linear.linearisation import Topology
+from n1engine.linear.linearisation import Linearisation
 from n1engine.linear.responses import Responses, build_responses, spliced
-from n1engine.linear.simulator import Trace
+from n1engine.progress import Progress, no_progress
 from n1engine.ranking.order import finished
 from n1engine.ranking.report import Accuracy, Report, Seconds
-from n1engine.ranking.rows import Rows
 from n1engine.readers.load import load_grid
 from n1engine.risk.cross_entropy import cross_entropy
 from n1engine.risk.fixed_duration import DurationCurves, duration_curves, repeated
@@ -33,6 +34,7 @@ from n1engine.risk.quadrature import integrate
 from n1engine.risk.safe_duration import SafeDuration, safe_durations
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
+from n1engine.screening.rows import Rows
 from n1engine.screening.study import Study, check_state
 from n1engine.settings import Settings
 
@@ -56,10 +58,10 @@ class Screener:
         """`progress(stage, done, total)` is called during long work."""
         self.grid, self.settings, self.shard = grid, settings or Settings(), shard or Shard()
         self._progress, self._threads = progress, self.settings.threads or available_cores()
-        self._responses: WeakKeyDictionary[Topology, Responses] = WeakKeyDictionary()
+        self._responses: WeakKeyDictionary[Linearisation, Responses] = WeakKeyDictionary()
         self._proposal: Proposal | None = None
         self._finishing_s = 0.0
-        self._safe: tuple[Callable[[], Topology | None], dict[int, SafeDuration]] = lambda: None, {}
+        self._safe: tuple[Callable[[], Linearisation | None], dict[int, SafeDuration]] = lambda: None, {}
 
     def prepare(self, state: State) -> None:
         """Do the work that this state's topology needs once. `screen` does it when nobody has."""
@@ -73,16 +75,16 @@ class Screener:
         Without `traces`, scenarios carry no flow traces.
         """
         settings, began = self.settings, time.monotonic()
-        topology, responses, cached = self._prepared(state)
+        linearisation, responses, cached = self._prepared(state)
         prepared = time.monotonic()
-        study = Study(self.grid, state, settings, topology, responses, self._threads)
+        study = Study(self.grid, state, settings, linearisation, responses, self._threads)
         # What follows the sampling will take about as long as it did lately.
         sampling_s = math.inf if budget_s is None else max(budget_s - self._finishing_s, budget_s / 2)
         tally, samples = self._estimate(study, prepared + sampling_s)
         estimated = time.monotonic()
-        earlier = self._safe[1] if self._safe[0]() is topology else {}
+        earlier = self._safe[1] if self._safe[0]() is linearisation else {}
         safe_s = safe_durations(study.simulator, tally, settings, None if budget_s is None else earlier, self._progress)
-        self._safe = ref(topology), safe_s
+        self._safe = ref(linearisation), safe_s
         searching_s = time.monotonic() - estimated
 
         rows, ids = Rows(study, tally, settings, traces), self.grid.branches.ids
@@ -119,10 +121,10 @@ class Screener:
         """The flows on these branches (all, by default) during and after one fault, with noise drawn from the seed."""
         _check_durations(np.array([duration_s]))
         study = self._study(state)
-        found = np.flatnonzero(study.population.lines == self._rows([fault])[0])
-        if not len(found):
+        found = study.contingencies.find(Contingency(WEAKENED, int(self._rows([fault])[0])))
+        if found is None:
             raise InputError(f"fault {fault}", "it is not screened in this state", "Name a line that is in service")
-        path = repeated(study.simulator, found, np.array([[duration_s]]), self.settings.seed)
+        path = repeated(study.simulator, np.array([found]), np.array([[duration_s]]), self.settings.seed)
         rows = np.arange(len(state.flow_mw)) if elements is None else self._rows(elements)
         return study.simulator.replay(path, 0, rows)[0]
 
@@ -141,35 +143,37 @@ class Screener:
         study = self._study(state)
         rows = np.arange(len(state.flow_mw)) if elements is None else self._rows(elements)
         rows = rows[np.isfinite(study.limit_mw[rows]) & ~np.isin(rows, list(study.elements_not_assessed))]
-        population, simulator = study.watching(rows)
-        faults = np.flatnonzero(~np.isin(population.lines, list(study.faults_not_assessed)))
+        contingencies, simulator = study.watching(rows)
+        faults = np.flatnonzero(~np.isin(contingencies.lines, list(study.faults_not_assessed)))
         return duration_curves(
-            population, simulator, self.settings, durations, samples, self.grid.branches.ids, rows, faults
+            contingencies, simulator, self.settings, durations, samples, self.grid.branches.ids, rows, faults
         )
 
-    def _prepared(self, state: State) -> tuple[Topology, Responses, bool]:
+    def _prepared(self, state: State) -> tuple[Linearisation, Responses, bool]:
         check_state(self.grid, state)
         settings = self.settings
         with blas_threads(self._threads if len(self.grid.buses.ids) > _BUSES_WORTH_BLAS_THREADS else 1):
-            topology = topology_of(self.grid, state, settings.model, settings.horizon)
-        lines, old = self.shard.lines(self.grid), self._responses.get(topology)
+            linearisation = linearisation_of(self.grid, state, settings.model, settings.horizon)
+        lines, old = self.shard.lines(self.grid), self._responses.get(linearisation)
         lines = lines[state.branch_in_service[lines]]
         held = np.array([*old.lines.tolist(), *old.not_assessed] if old else [], np.int64)
         added = np.setdiff1d(lines, held, assume_unique=True)
         if old is None or len(added) or len(held) > len(lines):
             with blas_threads(1):
-                new = build_responses(topology, added, settings.fault_noise, self._threads, self._progress)
-            self._responses[topology] = spliced(old, lines, new) if old else new
-        return topology, self._responses[topology], old is not None
+                new = build_responses(
+                    linearisation, WEAKENED, added, settings.fault_noise, self._threads, self._progress
+                )
+            self._responses[linearisation] = spliced(old, lines, new) if old else new
+        return linearisation, self._responses[linearisation], old is not None
 
     def _study(self, state: State) -> Study:
-        topology, responses, _ = self._prepared(state)
-        return Study(self.grid, state, self.settings, topology, responses, self._threads)
+        linearisation, responses, _ = self._prepared(state)
+        return Study(self.grid, state, self.settings, linearisation, responses, self._threads)
 
     def _estimate(self, study: Study, deadline: float) -> tuple[Tally, int]:
         if self.settings.method == "quadrature":
-            return integrate(study.population, study.simulator, self.settings.threshold, self._progress)
-        sampler = Sampler(study.population, study.simulator, self.settings, self.shard.count, self._progress)
+            return integrate(study.contingencies, study.simulator, self.settings.threshold, self._progress)
+        sampler = Sampler(study.contingencies, study.simulator, self.settings, self.shard.count, self._progress)
         if self.settings.method == "mc":
             return monte_carlo(sampler, deadline), sampler.spent
         tally, self._proposal = cross_entropy(sampler, self._proposal, deadline)

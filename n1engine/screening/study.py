@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from n1engine.arrays import Flags, Ints
-from n1engine.contingencies.contingency import Population
+from n1engine.contingencies.contingency import ContingencySet
 from n1engine.errors import InputError
 from n1engine.grid import require_ratings
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.linear.linearisation import Topology
+from n1engine.linear.linearisation import Linearisation
 from n1engine.linear.responses import Responses
-from n1engine.linear.simulator import Simulator
+from n1engine.linear.simulator import LinearSimulator
 from n1engine.settings import Settings
 
 _NOTHING_TO_WATCH = "no branch in its island is both monitored and within its limit"
@@ -41,7 +41,13 @@ def check_state(grid: Grid, state: State) -> None:
 
 class Study:
     def __init__(
-        self, grid: Grid, state: State, settings: Settings, topology: Topology, responses: Responses, threads: int
+        self,
+        grid: Grid,
+        state: State,
+        settings: Settings,
+        linearisation: Linearisation,
+        responses: Responses,
+        threads: int,
     ) -> None:
         """Raises InputError where no fault of the whole grid can be assessed."""
         require_ratings(grid, state)
@@ -51,12 +57,12 @@ class Study:
         faulted = grid.branches.is_contingency & state.branch_in_service
         counted = self.monitored & ~self.overloaded
 
-        self.elements_not_assessed = dict(topology.not_assessed)
-        unassessed = topology.not_assessed | responses.not_assessed
+        self.elements_not_assessed = dict(linearisation.not_assessed)
+        unassessed = linearisation.not_assessed | responses.not_assessed
         self._refuse_if_hopeless(unassessed, faulted)
         self.in_doubt = np.zeros_like(counted)  # elements that a fault which is not assessed could overload
         self.transformers_unwatched = np.zeros_like(counted)  # by line: its island has some, but none counts
-        for part in topology.parts:
+        for part in linearisation.parts:
             rows = part.island.branches
             transformers = rows[grid.branches.is_transformer[rows]]
             self.transformers_unwatched[rows] = len(transformers) and not counted[transformers].any()
@@ -79,12 +85,14 @@ class Study:
         self.share_not_assessed = float(weight[list(unassessed)].sum() / weight.sum())
         self.limit_mw = np.where(counted, state.limit_mw, np.inf)
         flow_mw = np.where(state.branch_in_service, state.flow_mw, 0.0)
-        self.simulator = Simulator(responses, flow_mw, self.limit_mw, grid.branches.is_transformer, threads)
+        self.simulator = LinearSimulator(responses, flow_mw, self.limit_mw, grid.branches.is_transformer, threads)
         lines, default = responses.lines, settings.duration_law
         own = [grid.branches.duration[line] or default for line in lines.tolist()]
         laws = {law: place for place, law in enumerate(dict.fromkeys(own))}
         which = np.array([laws[law] for law in own], np.int64)
-        self.population = Population(lines, weight[lines] / weight.sum(), tuple(laws), which, self.simulator.harmless())
+        self.contingencies = ContingencySet(
+            responses.kind, lines, weight[lines] / weight.sum(), tuple(laws), which, self.simulator.harmless()
+        )
 
     def _refuse_if_hopeless(self, reasons: dict[int, str], faulted: Flags) -> None:
         if not faulted.any():
@@ -97,12 +105,14 @@ class Study:
                 "Check the machines and reactances with n1 inspect; a series capacitor can be merged into its line",
             )
 
-    def watching(self, elements: Ints) -> tuple[Population, Simulator]:
+    def watching(self, elements: Ints) -> tuple[ContingencySet, LinearSimulator]:
         """The same faults with only these elements counting, which is quicker."""
         limit_mw, old = np.full_like(self.limit_mw, np.inf), self.simulator
         limit_mw[elements] = self.limit_mw[elements]
-        simulator = Simulator(old.responses, old.flow_mw, limit_mw, self.grid.branches.is_transformer, old.threads)
-        return replace(self.population, harmless=simulator.harmless()), simulator
+        simulator = LinearSimulator(
+            old.responses, old.flow_mw, limit_mw, self.grid.branches.is_transformer, old.threads
+        )
+        return replace(self.contingencies, harmless=simulator.harmless()), simulator
 
     def assumptions(self) -> tuple[str, ...]:
         assumed = int((self.grid.machines.assumed & self.state.machine_in_service).sum())

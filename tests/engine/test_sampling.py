@@ -8,7 +8,7 @@ from scipy import stats
 
 from n1engine import Screener, Settings, base_state, screen
 from n1engine.compiled.random import fill_normal
-from n1engine.linear.batch import Trajectories
+from n1engine.contingencies.simulator import Trajectories
 from n1engine.linear.noise import TILTS
 from tests.engine.grids import by_id, random_sketch, tightened, two_bus
 
@@ -49,7 +49,7 @@ def test_skipping_elements_changes_no_overload_time(tmp_path, seed):
     settings = Settings(model=["classical", "paper"][seed % 2], noise=[0, 0.1, 0.6][seed % 3], horizon=3)
     simulator = Screener(grid, settings)._study(tightened(base_state(grid), 1.15)).simulator
     generator, count = np.random.default_rng(seed), 4000
-    faults = np.sort(generator.integers(len(simulator.responses.lines), size=count))
+    faults = np.sort(generator.integers(len(simulator.lines), size=count))
     keys = generator.integers(2**63, size=count).astype(np.uint64)
     paths = Trajectories(faults, generator.exponential(0.6, count), generator.integers(TILTS, size=count), keys)
     harmless, skipping = simulator.harmless(), simulator.run(paths, 0.0)
@@ -113,9 +113,9 @@ def test_a_risk_that_only_noise_causes_is_reached_by_tilting_it(tmp_path):
 def test_every_line_that_might_overload_keeps_its_share(ieee118, stressed):
     screener = Screener(ieee118, Settings(floor=1e-4, **QUICK))
     report = screener.screen(stressed)
-    harmless = screener._study(stressed).population.harmless
+    harmless = screener._study(stressed).contingencies.harmless
     assert report.faults[0].level == "emergency"
-    assert (screener._proposal.plain[~harmless] >= 119).all()
+    assert (screener._proposal.nominal[~harmless] >= 119).all()
     assert 0 < harmless.sum() < 10
     quiet = [row for row in report.faults if row.probability == 0]
     assert len(quiet) > 100

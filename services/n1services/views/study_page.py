@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from n1engine import Grid, Report, Settings, State
-from n1engine.compiled.threads import Progress, no_progress
+from n1engine.progress import Progress, no_progress
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
 from n1services.views.details import Details, Role

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress as Bars
 
 from n1engine import GridOptions, InputError, Screener, Settings, base_state, load_grid, warm_up
-from n1engine.compiled.threads import Progress
+from n1engine.progress import Progress
 from n1services.cli.flags import add_flags, read_flags
 from n1services.cli.tables import print_report
 from n1services.views.study_page import study_page

@@ -8,10 +8,10 @@ import numpy as np
 from n1engine.arrays import Floats
 from n1engine.ranking.order import TOO_FEW, element_level, has_converged, level_of
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk
-from n1engine.ranking.scenarios import Scenarios
 from n1engine.risk.accuracy import convincing_samples
 from n1engine.risk.safe_duration import SafeDuration
 from n1engine.risk.tally import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER, Estimates, Tally
+from n1engine.screening.scenarios import Scenarios
 from n1engine.screening.study import Study
 from n1engine.settings import Settings
 
@@ -23,11 +23,11 @@ class Rows:
         self._study, self._tally, self._settings = study, tally, settings
         self._branches = study.grid.branches
         self._fault_bounds, bound = tally.upper_bounds()
-        sampled = ~tally.population.harmless & (tally.plain is not None)
+        sampled = ~tally.contingencies.harmless & (tally.nominal is not None)
         self._unsampled = sampled & (tally.drawn == 0)
         # With a third of the convincing number, a risk of three times the warning level would still show.
-        plain = tally.drawn if tally.plain is None else tally.plain
-        thin = sampled & (plain < convincing_samples(settings) // 3)
+        nominal = tally.drawn if tally.nominal is None else tally.nominal
+        thin = sampled & (nominal < convincing_samples(settings) // 3)
         self._too_few = thin & (tally.by_fault(FAULT).probability < settings.warning)
         bounds = np.full(tally.events, bound)
         bounds[:FAULT] = min(bound + study.share_not_assessed, 1)
@@ -57,7 +57,7 @@ class Rows:
             if row in worst:
                 pair = float(tally.cells.probability[worst[row]])
                 risk = risk | {
-                    "worst_fault": branches.ids[tally.population.lines[tally.fault[worst[row]]]],
+                    "worst_fault": branches.ids[tally.contingencies.lines[tally.fault[worst[row]]]],
                     "worst_probability": pair,
                     "worst_std_error": float(tally.cells.variance[worst[row]]) ** 0.5,
                     "scenario": self._by_event.get(FIRST_ELEMENT + row),
@@ -74,7 +74,7 @@ class Rows:
 
     def faults(self, safe_s: dict[int, SafeDuration]) -> Iterator[FaultRisk]:
         study, tally, branches = self._study, self._tally, self._branches
-        lines, rates = tally.population.lines, branches.fault_rate_per_year
+        lines, rates = tally.contingencies.lines, branches.fault_rate_per_year
         risks = self._risks(tally.by_fault(FAULT), self._fault_bounds, None if rates is None else rates[lines])
         transformer = tally.by_fault(TRANSFORMER)
         transformer_risks = zip(transformer.probability.tolist(), transformer.std_error.tolist(), strict=True)
@@ -106,9 +106,8 @@ class Rows:
         faults, firsts = np.unique(tally.fault[cells], return_index=True)
         errors = tally.cells.std_error
         for fault, own in zip(faults, np.split(cells, firsts[1:]), strict=False):
-            line, elements = tally.population.lines[fault], tally.event[own] - FIRST_ELEMENT
-            shift_mw = state.flow_mw[line] * self._study.simulator.responses.static_transfers(fault, elements)
-            static = np.abs(state.flow_mw[elements] + shift_mw) > state.limit_mw[elements]
+            line, elements = tally.contingencies.lines[fault], tally.event[own] - FIRST_ELEMENT
+            static = np.abs(self._study.simulator.settled_flows(fault, elements)) > state.limit_mw[elements]
             columns = elements, tally.cells.probability[own], errors[own], static
             for element, risk, error, over in zip(*(column.tolist() for column in columns), strict=True):
                 yield PairRisk(
@@ -117,7 +116,7 @@ class Rows:
 
     def _risks(self, estimates: Estimates, bounds: Floats, per_year: Floats | float | None) -> list[dict[str, Any]]:
         """The fields of `Risk` for each estimate."""
-        risks, exact = estimates.probability, self._tally.plain is None
+        risks, exact = estimates.probability, self._tally.nominal is None
         yearly = [None] * len(risks) if per_year is None else (risks * per_year).tolist()
         columns = risks, estimates.std_error, bounds, estimates.effective_samples
         return [

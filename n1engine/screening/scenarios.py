@@ -3,7 +3,7 @@
 import numpy as np
 
 from n1engine.arrays import Floats, Ints
-from n1engine.linear.simulator import Simulator
+from n1engine.contingencies.simulator import Simulator
 from n1engine.ranking.report import Scenario
 from n1engine.risk.accuracy import LEADING
 from n1engine.risk.tally import FAULT, FIRST_ELEMENT, Tally
@@ -21,7 +21,7 @@ class Scenarios:
         """For the global rows and the leading elements, on the fault that contributes most."""
         tally, risks = self._tally, self._tally.overall.probability
         events = [*np.flatnonzero(risks[:FAULT]), *(FIRST_ELEMENT + _leading(risks[FIRST_ELEMENT:]))]
-        contribution = tally.population.share[tally.fault] * tally.cells.probability
+        contribution = tally.contingencies.share[tally.fault] * tally.cells.probability
         return {int(event): self._of(int(np.argmax(contribution * (tally.event == event)))) for event in events}
 
     def by_fault(self) -> dict[int, Scenario]:
@@ -37,7 +37,7 @@ class Scenarios:
         durations_s, weight = tally.hits.paths.duration_s[rows], tally.weight[rows]
         if not self._simulator.is_noisy:
             # Every law falls away from its mode, symmetrically in the logarithm of the duration.
-            mode_s = tally.population.laws[tally.population.law[tally.fault[cell]]].mode_s
+            mode_s = tally.contingencies.laws[tally.contingencies.law[tally.fault[cell]]].mode_s
             return int(rows[np.argmin(np.abs(np.log((durations_s + 1e-9) / (mode_s + 1e-9))))])
         mass = np.concatenate([[0], np.cumsum(weight)])
         last = np.maximum(np.searchsorted(mass, mass[:-1] + _WINDOW * mass[-1]) - 1, np.arange(len(rows)))
@@ -53,7 +53,7 @@ class Scenarios:
         trace, overload_s = simulator.replay(hits.paths, row, np.array([element]))
         flow_mw = trace.flow_mw[0]
         return Scenario(
-            fault=self._ids[simulator.responses.lines[hits.paths.fault[row]]],
+            fault=self._ids[simulator.lines[hits.paths.fault[row]]],
             element=self._ids[element],
             duration_s=round(min(float(hits.paths.duration_s[row]), simulator.horizon_s), 4),
             overload_s=round(float(overload_s[0]), 4),

@@ -1,0 +1,79 @@
+"""The contract that simulators keep. Sampling and ranking know no more of the physics than this.
+
+A `fault` is a row of the simulator's `lines`, and an `element` a row of the grid's branches.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from n1engine.arrays import Flags, Floats, Ints, Keys
+from n1engine.progress import Progress, no_progress
+
+ROUNDING_S = 1e-7
+"""An overload that lasts exactly as long as the fault must compare equal to that duration."""
+
+
+class Trajectories(NamedTuple):
+    """What determines each trajectory. Those of one fault stand together."""
+
+    fault: Ints
+    duration_s: Floats
+    tilt: Ints
+    key: Keys
+
+
+@dataclass(frozen=True, eq=False)
+class Overloads:
+    """Overload times by trajectory, and a list of the single elements' that reached the threshold."""
+
+    total_s: Floats
+    transformer_s: Floats
+    worst_element: Ints  # −1 where there is no overload
+    hit_trajectory: Ints
+    hit_element: Ints
+    hit_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Flows over time, one row for each element. The jumps at fault and clearing appear as repeated times."""
+
+    time_s: Floats
+    flow_mw: Floats
+
+
+def select(paths: Trajectories, rows: slice | Ints) -> Trajectories:
+    return Trajectories(paths.fault[rows], paths.duration_s[rows], paths.tilt[rows], paths.key[rows])
+
+
+def noiseless_trajectories(faults: Ints, durations_s: Floats) -> Trajectories:
+    """Trajectories for a model without noise."""
+    return Trajectories(faults, durations_s, np.zeros(len(faults), np.int64), np.zeros(len(faults), np.uint64))
+
+
+class Simulator(Protocol):
+    """Simulates the faults of one operating state. Equal trajectories give equal results, on any number of threads."""
+
+    lines: Ints  # the branch row of each fault
+    flow_mw: Floats  # by element, before any fault
+    horizon_s: float
+    step_s: float  # the finest detail in time that it resolves
+    is_noisy: bool
+    unfitted_tilts: Floats  # the chance of each way to tilt the noise, before any fitting; tilt 0 changes nothing
+
+    def run(self, paths: Trajectories, threshold_s: float, progress: Progress = no_progress) -> Overloads:
+        """Overload times. Those of single elements are listed from `threshold_s` up."""
+
+    def likelihoods(self, paths: Trajectories) -> Floats:
+        """For each trajectory and tilt, how much likelier its noise is under that tilt than under none."""
+
+    def harmless(self) -> Flags:
+        """The faults that provably overload nothing, whatever their duration and noise."""
+
+    def replay(self, paths: Trajectories, which: int, elements: Ints) -> tuple[Trace, Floats]:
+        """The flows of one trajectory on these elements, and their overload times. A runaway ends the trace early."""
+
+    def settled_flows(self, fault: int, elements: Ints) -> Floats:
+        """These elements' flows once the grid has settled with the fault still on."""
