@@ -16,7 +16,7 @@ from n1services.feeds.c37118.decoder import FrameDecoder
 from n1services.feeds.c37118.frames import DATA, Splitter, frames
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE
 from n1services.runtime.service import Record
-from tests.feeds.support import Everything
+from tests.services.feeds.support import Everything
 
 PRINTED = 0.00051  # tshark prints three decimals
 _NUMBER = r"(-?\d+(?:\.\d*)?(?:e[+-]?\d+)?)"

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.feeds.support import Fed, ieee118_context, simulation
+from tests.services.feeds.support import Fed, ieee118_context, simulation
 from tests.support.machines import START
 
 LOADED, TARGET = 0.3, 0.02  # shares of rating

@@ -26,7 +26,7 @@ from n1services.publisher.service import Publisher
 from n1services.runtime.refusal import Refusal
 from n1services.simulator.feed import snapshot
 from n1services.worker.service import Worker
-from tests.grid.cases import as_script
+from tests.engine.readers.cases import as_script
 from tests.support.machines import START, Driver, context_for
 
 TIES, LOAD, RATE, REPEATS, LONG_S = (12, 49, 80), 1.1, 30, 5, 4.0

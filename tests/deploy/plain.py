@@ -17,9 +17,9 @@ from n1engine.compiled.store import folder as kernel_folder
 from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.clients import open_admin, open_producer
 from n1services.runtime.service import utc
-from tests.alarms.receivers import DEPLOY, get_json
 from tests.support.deployment import PATIENCE_S, Endpoint, until
 from tests.support.ports import free_port
+from tests.support.receivers import DEPLOY, get_json
 
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 KERNELS = "/var/cache/n1stream"

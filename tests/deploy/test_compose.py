@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 from n1services.assembly import PACKAGES
-from tests.alarms.receivers import get_json
 from tests.deploy.plain import DEPLOY, START_S, Image, output_of, program
 from tests.support.deployment import until
+from tests.support.receivers import get_json
 
 PASSWORDS = {"DASHBOARD_PASSWORD": "twelve characters", "GRAFANA_PASSWORD": "another one"}
 

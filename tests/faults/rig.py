@@ -9,11 +9,11 @@ import random
 import time
 from dataclasses import dataclass, field
 
-from tests.alarms.receivers import Webhook
 from tests.faults.feed import GRIDS, Feed, reconnecting, write_marked_case
 from tests.faults.ledger import Events, Ledger
 from tests.faults.undisturbed import undisturbed
 from tests.support.deployment import Deployment, merged, until
+from tests.support.receivers import Webhook
 
 SERVICES = ("ingest", "worker", "publisher", "sinks", "dashboard")
 PATIENCE_S = 90

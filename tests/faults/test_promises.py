@@ -13,9 +13,9 @@ from n1services.runtime import session
 from n1services.runtime.checkpoints import checkpoint_plan, last_checkpoint
 from n1services.runtime.reader import Reader
 from n1services.runtime.writer import Writer
-from tests.alarms.receivers import Webhook, event
 from tests.faults.catalogue import EAGERLY_COMPACTED, configure, gaps
 from tests.support.deployment import until
+from tests.support.receivers import Webhook, event
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
 
 pytestmark = pytest.mark.usefixtures("real_broker")

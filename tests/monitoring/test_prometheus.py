@@ -8,8 +8,8 @@ import subprocess
 import time
 from urllib.parse import urlencode
 
-from tests.alarms.receivers import DEPLOY, Alertmanager, Daemon, get_json, program
 from tests.support.deployment import until
+from tests.support.receivers import DEPLOY, Alertmanager, Daemon, get_json, program
 from tests.support.small_grid import RISKY, SAFE, snapshot
 
 DOCS = DEPLOY.parent / "docs"

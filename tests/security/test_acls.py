@@ -13,9 +13,9 @@ from n1services.kafka.follow import following
 from n1services.kafka.topics import TopicPlan, ensure_topics
 from n1services.runtime.checkpoints import checkpoint_plan
 from n1services.runtime.service import utc
-from tests.alarms.receivers import Webhook
 from tests.security.acls import Acl, documented, set_acls, used
 from tests.support.deployment import until
+from tests.support.receivers import Webhook
 from tests.support.small_grid import OVERLOADED, TIGHT, snapshot
 
 SERVICES = ("ingest", "worker", "publisher", "sinks", "dashboard")

@@ -4,9 +4,9 @@ import asyncio
 import base64
 
 from n1schemas.topics import TOPICS
-from tests.alarms.receivers import Webhook
 from tests.security.secured import password
 from tests.support.deployment import until
+from tests.support.receivers import Webhook
 from tests.support.small_grid import OVERLOADED, snapshot
 
 SECRETS = {"TOKEN": "token-hush-hush", "SIGNING": "signing-key-hush-hush", "VIEWER": "viewer-hush-hush"}

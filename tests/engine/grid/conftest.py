@@ -1,0 +1,1 @@
+from tests.engine.readers.conftest import save, square  # noqa: F401

@@ -1,0 +1,64 @@
+import json
+
+import pytest
+
+from n1engine import screen
+from n1services.cli import main
+from tests.engine.readers.cases import SQUARE, changed
+
+
+@pytest.fixture
+def inspect(capsys):
+    def run(*words):
+        assert main(["inspect", *map(str, words)]) == 0
+        printed = capsys.readouterr().out
+        return json.loads(printed) if "--json" in words else printed
+
+    return run
+
+
+def test_json(inspect, square):
+    found = inspect(square, "--json")
+    counts = found["counts"]
+    assert (counts["buses"], counts["monitored"], counts["unmonitored"], counts["machines_assumed"]) == (4, 3, 2, 2)
+    assert (found["flows"], found["generation_mw"], found["load_mw"]) == ("dc", 150, 150)
+    assert found["branches"][4]["limit_mw"] is None
+    assert found["islands"] == [{"first_bus": "1", "buses": 4, "branches": 5, "machines": 2, "not_assessed": None}]
+
+
+def test_text_says_what_was_assumed_and_keeps_names_as_text(inspect, square, save):
+    text = inspect(square, "--branches", "--names", save("n.csv", "branch,name\n1-3-1,\x1b[2J{x} [red]\n"))
+    for part in ("60 Hz", "typical values", "flows are DC", "never reported as safe: 2-3-1, 3-7-1", "?[2J{x} [red]"):
+        assert part in text
+
+
+def test_a_grid_without_ratings_is_inspected(inspect, save):
+    assert "--ratings" in inspect(save("a.m", SQUARE + "mpc.branch(:, RATE_A) = 0;"))
+
+
+def test_a_machine_run_far_above_its_rating(inspect, square, save):
+    assert "rated for" not in inspect(square)
+    machines = save("m.csv", "bus,mva,h_s,d_pu,xd_pu\n1,40,4,4,0.3\n")
+    assert "check those ratings: 1." in inspect(square, "--machines", machines)
+
+
+def test_an_island_without_a_machine(inspect, save):
+    found = inspect(save("a.m", SQUARE + "mpc.branch([3 4], BR_STATUS) = 0;"), "--json")
+    assert [island["machines"] for island in found["islands"]] == [2, 0]
+    assert "no synchronous machine" in found["islands"][1]["not_assessed"]
+    assert "Bus 3" in found["warnings"][-1]
+
+
+@pytest.mark.parametrize(("reactance", "indefinite"), [(-0.05, False), (-1.0, True)])
+def test_indefinite_grids_are_those_that_the_engine_refuses(inspect, save, reactance, indefinite):
+    text = changed(SQUARE, "1 3 0 0.1", f"1 3 0 {reactance}") + "mpc.branch([1 2], BR_STATUS) = 0;"
+    path = save("a.m", text)
+    assert bool(inspect(path, "--json")["islands"][0]["not_assessed"]) == indefinite
+    if indefinite:
+        with pytest.raises(ValueError, match="indefinite"):
+            screen(path)
+
+
+def test_bad_input_exits_with_2(capsys):
+    assert main(["inspect", "nowhere.raw"]) == 2
+    assert "nowhere.raw: there is no such file" in capsys.readouterr().err

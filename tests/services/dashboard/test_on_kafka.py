@@ -1,0 +1,90 @@
+"""The dashboard among the other services, on the session's broker."""
+
+import json
+import os
+import signal
+
+import pytest
+
+from n1services.dashboard import analyst_link, service
+from tests.support.browser import shows
+from tests.support.deployment import until
+from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT, snapshot
+
+PIPELINE = "ingest", "worker", "publisher"
+DETAILS = f"/page/branch?grid=square&role=element&branch={TIGHT}"
+
+
+async def answers(endpoint, path, condition):
+    async def holds():
+        body = json.loads((await endpoint.get(path))[1])
+        return condition(body) and body
+
+    return await until(holds, path)
+
+
+async def test_alerts_come_and_go_on_the_page_while_the_analyst_is_frozen(deploy, visit, monkeypatch):
+    if not hasattr(os, "getpriority"):
+        pytest.skip("needs POSIX priorities and signals")
+    analysts, start = [], analyst_link.AnalystLink._start
+
+    async def frozen(link):
+        analysts.append(await start(link))
+        analysts[-1].send_signal(signal.SIGSTOP)
+        return analysts[-1]
+
+    monkeypatch.setattr(analyst_link.AnalystLink, "_start", frozen)
+    deployment = deploy()
+    host = await deployment.host(*PIPELINE, "dashboard")
+    await deployment.send(snapshot(SAFE))
+    await answers(host, "/api/grids/square", lambda body: body["status"] == "live")
+    assert analysts == []
+
+    page = await visit(f"{host.url}/#role=element&branch={TIGHT}")
+    await shows(page, "#trace", "Computing")
+    await until(lambda: analysts)
+    assert os.getpriority(os.PRIO_PROCESS, analysts[0].pid) == 19
+    await deployment.send(snapshot(RISKY))
+    await shows(page, "#alerts", f"At risk: {TIGHT}")
+    await deployment.send(snapshot(SAFE))
+    await shows(page, "#alerts", "No active alerts")
+    assert "Computing" in await page.inner_text("#trace")
+
+
+async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_its_analyst(deploy, monkeypatch):
+    deployment = deploy(
+        {"dashboard": {"niceness": 0, "detail_refresh_s": 0}, "alerts": {"heartbeat_s": 1, "on_delay_s": 0}}
+    )
+    await deployment.host(*PIPELINE)
+    alerts = await deployment.watch("alerts")
+    await deployment.send(snapshot(RISKY))
+    await alerts.first(kind="element", subject=TIGHT)
+    for _ in range(service._TAIL + 2):
+        await deployment.send(b'{"alert_id": "", "status": "cleared"}', "alerts")
+    standing = alerts.standing().keys()
+
+    links, start = [], analyst_link.AnalystLink._start
+
+    async def dying_once(link):
+        links.append(await start(link))
+        if len(links) == 1:
+            links[0].kill()
+        return links[-1]
+
+    monkeypatch.setattr(analyst_link.AnalystLink, "_start", dying_once)
+    monkeypatch.setattr("n1services.dashboard.desk._RETRY_S", 0.2)
+    late = await deployment.host("dashboard")
+    body = await answers(late, "/api/grids/square", lambda body: standing <= {a["alert_id"] for a in body["alerts"]})
+    assert (body["status"], body["ranking"]["elements"][0]["id"]) == ("live", TIGHT)
+    await answers(late, DETAILS, lambda body: "tried again" in (body["details"] or {}).get("reason", ""))
+    assert (await answers(late, DETAILS, lambda body: "curves" in body["details"]))["details"]["scenario"]
+    await deployment.send(snapshot(OVERLOADED))
+    await answers(late, DETAILS, lambda body: "overloaded already" in body["details"].get("reason", ""))
+
+
+async def test_the_command_serves_the_page_and_stops_cleanly(deploy):
+    env = {"N1_DASHBOARD__PASSWORD_ENV": "WALL_PASSWORD", "WALL_PASSWORD": "a password of some length"}
+    process = await deploy().spawn("dashboard", env=env).ready()
+    assert [await process.status(path) for path in ("/", "/api/grids", "/metrics", "/healthz")] == [401, 401, 200, 200]
+    assert await process.stop() == 0
+    assert "some length" not in process.log.read_text()

@@ -1,0 +1,1 @@
+from tests.services.dashboard.conftest import visit  # noqa: F401

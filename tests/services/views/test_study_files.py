@@ -1,0 +1,99 @@
+"""`n1 screen --html` and `--csv`."""
+
+import csv
+import io
+import json
+from dataclasses import replace
+
+import pytest
+
+import n1engine
+from n1services.cli import main
+from n1services.views.study_tables import study_tables
+from tests.services.dashboard.wall import HOSTILE, TRANSFORMER, UNRATED, write_grid
+from tests.support.browser import plotted, shows
+
+
+@pytest.fixture
+def screen(tmp_path, capsys):
+    """Runs the command on the small grid under stress, and returns its report."""
+    files = write_grid(tmp_path)
+    case = tmp_path / "tight.m"
+    case.write_text(case.read_text().replace("3 1 150", "3 1 415").replace("1 100 0 100", "1 365 0 100"))
+
+    def run(*flags):
+        assert main(["screen", files["source"], "--names", files["names"], "--json", *map(str, flags)]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def rows_of(text, **dialect):
+    return list(csv.DictReader(io.StringIO(text.removeprefix("\ufeff"), newline=""), **dialect))
+
+
+async def test_the_html_file_holds_the_same_views(screen, visit, tmp_path):
+    report = screen("--html", tmp_path / "new" / "study.html", "--top", 1)
+    page = await visit((tmp_path / "new" / "study.html").as_uri(), offline=True)
+    await shows(page, "#vitals", "Study, not live")
+    assert await page.is_hidden("#banner")
+    shown = await page.locator("#faults tbody .name .branch > bdi").all_text_contents()
+    assert shown == [row["id"] for row in report["faults"] if row["probability"]]
+    assert await page.locator("#heatmap .heat").count() > 0
+    await shows(page, "#network .wire.emergency")
+    await page.click(f"#elements tr[data-branch='{TRANSFORMER}'] .name")
+    assert (await plotted(page, "risk-curve")).keys() == {"with noise", "without"}
+    assert max((await plotted(page, "trace"))["flow, MW"][1]) > 95
+    assert HOSTILE in await page.text_content("#details h2")
+    assert await page.evaluate("[window.ran, document.images.length]") == [None, 0]
+    await page.click(f"#faults tr[data-branch='{shown[-1]}'] .name")
+    await shows(page, "#trace", "raise --top")
+
+
+def test_the_tables_hold_the_report(screen, tmp_path):
+    report = screen("--csv", tmp_path / "tables")
+    tables = {path.stem: rows_of(path.read_text(encoding="utf-8")) for path in (tmp_path / "tables").iterdir()}
+    assert tables.keys() == {"faults", "elements", "pairs", "global", "notes"}
+    for name in ("faults", "elements", "pairs", "global"):
+        risks = [float(row["probability"]) for row in tables[name] if row["probability"]]
+        assert risks == [row["probability"] for row in report[name]]
+    assert [row["id"] for row in tables["faults"]] == [f"'{row['id']}" for row in report["faults"]]
+    last = tables["elements"][-1]
+    assert (last["id"], last["name"], last["level"], last["probability"]) == (f"'{UNRATED}", HOSTILE, "unmonitored", "")
+    assert [row["text"] for row in tables["notes"]] == report["warnings"] + report["assumptions"]
+
+
+def test_a_transformer_risk_that_was_not_assessed_is_blank_and_not_zero(screen, tmp_path):
+    case = tmp_path / "tight.m"
+    case.write_text(case.read_text().replace("1 4 0 0.10 0 95", "1 4 0 0.10 0 0"))
+    screen("--csv", tmp_path / "tables", "--html", tmp_path / "study.html")
+    rows = rows_of((tmp_path / "tables" / "faults.csv").read_text(encoding="utf-8"))
+    assert {(row["transformer_probability"], row["transformer_std_error"]) for row in rows} == {("", "")}
+
+
+def test_no_name_can_be_taken_for_a_formula_a_date_or_a_number(tmp_path):
+    grid = n1engine.load_grid(write_grid(tmp_path)["source"])
+    report = n1engine.screen(grid)
+    risky = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", "\r=1", " =1", "＝1", "4-5-1", "007", "1e5", "'quoted"]
+    plain = ["Nord–Süd", 'a "b", c', "380 kV tie"]
+    names = [*risky, *plain, "a;=1+1", 'a;"=1', "a\n=1"]
+    faults = tuple(replace(report.faults[0], name=name) for name in names)
+    text = study_tables(grid, replace(report, faults=faults))["faults.csv"]
+    cells = [row["name"] for row in rows_of(text)]
+    assert all(cell.startswith("'") for cell in cells[: len(risky)])
+    assert cells[len(risky) :][: len(plain)] == plain
+    for delimiter in ",;\t":
+        split = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter)
+        assert [cell for row in split for cell in row if cell.startswith(("=", "+", "@"))] == []
+
+
+@pytest.mark.parametrize(
+    ("flag", "name", "cause"),
+    [("--html", "tight.m", "ends in .html"), ("--csv", "names.csv", "a folder"), ("--csv", "tight.m/x", "be written")],
+)
+def test_a_bad_destination_is_named_and_nothing_is_overwritten(tmp_path, capsys, flag, name, cause):
+    source = write_grid(tmp_path)["source"]
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert main(["screen", source, flag, str(tmp_path / name)]) == 2
+    assert cause in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
