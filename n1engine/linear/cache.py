@@ -1,44 +1,132 @@
-"""Topologies seen lately, so that only a new one is decomposed."""
+"""Topologies seen lately, so that only a new one is prepared."""
 
 from threading import Lock
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from n1engine.arrays import Floats, Ints
+from n1engine.compiled.jit import kernel
+from n1engine.compiled.threads import blas_threads
+from n1engine.contingencies.contingency import WEAKENED
+from n1engine.contingencies.shard import Shard
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.linear.linearisation import Linearisation, linearise
-from n1engine.linear.swing import susceptances
+from n1engine.linear.responses import Responses, build_responses
+from n1engine.progress import Progress, no_progress
+from n1engine.settings import Settings
 
 SUSCEPTANCE_TOLERANCE = 0.02
 """A topology is reused while no branch's β has drifted further: 1 % in the voltage at both of its ends."""
 
-_MOST_BYTES = 1 << 30
-_FEWEST, _MOST = 2, 32
+MOST_BYTES, MOST_TOPOLOGIES = 1 << 30, 32
+"""What one cache keeps. The topology in use is kept whatever its size."""
+
+_BUSES_WORTH_BLAS_THREADS = 1000
+
+_Key = tuple[str, float, bytes, bytes]  # model, horizon, and which branches and machines are in service
 
 
-class _Recent:
+class _Entry(NamedTuple):
+    key: _Key
+    linearisation: Linearisation
+    responses: Responses
+    size_bytes: int
+
+
+class _SharedModes:
+    """A Grid object's linearisations: those that some cache still holds, and the last one built."""
+
     def __init__(self) -> None:
         self.lock = Lock()
-        self.entries: list[tuple[object, Linearisation]] = []  # most recent first
+        self.held: WeakKeyDictionary[Linearisation, _Key] = WeakKeyDictionary()
+        self.last: Linearisation | None = None
 
 
-_by_grid: WeakKeyDictionary[Grid, _Recent] = WeakKeyDictionary()
+_by_grid: WeakKeyDictionary[Grid, _SharedModes] = WeakKeyDictionary()
 
 
-def linearisation_of(grid: Grid, state: State, model: str, horizon_s: float) -> Linearisation:
-    """The topology of this state, shared among all who screen the same Grid object."""
-    recent = _by_grid.setdefault(grid, _Recent())
-    key = model, horizon_s, state.branch_in_service.tobytes(), state.machine_in_service.tobytes()
-    susceptance = susceptances(grid, state)
-    with recent.lock:
-        for place, (known, linearisation) in enumerate(recent.entries):
-            if known == key and np.allclose(susceptance, linearisation.susceptance, rtol=SUSCEPTANCE_TOLERANCE, atol=0):
-                recent.entries.insert(0, recent.entries.pop(place))
-                return linearisation
-        linearisation = linearise(grid, state, model, horizon_s)
-        # Modes, and three fault × element tables if all shards are screened here.
-        size = 6 * linearisation.shapes.nbytes + 12 * len(susceptance) ** 2
-        recent.entries.insert(0, (key, linearisation))
-        del recent.entries[min(max(_MOST_BYTES // max(size, 1), _FEWEST), _MOST) :]
-        return linearisation
+class ResponseCache:
+    """One shard's responses for its recent topologies. No other user of the grid can evict them."""
+
+    def __init__(
+        self, grid: Grid, settings: Settings, shard: Shard, threads: int, progress: Progress = no_progress
+    ) -> None:
+        self._grid, self._settings, self._threads, self._progress = grid, settings, threads, progress
+        self._lines = shard.lines(grid)
+        self._reactance = grid.branches.reactance_pu * grid.branches.tap
+        self._shared = _by_grid.setdefault(grid, _SharedModes())
+        self._entries: tuple[_Entry, ...] = ()  # most recent first
+
+    def holds(self, state: State) -> bool:
+        """Whether this state's topology is prepared. If not, let go of earlier responses, so that they can be freed."""
+        return self._find(self._key(state), state) is not None
+
+    def responses_of(self, state: State, keep: bool = True) -> tuple[Linearisation, Responses, bool]:
+        """This state's topology prepared, and whether it was already: then these are the very same objects.
+
+        Without `keep`, nothing is added, evicted or reordered.
+        """
+        key = self._key(state)
+        entry = found = self._find(key, state)
+        if entry is None:
+            if keep and self._entries:
+                # Room is made first, for a topology as large as the last.
+                self._trim(MOST_BYTES - self._entries[0].size_bytes)
+            entry = self._build(key, state, keep)
+        if keep and not (self._entries and self._entries[0] is entry):
+            self._entries = (entry, *(other for other in self._entries if other is not entry))
+            self._trim(max(MOST_BYTES, entry.size_bytes))
+        return entry.linearisation, entry.responses, found is not None
+
+    def _key(self, state: State) -> _Key:
+        settings = self._settings
+        return settings.model, settings.horizon, state.branch_in_service.tobytes(), state.machine_in_service.tobytes()
+
+    def _find(self, key: _Key, state: State) -> _Entry | None:
+        for entry in self._entries:
+            if entry.key == key and self._fits(entry.linearisation, state):
+                return entry
+        return None
+
+    def _fits(self, linearisation: Linearisation, state: State) -> bool:
+        ends = self._grid.branches.from_bus, self._grid.branches.to_bus
+        return _within_tolerance(linearisation.susceptance, self._reactance, state.voltage_pu, *ends)
+
+    def _trim(self, most_bytes: int) -> None:
+        fitting = np.cumsum([entry.size_bytes for entry in self._entries]) <= most_bytes
+        self._entries = self._entries[: min(int(fitting.sum()), MOST_TOPOLOGIES)]
+
+    def _build(self, key: _Key, state: State, keep: bool) -> _Entry:
+        linearisation = self._linearisation(key, state, keep)
+        lines, noise = self._lines[state.branch_in_service[self._lines]], self._settings.fault_noise
+        with blas_threads(1):
+            responses = build_responses(linearisation, WEAKENED, lines, noise, self._threads, self._progress)
+        return _Entry(key, linearisation, responses, responses.size_bytes)
+
+    def _linearisation(self, key: _Key, state: State, keep: bool) -> Linearisation:
+        shared, settings = self._shared, self._settings
+        with shared.lock:
+            for known in (known for known, its_key in shared.held.items() if its_key == key):
+                if self._fits(known, state):
+                    return known
+            if keep:
+                shared.last = None
+            with blas_threads(self._threads if len(self._grid.buses.ids) > _BUSES_WORTH_BLAS_THREADS else 1):
+                linearisation = linearise(self._grid, state, settings.model, settings.horizon)
+            if keep:
+                shared.held[linearisation], shared.last = key, linearisation
+            return linearisation
+
+
+@kernel
+def _within_tolerance(susceptance: Floats, reactance: Floats, voltage: Floats, from_bus: Ints, to_bus: Ints) -> bool:
+    """Whether these voltages leave every branch in service close to the susceptance that it had."""
+    for branch in range(len(susceptance)):
+        before = susceptance[branch] * reactance[branch]
+        drift = voltage[from_bus[branch]] * voltage[to_bus[branch]] - before
+        if before and not abs(drift) <= SUSCEPTANCE_TOLERANCE * before:
+            return False
+    return True

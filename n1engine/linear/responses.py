@@ -10,11 +10,12 @@ g_ℓ is the impulse response of the flow on ℓ, and the direct term applies on
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from n1engine.arrays import Complexes, Floats, Ints, Singles
+from n1engine.arrays import Complexes, Flags, Floats, Ints, Singles
+from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES
 from n1engine.compiled.threads import in_parallel, spans
 from n1engine.contingencies.contingency import FaultKind
@@ -60,14 +61,31 @@ class Responses:
     tables: Tables
     poles: Complexes
     fallbacks: int  # contingencies that had no sound eigendecomposition and were integrated instead
+    moves_no_machine: Flags  # by fault; such a fault has no swing, whatever its noise
+    settling: Singles  # (real, imaginary) × modes: −1/λ, where a lasting input leaves each mode
+    settled_gain: Floats  # by fault: the transfer w once the faulted grid has settled
 
-    def static_transfers(self, fault: int, elements: Ints) -> Floats:
-        """The change in these elements' flows, per pre-fault flow of the line, once the faulted grid has settled."""
-        tables = self.tables
-        settle = -(tables.inputs[fault, 0] + 1j * tables.inputs[fault, 1]) / self.poles
-        shapes = tables.shapes[np.append(elements, self.lines[fault])]
-        slow = (shapes * np.array([settle.real, -settle.imag], np.float32)).sum(axis=(1, 2))
-        return np.asarray((slow[:-1] + tables.direct[fault, elements]) / (1 / tables.gain[fault] - slow[-1]))
+    @property
+    def size_bytes(self) -> int:
+        return sum(table.nbytes for table in self.tables if isinstance(table, np.ndarray))
+
+    def static_transfers(self, faults: Ints, elements: Ints) -> Floats:
+        """For each pair, the change in the element's flow per pre-fault flow of the line, once the grid has settled."""
+        tables, swung = self.tables, np.empty(len(faults))
+        _settle(tables.shapes, tables.inputs, self.settling, faults, elements, swung)
+        return np.asarray((swung + tables.direct[faults, elements]) * self.settled_gain[faults])
+
+
+@kernel
+def _settle(shapes: Singles, inputs: Singles, settling: Singles, faults: Ints, elements: Ints, out: Floats) -> None:
+    """The integral of each pair's g over all time."""
+    for pair in range(len(out)):
+        shape, drive, total = shapes[elements[pair]], inputs[faults[pair]], np.float32(0)
+        for k in range(shape.shape[1]):
+            real = drive[0, k] * settling[0, k] - drive[1, k] * settling[1, k]
+            imaginary = drive[0, k] * settling[1, k] + drive[1, k] * settling[0, k]
+            total += shape[0, k] * real - shape[1, k] * imaginary
+        out[pair] = total
 
 
 def build_responses(
@@ -114,26 +132,11 @@ def build_responses(
     for block, failed in enumerate(in_parallel(fill, range(len(blocks)), threads)):
         fallbacks += failed
         progress("Decomposing contingencies", firsts[block + 1], count)
-    return Responses(kind, lines, not_assessed, tables, linearisation.poles, fallbacks)
-
-
-def spliced(old: Responses, lines: Ints, new: Responses) -> Responses:
-    """The faults of `old` that are on these lines, and then those of `new`."""
-    first, second, stays = old.tables, new.tables, np.isin(old.lines, lines)
-    kept = np.flatnonzero(stays)
-    columns: dict[str, Any] = {}
-    for name in ("inputs", "direct", "peak", "swing", "gain", "noise_gain", "substeps"):
-        ours, theirs = getattr(first, name), getattr(second, name)
-        columns[name] = column = np.empty((len(kept) + len(theirs), *ours.shape[1:]), ours.dtype)
-        ours.take(kept, axis=0, out=column[: len(kept)], mode="clip")  # the default mode would copy twice
-        column[len(kept) :] = theirs
-    columns["start"] = _stretches(columns["substeps"], first.steps)[:-1] + LANES
-    used = np.repeat(stays, np.diff(_stretches(first.substeps, first.steps)))
-    for name in ("step_response", "impulse_response"):
-        columns[name] = np.concatenate([getattr(first, name)[used], getattr(second, name)])
-    not_assessed = {line: why for line, why in old.not_assessed.items() if line in lines} | new.not_assessed
-    tables, fallbacks = first._replace(**columns), old.fallbacks + new.fallbacks
-    return Responses(old.kind, np.concatenate([old.lines[kept], new.lines]), not_assessed, tables, old.poles, fallbacks)
+    poles, own_flow = linearisation.poles, np.empty(count)
+    settling = np.array([(-1 / poles).real, (-1 / poles).imag], np.float32)
+    _settle(tables.shapes, tables.inputs, settling, np.arange(count), lines, own_flow)
+    still, settled_gain = np.asarray(~tables.inputs.any(axis=(1, 2))), 1 / (1 / tables.gain - own_flow)
+    return Responses(kind, lines, not_assessed, tables, poles, fallbacks, still, settling, settled_gain)
 
 
 def _stretches(substeps: Ints, steps: int) -> Ints:

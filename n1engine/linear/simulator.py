@@ -78,7 +78,7 @@ class LinearSimulator:
         tables, loading = self.tables, self._loading
         harmless = loading.line_mw == 0
         # White noise is unbounded, so with it only a line that moves no machine has a bounded effect.
-        bounded = ~tables.inputs.any(axis=(1, 2)) if self.is_noisy else np.ones_like(harmless)
+        bounded = self.responses.moves_no_machine if self.is_noisy else np.ones_like(harmless)
         for fault in np.flatnonzero(bounded & ~harmless).tolist():
             work = self._drive(fault, self.horizon_s, 0, np.uint64(0))
             summary = work.summaries[0]
@@ -115,7 +115,8 @@ class LinearSimulator:
         return Trace(time * tables.step_s, self.flow_mw[elements, None] + line_mw * change), over * tables.step_s
 
     def settled_flows(self, fault: int, elements: Ints) -> Floats:
-        shift_mw = float(self._loading.line_mw[fault]) * self.responses.static_transfers(fault, elements)
+        transfers = self.responses.static_transfers(np.full(len(elements), fault), elements)
+        shift_mw = float(self._loading.line_mw[fault]) * transfers
         return self.flow_mw[elements] + shift_mw
 
     def _drive(self, fault: int, duration_s: float, tilt: int, key: np.uint64) -> Scratch:

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import ref
 
 import numpy as np
 
 from n1engine.arrays import Floats, Ints
-from n1engine.compiled.threads import available_cores, blas_threads
+from n1engine.compiled.threads import available_cores
 from n1engine.contingencies.contingency import WEAKENED, Contingency
 from n1engine.contingencies.shard import Shard
 from n1engine.contingencies.simulator import Trace
@@ -18,10 +18,10 @@ from n1engine.errors import InputError
 from n1engine.grid import base_state
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.linear.cache import linearisation_of
+from n1engine.linear.cache import ResponseCache
 from n1engine.linear.faulted_loop import tabulate_loop
 from n1engine.linear.linearisation import Linearisation
-from n1engine.linear.responses import Responses, build_responses, spliced
+from n1engine.linear.responses import Responses
 from n1engine.progress import Progress, no_progress
 from n1engine.ranking.order import finished
 from n1engine.ranking.report import Accuracy, Report, Seconds
@@ -37,8 +37,6 @@ from n1engine.risk.tally import Tally
 from n1engine.screening.rows import Rows
 from n1engine.screening.study import Study, check_state
 from n1engine.settings import Settings
-
-_BUSES_WORTH_BLAS_THREADS = 1000
 
 
 class Screener:
@@ -58,7 +56,7 @@ class Screener:
         """`progress(stage, done, total)` is called during long work."""
         self.grid, self.settings, self.shard = grid, settings or Settings(), shard or Shard()
         self._progress, self._threads = progress, self.settings.threads or available_cores()
-        self._responses: WeakKeyDictionary[Linearisation, Responses] = WeakKeyDictionary()
+        self._cache = ResponseCache(grid, self.settings, self.shard, self._threads, progress)
         self._proposal: Proposal | None = None
         self._finishing_s = 0.0
         self._safe: tuple[Callable[[], Linearisation | None], dict[int, SafeDuration]] = lambda: None, {}
@@ -151,20 +149,7 @@ class Screener:
 
     def _prepared(self, state: State) -> tuple[Linearisation, Responses, bool]:
         check_state(self.grid, state)
-        settings = self.settings
-        with blas_threads(self._threads if len(self.grid.buses.ids) > _BUSES_WORTH_BLAS_THREADS else 1):
-            linearisation = linearisation_of(self.grid, state, settings.model, settings.horizon)
-        lines, old = self.shard.lines(self.grid), self._responses.get(linearisation)
-        lines = lines[state.branch_in_service[lines]]
-        held = np.array([*old.lines.tolist(), *old.not_assessed] if old else [], np.int64)
-        added = np.setdiff1d(lines, held, assume_unique=True)
-        if old is None or len(added) or len(held) > len(lines):
-            with blas_threads(1):
-                new = build_responses(
-                    linearisation, WEAKENED, added, settings.fault_noise, self._threads, self._progress
-                )
-            self._responses[linearisation] = spliced(old, lines, new) if old else new
-        return linearisation, self._responses[linearisation], old is not None
+        return self._cache.responses_of(state)
 
     def _study(self, state: State) -> Study:
         linearisation, responses, _ = self._prepared(state)

@@ -2,12 +2,15 @@
 
 from collections import Counter
 from dataclasses import replace
+from weakref import ref
 
+import numpy as np
 import pytest
 
 from n1engine import FlowSolver, Screener, Settings, Shard, base_state
-from n1engine.linear import faulted_loop, linearisation
-from tests.engine.grids import by_id
+from n1engine.linear import cache, faulted_loop, linearisation
+from tests.engine.grids import MESH, by_id
+from tests.engine.oracle import Oracle
 
 SETTINGS = Settings(noise=0, method="quadrature", threshold=0.5, horizon=3, safe_durations="none")
 
@@ -64,3 +67,58 @@ def test_shards_share_the_base_modes_and_divide_the_contingencies(mesh, calls):
     for index, decomposed in enumerate([4, 7]):
         Screener(mesh, SETTINGS, Shard(index, 2)).prepare(base_state(mesh))
         assert calls == {"find_modes": 1, "faulted_modes": decomposed}
+
+
+def new_cache(grid):
+    return cache.ResponseCache(grid, SETTINGS, Shard(), threads=1)
+
+
+def test_other_users_of_the_grid_evict_nothing(mesh, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_TOPOLOGIES", 1)
+    live, other = new_cache(mesh), new_cache(mesh)
+    modes, responses, _ = live.responses_of(base_state(mesh))
+    for row in range(3):
+        other.responses_of(switched_off(mesh, "branch_in_service", row))
+    assert live.responses_of(base_state(mesh)) == (modes, responses, True)
+    assert other.responses_of(base_state(mesh))[0] is modes
+
+
+def test_a_state_that_is_not_kept_adds_evicts_and_reorders_nothing(mesh, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_TOPOLOGIES", 2)
+    live = new_cache(mesh)
+    older, newer, question = (switched_off(mesh, "branch_in_service", row) for row in range(3))
+    live.responses_of(older)
+    live.responses_of(newer)
+    asked, _, cached = live.responses_of(question, keep=False)
+    assert not cached
+    assert live.responses_of(older, keep=False)[2]
+    assert [live.holds(state) for state in (older, newer, question)] == [True, True, False]
+    assert live.responses_of(question)[0] is not asked
+    assert [live.holds(state) for state in (older, newer, question)] == [False, True, True]
+
+
+def test_tables_too_large_to_hold_twice_are_freed_before_the_next_are_built(mesh, monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 1)
+    live, freed = new_cache(mesh), []
+    old = [ref(each) for each in live.responses_of(base_state(mesh))[:2]]
+    assert live.holds(base_state(mesh))
+
+    def linearise(*arguments):
+        freed.extend(each() is None for each in old)
+        return linearisation.linearise(*arguments)
+
+    monkeypatch.setattr(cache, "linearise", linearise)
+    live.responses_of(switched_off(mesh, "branch_in_service", 0))
+    assert freed == [True, True]
+
+
+def test_static_transfers_are_where_a_lasting_fault_settles(tmp_path):
+    sketch = MESH.with_damping(40)
+    grid = sketch.load(tmp_path)
+    state, rows = base_state(grid), np.arange(len(sketch.branches))
+    responses = new_cache(grid).responses_of(state)[1]
+    for fault, line in enumerate(responses.lines):
+        *_, (_, settled_mw) = Oracle(sketch).run(line, [9.0], 8.0, step_s=4e-3)
+        shift_mw = state.flow_mw[line] * responses.static_transfers(np.full_like(rows, fault), rows)
+        assert state.flow_mw + shift_mw == pytest.approx(settled_mw[:, 0], abs=1e-3)
+    assert [grid.branches.ids[line] for line in responses.lines[responses.moves_no_machine]] == ["5-7-1"]
