@@ -98,7 +98,6 @@ class _Side:
                 "first_state_s": self._seconds[0],  # with the preparation
                 "state_s": self._seconds[1:],
                 "shard_s": [[each[shard] for shard in sorted(each)] for each in by_state.values()][1:],
-                "moved": [len(result["report"]["moved"]) for result in self._results.messages[:: self._shards]][1:],
                 "samples": [ranking["samples"] for ranking in rankings.messages],
                 "converged": all(ranking["accuracy"]["converged"] for ranking in rankings.messages),
                 "worker_idle_mb": self._idle,

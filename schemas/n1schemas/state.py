@@ -30,7 +30,7 @@ class Task(Message):
     shards: int = Field(ge=1)
     state: GridState
     deal: dict[str, Any] = Field(default_factory=dict)
-    """The faults that are moved between shards to even out their work."""
+    """Ignored. Earlier releases moved faults between shards with it."""
 
 
 class Result(AboutState):
@@ -44,5 +44,5 @@ class Result(AboutState):
     report: dict[str, Any] | None = None
     """The shard's report, with partial sums. Read rankings instead."""
     workload: dict[str, Any] = Field(default_factory=dict)
-    """What the shard expects of its next state, and the faults that could be moved."""
+    """Ignored. Earlier releases chose from it which faults to move between shards."""
     error: str | None = None

@@ -17,7 +17,6 @@ from n1services.publisher.alarms import wording
 from n1services.publisher.alarms.alert_book import AlertBook
 from n1services.publisher.alarms.desk import Desk, Memory, alert_outputs
 from n1services.publisher.alarms.health import FeedWatch
-from n1services.publisher.coordination.dealer import Dealer
 from n1services.publisher.coordination.rounds import NOTHING, Published, Rounds
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.context import Context
@@ -46,7 +45,6 @@ class Publisher(Service):
         tail = 4 * max(grid.options.shards for grid in self._grids.values())
         self.inputs = Inputs((STATES.name, RESULTS.name, SHELVES.name), "one", tail=tail, resumed=(SHELVES.name,))
         self._rounds: dict[str, Rounds] = {}
-        self._dealers = {name: Dealer(grid) for name, grid in self._grids.items()}
         self._desks: dict[str, Desk] = {}
         self._retired: dict[str, Memory] = {}
         self._previous: dict[str, Report] = {}
@@ -94,8 +92,6 @@ class Publisher(Service):
         # A failure from before the take-over may be due to a configuration that has since been put right.
         if message.shard < grid.options.shards and not (catching_up and isinstance(answer, str)):
             rounds.add_answer(message, message.shard, answer, now)
-            if isinstance(answer, Report):
-                self._dealers[grid.name].see(message, answer)
         return () if catching_up else self._publish(grid, now, record.time)
 
     def tick(self, now: float) -> Iterator[Output]:
@@ -123,9 +119,8 @@ class Publisher(Service):
 
     def _hand_out(self, grid: ServedGrid, now: float) -> Iterator[Output]:
         if state := self._rounds[grid.name].open(now):
-            deal = self._dealers[grid.name].deal().model_dump(mode="json")
             for shard in range(grid.options.shards):
-                task = Task(shard=shard, shards=grid.options.shards, state=state, deal=deal)
+                task = Task(shard=shard, shards=grid.options.shards, state=state)
                 yield Output(TASKS.name, grid.name, task, self._layout.task_partition(grid.name, shard))
 
     def _publish(self, grid: ServedGrid, now: float, answered: float | None = None) -> Iterator[Output]:

@@ -15,8 +15,7 @@ from typing import IO
 
 from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 
-from n1engine import InputError, Shard, State
-from n1engine.screening.balance import Deal, Share
+from n1engine import InputError, Report, Shard, State
 from n1services.grids import ServedGrid
 from n1services.runtime.memory_guard import guard
 
@@ -120,21 +119,22 @@ class Compute:
 
 
 class RemoteScreener:
-    """Stands for a ShardScreener in the compute process, which goes when this does."""
+    """Stands for a Screener in the compute process, which goes when this does."""
 
     def __init__(self, compute: Compute, key: int, grid: ServedGrid, shard: Shard) -> None:
         self._compute, self._key, self._grid, self._shard = compute, key, grid, shard
         self._holder: _Child | None = None
 
-    def share(self, state: State, deal: Deal, budget_s: float) -> Share:
+    def screen(self, state: State, budget_s: float) -> Report:
+        """The compact report, without traces."""
         child, grid = self._compute.running(), self._grid
         if child is not self._holder:
             self._holder = child
             child.requests.put(("hold", self._key, grid.model, grid.settings, self._shard))
             weakref.finalize(self, child.requests.put, ("drop", self._key))
-        child.requests.put(("screen", self._key, state, deal, budget_s))
+        child.requests.put(("screen", self._key, state, budget_s))
         answer = child.answer(HUNG_AFTER_TIMEOUTS * grid.options.timeout_s)
-        if isinstance(answer, Share):
+        if isinstance(answer, Report):
             return answer
         if isinstance(answer, InputError):
             raise answer

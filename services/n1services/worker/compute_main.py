@@ -13,7 +13,6 @@ import sys
 import threading
 import traceback
 from pathlib import Path
-from typing import Any
 
 
 def main() -> None:
@@ -28,34 +27,33 @@ def main() -> None:
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
 
     import n1engine
-    from n1engine.screening.balance import ShardScreener
 
     def answer(value: object) -> None:
         pickle.dump(value, answers, pickle.HIGHEST_PROTOCOL)
         answers.flush()
 
-    def screen(key: int, *arguments: Any) -> object:
+    def screen(key: int, state: n1engine.State, budget_s: float) -> object:
         try:
-            return screeners[key].share(*arguments)
+            return screeners[key].screen(state, budget_s, traces=False).compact()
         except n1engine.InputError as error:
             return n1engine.InputError(error.place, error.cause, error.remedy)
         except Exception as error:
             return type(error).__name__, traceback.format_exc()
 
     grids: dict[str, n1engine.Grid] = {}  # shards of one Grid object share its base modes
-    screeners: dict[int, ShardScreener] = {}
+    screeners: dict[int, n1engine.Screener] = {}
     n1engine.warm_up()
     gc.freeze()
     answer("ready")
     while True:
         match pickle.loads(requests.get()):
             case "hold", key, grid, settings, shard:
-                screeners[key] = ShardScreener(grids.setdefault(grid.name, grid), settings, shard=shard)
+                screeners[key] = n1engine.Screener(grids.setdefault(grid.name, grid), settings, shard=shard)
             case "drop", key:
                 del screeners[key]
                 grids = {each.grid.name: each.grid for each in screeners.values()}
-            case "screen", key, *arguments:
-                answer(screen(key, *arguments))
+            case "screen", key, state, budget_s:
+                answer(screen(key, state, budget_s))
 
 
 def _listen(requests: queue.SimpleQueue[bytes]) -> None:

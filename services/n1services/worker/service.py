@@ -5,8 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from n1engine import Shard
-from n1engine.screening.balance import Deal
 from n1schemas import GridState, Task
 from n1schemas.base import StateId
 from n1schemas.topics import RESULTS, TASKS
@@ -27,7 +25,6 @@ _STUCK_AFTER_TIMEOUTS = 2 * HUNG_AFTER_TIMEOUTS  # by when ending the compute pr
 @dataclass(frozen=True)
 class _Waiting:
     state: GridState
-    deal: Deal
     offset: int
     time: float
 
@@ -71,10 +68,9 @@ class Worker(Service):
         if record.topic == TASKS.name:
             task = decode(Task, record)
             state, place = task.state, (task.state.grid, task.shard, task.shards)
-            deal = _deal(task)
         else:
             state = decode(GridState, record)
-            place, deal = (state.grid, 0, 1), Deal()
+            place = state.grid, 0, 1
         if place != (held.grid.name, held.index, held.grid.options.shards):
             if catching_up:
                 return ()  # from before the grids were configured as they are now
@@ -82,7 +78,7 @@ class Worker(Service):
             raise Refusal("wrong_partition", "message", cause, "Give every service the same grids and shards")
         newest = self._waiting[partition].state.state_id if partition in self._waiting else self._begun.get(partition)
         if newest is None or state.state_id >= newest:
-            self._waiting[partition] = _Waiting(state, deal, record.offset, record.time)
+            self._waiting[partition] = _Waiting(state, record.offset, record.time)
         return ()
 
     def next_job(self, now: float) -> Job | None:
@@ -101,7 +97,7 @@ class Worker(Service):
             self._behind_until[grid.name] = now + _BEHIND_S
         budget_s = _budget_s(grid, now < self._behind_until.get(grid.name, 0))
         # The budget is the state's, so shards that take turns here divide it.
-        return partial(held.screen, state, waiting.deal, budget_s / self._shards_of(grid.name), now)
+        return partial(held.screen, state, budget_s / self._shards_of(grid.name), now)
 
     def finish_job(self, outcome: Screened, now: float) -> Iterable[Output]:
         self._running = None
@@ -127,15 +123,6 @@ class Worker(Service):
 
     def _shards_of(self, grid: str) -> int:
         return sum(held.grid.name == grid for held in self.held.values())
-
-
-def _deal(task: Task) -> Deal:
-    try:
-        deal = Deal.model_validate(task.deal)
-        Shard(task.shard, task.shards, deal.moved)
-    except ValueError as error:
-        raise Refusal("invalid", "deal", str(error)[:200], "Only the publisher may write tasks") from None
-    return deal
 
 
 def _budget_s(grid: ServedGrid, behind: bool) -> float:

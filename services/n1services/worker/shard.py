@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import n1engine
 from n1engine.errors import InputError
 from n1engine.ranking.report import Report
-from n1engine.screening.balance import Deal, ShardScreener, Share
 from n1schemas import GridState, Result
 from n1services.grids import ServedGrid
 from n1services.worker.compute import Compute, ComputeBroke, ComputeLost, RemoteScreener
@@ -23,38 +22,47 @@ class Screened:
     seconds: float
 
 
+class LocalScreener:
+    """Answers as a RemoteScreener does, from within this process."""
+
+    def __init__(self, grid: ServedGrid, shard: n1engine.Shard) -> None:
+        self._screener = n1engine.Screener(grid.model, grid.settings, shard)
+
+    def screen(self, state: n1engine.State, budget_s: float) -> Report:
+        return self._screener.screen(state, budget_s, traces=False).compact()
+
+
 class HeldShard:
     """Its screener, which holds the memory, is made on first use and goes with it."""
 
     def __init__(self, grid: ServedGrid, index: int, compute: Compute | None) -> None:
         self.grid, self.index, self._compute = grid, index, compute
-        self._screener: ShardScreener | RemoteScreener | None = None
+        self._screener: LocalScreener | RemoteScreener | None = None
         self._loss, self._rest_s, self._resting_until = "", 0.0, 0.0
 
-    def screen(self, message: GridState, deal: Deal, budget_s: float, now: float) -> Screened:
+    def screen(self, message: GridState, budget_s: float, now: float) -> Screened:
         """Never raises: a state that cannot be screened gives a result that says why."""
         start = time.perf_counter()
-        answer = self._loss if now < self._resting_until else self._answer(message, deal, budget_s, now)
-        report, seconds = answer.report if isinstance(answer, Share) else None, time.perf_counter() - start
+        answer = self._loss if now < self._resting_until else self._answer(message, budget_s, now)
+        report, seconds = answer if isinstance(answer, Report) else None, time.perf_counter() - start
         result = Result(
             **message.about(),
             shard=self.index,
             shards=self.grid.options.shards,
             fingerprint=self.grid.screening_fingerprint,
             report=report.to_dict() if report else None,
-            workload=answer.workload.model_dump(mode="json") if isinstance(answer, Share) else {},
             error=answer if isinstance(answer, str) else None,
         )
         return Screened(result, report, seconds)
 
-    def _answer(self, message: GridState, deal: Deal, budget_s: float, now: float) -> Share | str:
-        """The answer, or why there is none."""
+    def _answer(self, message: GridState, budget_s: float, now: float) -> Report | str:
+        """The report, or why there is none."""
         grid, start = self.grid, time.perf_counter()
         fields = {"grid": grid.name, "trace_id": message.trace_id}
         try:
             state = grid.state(message)
             self._screener = self._screener or self._new_screener()
-            share = self._screener.share(state, deal, budget_s)
+            report = self._screener.screen(state, budget_s)
         except InputError as problem:
             return f"{problem.cause.rstrip('.')}. {problem.remedy.rstrip('.')}"
         except ComputeLost as problem:
@@ -70,10 +78,10 @@ class HeldShard:
             self._screener = None  # its caches may be half written
             return f"the screening broke with {name}. See the worker's log"
         self._rest_s = 0.0
-        return share
+        return report
 
-    def _new_screener(self) -> ShardScreener | RemoteScreener:
+    def _new_screener(self) -> LocalScreener | RemoteScreener:
         grid, shard = self.grid, n1engine.Shard(self.index, self.grid.options.shards)
         if self._compute:
             return self._compute.screener(grid, shard)
-        return ShardScreener(grid.model, grid.settings, shard=shard)
+        return LocalScreener(grid, shard)

@@ -9,8 +9,8 @@ from tests.engine.grids import by_id
 EXACT = Settings(noise=0, method="quadrature", threshold=0.3, horizon=4)
 
 
-def shards(grid, state, settings, count):
-    return {index: Screener(grid, settings, Shard(index, count)).screen(state) for index in range(count)}
+def shards(grid, state, settings, count, moved=()):
+    return {index: Screener(grid, settings, Shard(index, count, moved)).screen(state) for index in range(count)}
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 9])
@@ -78,3 +78,19 @@ def test_a_report_of_another_shard_is_refused(mesh):
         merge(mesh, EXACT, {0: parts[0]}, 1)
     with pytest.raises(ValueError, match="as shard 1 of 2 is of shard 0 of 2"):
         merge(mesh, EXACT, {0: parts[0], 1: parts[0]}, 2)
+
+
+def test_a_line_moved_to_another_shard_counts_once_and_is_not_assessed_without_that_shard(mesh):
+    state, line = base_state(mesh), int(Shard(0, 2).lines(mesh)[0])
+    parts, name = shards(mesh, state, EXACT, 2, ((line, 1),)), mesh.branches.ids[line]
+    assert name in by_id(parts[1].faults)
+    assert merge(mesh, EXACT, parts, 2).faults == Screener(mesh, EXACT).screen(state).faults
+    assert by_id(merge(mesh, EXACT, {0: parts[0]}, 2).faults)[name].level == "not_assessed"
+
+
+def test_shards_that_divide_the_lines_differently_are_not_merged(mesh):
+    parts = shards(mesh, base_state(mesh), EXACT, 2)
+    with pytest.raises(ValueError, match="disagree"):
+        merge(mesh, EXACT, {0: parts[0], 1: replace(parts[1], moved=((0, 0),))}, 2)
+    with pytest.raises(ValueError, match="shard 2 is not among 2"):
+        Shard(0, 2, ((0, 2),))

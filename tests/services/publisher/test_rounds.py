@@ -91,13 +91,3 @@ def test_skipped_states_do_not_time_out_but_a_dead_worker_does_once_a_period():
         if (done := rounds.close(now)) and not done.reports:
             timeouts.append(now)
     assert timeouts == [50, 60, 70]
-
-
-def test_answers_under_different_deals_are_never_put_together():
-    rounds, dealt_again = Rounds(2, timeout_s=10), SimpleNamespace(moved=((4, 1),))
-    begin(rounds, 1, 0)
-    rounds.add_answer(state(1), 0, dealt_again, 1)
-    rounds.add_answer(state(1), 1, REPORT, 2)
-    assert rounds.close(2) is None
-    rounds.add_answer(state(1), 1, dealt_again, 3)
-    assert rounds.close(3).reports == {0: dealt_again, 1: dealt_again}

@@ -96,6 +96,33 @@ def test_shards_merge_into_what_one_screening_gives(tmp_path):
     assert n1engine.Report.from_dict(ranking.model_dump(by_alias=True)).faults[0].id == whole.faults[0].id
 
 
+def test_a_worker_asked_to_move_a_fault_screens_its_usual_faults_and_says_so(tmp_path):
+    """A publisher that moves faults merges only reports with the same `moved`, and stops at an empty `workload`."""
+    chain = Chain(tmp_path, shards=2)
+    state = chain.state(RISKY)
+    usual = chain.results(state)[0]
+    line = chain.context.grids["square"].branch_rows[usual.report["faults"][0]["id"]]
+    chain.worker.give("tasks", Task(shard=0, shards=2, state=state, deal={"moved": [[line, 1]], "arriving": []}))
+    (asked,) = chain.worker.work()
+    assert (asked.report["faults"], asked.report["moved"], asked.workload) == (usual.report["faults"], [], {})
+
+
+@pytest.mark.parametrize("asked_again", [True, False])
+def test_a_result_with_a_moved_fault_is_never_merged_with_one_without(tmp_path, asked_again):
+    chain = Chain(tmp_path, shards=2)
+    state, grid = chain.state(RISKY), chain.context.grids["square"]
+    results = chain.results(state)
+    risky = results[0].report["faults"][0]
+    assert risky["level"] == "emergency"
+    without = n1engine.Screener(grid.model, grid.settings, n1engine.Shard(0, 2, ((grid.branch_rows[risky["id"]], 1),)))
+    change = {"report": without.screen(grid.state(state)).compact().to_dict(), "workload": {"effort": 9, "movable": []}}
+    assert chain.publish([results[0].model_copy(update=change), results[1]]) == []
+
+    (ranking,) = only(Ranking, chain.publish([results[0]]) if asked_again else chain.publisher.wait(20))
+    level = {row.id: row.level for row in ranking.faults}[risky["id"]]
+    assert (ranking.status, level) == (("ok", "emergency") if asked_again else ("partial", "not_assessed"))
+
+
 def test_a_missing_shard_is_not_assessed_raises_a_health_alert_and_clears_nothing(tmp_path):
     chain = Chain(tmp_path, shards=2)
     raised = alerts(chain.run(RISKY))

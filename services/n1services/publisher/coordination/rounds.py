@@ -8,7 +8,6 @@ A grid of one shard needs no such agreement, and its worker skips by itself.
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from n1engine.contingencies.shard import Moved
 from n1engine.ranking.report import Report
 from n1schemas import GridState
 from n1schemas.base import AboutState, StateId
@@ -28,13 +27,8 @@ NOTHING = Published(StateId(-1, -1), 0)
 class Round:
     about: AboutState
     opened: float
-    deals: dict[Moved, dict[int, Report]] = field(default_factory=dict)  # several, if it was handed out again
+    reports: dict[int, Report] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
-
-    @property
-    def reports(self) -> dict[int, Report]:
-        """The most that can be merged."""
-        return max(self.deals.values(), key=len, default={})
 
     @property
     def answered(self) -> set[int]:
@@ -64,10 +58,12 @@ class Rounds:
     def add_answer(self, about: AboutState, shard: int, answer: Report | str, now: float) -> None:
         """A shard's report, or why it has none."""
         self._absent.discard(shard)
+        if not isinstance(answer, str) and answer.moved:
+            return  # it covers other faults, as a publisher of an earlier release asked; `open` asks again
         if (found := self._round(about, now)) is None:
             return
         if not isinstance(answer, str):
-            found.deals.setdefault(answer.moved, {}).setdefault(shard, answer)
+            found.reports.setdefault(shard, answer)
             found.errors.pop(shard, None)
         elif shard not in found.reports:
             found.errors[shard] = answer
