@@ -8,7 +8,6 @@ from functools import partial
 from n1schemas import GridState, Task
 from n1schemas.base import StateId
 from n1schemas.topics import RESULTS, TASKS
-from n1services.grids import ServedGrid
 from n1services.runtime.context import Context
 from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Inputs, Job, Output, Partition, Record, Service
@@ -17,8 +16,6 @@ from n1services.worker.metrics import WorkerMetrics
 from n1services.worker.shard import HeldShard, Screened
 
 log = logging.getLogger(__name__)
-_BEHIND_S = 30.0  # after skipping a state; one hiccup of a fast feed must not invite a long screening
-_HURRIED_S_PER_LINE, _LEAST_HURRIED_S = 0.0008, 0.14
 _STUCK_AFTER_TIMEOUTS = 2 * HUNG_AFTER_TIMEOUTS  # by when ending the compute process should have helped
 
 
@@ -48,7 +45,6 @@ class Worker(Service):
         self._waiting: dict[Partition, _Waiting] = {}  # in turn: a newer state keeps the older one's place
         self._begun: dict[Partition, StateId] = {}
         self._running: _Running | None = None
-        self._behind_until: dict[str, float] = {}
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         self.held = {
@@ -93,11 +89,8 @@ class Worker(Service):
         self._metrics.wait.labels(grid.name).observe(max(0.0, now - waiting.time))
         self._begun[partition] = state.state_id
         self._running = _Running(partition, waiting.offset, now + _STUCK_AFTER_TIMEOUTS * grid.options.timeout_s)
-        if skipped > 0:
-            self._behind_until[grid.name] = now + _BEHIND_S
-        budget_s = _budget_s(grid, now < self._behind_until.get(grid.name, 0))
         # The budget is the state's, so shards that take turns here divide it.
-        return partial(held.screen, state, budget_s / self._shards_of(grid.name), now)
+        return partial(held.screen, state, grid.options.budget_s / self._shards_of(grid.name), now)
 
     def finish_job(self, outcome: Screened, now: float) -> Iterable[Output]:
         self._running = None
@@ -123,11 +116,3 @@ class Worker(Service):
 
     def _shards_of(self, grid: str) -> int:
         return sum(held.grid.name == grid for held in self.held.values())
-
-
-def _budget_s(grid: ServedGrid, behind: bool) -> float:
-    """Unless a budget is configured, a worker that is behind trades the accuracy of the rarest risks for latency."""
-    if not behind or "budget_s" in grid.options.model_fields_set:
-        return grid.options.budget_s
-    lines = int(grid.model.branches.is_contingency.sum())
-    return min(max(_HURRIED_S_PER_LINE * lines, _LEAST_HURRIED_S), grid.options.budget_s)

@@ -20,11 +20,7 @@ class GridSection(Section, GridOptions):
 
     source: str = Field(min_length=1, description="a grid file, or a built-in name such as ieee118")
     shards: int = Field(1, ge=1, le=256, description="the number of parts of its faults, which workers share out")
-    budget_s: float = Field(
-        2.0,
-        gt=0,
-        description="seconds that a worker may spend on a state; unless this is set, it spends less while it is behind",
-    )
+    budget_s: float = Field(2.0, gt=0, description="seconds after which a worker stops refining the risks of a state")
     timeout_s: float = Field(
         20.0, gt=0, validate_default=True, description="seconds after which a shard without a result is not assessed"
     )
