@@ -5,18 +5,24 @@
 >>> riskiest = report.faults[0]
 """
 
-from n1engine.contingencies.shard import Shard
-from n1engine.contingencies.simulator import Trace
-from n1engine.errors import InputError
-from n1engine.grid import FlowSolver, GridOptions, Operation, base_state
-from n1engine.grid.model import Grid
-from n1engine.grid.state import State
-from n1engine.ranking.merge import merge
-from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario
-from n1engine.readers.load import load_grid
-from n1engine.risk.fixed_duration import DurationCurves
-from n1engine.screening.screener import Screener, screen, warm_up
-from n1engine.settings import Settings
+from typing import TYPE_CHECKING
+
+from n1engine.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from n1engine.contingencies.shard import Shard
+    from n1engine.contingencies.simulator import Trace
+    from n1engine.errors import InputError
+    from n1engine.grid import FlowSolver, Grid, GridOptions, Operation, State, base_state
+    from n1engine.ranking.merge import merge
+    from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario
+    from n1engine.readers.load import load_grid
+    from n1engine.risk.fixed_duration import DurationCurves
+    from n1engine.screening.screener import Screener, screen
+    from n1engine.screening.warm_up import warm_up
+    from n1engine.settings import Settings
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "DurationCurves",

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from n1engine.arrays import Floats
 
@@ -51,6 +50,8 @@ class DurationLaw:
             return self.scale_s * rarity
         if self.kind == "fixed":
             return np.full_like(rarity, self.scale_s)
+        from scipy.special import ndtri_exp  # here, so that reading a configuration needs no SciPy
+
         with np.errstate(over="ignore"):
             return np.asarray(self.scale_s * np.exp(-self.sigma * ndtri_exp(-rarity)))
 
@@ -65,5 +66,7 @@ class DurationLaw:
             return duration_s / self.scale_s
         if self.kind == "fixed":
             return np.where(duration_s <= self.scale_s, 0.0, np.inf)
+        from scipy.special import log_ndtr
+
         with np.errstate(divide="ignore"):
             return np.asarray(-log_ndtr(-np.log(duration_s / self.scale_s) / self.sigma))

@@ -11,6 +11,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered so that they vectorise, but NaN and infinity keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+KERNELS: list[Any] = []  # of the modules imported so far
 
 
 def kernel(function: Function) -> Function:
@@ -20,4 +21,5 @@ def kernel(function: Function) -> Function:
     """
     compiled = njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
     compiled._cache = KernelStore(function)
+    KERNELS.append(compiled)
     return cast(Function, compiled)

@@ -19,7 +19,6 @@ from n1engine.grid import base_state
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.linear.cache import ResponseCache
-from n1engine.linear.faulted_loop import tabulate_loop
 from n1engine.linear.linearisation import Linearisation
 from n1engine.linear.responses import Responses
 from n1engine.progress import Progress, no_progress
@@ -181,10 +180,3 @@ def screen(grid: Grid | str | Path, state: State | None = None, **settings: Any)
     """Screen one state, by default the grid file's own. Keywords are the fields of `Settings`."""
     grid = grid if isinstance(grid, Grid) else load_grid(grid)
     return Screener(grid, Settings(**settings)).screen(state or base_state(grid))
-
-
-def warm_up() -> None:
-    """Compile the kernels, or load them from disk, so that no later screening waits for that."""
-    screen("ieee118", horizon=1, samples=2000, safe_duration_limit=0.1)
-    # A pole at zero sends this loop through the fallback, which most grids never need.
-    tabulate_loop(np.array([-1 + 0j]), np.array([1 + 0j]), 1.0, 0.01, np.zeros(2, np.float32), np.zeros(2, np.float32))

@@ -19,7 +19,7 @@ def test_systemd_accepts_the_unit_and_every_instance_is_a_command(tmp_path):
     (tmp_path / "n1stream@run.service").write_text(UNIT.replace(INSTALLED, program("n1")))
     assert "n1stream" not in output_of("systemd-analyze", "verify", tmp_path / "n1stream@run.service")
     for instance in ("run", *PACKAGES):
-        assert str(build_parser(instance).parse_args(command(instance)).config) == "/etc/n1stream/n1.toml"
+        assert str(build_parser().parse_args(command(instance)).config) == "/etc/n1stream/n1.toml"
 
 
 async def test_its_command_and_the_configuration_work_as_a_plain_process(site, secured):

@@ -14,7 +14,8 @@ from typing import Any
 from n1engine import InputError
 from n1schemas import GridState
 from n1services.config import Config
-from n1services.grids import ServedGrid, load_grids
+from n1services.grid_loading import load_grids
+from n1services.grids import ServedGrid
 from n1services.views.details import Details
 
 

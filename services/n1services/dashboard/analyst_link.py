@@ -17,7 +17,7 @@ from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.limits import LimitsSection
 from n1services.grids import ServedGrid
 from n1services.runtime.memory_guard import guard
-from n1services.views.details import Role
+from n1services.views.roles import Role
 
 log = logging.getLogger(__name__)
 Subject = tuple[GridState, Role, str]

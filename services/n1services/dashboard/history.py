@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from n1schemas import Ranking
 from n1services.grids import ServedGrid
-from n1services.views.details import ROLES, Role
+from n1services.views.roles import ROLES, Role
 
 _SLOTS = 720
 # Above every probability, so that the worst moment of a slot is its maximum.

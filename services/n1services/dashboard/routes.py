@@ -16,7 +16,7 @@ from n1services.dashboard.watch import Watch
 from n1services.grids import digest
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
-from n1services.views.details import ROLES, Role
+from n1services.views.roles import ROLES, Role
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "

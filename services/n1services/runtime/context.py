@@ -6,7 +6,7 @@ from functools import cached_property
 from prometheus_client import CollectorRegistry
 
 from n1services.config import Config
-from n1services.grids import Grids, load_grids
+from n1services.grids import Grids, grid_sections
 from n1services.runtime.layout import Layout
 
 
@@ -19,8 +19,10 @@ class Context:
 
     @cached_property
     def grids(self) -> Grids:
+        from n1services.grid_loading import load_grids  # here, since it brings SciPy, and the sinks need no grid
+
         return load_grids(self.config)
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout({name: grid.options.shards for name, grid in self.grids.items()})
+        return Layout({name: section.shards for name, section in grid_sections(self.config).items()})

@@ -2,15 +2,14 @@
 
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from n1engine import DurationCurves, Grid, InputError, Screener, Settings, Shard, State
 from n1engine.arrays import Floats
+from n1services.views.roles import Role
 
-Role = Literal["fault", "element"]
-ROLES: tuple[Role, ...] = ("fault", "element")
 _DURATIONS = 31
 _LARGE = 1000  # branches; an element's curve on such a grid takes every second duration
 _SAMPLES = {"fault": 400, "element": 100}  # for each fault and duration; an element's curve follows every fault

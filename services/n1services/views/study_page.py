@@ -12,7 +12,8 @@ from n1engine import Grid, Report, Settings, State
 from n1engine.progress import Progress, no_progress
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
-from n1services.views.details import Details, Role
+from n1services.views.details import Details
+from n1services.views.roles import Role
 
 
 def study_page(

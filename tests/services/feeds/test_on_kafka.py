@@ -107,6 +107,6 @@ async def test_the_bridge_repeats_the_configuration_for_readers_that_come_late(m
     ],
 )
 def test_a_mistaken_flag_is_named_before_anything_is_connected(words, cause):
-    arguments = build_parser(words[0]).parse_args(words)
+    arguments = build_parser().parse_args(words)
     with pytest.raises(ValueError, match=cause):
         arguments.run(arguments)

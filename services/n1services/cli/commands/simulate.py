@@ -20,7 +20,7 @@ from n1services.feeds.feed import Feed
 from n1services.feeds.loading import load_feeds
 from n1services.feeds.recording import Entry, new_recording
 from n1services.feeds.sending import sending
-from n1services.grids import load_grids
+from n1services.grid_loading import load_grids
 from n1services.simulator.feed import snapshot_steps
 from n1services.simulator.meters import MeterOptions, SimulatedFeeds
 from n1services.simulator.scenario import Moment, Scenario, ScenarioOptions
