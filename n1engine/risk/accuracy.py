@@ -10,35 +10,37 @@ from n1engine.risk.tally import FAULT, FIRST_ELEMENT, TRANSFORMER, Tally
 from n1engine.settings import Settings
 
 LEADING = 10
-_LEVEL_REL_ERROR = 0.2
+_LEVEL_REL_ERROR = 0.2  # enough for a risk that sits on a level's threshold, which no sample could decide
 _ALLOCATION_ROUNDS = 12
+_MULTIPLIER_STEP = 1.5  # power of the update: 2 is exact for one target, and overshoots where targets share faults
+_LARGEST_STEP = 10  # factor on a shortfall in one round, which keeps the iteration from swinging
 
 
 @dataclass(frozen=True, eq=False)
 class AccuracyTargets:
-    """Each demand is a risk with a tolerance. It is met when Σ factor × variance over its cells is at most 1."""
+    """Each target is a risk with a tolerance. It is met when Σ factor × variance over its cells is at most 1."""
 
-    demand: Ints
+    target: Ints
     cell: Ints
     factor: Floats
 
     def shortfall(self, cell_variance: Floats) -> Floats:
-        """For each demand, its variance over the square of its tolerance."""
-        return sums(self.demand, self.factor * cell_variance[self.cell])
+        """For each target, its variance over the square of its tolerance."""
+        return sums(self.target, self.factor * cell_variance[self.cell])
 
     def allocate(self, fault: Ints, unit_variance: Floats, least: Floats, precision: Floats | float = 0.0) -> Floats:
-        """The fewest trajectories for each fault that meet every demand.
+        """The fewest trajectories for each fault that meet every target.
 
         With n trajectories of its fault, a cell's inverse variance is precision + n / unit_variance. This is Neyman's
         allocation for many targets at once, by iterating on their Lagrange multipliers.
         """
         term = self.factor * unit_variance[self.cell]
-        multiplier, counts = sums(self.demand, np.sqrt(term)) ** 2, least
+        multiplier, counts = sums(self.target, np.sqrt(term)) ** 2, least
         for _ in range(_ALLOCATION_ROUNDS):
-            wanted = np.sqrt(sums(fault[self.cell], multiplier[self.demand] * term, len(least)))
+            wanted = np.sqrt(sums(fault[self.cell], multiplier[self.target] * term, len(least)))
             counts = np.clip(wanted, least, 1e12)
             variance = unit_variance / (precision * unit_variance + counts[fault] + 1e-300)
-            multiplier *= np.clip(self.shortfall(variance), 0.1, 10) ** 1.5
+            multiplier *= np.clip(self.shortfall(variance), 1 / _LARGEST_STEP, _LARGEST_STEP) ** _MULTIPLIER_STEP
         return counts
 
 

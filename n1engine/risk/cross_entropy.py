@@ -18,6 +18,16 @@ _WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than t
 _LEAST_TO_ADAPT = 2  # times the defensive sample; a lower cap is simply spent
 _LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
 _CAUTION = 0.8  # of the time left; fitting takes some too
+_LEAST_ROOM = 0.03  # of the sample's size; fewer further trajectories would not move any error
+_REFIT_GAIN = 1.5  # a new law must need this many times fewer trajectories, since a fit flatters itself
+_PACE_SPREAD = 1.15  # the pace varies this much from run to run, so a sample this far over its budget is left alone
+_TRIM_FAULT, _TRIM_SAMPLE = 0.5, 0.7  # shares that must be undercut, as a small saving is not worth a changed sample
+_LEAST_SECOND_PILOT = 1000  # trajectories; a small grid's first pilot is too few to fit a law on
+_COLD_EXTRA = 10_000  # trajectories that a first sample may always have, so that a small grid needs no more rounds
+_TILTED_PER_NOMINAL = 3  # in a pilot, whose job is to reach the rare risks
+_LEAST_TO_FIT = 20  # trajectories a fault; with fewer, a fitting round would leave most faults unseen
+_NOMINAL_IN_PILOT, _NOMINAL_IN_FINAL = 0.1, 0.5  # most of a fixed number; only the final sample has to bound risks
+_EXPLORING_PART = 3  # of the rest, one in so many is spread evenly over the faults; a pilot spreads half as many more
 
 
 def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> tuple[Tally, Proposal]:
@@ -50,11 +60,11 @@ def _start_cold(sampler: Sampler, deadline: float) -> None:
         # A second look at just the faults that overloaded, under the law fitted to the first.
         fitted = sampler.fitted()
         hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(defensive.lines)) > 0
-        second = replace(fitted, nominal=fitted.tilted * hit // 3, tilted=fitted.tilted * hit)
-        size = min(max(pilot.size // 2, 1000), most - sampler.spent - defensive.size)
+        second = replace(fitted, nominal=fitted.tilted * hit // _TILTED_PER_NOMINAL, tilted=fitted.tilted * hit)
+        size = min(max(pilot.size // 2, _LEAST_SECOND_PILOT), most - sampler.spent - defensive.size)
         sampler.move_to(_at_most(second, size, defensive.emptied()))
     size = defensive.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), defensive)
-    size = min(size, _GROWTH * defensive.size + 10_000, most - sampler.spent)
+    size = min(size, _GROWTH * defensive.size + _COLD_EXTRA, most - sampler.spent)
     sampler.move_to(_at_most(sampler.fitted(), max(size, defensive.size), defensive))
 
 
@@ -66,15 +76,14 @@ def _for_next_state(sampler: Sampler, budget_s: float) -> Proposal:
     else:
         following = _trimmed(sampler)
     size = min(defensive.size + max(sampler.affordable(_CAUTION * budget_s, defensive), _LEAST_EXTRA), most)
-    # The pace varies from run to run, and a small cut is not worth a changed sample.
-    fits = following.size - defensive.size <= 1.15 * (size - defensive.size) and following.size <= most
+    fits = following.size - defensive.size <= _PACE_SPREAD * (size - defensive.size) and following.size <= most
     return following if fits else _at_most(following, size, defensive)
 
 
 def _refined(sampler: Sampler, room: int) -> Proposal | None:
     """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
     current = sampler.proposal
-    if room < 0.03 * current.size:
+    if room < _LEAST_ROOM * current.size:
         return None
     factor = sampler.needed(_MARGIN, current)
     if (factor <= 1).all():  # the allocation is only approximate
@@ -92,18 +101,18 @@ def _cheapest(sampler: Sampler, factor: Floats, least: Proposal, growth: float) 
     if added.sum() <= _WORTH_REFITTING * current.size:
         return following
     fitted = sampler.fitted()
-    refit = 1.5 * fitted.drawn < added
+    refit = _REFIT_GAIN * fitted.drawn < added
     within = np.minimum(growth * np.maximum(current.drawn, 1) / np.maximum(fitted.drawn, 1), 1)
     return following.with_rows(refit, fitted.scaled(within, sampler.defensive), refit)
 
 
 def _trimmed(sampler: Sampler) -> Proposal:
-    """The proposal, with fewer trajectories where the risk has gone. Small savings are not worth a changed sample."""
+    """The proposal, with fewer trajectories where the risk has gone."""
     current, defensive = sampler.proposal, sampler.defensive
     quiet = np.bincount(sampler.tally.hits.paths.fault, minlength=len(defensive.lines)) == 0
     factor = sampler.needed(2 * _MARGIN, defensive)
-    trimmed = current.scaled(np.where(factor < 0.5, factor, 1.0), defensive.scaled(2.0 - quiet, defensive))
-    if trimmed.size > 0.7 * current.size:
+    trimmed = current.scaled(np.where(factor < _TRIM_FAULT, factor, 1.0), defensive.scaled(2.0 - quiet, defensive))
+    if trimmed.size > _TRIM_SAMPLE * current.size:
         return current
     return trimmed.with_rows(quiet, replace(defensive, stream=current.stream), quiet)
 
@@ -115,17 +124,21 @@ def _spend(sampler: Sampler, total: int, proposal: Proposal) -> None:
 
     def least(size: int, nominal_share: float) -> Proposal:
         nominal = min(max(int(size * nominal_share), min(size, faults)), int(defensive.nominal.sum()))
-        tilted = min((size - nominal) // 3, int(defensive.tilted.sum()))
+        tilted = min((size - nominal) // _EXPLORING_PART, int(defensive.tilted.sum()))
         return replace(
             defensive, nominal=apportion(nominal, defensive.nominal), tilted=apportion(tilted, defensive.tilted)
         )
 
-    for share in _FITTING_SHARES if total >= 20 * faults else ():
+    for share in _FITTING_SHARES if total >= _LEAST_TO_FIT * faults else ():
         size = int(share * total)
-        sampler.move_to(proposal.resized(size, replace(least(size, 0.1), tilted=least(3 * size // 2, 0.1).tilted)))
+        sampler.move_to(
+            proposal.resized(
+                size, replace(least(size, _NOMINAL_IN_PILOT), tilted=least(size + size // 2, _NOMINAL_IN_PILOT).tilted)
+            )
+        )
         proposal = sampler.fitted()
     size = total - sampler.spent
-    sampler.move_to(proposal.resized(size, least(size, 0.5)))
+    sampler.move_to(proposal.resized(size, least(size, _NOMINAL_IN_FINAL)))
 
 
 def _at_most(proposal: Proposal, size: int, least: Proposal) -> Proposal:

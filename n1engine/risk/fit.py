@@ -1,7 +1,7 @@
 """The cross-entropy update: fit a proposal to the trajectories that overloaded, each weighted by p/q.
 
 One proposal has to serve many risks. An elite trajectory therefore counts by how much the risks that it hits still
-demand, which lets a rare element's few hits weigh as much as a common risk's many.
+target, which lets a rare element's few hits weigh as much as a common risk's many.
 """
 
 from dataclasses import replace
@@ -20,8 +20,13 @@ _NOMINAL_SHARE = 0.25  # of the trajectories added to the defensive proposal's: 
 _EXPLORATION = 0.1  # the share of tilted trajectories that stays spread evenly
 _PRIOR_HITS = 4  # a fit on so few effective hits counts as much as the even spread
 _NEAR_MISS = 4  # times the usual exploration, for a fault that has overloaded anything at all
-_MOST_ELITE = 20_000
+_MOST_ELITE = 20_000  # hits that a fit reads; more would take longer and tell no more
+_LEAST_ELITE_EACH = 200  # a fault, however many faults share those
+_LEAST_VARIANCE = 0.2  # of a cell's second moment: a law that seems to leave less has only fitted its own sample
+_SPARED_BY_LUCK = 0.05  # of a band's elite rate, which the next shorter band is taken to have at least
 _TILT_ROUNDS = 12
+_TILT_STEP = 0.7  # power of the update; full steps would swing between tilts of neighbouring frequency
+_LEAST_TILT = 1e-4  # so that a tilt which one round neglects can come back in the next
 
 
 def fit(
@@ -66,7 +71,7 @@ def fit(
     square = np.zeros(len(tally.weight))
     square[elite] = mass / (_NOMINAL_SHARE + (1 - _NOMINAL_SHARE) * ratio)
     squares = sums(tally.cell_of, square[hits.trajectory], len(tally.fault))
-    variance = np.maximum(squares - tally.cells.probability**2, 0.2 * squares)
+    variance = np.maximum(squares - tally.cells.probability**2, _LEAST_VARIANCE * squares)
     least = defensive.tilted * np.where(np.bincount(hits.paths.fault, minlength=faults), _NEAR_MISS, 1)
     # What the defensive proposal's nominal trajectories achieve counts too: for a common risk it is often enough.
     risk = tally.cells.probability
@@ -84,7 +89,9 @@ def _thin(fault: Ints, score: Floats) -> tuple[Ints, Floats]:
     if len(order) <= _MOST_ELITE:
         return order, np.ones(len(order))
     totals = sums(fault, score)
-    chance = np.minimum(score[order] / totals[fault[order]] * max(_MOST_ELITE / np.count_nonzero(totals), 200), 1)
+    chance = np.minimum(
+        score[order] / totals[fault[order]] * max(_MOST_ELITE / np.count_nonzero(totals), _LEAST_ELITE_EACH), 1
+    )
     picked = np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0) > 0
     return order[picked], chance[picked]
 
@@ -101,7 +108,7 @@ def _fit_bands(bands: Bands, fault: Ints, band: Ints, need: Floats) -> Floats:
     # A longer fault is taken to be no less dangerous, and a shorter one may have been spared by luck.
     rate = np.maximum.accumulate(rate, axis=1)
     for column in range(shape[1] - 2, -1, -1):
-        rate[:, column] = np.maximum(rate[:, column], 0.05 * rate[:, column + 1])
+        rate[:, column] = np.maximum(rate[:, column], _SPARED_BY_LUCK * rate[:, column + 1])
     chance = bands.true * np.sqrt(rate)
     return np.asarray(chance / np.maximum(chance.sum(axis=1, keepdims=True), 1e-300))
 
@@ -128,7 +135,7 @@ def _fit_tilts(
                     shares[k] += weight * (likelihoods[row, k] / (total + _NOMINAL_SHARE))
             total = 1e-300
             for k in range(len(even)):
-                shares[k] = max(chance[k] - prior[fault] * even[k], 1e-4) * shares[k] ** 0.7 + 1e-300
+                shares[k] = max(chance[k] - prior[fault] * even[k], _LEAST_TILT) * shares[k] ** _TILT_STEP + 1e-300
                 total += shares[k]
             for k in range(len(even)):
                 chance[k] = (1 - prior[fault]) * shares[k] / total + prior[fault] * even[k]

@@ -10,7 +10,9 @@ from n1engine.risk.proposal import apportion
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
 
-_GROWTH = 8
+_GROWTH = 8  # of the sample in one round, since an error judged from few hits may ask for far too much
+_MARGIN = 1.2  # on variances, so that one more round is usually the last
+_LEAST_ROOM = 0.02  # of the sample's size; fewer further trajectories would not move any error
 
 
 def monte_carlo(sampler: Sampler, deadline: float) -> Tally:
@@ -26,6 +28,6 @@ def monte_carlo(sampler: Sampler, deadline: float) -> Tally:
             nominal = nominal + generator.multinomial(size - nominal.sum(), chances / chances.sum())
         sampler.move_to(replace(sampler.proposal, nominal=nominal))
         room = min(settings.max_samples - sampler.spent, sampler.affordable(deadline - time.monotonic()))
-        if settings.samples or sampler.shortfall() <= 1 or room < 0.02 * size:
+        if settings.samples or sampler.shortfall() <= 1 or room < _LEAST_ROOM * size:
             return sampler.tally
-        size += min(int(size * (min(1.2 * sampler.shortfall(), _GROWTH) - 1)) + 1, room)
+        size += min(int(size * (min(_MARGIN * sampler.shortfall(), _GROWTH) - 1)) + 1, room)

@@ -82,7 +82,7 @@ class Sampler:
         self._busy_s += time.monotonic() - began
 
     def shortfall(self) -> float:
-        """The worst ratio of a variance to what is demanded of it."""
+        """The worst ratio of a variance to what is required of it."""
         return float(self.targets.shortfall(self.tally.cells.variance).max(initial=0.0))
 
     def needed(self, margin: float, least: Proposal) -> Floats:
