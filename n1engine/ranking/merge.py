@@ -13,6 +13,8 @@ from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, GlobalRisk
 from n1engine.risk.tally import GLOBAL_THRESHOLDS_S
 from n1engine.settings import Settings
 
+_UNKNOWN_OVERALL = tuple(GlobalRisk(threshold_s=threshold_s) for threshold_s in GLOBAL_THRESHOLDS_S)
+
 
 def merge(
     grid: Grid, settings: Settings, reports: Mapping[int, Report], count: int, previous: Report | None = None
@@ -23,37 +25,30 @@ def merge(
     other shards leave safe; the global rows then have no probability. Rows that differ by less than their sampling
     error keep the order that they had in `previous`.
     """
+    parts = _in_order(reports, count)
+    moved = parts[0].moved if parts else ()
+    missing = [Shard(index, count, moved) for index in range(count) if index not in reports]
+    report = _joined(grid, settings, parts)
+    if missing:
+        return replace(finished(_with_missing(grid, report, missing), settings, previous), status="partial")
+    return finished(replace(report, overall=_overall(parts, settings)), settings, previous)
+
+
+def _in_order(reports: Mapping[int, Report], count: int) -> list[Report]:
+    """The reports by shard index, once they are known to cover no fault twice and to pass over none."""
     for index, part in reports.items():
         if part.shard != (index, count):
             raise ValueError(
                 f"the report given as shard {index} of {count} is of shard {part.shard[0]} of {part.shard[1]}"
             )
-    parts = [reports[index] for index in sorted(reports)]
-    if len(deals := {part.moved for part in parts} or {()}) > 1:
+    if len({part.moved for part in reports.values()}) > 1:
         raise ValueError("the shards disagree on which lines are moved, so some faults would be left out")
-    moved = deals.pop()
-    missing = [Shard(index, count, moved) for index in range(count) if index not in reports]
-    unmonitored, out_of_service = (parts[0].unmonitored, parts[0].out_of_service) if parts else ((), ())
+    return [reports[index] for index in sorted(reports)]
 
-    by_element: dict[str, list[ElementRisk]] = defaultdict(list)
-    for part in parts:
-        for row in part.elements:
-            by_element[row.id].append(row)
-    elements = {name: _element(rows, settings) for name, rows in by_element.items()}
-    faults = [row for part in parts for row in part.faults]
-    warnings = [warning for part in parts for warning in part.warnings]
-    overall = [GlobalRisk(threshold_s=threshold_s) for threshold_s in GLOBAL_THRESHOLDS_S]
-    if missing:
-        reason = f"{len(missing)} of {count} shards of the fault list were not screened"
-        warnings.append(f"{reason}; risks shown for elements are lower bounds.")
-        faults += _missing_faults(grid, missing, set(out_of_service), reason)
-        elements = _doubted(grid, elements, {*unmonitored, *out_of_service}, reason)
-    else:
-        for place, rows in enumerate(zip(*(part.overall for part in parts), strict=True)):
-            if all(row.probability is not None for row in rows):
-                overall[place] = replace(overall[place], **_summed(rows, settings))
 
-    report = Report(
+def _joined(grid: Grid, settings: Settings, parts: Sequence[Report]) -> Report:
+    """The rows of these shards, unranked. The global rows have no probability, since that takes every shard."""
+    return Report(
         grid=parts[0].grid if parts else grid.name,
         status="ok",
         model=settings.model,
@@ -66,18 +61,32 @@ def merge(
             safe_durations=sum(part.seconds.safe_durations for part in parts),
         ),
         cached_topology=all(part.cached_topology for part in parts),
-        accuracy=Accuracy(target_rel_error=settings.rel_error, rel_error=0.0, converged=not missing),
-        overall=tuple(overall),
-        elements=tuple(elements.values()),
-        faults=tuple(faults),
+        accuracy=Accuracy(target_rel_error=settings.rel_error, rel_error=0.0, converged=True),
+        overall=_UNKNOWN_OVERALL,
+        elements=_elements(parts, settings),
+        faults=tuple(row for part in parts for row in part.faults),
         pairs=tuple(pair for part in parts for pair in part.pairs),
-        unmonitored=unmonitored,
-        out_of_service=out_of_service,
+        unmonitored=parts[0].unmonitored if parts else (),
+        out_of_service=parts[0].out_of_service if parts else (),
         assumptions=tuple(dict.fromkeys(text for part in parts for text in part.assumptions)),
-        warnings=tuple(dict.fromkeys(warnings)),
+        warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
     )
-    merged = finished(report, settings, previous)
-    return replace(merged, status="partial") if missing else merged
+
+
+def _overall(parts: Sequence[Report], settings: Settings) -> tuple[GlobalRisk, ...]:
+    overall = list(_UNKNOWN_OVERALL)
+    for place, rows in enumerate(zip(*(part.overall for part in parts), strict=True)):
+        if all(row.probability is not None for row in rows):
+            overall[place] = replace(overall[place], **_summed(rows, settings))
+    return tuple(overall)
+
+
+def _elements(parts: Sequence[Report], settings: Settings) -> tuple[ElementRisk, ...]:
+    by_element: dict[str, list[ElementRisk]] = defaultdict(list)
+    for part in parts:
+        for row in part.elements:
+            by_element[row.id].append(row)
+    return tuple(_element(rows, settings) for rows in by_element.values())
 
 
 def _summed(rows: Sequence[GlobalRisk] | Sequence[ElementRisk], settings: Settings) -> dict[str, Any]:
@@ -108,6 +117,18 @@ def _element(rows: Sequence[ElementRisk], settings: Settings) -> ElementRisk:
     return replace(worst, level=level, **risk)
 
 
+def _with_missing(grid: Grid, report: Report, missing: Sequence[Shard]) -> Report:
+    """The report, with all that the missing shards could change marked as not assessed."""
+    reason = f"{len(missing)} of {missing[0].count} shards of the fault list were not screened"
+    return replace(
+        report,
+        accuracy=replace(report.accuracy, converged=False),
+        elements=_elements_in_doubt(grid, report, reason),
+        faults=(*report.faults, *_missing_faults(grid, missing, set(report.out_of_service), reason)),
+        warnings=(*report.warnings, f"{reason}; risks shown for elements are lower bounds."),
+    )
+
+
 def _missing_faults(grid: Grid, shards: Sequence[Shard], out_of_service: set[str], reason: str) -> list[FaultRisk]:
     ids, names = grid.branches.ids, grid.branches.names
     return [
@@ -118,21 +139,24 @@ def _missing_faults(grid: Grid, shards: Sequence[Shard], out_of_service: set[str
     ]
 
 
-def _doubted(grid: Grid, known: dict[str, ElementRisk], absent: set[str], reason: str) -> dict[str, ElementRisk]:
+def _elements_in_doubt(grid: Grid, report: Report, reason: str) -> tuple[ElementRisk, ...]:
     """Every monitored element, with those that look safe on part of the faults marked as not assessed."""
-    branches, elements = grid.branches, {}
+    known, absent = {row.id: row for row in report.elements}, {*report.unmonitored, *report.out_of_service}
+    branches, elements = grid.branches, []
     for name, label, is_transformer in zip(branches.ids, branches.names, branches.is_transformer, strict=True):
         row = known.get(name)
         if row and row.level != "safe":
-            elements[name] = replace(row, converged=False)
+            elements.append(replace(row, converged=False))
         elif name not in absent:
-            elements[name] = ElementRisk(
-                id=name,
-                name=label,
-                kind="transformer" if is_transformer else "line",
-                level="not_assessed",
-                base_flow_mw=row.base_flow_mw if row else None,
-                limit_mw=row.limit_mw if row else None,
-                reason=reason,
+            elements.append(
+                ElementRisk(
+                    id=name,
+                    name=label,
+                    kind="transformer" if is_transformer else "line",
+                    level="not_assessed",
+                    base_flow_mw=row.base_flow_mw if row else None,
+                    limit_mw=row.limit_mw if row else None,
+                    reason=reason,
+                )
             )
-    return elements
+    return tuple(elements)
