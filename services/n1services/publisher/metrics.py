@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 from n1schemas import Ranking
 from n1schemas.alert import AlertKind
 from n1services.config.sections.sla import SlaSection
-from n1services.publisher.alarms.alert_book import AlertBook
+from n1services.publisher.alarms.alert_list import AlertList
 from n1services.publisher.alarms.health import SUBJECTS
 from n1services.runtime.metrics import LATENCY_BUCKETS
 
@@ -65,12 +65,12 @@ class PublisherMetrics:
         self.latency.labels(grid).observe(seconds)
         self.timely.labels(grid, "late" if late else "on_time").inc()
 
-    def count_active(self, book: AlertBook) -> None:
-        active = [alert for alert in book.raised() if alert.active]
+    def count_active(self, alerts: AlertList) -> None:
+        active = [alert for alert in alerts.raised() if alert.active]
         kinds, unwell = Tally(alert.kind for alert in active), {a.subject for a in active if a.kind == "health"}
         for kind in get_args(AlertKind):
-            self.active.labels(book.grid, kind).set(kinds[kind])
+            self.active.labels(alerts.grid, kind).set(kinds[kind])
         for subject in (*SUBJECTS, "flood"):
-            self.health.labels(book.grid, subject).set(subject in unwell)
-        self.withheld.labels(book.grid).set(len(book.withheld))
-        self.shelves.labels(book.grid).set(len(book.shelves.by_subject))
+            self.health.labels(alerts.grid, subject).set(subject in unwell)
+        self.withheld.labels(alerts.grid).set(len(alerts.withheld))
+        self.shelves.labels(alerts.grid).set(len(alerts.shelves.by_subject))

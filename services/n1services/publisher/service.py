@@ -14,9 +14,9 @@ from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.sla import SlaSection
 from n1services.grids import ServedGrid
 from n1services.publisher.alarms import wording
-from n1services.publisher.alarms.alert_book import AlertBook
-from n1services.publisher.alarms.desk import Desk, Memory, alert_outputs
-from n1services.publisher.alarms.health import FeedWatch
+from n1services.publisher.alarms.alert_list import AlertList
+from n1services.publisher.alarms.health import FeedMonitor
+from n1services.publisher.alarms.manager import AlarmManager, AlarmState, alert_outputs
 from n1services.publisher.coordination.rounds import NOTHING, Published, Rounds
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.context import Context
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 class Saved(BaseModel):
     published: dict[str, Published] = {}
-    grids: dict[str, Memory] = {}
+    grids: dict[str, AlarmState] = {}
 
 
 class Publisher(Service):
@@ -45,8 +45,8 @@ class Publisher(Service):
         tail = 4 * max(grid.options.shards for grid in self._grids.values())
         self.inputs = Inputs((STATES.name, RESULTS.name, SHELVES.name), "one", tail=tail, resumed=(SHELVES.name,))
         self._rounds: dict[str, Rounds] = {}
-        self._desks: dict[str, Desk] = {}
-        self._retired: dict[str, Memory] = {}
+        self._alarms: dict[str, AlarmManager] = {}
+        self._retired: dict[str, AlarmState] = {}
         self._previous: dict[str, Report] = {}
         self._answered: dict[str, float] = {}  # the Kafka timestamp of the result behind a ranking on its way
 
@@ -57,25 +57,25 @@ class Publisher(Service):
             self._rounds[name] = Rounds(
                 grid.options.shards, grid.options.timeout_s, memory.published.get(name, NOTHING)
             )
-            own = memory.grids.get(name) or Memory(book=AlertBook(grid=name), feed=FeedWatch(moved=now))
-            own.book.restart_delays(now)
-            self._desks[name] = Desk(grid, self._config, self._metrics, own)
+            own = memory.grids.get(name) or AlarmState(alerts=AlertList(grid=name), feed=FeedMonitor(moved=now))
+            own.alerts.restart_delays(now)
+            self._alarms[name] = AlarmManager(grid, self._config, self._metrics, own)
         self._retired = {
-            name: own for name, own in memory.grids.items() if name not in self._grids and own.book.entries
+            name: own for name, own in memory.grids.items() if name not in self._grids and own.alerts.entries
         }
         for own in self._retired.values():  # nothing else would ever clear their alerts
-            for source in {entry.source for entry in own.book.entries.values()}:
-                own.book.observe(source, [], now)
+            for source in {entry.source for entry in own.alerts.entries.values()}:
+                own.alerts.observe(source, [], now)
 
     def save(self) -> str:
         published = {name: rounds.published for name, rounds in self._rounds.items()}
-        grids = self._retired | {name: desk.memory for name, desk in self._desks.items()}
+        grids = self._retired | {name: alarms.memory for name, alarms in self._alarms.items()}
         return Saved(published=published, grids=grids).model_dump_json()
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
         if record.topic == SHELVES.name:
             shelf = decode(Shelf, record)
-            self._desks[self._grids.require(shelf.grid).name].shelve(shelf, now)
+            self._alarms[self._grids.require(shelf.grid).name].shelve(shelf, now)
             return ()
         message = decode(GridState, record) if record.topic == STATES.name else decode(Result, record)
         if catching_up and message.grid not in self._grids:
@@ -84,7 +84,7 @@ class Publisher(Service):
         rounds = self._rounds[grid.name]
         if isinstance(message, GridState):
             rounds.add_state(message, now)
-            self._desks[grid.name].see_state(message, min(record.time, now) if catching_up else now)
+            self._alarms[grid.name].see_state(message, min(record.time, now) if catching_up else now)
             if not catching_up and message.trigger != "age":
                 self._metrics.count_stage(grid.name, "ingest", record.time - message.received_time.timestamp())
             return ()
@@ -97,16 +97,16 @@ class Publisher(Service):
     def tick(self, now: float) -> Iterator[Output]:
         for grid in self._grids.values():
             yield from self._publish(grid, now)
-            yield from self._hand_out(grid, now)
-            yield from self._desks[grid.name].tick(now)
+            yield from self._send_tasks(grid, now)
+            yield from self._alarms[grid.name].tick(now)
         for own in self._retired.values():
-            events, change = own.book.tick(self._config[AlertsSection], now), {"summary": wording.RETIRED}
+            events, change = own.alerts.tick(self._config[AlertsSection], now), {"summary": wording.RETIRED}
             yield from alert_outputs([event.model_copy(update=change) for event in events])
 
     def acknowledged(self, output: Output, now: float) -> None:
         message = output.message
         if isinstance(message, Ranking):
-            self._desks[message.grid].acknowledged(message, now)
+            self._alarms[message.grid].acknowledged(message, now)
             if (answered := self._answered.pop(message.grid, None)) is not None:
                 self._metrics.count_stage(message.grid, "publisher", now - answered)
             log.debug("published a ranking", extra={"grid": message.grid, "trace_id": message.trace_id})
@@ -117,7 +117,7 @@ class Publisher(Service):
             fields = message.model_dump(include={"alert_id", "event_id", "trace_id"})
             log.info("alert %s", message.status, extra={**fields, "severity": message.level})
 
-    def _hand_out(self, grid: ServedGrid, now: float) -> Iterator[Output]:
+    def _send_tasks(self, grid: ServedGrid, now: float) -> Iterator[Output]:
         if state := self._rounds[grid.name].open(now):
             for shard in range(grid.options.shards):
                 task = Task(shard=shard, shards=grid.options.shards, state=state)
@@ -143,7 +143,7 @@ class Publisher(Service):
         report = self._previous[grid.name] = merged.compact()
         fields = {**report.to_dict(), **about.about(), "shards": shards, "missing_shards": sorted(failures)}
         yield Output(RANKINGS.name, grid.name, Ranking.model_validate(fields), self._layout.grid_partition(grid.name))
-        yield from self._desks[grid.name].see_ranking(report, failures, about, now)
+        yield from self._alarms[grid.name].see_ranking(report, failures, about, now)
 
 
 def _answer(grid: ServedGrid, result: Result) -> Report | str:

@@ -13,7 +13,7 @@ from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Inputs, Job, Output, Partition, Record, Service
 from n1services.worker.compute import HUNG_AFTER_TIMEOUTS, Compute
 from n1services.worker.metrics import WorkerMetrics
-from n1services.worker.shard import HeldShard, Screened
+from n1services.worker.shard import AssignedShard, Screened
 
 log = logging.getLogger(__name__)
 _STUCK_AFTER_TIMEOUTS = 2 * HUNG_AFTER_TIMEOUTS  # by when ending the compute process should have helped
@@ -41,14 +41,14 @@ class Worker(Service):
         self._grids, self._layout, self._compute = context.grids, context.layout, compute
         self._metrics = WorkerMetrics(context.registry)
         self.inputs = Inputs(self._layout.work_topics(), "share", tail=4)
-        self.held: dict[Partition, HeldShard] = {}
+        self.held: dict[Partition, AssignedShard] = {}
         self._waiting: dict[Partition, _Waiting] = {}  # in turn: a newer state keeps the older one's place
         self._begun: dict[Partition, StateId] = {}
         self._running: _Running | None = None
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         self.held = {
-            each: self.held.get(each) or HeldShard(self._grids[work[0]], work[1], self._compute)
+            each: self.held.get(each) or AssignedShard(self._grids[work[0]], work[1], self._compute)
             for each in partitions
             if (work := self._layout.work(*each))
         }

@@ -12,7 +12,7 @@ from n1services.grids import ServedGrid
 from n1services.worker.compute import Compute, ComputeBroke, ComputeLost, RemoteScreener
 
 log = logging.getLogger(__name__)
-_LONGEST_REST_S = 60.0
+_LONGEST_BACKOFF_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,18 @@ class LocalScreener:
         return self._screener.screen(state, budget_s, traces=False).compact()
 
 
-class HeldShard:
+class AssignedShard:
     """Its screener, which holds the memory, is made on first use and goes with it."""
 
     def __init__(self, grid: ServedGrid, index: int, compute: Compute | None) -> None:
         self.grid, self.index, self._compute = grid, index, compute
         self._screener: LocalScreener | RemoteScreener | None = None
-        self._loss, self._rest_s, self._resting_until = "", 0.0, 0.0
+        self._loss, self._backoff_s, self._retry_at = "", 0.0, 0.0
 
     def screen(self, message: GridState, budget_s: float, now: float) -> Screened:
         """Never raises: a state that cannot be screened gives a result that says why."""
         start = time.perf_counter()
-        answer = self._loss if now < self._resting_until else self._answer(message, budget_s, now)
+        answer = self._loss if now < self._retry_at else self._answer(message, budget_s, now)
         report, seconds = answer if isinstance(answer, Report) else None, time.perf_counter() - start
         result = Result(
             **message.about(),
@@ -66,10 +66,10 @@ class HeldShard:
         except InputError as problem:
             return f"{problem.cause.rstrip('.')}. {problem.remedy.rstrip('.')}"
         except ComputeLost as problem:
-            # Each loss costs the other shards what they had prepared, so a shard that keeps causing them must rest.
-            log.error("lost the compute process", extra={**fields, "cause": str(problem), "rest_s": self._rest_s})
-            self._resting_until = now + time.perf_counter() - start + self._rest_s if self._rest_s else 0.0
-            self._rest_s = min(2 * self._rest_s or 5.0, _LONGEST_REST_S)
+            # Each loss costs the other shards what they had prepared, so a shard that keeps causing them must back off.
+            log.error("lost the compute process", extra={**fields, "cause": str(problem), "rest_s": self._backoff_s})
+            self._retry_at = now + time.perf_counter() - start + self._backoff_s if self._backoff_s else 0.0
+            self._backoff_s = min(2 * self._backoff_s or 5.0, _LONGEST_BACKOFF_S)
             self._loss = f"the compute process {problem}. See the worker's log, and check its memory"
             return self._loss
         except Exception as problem:
@@ -77,7 +77,7 @@ class HeldShard:
             log.error("a screening broke", exc_info=not trace, extra=fields | ({"exception": trace} if trace else {}))
             self._screener = None  # its caches may be half written
             return f"the screening broke with {name}. See the worker's log"
-        self._rest_s = 0.0
+        self._backoff_s = 0.0
         return report
 
     def _new_screener(self) -> LocalScreener | RemoteScreener:

@@ -5,9 +5,9 @@ from prometheus_client import CollectorRegistry
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, PairRisk, Report, Seconds
 from n1schemas import Alert, GridState, Heartbeat, Shelf
 from n1services.config.sections.sla import SlaSection
-from n1services.publisher.alarms.alert_book import AlertBook
-from n1services.publisher.alarms.desk import Desk, Memory
-from n1services.publisher.alarms.health import FeedWatch
+from n1services.publisher.alarms.alert_list import AlertList
+from n1services.publisher.alarms.health import FeedMonitor
+from n1services.publisher.alarms.manager import AlarmManager, AlarmState
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.service import utc
 from tests.support.machines import START, context_for
@@ -81,12 +81,12 @@ class Bench:
     def __init__(self, folder, **alerts):
         self.context = context_for(folder, {"alerts": alerts})
         self.now, self.sequence, self.events, self.heartbeats = START, 0, [], []
-        self._take_over(Memory(book=AlertBook(grid="square"), feed=FeedWatch(moved=self.now)))
+        self._take_over(AlarmState(alerts=AlertList(grid="square"), feed=FeedMonitor(moved=self.now)))
 
     def restart(self, pause=True):
-        self._take_over(Memory.model_validate_json(self.desk.memory.model_dump_json()))
+        self._take_over(AlarmState.model_validate_json(self.alarms.memory.model_dump_json()))
         if pause:
-            self.desk.memory.book.restart_delays(self.now)
+            self.alarms.memory.alerts.restart_delays(self.now)
 
     def see(self, ranking, seconds=5, failures=None, coverage=1, **about):
         """The events of a ranking that then holds for some seconds."""
@@ -106,21 +106,21 @@ class Bench:
             fingerprint=grid.fingerprint,
             **{name: [] for name in ("branches_out", "machines_out", "voltage_pu", "flow_mw", "limit_mw")},
         )
-        self.desk.see_state(state, self.now)
-        self._keep(self.desk.see_ranking(ranking, failures or {}, state, self.now))
+        self.alarms.see_state(state, self.now)
+        self._keep(self.alarms.see_ranking(ranking, failures or {}, state, self.now))
         return self.wait(seconds, first)
 
     def wait(self, seconds, first=None):
         first = len(self.events) if first is None else first
         self.now += seconds
-        self._keep(self.desk.tick(self.now))
+        self._keep(self.alarms.tick(self.now))
         self.last = {event.alert_id: event for event in self.events[first:]}
         return {alert_id: (event.status, event.level) for alert_id, event in self.last.items()}
 
     def shelve(self, subject, seconds, start_s=None, **more):
         times = {"until": utc(self.now + seconds), "start": start_s and utc(self.now + start_s)}
         shelf = Shelf(grid="square", subject=subject, reason="Outage", by="desk 2", **times, **more)
-        self.desk.memory.book.shelves.put(shelf)
+        self.alarms.memory.alerts.shelves.put(shelf)
 
     def standing(self):
         last = {event.alert_id: event for event in self.events}
@@ -128,7 +128,7 @@ class Bench:
 
     def _take_over(self, memory):
         metrics = PublisherMetrics(CollectorRegistry(), ["square"], SlaSection())
-        self.desk = Desk(self.context.grids["square"], self.context.config, metrics, memory)
+        self.alarms = AlarmManager(self.context.grids["square"], self.context.config, metrics, memory)
 
     def _keep(self, outputs):
         for output in outputs:

@@ -1,4 +1,4 @@
-"""What holds for any history of rankings, shelves, blind spells and restarts."""
+"""What holds for any history of rankings, shelves, feed outages and restarts."""
 
 import random
 import re
@@ -57,7 +57,7 @@ def test_every_life_is_raised_then_cleared_and_no_event_id_is_used_twice(bench, 
     assert len(lives) > 5
     assert [life for life in lives.values() if not re.fullmatch("(ru*c)+", life)] == []
     assert len({event.event_id for event in bench.events}) == len(bench.events)
-    assert bench.desk.memory.book.entries == {}
+    assert bench.alarms.memory.alerts.entries == {}
 
 
 @pytest.mark.parametrize("seed", SEEDS)

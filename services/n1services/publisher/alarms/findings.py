@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 
-from n1engine.ranking.report import ElementRisk, FaultRisk, Report, Risk
+from n1engine.ranking.report import ElementRisk, FaultRisk, Level, Report, Risk
 from n1engine.settings import Settings
 from n1schemas.alert import AlertLevel
 from n1services.config.sections.alerts import AlertsSection
@@ -16,8 +16,8 @@ _LEAST_EXCESS = 0.02  # of a limit; a smaller excess doubles with every ripple
 _ABOUT_AS_MUCH = 0.8  # of a fault's worst pair risk
 
 
-class Reading:
-    """One ranking, read against the standing findings.
+class RankingEvaluation:
+    """One ranking, set against the standing findings.
 
     `loading` gives an element's flow as a share of its limit, since a ranking leaves out the elements without risk.
     """
@@ -127,28 +127,34 @@ class Reading:
             return old
         if old.kind == "overloaded":
             return new or self._relieved(old)
-        worse = new is not None and (new.level == old.level or new.level == "emergency")
-        # An overloaded element leaves the risks, which then fall although the grid has worsened.
-        watched = old.related if old.kind == "fault" else (old.subject,)
-        over = [self._elements[n] for n in watched if n in self._elements and self._elements[n].level == "overloaded"]
-        if over:
-            related = tuple(dict.fromkeys([*(each.id for each in over), *(new.related if new else ())]))
-            if new and worse:
-                return new.model_copy(update={"related": related})
-            summary = wording.standing(old.subject if old.kind == "fault" else None, over[0], self._assumed)
-            change = {"summary": summary, "cause": "overloaded", "probability": None, "std_error": None, "rank": None}
-            elements = {"related": related, "targets": related} if old.kind == "fault" else {}
-            return old.model_copy(update={**change, **elements})
-        unknown = any(self._elements[n].level == "not_assessed" for n in watched if n in self._elements)
-        if unknown and old.cause == "overloaded" and not worse:
-            return old
-        if not worse and self._in_doubt(old):
-            return old.model_copy(update={"support": "held"})
-        if worse or row is None:
+        if overloaded := self._elements_behind(old, "overloaded"):
+            return self._during_overload(old, new, overloaded)
+        if new and _is_as_severe(new, old):
             return None
+        if old.cause == "overloaded" and self._elements_behind(old, "not_assessed"):
+            return old  # the overload may still be there
+        if self._in_doubt(old):
+            return old.model_copy(update={"support": "held"})
+        if row is None:
+            return None  # a ranking leaves out the rows without risk
         if old.kind == "element" and self._report.status == "partial" and new:
             return old  # its worst fault may be among those not assessed
         return self._fallen(old, row)
+
+    def _elements_behind(self, finding: Finding, level: Level) -> list[ElementRisk]:
+        """The finding's own element, or those that its fault threatens, where they now have this level."""
+        names = finding.related if finding.kind == "fault" else (finding.subject,)
+        return [row for name in names if (row := self._elements.get(name)) and row.level == level]
+
+    def _during_overload(self, old: Finding, new: Finding | None, overloaded: list[ElementRisk]) -> Finding:
+        """An overloaded element leaves the risks, which then fall although the grid has worsened."""
+        related = tuple(dict.fromkeys([*(row.id for row in overloaded), *(new.related if new else ())]))
+        if new and _is_as_severe(new, old):
+            return new.model_copy(update={"related": related})
+        summary = wording.standing(old.subject if old.kind == "fault" else None, overloaded[0], self._assumed)
+        change = {"summary": summary, "cause": "overloaded", "probability": None, "std_error": None, "rank": None}
+        elements = {"related": related, "targets": related} if old.kind == "fault" else {}
+        return old.model_copy(update={**change, **elements})
 
     def _in_doubt(self, old: Finding) -> bool:
         """Whether a fault behind the finding is not assessed, or has no hits in a sample too small to show safety."""
@@ -184,6 +190,10 @@ class Reading:
         else:
             finding = self._element(row, self._report.elements.index(row) + 1, level)
         return finding.model_copy(update={"support": support})
+
+
+def _is_as_severe(new: Finding, old: Finding) -> bool:
+    return new.level in (old.level, "emergency")
 
 
 def _falling(value: float, threshold: float, hysteresis: float) -> Support:

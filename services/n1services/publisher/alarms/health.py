@@ -44,10 +44,10 @@ def topology(about: AboutState) -> list[Finding]:
     return _finding("topology", "warning", wording.doubtful_topology(about), about.suspect_branches, "marginal")
 
 
-class FeedWatch(BaseModel):
+class FeedMonitor(BaseModel):
     """Judges a feed by its states, so that a dead ingest counts too."""
 
-    moved: float  # when the time of a state last advanced; at first, when the watch began
+    moved: float  # when the time of a state last advanced; at first, when monitoring began
     changed: float = 0.0  # when its values last did
     lagging_since: float | None = None
     state: StateId = StateId(-1, -1)
@@ -85,7 +85,7 @@ class FeedWatch(BaseModel):
         return found
 
 
-class LatencyWatch(BaseModel):
+class LatencyMonitor(BaseModel):
     slots: list[tuple[float, int, int]] = []  # start, rankings, late rankings
 
     def count(self, late: bool, sla: SlaSection, now: float) -> None:

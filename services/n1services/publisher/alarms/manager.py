@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from urllib.parse import quote
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
 from n1engine.ranking.report import Report
 from n1schemas import Alert, GridState, Heartbeat, Ranking, Shelf
@@ -17,58 +17,62 @@ from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.sla import SlaSection
 from n1services.grids import ServedGrid
 from n1services.publisher.alarms import health
-from n1services.publisher.alarms.alert_book import AlertBook
-from n1services.publisher.alarms.findings import Reading
+from n1services.publisher.alarms.alert_list import AlertList
+from n1services.publisher.alarms.findings import RankingEvaluation
+from n1services.publisher.alarms.pending_states import PendingStates
 from n1services.publisher.alarms.shelves import check_shelf
-from n1services.publisher.alarms.unranked import Unranked
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.service import Output, utc
 
-_BEATS_TO_EXPIRE = 3
+_HEARTBEATS_TO_EXPIRE = 3
 
 
-class Memory(BaseModel):
-    book: AlertBook
-    feed: health.FeedWatch
-    latency: health.LatencyWatch = health.LatencyWatch()
+class AlarmState(BaseModel):
+    """What a checkpoint keeps of one grid."""
+
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    alerts: AlertList = Field(validation_alias="book", serialization_alias="book")  # its key in stored checkpoints
+    feed: health.FeedMonitor
+    latency: health.LatencyMonitor = health.LatencyMonitor()
 
 
 @dataclass
-class Desk:
+class AlarmManager:
     grid: ServedGrid
     config: Config
     metrics: PublisherMetrics
-    memory: Memory
+    memory: AlarmState
 
     def __post_init__(self) -> None:
-        self._book, self._options, self._sla = self.memory.book, self.config[AlertsSection], self.config[SlaSection]
-        self._unranked = Unranked(self.grid)
+        self._alerts, self._options, self._sla = self.memory.alerts, self.config[AlertsSection], self.config[SlaSection]
+        self._pending = PendingStates(self.grid)
         self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
-        self._beat_at = float("-inf")
+        self._heartbeat_at = float("-inf")
 
     def see_state(self, state: GridState, when: float) -> None:
         self.memory.feed.see(state, when, self._options.stale_after_s)
         if state.state_id == self.memory.feed.state:
-            self._unranked.add(state)
+            self._pending.add(state)
 
     def see_ranking(
         self, report: Report, failures: Mapping[int, str], about: AboutState, now: float
     ) -> Iterator[Output]:
         """`failures` says why each missing shard is missing."""
-        book, grid, options = self._book, self.grid, self._options
-        book.rank(about, now)
-        self._unranked.ranked(about.state_id)
-        book.observe("screening", health.screening(report, failures, grid.options.shards), now)
-        poor = health.coverage(about, options.min_coverage, book.standing("coverage"))
-        book.observe("coverage", poor, now)
-        book.observe("topology", health.topology(about), now)
-        standing = book.standing("ranking")
+        alerts, grid, options = self._alerts, self.grid, self._options
+        alerts.rank(about, now)
+        self._pending.ranked(about.state_id)
+        alerts.observe("screening", health.screening(report, failures, grid.options.shards), now)
+        poor = health.coverage(about, options.min_coverage, alerts.standing("coverage"))
+        alerts.observe("coverage", poor, now)
+        alerts.observe("topology", health.topology(about), now)
+        standing = alerts.standing("ranking")
         if len(failures) < grid.options.shards:
-            book.out_of_service = report.out_of_service
-            reading = Reading(report, grid.settings, options, standing, self._unranked.loading)
-            book.observe("ranking", reading.findings(), now)
+            alerts.out_of_service = report.out_of_service
+            evaluation = RankingEvaluation(report, grid.settings, options, standing, self._pending.loading)
+            alerts.observe("ranking", evaluation.findings(), now)
         else:
-            book.observe("ranking", standing.values(), now)
+            alerts.observe("ranking", standing.values(), now)
         return self._events(now)
 
     def acknowledged(self, ranking: Ranking, now: float) -> None:
@@ -83,40 +87,41 @@ class Desk:
 
     def shelve(self, shelf: Shelf, now: float) -> None:
         check_shelf(shelf, self.grid, self._options, now)
-        self._book.shelves.put(shelf)
-        self._beat_at = now
+        self._alerts.shelves.put(shelf)
+        self._heartbeat_at = now
 
     def tick(self, now: float) -> Iterator[Output]:
-        book, name = self._book, self.grid.name
-        if book.shelves.expire(now):
-            self._beat_at = now
-        book.observe("latency", self.memory.latency.findings(name, self._sla, book.standing("latency"), now), now)
+        alerts, name = self._alerts, self.grid.name
+        if alerts.shelves.expire(now):
+            self._heartbeat_at = now
+        alerts.observe("latency", self.memory.latency.findings(name, self._sla, alerts.standing("latency"), now), now)
         yield from self._events(now)
-        self.metrics.count_active(book)
-        if now >= self._beat_at:
-            self._beat_at = now + self._options.heartbeat_s
+        self.metrics.count_active(alerts)
+        if now >= self._heartbeat_at:
+            self._heartbeat_at = now + self._options.heartbeat_s
             # Written ahead, like the events that it lists, so that it cannot overtake them.
             yield Output(HEARTBEATS.name, name, self._heartbeat(now), write_ahead=True)
 
     def _events(self, now: float) -> Iterator[Output]:
         feed, name, max_age_s = self.memory.feed, self.grid.name, self.config[IngestSection].max_age_s
-        book, options = self._book, self._options
-        book.observe("feed", feed.findings(name, options.stale_after_s, max_age_s, book.standing("feed"), now), now)
+        alerts, options = self._alerts, self._options
+        alerts.observe("feed", feed.findings(name, options.stale_after_s, max_age_s, alerts.standing("feed"), now), now)
         self.metrics.feed_age.labels(name).set(feed.feed_age_s(max_age_s, now))
-        waiting = book.about is not None and feed.state > book.about.state_id
-        return alert_outputs(book.tick(options, now, self._unranked if waiting else None))
+        waiting = alerts.about is not None and feed.state > alerts.about.state_id
+        return alert_outputs(alerts.tick(options, now, self._pending if waiting else None))
 
     def _heartbeat(self, now: float) -> Heartbeat:
-        book, standing = self._book, self._book.raised()
+        alerts, standing = self._alerts, self._alerts.raised()
         return Heartbeat(
-            grid=book.grid,
+            grid=alerts.grid,
             time=utc(now),
-            expires=utc(now + _BEATS_TO_EXPIRE * self._options.heartbeat_s),
-            assessed=book.about is not None and not (book.blind or book.finds("screening") or book.finds("lag")),
+            expires=utc(now + _HEARTBEATS_TO_EXPIRE * self._options.heartbeat_s),
+            assessed=alerts.about is not None
+            and not (alerts.measurements_in_doubt or alerts.finds("screening") or alerts.finds("lag")),
             active=sum(alert.active for alert in standing),
-            withheld=len(book.withheld),
+            withheld=len(alerts.withheld),
             standing=tuple(standing),
-            shelves=tuple(book.shelves.by_subject.values()),
+            shelves=tuple(alerts.shelves.by_subject.values()),
         )
 
 

@@ -19,14 +19,14 @@ from n1services.grids import digest
 from n1services.publisher.alarms import flood, wording
 from n1services.publisher.alarms.condition import Condition, Finding, Key
 from n1services.publisher.alarms.findings import ERROR_BAND
+from n1services.publisher.alarms.pending_states import PendingStates
 from n1services.publisher.alarms.shelves import Shelves
-from n1services.publisher.alarms.unranked import Unranked
 from n1services.runtime.service import utc
 
 _UPDATE_INTERVAL_S = 10.0  # between updates of an instruction, or of the list in a flood summary
 
 
-class Entry(Condition):
+class TrackedAlert(Condition):
     source: str
     life: str  # tells this alert from earlier ones of the same alert_id
     last: Alert | None = None  # None until it is raised
@@ -51,11 +51,11 @@ class Entry(Condition):
         return now - self.outdated_since >= _UPDATE_INTERVAL_S
 
 
-class AlertBook(BaseModel):
+class AlertList(BaseModel):
     """A model, so that all of it goes into the publisher's checkpoint."""
 
     grid: str
-    entries: dict[str, Entry] = {}  # by alert_id
+    entries: dict[str, TrackedAlert] = {}  # by alert_id
     about: AboutState | None = None  # the state last ranked
     ranked_at: float = 0.0
     out_of_service: tuple[str, ...] = ()
@@ -76,7 +76,7 @@ class AlertBook(BaseModel):
         return entry is not None and (entry.change.to if entry.change else entry.finding).level != "safe"
 
     @property
-    def blind(self) -> bool:
+    def measurements_in_doubt(self) -> bool:
         """While the measurements cannot be trusted, a ranking may raise alerts but not lower them."""
         return self.finds("feed") or self.finds("coverage")
 
@@ -94,7 +94,7 @@ class AlertBook(BaseModel):
                 self.lives[alert_id] += 1
                 origin = (*self.about.state_id, self.about.state_time.isoformat()) if self.about else now
                 life = digest(origin, self.lives[alert_id])
-                self.entries[alert_id] = Entry(source=source, finding=finding.gone(), life=life)
+                self.entries[alert_id] = TrackedAlert(source=source, finding=finding.gone(), life=life)
         for alert_id, entry in self.entries.items():
             if entry.source == source:
                 entry.see(found.get(alert_id) or entry.finding.gone(), now)
@@ -104,18 +104,18 @@ class AlertBook(BaseModel):
         for entry in self.entries.values():
             entry.restart_off_delay(now)
 
-    def tick(self, options: AlertsSection, now: float, unranked: Unranked | None = None) -> list[Alert]:
-        """The events that are due. `unranked` is given while a newer state waits for its ranking."""
-        blind = self.blind
+    def tick(self, options: AlertsSection, now: float, pending: PendingStates | None = None) -> list[Alert]:
+        """The events that are due. `pending` is given while a newer state waits for its ranking."""
+        measurements_in_doubt = self.measurements_in_doubt
         for entry in self.entries.values():
             finding = entry.finding
             if not entry.falling or finding.kind == "health":
                 entry.settle(options, now)
-            elif blind:
+            elif measurements_in_doubt:
                 entry.restart_off_delay(now)
-            elif unranked is None:
+            elif pending is None:
                 entry.settle(options, now)
-            elif not unranked.may_be_worse((finding.subject, *finding.related)):
+            elif not pending.may_be_worse((finding.subject, *finding.related)):
                 # Under a fast feed some state always waits, so a ranking after the delay must be enough.
                 entry.settle(options, self.ranked_at)
         shelved = {key: end for key, entry in self.entries.items() if (end := self.shelves.until(entry.finding, now))}
@@ -140,13 +140,15 @@ class AlertBook(BaseModel):
         if entry := self.entries.get(f"{self.grid}/health/flood"):
             entry.settle(options, now)
 
-    def _status(self, entry: Entry, shelved_until: datetime | None, withheld: bool, now: float) -> AlertStatus | None:
+    def _status(
+        self, entry: TrackedAlert, shelved_until: datetime | None, withheld: bool, now: float
+    ) -> AlertStatus | None:
         finding, last = entry.finding, entry.last
         if finding.level == "safe":
             return "cleared" if last else None
         if last is None:
             # As a flood ebbs, what is about to clear is not worth raising.
-            leaving = entry.change is not None and entry.change.to == finding.gone() and not self.blind
+            leaving = entry.change is not None and entry.change.to == finding.gone() and not self.measurements_in_doubt
             return None if shelved_until or withheld or leaving else "raised"
         if shelved_until or last.shelved_until:
             return "updated" if shelved_until != last.shelved_until else None

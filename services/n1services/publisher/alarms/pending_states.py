@@ -16,24 +16,24 @@ _MOST_KEPT = 256
 
 
 @dataclass(frozen=True)
-class _Outline:
+class _Loading:
     state: StateId
     out: tuple[list[int], list[int]]
     flow_mw: Floats  # in either direction
     limit_mw: Floats  # NaN where unmonitored
 
 
-class Unranked:
+class PendingStates:
     def __init__(self, grid: ServedGrid) -> None:
         self._grid = grid
-        self._states: deque[_Outline] = deque(maxlen=_MOST_KEPT)  # from the one last ranked, where that is known
+        self._states: deque[_Loading] = deque(maxlen=_MOST_KEPT)  # from the one last ranked, where that is known
 
     def add(self, state: GridState) -> None:
         fits = len(state.flow_mw) == len(state.limit_mw) == len(self._grid.branch_rows)
         newer = not self._states or state.state_id > self._states[-1].state
         if fits and newer and state.fingerprint == self._grid.fingerprint:
             out, limit_mw = (state.branches_out, state.machines_out), np.array(state.limit_mw, dtype=float)
-            self._states.append(_Outline(state.state_id, out, np.abs(state.flow_mw), limit_mw))
+            self._states.append(_Loading(state.state_id, out, np.abs(state.flow_mw), limit_mw))
 
     def ranked(self, state: StateId) -> None:
         while len(self._states) > 1 and self._states[0].state < state:
