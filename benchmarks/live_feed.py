@@ -1,17 +1,19 @@
 """Measurement to ranking on Apache Kafka, with each service a process: `python -m benchmarks.live_feed --seconds 300`.
 
 IEEE 118 swings slowly around a load at which alerts stand, with enough noise that every snapshot passes the deadband.
-A latency runs from a snapshot's Kafka timestamp until a consumer has the ranking, a little past its acknowledgement.
+A snapshot is ranked if a ranking of that very snapshot arrives, with no shard missing. Its latency runs from its Kafka
+timestamp until a consumer has that ranking. The broker and the feeder share the machine with the services.
 """
 
 import argparse
 import asyncio
 import bisect
+import gc
 import json
 import math
 import tempfile
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +33,14 @@ WARM_UP_S, SAMPLES = 3.0, 10
 
 class _Seen(AboutState):
     accuracy: dict
+    missing_shards: tuple[int, ...]
+    simulated: int = 0
+
+
+@dataclass(frozen=True)
+class _Arrival:
+    ranking: _Seen
+    time: float
 
 
 def run(seconds=300.0, rate=30.0, budget_s=None):
@@ -43,88 +53,106 @@ def run(seconds=300.0, rate=30.0, budget_s=None):
         return asyncio.run(_measure(deployment, seconds, rate))
 
 
+class _Feeder:
+    def __init__(self, deployment, rate):
+        self._deployment, self._rate, self._steps = deployment, rate, 0
+        self._grid, self._chance = deployment.context().grids["ieee118"].model, np.random.default_rng(0)
+        self._mean_load = load_for(self._grid, LOADING)
+
+    async def feed(self, seconds):
+        """The Kafka timestamp of each snapshot sent, by the snapshot's own time."""
+        grid, stamps, start = self._grid, {}, time.monotonic()
+        for step in range(max(1, round(seconds * self._rate))):
+            load = self._mean_load * (1 + SWING * math.sin(2 * math.pi * self._steps / self._rate / PERIOD_S))
+            noise = 1 + JITTER * self._chance.standard_normal(len(grid.buses.ids))
+            operation = replace(grid.operation, injection_mw=grid.operation.injection_mw * load * noise)
+            await asyncio.sleep(start + step / self._rate - time.monotonic())
+            message = snapshot(grid, operation, time.time())
+            stamps[message.time] = (await self._deployment.send(message.encode(), key=b"ieee118")).timestamp / 1000
+            self._steps += 1
+        return stamps
+
+
 async def _measure(deployment, seconds, rate):
     async with deployment:
         processes = {name: deployment.spawn(name) for name in SERVICES}
         for process in processes.values():
             await process.ready(patience_s=600)
-        grid, chance = deployment.context().grids["ieee118"].model, np.random.default_rng(0)
-        mean_load = load_for(grid, LOADING)
-        rankings, timeline, errors = [], [], []  # of rankings: its snapshot's Kafka timestamp, and when it arrived
+        feeder, arrivals, timeline = _Feeder(deployment, rate), [], []
+
+        async def watch(rankings):
+            async for ranking in rankings:
+                arrivals.append(_Arrival(ranking, time.time()))
 
         async def feed(duration_s):
-            stamps, start = [], time.monotonic()
-            for step in range(max(1, round(duration_s * rate))):
-                load = mean_load * (1 + SWING * math.sin(2 * math.pi * step / rate / PERIOD_S))
-                noise = 1 + JITTER * chance.standard_normal(len(grid.buses.ids))
-                operation = replace(grid.operation, injection_mw=grid.operation.injection_mw * load * noise)
-                await asyncio.sleep(start + step / rate - time.monotonic())
-                sent = await deployment.send(snapshot(grid, operation, time.time()).encode(), key=b"ieee118")
-                stamps.append(sent.timestamp / 1000)
+            stamps = await feeder.feed(duration_s)
+            last = max(stamps)
+            await until(lambda: arrivals and arrivals[-1].ranking.state_time >= last, "the last snapshot's ranking")
             return stamps
 
-        async def watch(messages):
-            async for ranking in messages:
-                rankings.append((round(ranking.received_time.timestamp(), 3), time.time()))
-                errors.append(ranking.accuracy["rel_error"])
-
-        async def sample():
-            start = time.monotonic()
-            while True:
-                await asyncio.sleep(seconds / SAMPLES)
-                row = {"seconds": round(time.monotonic() - start, 1)}
-                for name, process in processes.items():
-                    row[f"{name}_lag"] = await process.metric("n1_consumer_lag_records")
-                    row[f"{name}_mb"] = process.memory_mb("VmRSS")
-                timeline.append(row | {"alerts": await processes["publisher"].metric("n1_active_alerts")})
-
-        async def counts():
-            ingest, worker, publisher = processes.values()
-            return {
-                "states": await ingest.metric("n1_states_emitted_total"),
-                "states_skipped": await worker.metric("n1_states_skipped_total"),
-                "screenings": await worker.metric("n1_screenings_total"),
-                "screenings_converged": await worker.metric("n1_screenings_total", outcome="converged"),
-                "screening_s": await worker.metric("n1_screening_duration_seconds_sum"),
-                "partial_rankings": await publisher.metric("n1_rankings_total", status="partial"),
-            }
-
-        async def drained(stamps):
-            await until(lambda: rankings and rankings[-1][0] >= stamps[-1], "the last snapshot's ranking")
-
         await deployment.create_topics()
-        async with following(deployment.kafka, "rankings", _Seen) as messages:
-            tasks = [asyncio.create_task(watch(messages))]
-            await drained(await feed(0))  # prepares the topology, which has a benchmark of its own
-            await drained(await feed(WARM_UP_S))
-            before = await counts()
-            rankings.clear()
-            tasks.append(asyncio.create_task(sample()))
-            stamps = await feed(seconds)
-            await drained(stamps)
-            for task in tasks:
-                task.cancel()
-        spent = {name: value - before[name] for name, value in (await counts()).items()}
+        async with following(deployment.kafka, "rankings", _Seen) as rankings:
+            tasks = [asyncio.create_task(watch(rankings))]
+            gc.freeze()  # a full collection here would hold back snapshots, and then send them in a burst
+            try:
+                await feed(0)  # prepares the topology, which has a benchmark of its own
+                await feed(WARM_UP_S)
+                before = await _counts(**processes)
+                tasks.append(asyncio.create_task(_sample(processes, seconds / SAMPLES, timeline)))
+                stamps = await feed(seconds)
+            finally:
+                gc.unfreeze()
+                for task in tasks:
+                    task.cancel()
+        spent = {name: round(value - before[name], 3) for name, value in (await _counts(**processes)).items()}
+    return {"seconds": seconds, **_figures(stamps, arrivals), **spent, "timeline": timeline}
+
+
+async def _sample(processes, every_s, timeline):
+    start = time.monotonic()
+    while True:
+        await asyncio.sleep(every_s)
+        row = {"seconds": round(time.monotonic() - start, 1)}
+        for name, process in processes.items():
+            row[f"{name}_lag"] = await process.metric("n1_consumer_lag_records")
+            row[f"{name}_mb"] = round(process.memory_mb("VmRSS"), 1)
+        timeline.append(row | {"alerts": await processes["publisher"].metric("n1_active_alerts")})
+
+
+async def _counts(ingest, worker, publisher):
     return {
-        "seconds": seconds,
-        "median_rel_error": float(np.median(errors)),
-        "snapshots": len(stamps),
-        **spent,
-        **_latencies(stamps, rankings),
-        "timeline": timeline,
+        "states": await ingest.metric("n1_states_emitted_total"),
+        "states_skipped": await worker.metric("n1_states_skipped_total"),
+        "screening_s": await worker.metric("n1_screening_duration_seconds_sum"),
+        "partial_rankings": await publisher.metric("n1_rankings_total", status="partial"),
+        "ingest_cpu_s": await ingest.metric("process_cpu_seconds_total"),
+        "worker_cpu_s": await worker.metric("process_cpu_seconds_total"),
+        "compute_cpu_s": await worker.metric("n1_compute_process_cpu_seconds_total"),
+        "publisher_cpu_s": await publisher.metric("process_cpu_seconds_total"),
     }
 
 
-def _latencies(stamps, rankings):
-    measured, arrived = (np.array(column) for column in zip(*rankings, strict=True))
-    covered = [arrived[bisect.bisect_left(measured, stamp)] - stamp for stamp in stamps]
+def _figures(stamps, arrivals):
+    first = {}  # by snapshot, in order
+    for each in arrivals:
+        if each.ranking.state_time in stamps and not each.ranking.missing_shards:
+            first.setdefault(each.ranking.state_time, each)
+    ranked, sent = list(first), list(stamps.values())
+    if max(stamps) not in first:
+        raise RuntimeError("the last snapshot was not screened; see the worker's log")
+    rankings = [each.ranking for each in first.values()]
+    covered = [first[ranked[bisect.bisect_left(ranked, taken)]].time - stamp for taken, stamp in stamps.items()]
     return {
-        "snapshots_per_s": round((len(stamps) - 1) / (stamps[-1] - stamps[0]), 2),
-        "rankings": len(rankings),
-        "latency_s": _percentiles(arrived - measured),
+        "snapshots": len(stamps),
+        "snapshots_per_s": round((len(sent) - 1) / (sent[-1] - sent[0]), 2),
+        "ranked_share": len(ranked) / len(stamps),
+        "converged_share": sum(each.accuracy["converged"] for each in rankings) / len(ranked),
+        "latency_s": _percentiles([each.time - stamps[taken] for taken, each in first.items()]),
         # A skipped snapshot counts here too, until the first ranking of a later one.
         "latency_of_every_snapshot_s": _percentiles(covered),
         "median_latency_by_fifth_s": [round(float(np.median(part)), 4) for part in np.array_split(covered, 5)],
+        "median_rel_error": float(np.median([each.accuracy["rel_error"] for each in rankings])),
+        "simulating_share": sum(each.simulated > 0 for each in rankings) / len(ranked),
     }
 
 

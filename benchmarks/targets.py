@@ -87,10 +87,12 @@ def _pegase(run):
 
 def _live_feed(run):
     found = run.keep("live-feed", live_feed.run(run.options.live_seconds))
-    yield run.time("Measurement to ranking, 99th percentile", found["latency_s"]["p99"], 2000)
+    ranked, converged = found["ranked_share"], found["converged_share"]
+    yield "30 snapshots a second on Apache Kafka: ranked", f"{ranked:.1%}", "95 %", ranked >= 0.95
+    yield "… converged, of those", f"{converged:.1%}", "95 %", converged >= 0.95
+    yield run.time("… snapshot to ranking, 99th percentile", found["latency_s"]["p99"], 400)
     yield run.time("… counting skipped snapshots until a later ranking", found["latency_of_every_snapshot_s"]["p99"])
-    converged = found["screenings_converged"] / found["screenings"]
-    yield "… accuracy reached", f"median {found['median_rel_error']:.0%}; {converged:.0%} of states to 10 %", "", None
+    yield run.time("… snapshot to ranking, median", found["latency_s"]["p50"])
     timeline = found["timeline"]
     lag = max(row[f"{name}_lag"] for row in timeline for name in live_feed.SERVICES)
     memory = [sum(row[f"{name}_mb"] for name in live_feed.SERVICES) for row in timeline]
