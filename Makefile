@@ -9,7 +9,7 @@ demo: $(VENV)/.demo-installed
 
 # Compiling the engine and fetching Kafka first keeps that out of every test's time limit.
 test: install
-	$(BIN)/python -c "import n1engine; n1engine.warm_up()"
+	$(BIN)/python -m n1services.cli.warm_up
 	$(BIN)/python -m tests.support.brokers
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(PYTEST_ARGS)
 

@@ -12,8 +12,8 @@ from tests.security.secured import ROOT
 LOADERS = {"pickle", "_pickle", "cloudpickle", "dill", "joblib", "marshal", "shelve", "multiprocessing", "yaml"}
 # The two ends of the pipes between a worker and its compute process.
 OWN_PIPES = {
-    "services/n1services/screening/compute.py": "pickle.load(pipe)",
-    "services/n1services/screening/compute_main.py": "pickle.loads(requests.get())",
+    "services/n1services/worker/compute.py": "pickle.loads(child.ask(packed, patience_s))",
+    "services/n1services/worker/compute_main.py": "pickle.loads(parent.receive())",
 }
 
 

@@ -10,9 +10,9 @@ from aiohttp import web
 from n1services.config import Config
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.dashboard.access import Access
-from n1services.dashboard.analyst_link import AnalystLink
-from n1services.dashboard.desk import Desk, Question
-from n1services.dashboard.watch import Watch
+from n1services.dashboard.details_cache import DetailsCache, Question
+from n1services.dashboard.details_process import DetailsProcess
+from n1services.dashboard.grid_view import GridView
 from n1services.grids import digest
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
@@ -33,11 +33,11 @@ class Routes:
     """No handler waits or computes, since under `n1 run` they share the publisher's event loop."""
 
     def __init__(
-        self, watches: Mapping[str, Watch], connected: Callable[[float], bool], access: Access, config: Config
+        self, views: Mapping[str, GridView], connected: Callable[[float], bool], access: Access, config: Config
     ) -> None:
-        self._watches, self._connected, self._access = watches, connected, access
+        self._views, self._connected, self._access = views, connected, access
         self._options = config[DashboardSection]
-        self._desk = Desk(AnalystLink(config), self._options.detail_refresh_s)
+        self._details_cache = DetailsCache(DetailsProcess(config), self._options.detail_refresh_s)
         styles = "".join(
             f'<link rel="stylesheet" href="assets/{name}">\n' for name in assets() if name.endswith(".css")
         )
@@ -45,7 +45,7 @@ class Routes:
             f'{styles}<script defer src="assets/{PLOTLY}"></script>\n'
             '<script type="module" src="assets/live.js"></script>'
         )
-        descriptions = {name: describe(watch.grid.model, watch.grid.settings) for name, watch in watches.items()}
+        descriptions = {name: describe(view.grid.model, view.grid.settings) for name, view in views.items()}
         self._descriptions = {name: json.dumps(each) for name, each in descriptions.items()}
         # An open page reloads itself when this changes.
         own = [path.read_bytes() for name, path in assets().items() if name != PLOTLY]
@@ -58,7 +58,7 @@ class Routes:
             "/api/grids": lambda _: web.json_response({"grids": self._summaries()}),
             "/api/grids/{grid:[^/]+}": self._grid,
             "/page/live": self._live,
-            "/page/description": lambda request: _json(self._descriptions[self._watch(request).grid.name]),
+            "/page/description": lambda request: _json(self._descriptions[self._view(request).grid.name]),
             "/page/branch": self._branch,
         }
         return [self._guarded(path, handler) for path, handler in handlers.items()]
@@ -79,54 +79,54 @@ class Routes:
 
     def _summaries(self) -> list[dict[str, Any]]:
         now = time.time()
-        return [watch.summary(now, self._connected(now)) for watch in self._watches.values()]
+        return [view.summary(now, self._connected(now)) for view in self._views.values()]
 
     def _grid(self, request: web.Request) -> web.Response:
-        watch, now = self._watch(request), time.time()
-        return _with_ranking(watch.view(now, self._connected(now)), watch)
+        view, now = self._view(request), time.time()
+        return _with_ranking(view.overview(now, self._connected(now)), view)
 
     def _live(self, request: web.Request) -> web.Response:
         now = time.time()
-        watch = self._watches.get(request.query.get("grid", "")) or next(iter(self._watches.values()))
-        values = watch.view(now, self._connected(now))
-        values |= {"grids": self._summaries(), "version": self._version, "ranking_id": watch.ranking_id}
-        if watch.ranking and request.query.get("have") == watch.ranking_id:
+        view = self._views.get(request.query.get("grid", "")) or next(iter(self._views.values()))
+        values = view.overview(now, self._connected(now))
+        values |= {"grids": self._summaries(), "version": self._version, "ranking_id": view.ranking_id}
+        if view.ranking and request.query.get("have") == view.ranking_id:
             return web.json_response(values)
-        return _with_ranking(values, watch)
+        return _with_ranking(values, view)
 
     def _branch(self, request: web.Request) -> web.Response:
-        watch, now = self._watch(request), time.time()
+        view, now = self._view(request), time.time()
         role, branch = cast(Role, request.query.get("role")), request.query.get("branch", "")
-        if role not in ROLES or branch not in watch.grid.branch_rows:
+        if role not in ROLES or branch not in view.grid.branch_rows:
             raise _not_found("name a branch of the grid, and the role fault or element")
-        points, gap_s = watch.history.of(role, branch, now), watch.stale_after_s + watch.history.slot_s
+        points, gap_s = view.history.of(role, branch, now), view.stale_after_s + view.history.slot_s
         history = {"points": points, "gap_s": gap_s, "time": now}
-        return web.json_response({"details": self._details(watch, role, branch), "history": history})
+        return web.json_response({"details": self._details(view, role, branch), "history": history})
 
-    def _details(self, watch: Watch, role: Role, branch: str) -> dict[str, Any] | None:
+    def _details(self, view: GridView, role: Role, branch: str) -> dict[str, Any] | None:
         if not self._options.details:
             return {"reason": "details are switched off under [dashboard]"}
-        if watch.state is None:
+        if view.state is None:
             return {"reason": "no state has come yet"}
-        state = watch.state
-        question = Question(watch.grid, (state, role, branch), state.state_id, state.state_time.isoformat())
+        state = view.state
+        question = Question(view.grid, (state, role, branch), state.state_id, state.state_time.isoformat())
         # Curves of another topology would mislead, so they are not shown while the new ones are computed.
         topology = tuple(state.branches_out), tuple(state.machines_out)
-        return self._desk.ask((watch.grid.name, role, branch, topology), question)
+        return self._details_cache.ask((view.grid.name, role, branch, topology), question)
 
-    def _watch(self, request: web.Request) -> Watch:
+    def _view(self, request: web.Request) -> GridView:
         name = request.match_info.get("grid") or request.query.get("grid", "")
-        if name not in self._watches:
-            raise _not_found(f"there is no such grid; name one of {', '.join(self._watches)}")
-        return self._watches[name]
+        if name not in self._views:
+            raise _not_found(f"there is no such grid; name one of {', '.join(self._views)}")
+        return self._views[name]
 
 
 def _json(text: str) -> web.Response:
     return web.Response(text=text, content_type="application/json")
 
 
-def _with_ranking(values: dict[str, Any], watch: Watch) -> web.Response:
-    ranking = watch.ranking.model_dump_json() if watch.ranking else "null"
+def _with_ranking(values: dict[str, Any], view: GridView) -> web.Response:
+    ranking = view.ranking.model_dump_json() if view.ranking else "null"
     return _json(f'{json.dumps(values)[:-1]}, "ranking": {ranking}}}')
 
 

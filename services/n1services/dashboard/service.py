@@ -9,8 +9,8 @@ from aiohttp import web
 from n1schemas import Alert, GridState, Heartbeat, Ranking
 from n1schemas.topics import ALERTS, HEARTBEATS, RANKINGS, STATES
 from n1services.dashboard.access import Access
+from n1services.dashboard.grid_view import GridView
 from n1services.dashboard.routes import Routes
-from n1services.dashboard.watch import Watch
 from n1services.runtime.context import Context
 from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Inputs, Output, Record, Service
@@ -26,9 +26,9 @@ class Dashboard(Service):
 
     def __init__(self, context: Context) -> None:
         access = Access(context.config)
-        self.watches = {name: Watch(grid, context.config) for name, grid in context.grids.items()}
-        self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + len(self.watches))
-        self._routes = Routes(self.watches, self.is_connected, access, context.config)
+        self.views = {name: GridView(grid, context.config) for name, grid in context.grids.items()}
+        self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + len(self.views))
+        self._routes = Routes(self.views, self.is_connected, access, context.config)
         self._ticked = -math.inf
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
@@ -38,16 +38,16 @@ class Dashboard(Service):
             origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
             log.warning("skipped an unreadable message", extra={**origin, "reason": refusal.reason})
             return ()
-        if watch := self.watches.get(getattr(message, "grid", "")):
+        if view := self.views.get(getattr(message, "grid", "")):
             match message:
                 case GridState():
-                    watch.see_state(message)
+                    view.see_state(message)
                 case Ranking():
-                    watch.see_ranking(message, record.time)
+                    view.see_ranking(message, record.time)
                 case Alert():
-                    watch.standing.event(message)
+                    view.standing.event(message)
                 case Heartbeat():
-                    watch.standing.beat(message)
+                    view.standing.beat(message)
         return ()
 
     def tick(self, now: float) -> Iterable[Output]:

@@ -5,9 +5,11 @@ from functools import cached_property
 
 from prometheus_client import CollectorRegistry
 
+from n1engine.progress import Progress
 from n1services.config import Config
 from n1services.grids import Grids, grid_sections
 from n1services.runtime.layout import Layout
+from n1services.runtime.logs import ProgressLog
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Context:
 
     config: Config
     registry: CollectorRegistry = field(default_factory=CollectorRegistry)
+    compiling: Progress = field(default_factory=ProgressLog)  # hears of the engine's compilation
 
     @cached_property
     def grids(self) -> Grids:

@@ -2,13 +2,17 @@
 
 import json
 import logging
+import math
 import sys
+from time import monotonic
 
 from aiohttp.http_exceptions import HttpProcessingError
 
 from n1services.config.sections.log import LogSection
 from n1services.runtime.service import utc
 
+log = logging.getLogger(__name__)
+_PROGRESS_INTERVAL_S = 5.0
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
@@ -27,6 +31,18 @@ class Formatter(logging.Formatter):
             return json.dumps({**head, "message": record.getMessage(), **fields, **tail}, default=str)
         pairs = [f"{name}={json.dumps(value, default=str)}" for name, value in fields.items()]
         return " ".join([time, record.levelname.lower(), record.getMessage(), *pairs]) + (trace and f"\n{trace}")
+
+
+class ProgressLog:
+    """A Progress that logs the first step, the last, and one every few seconds between them."""
+
+    def __init__(self) -> None:
+        self._logged = -math.inf
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        if done == total or monotonic() - self._logged >= _PROGRESS_INTERVAL_S:
+            self._logged = monotonic()
+            log.info(stage.lower(), extra={"done": done, "total": total})
 
 
 def _without_request(record: logging.LogRecord) -> bool:

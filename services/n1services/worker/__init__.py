@@ -7,7 +7,7 @@ from n1services.worker.service import Worker
 
 
 def build(context: Context) -> list[Service]:
-    compute = Compute(context.registry)
+    compute = Compute(context.registry, context.compiling)
     try:
         worker = Worker(context, compute)
         compute.running()  # before it joins the group, where it would hold shards and not screen them

@@ -9,7 +9,8 @@ from n1engine.errors import InputError
 from n1engine.ranking.report import Report
 from n1schemas import GridState, Result
 from n1services.grids import ServedGrid
-from n1services.worker.compute import Compute, ComputeBroke, ComputeLost, RemoteScreener
+from n1services.runtime.child_process import ChildLost
+from n1services.worker.compute import Compute, ComputeBroke, RemoteScreener
 
 log = logging.getLogger(__name__)
 _LONGEST_BACKOFF_S = 60.0
@@ -65,7 +66,7 @@ class AssignedShard:
             report = self._screener.screen(state, budget_s)
         except InputError as problem:
             return f"{problem.cause.rstrip('.')}. {problem.remedy.rstrip('.')}"
-        except ComputeLost as problem:
+        except ChildLost as problem:
             # Each loss costs the other shards what they had prepared, so a shard that keeps causing them must back off.
             log.error("lost the compute process", extra={**fields, "cause": str(problem), "rest_s": self._backoff_s})
             self._retry_at = now + time.perf_counter() - start + self._backoff_s if self._backoff_s else 0.0

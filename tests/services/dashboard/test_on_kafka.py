@@ -1,12 +1,16 @@
 """The dashboard among the other services, on the session's broker."""
 
+import asyncio
 import json
 import os
 import signal
+import sys
+from pathlib import Path
 
 import pytest
 
-from n1services.dashboard import analyst_link, service
+from n1services.dashboard import service
+from n1services.dashboard.details_process import DetailsProcess
 from tests.support.browser import shows
 from tests.support.deployment import until
 from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT, snapshot
@@ -23,27 +27,30 @@ async def answers(endpoint, path, condition):
     return await until(holds, path)
 
 
-async def test_alerts_come_and_go_on_the_page_while_the_analyst_is_frozen(deploy, visit, monkeypatch):
-    if not hasattr(os, "getpriority"):
-        pytest.skip("needs POSIX priorities and signals")
-    analysts, start = [], analyst_link.AnalystLink._start
+async def test_alerts_come_and_go_on_the_page_while_the_details_process_is_frozen(deploy, visit, monkeypatch):
+    if sys.platform != "linux":
+        pytest.skip("it looks at the details process in /proc")
+    children, start = [], DetailsProcess._start
 
-    async def frozen(link):
-        analysts.append(await start(link))
-        analysts[-1].send_signal(signal.SIGSTOP)
-        return analysts[-1]
+    def frozen(details):
+        children.append(start(details))
+        children[-1].process.send_signal(signal.SIGSTOP)
+        return children[-1]
 
-    monkeypatch.setattr(analyst_link.AnalystLink, "_start", frozen)
+    monkeypatch.setattr(DetailsProcess, "_start", frozen)
+    monkeypatch.setenv("WALL_PASSWORD", "a secret")
     deployment = deploy()
     host = await deployment.host(*PIPELINE, "dashboard")
     await deployment.send(snapshot(SAFE))
     await answers(host, "/api/grids/square", lambda body: body["status"] == "live")
-    assert analysts == []
+    assert children == []
 
     page = await visit(f"{host.url}/#role=element&branch={TIGHT}")
     await shows(page, "#trace", "Computing")
-    await until(lambda: analysts)
-    assert os.getpriority(os.PRIO_PROCESS, analysts[0].pid) == 19
+    await until(lambda: children)
+    assert os.getpriority(os.PRIO_PROCESS, children[0].process.pid) == 19
+    environment = await asyncio.to_thread(Path(f"/proc/{children[0].process.pid}/environ").read_bytes)
+    assert (b"PATH=" in environment, b"a secret" in environment) == (True, False)
     await deployment.send(snapshot(RISKY))
     await shows(page, "#alerts", f"At risk: {TIGHT}")
     await deployment.send(snapshot(SAFE))
@@ -51,7 +58,7 @@ async def test_alerts_come_and_go_on_the_page_while_the_analyst_is_frozen(deploy
     assert "Computing" in await page.inner_text("#trace")
 
 
-async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_its_analyst(deploy, monkeypatch):
+async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_its_details_process(deploy, monkeypatch):
     deployment = deploy(
         {"dashboard": {"niceness": 0, "detail_refresh_s": 0}, "alerts": {"heartbeat_s": 1, "on_delay_s": 0}}
     )
@@ -63,16 +70,16 @@ async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_it
         await deployment.send(b'{"alert_id": "", "status": "cleared"}', "alerts")
     standing = alerts.standing().keys()
 
-    links, start = [], analyst_link.AnalystLink._start
+    children, start = [], DetailsProcess._start
 
-    async def dying_once(link):
-        links.append(await start(link))
-        if len(links) == 1:
-            links[0].kill()
-        return links[-1]
+    def dying_once(details):
+        children.append(start(details))
+        if len(children) == 1:
+            children[0].end()
+        return children[-1]
 
-    monkeypatch.setattr(analyst_link.AnalystLink, "_start", dying_once)
-    monkeypatch.setattr("n1services.dashboard.desk._RETRY_S", 0.2)
+    monkeypatch.setattr(DetailsProcess, "_start", dying_once)
+    monkeypatch.setattr("n1services.dashboard.details_cache._RETRY_S", 0.2)
     late = await deployment.host("dashboard")
     body = await answers(late, "/api/grids/square", lambda body: standing <= {a["alert_id"] for a in body["alerts"]})
     assert (body["status"], body["ranking"]["elements"][0]["id"]) == ("live", TIGHT)

@@ -4,9 +4,9 @@ import time
 from urllib.parse import quote
 
 import pytest
+from n1services.dashboard.standing_alerts import StandingAlerts
 
 from n1services.dashboard.history import History
-from n1services.dashboard.standing import Standing
 from n1services.runtime.service import Record, utc
 from tests.services.dashboard.wall import UNRATED, Wall, alert, heartbeat, write_grid
 from tests.support.deployment import until
@@ -61,7 +61,7 @@ async def test_neither_an_older_ranking_nor_a_bad_message_replaces_the_newest(wa
     served.give(*new, *old, new[1].model_copy(update={"grid": "other", "sequence": 9}))
     for topic, value in itertools.product(served.service.inputs.topics, (b"", b"\xff", b"{}")):
         assert not served.service.handle(Record(topic, 0, 0, 0, None, value), 0, False)
-    assert (await grid_of(served))["ranking"]["sequence"] == served.service.watches["square"].state.sequence == 2
+    assert (await grid_of(served))["ranking"]["sequence"] == served.service.views["square"].state.sequence == 2
 
 
 async def test_any_grid_name_has_a_route_and_unknown_names_have_none(wall, tmp_path):
@@ -92,7 +92,7 @@ def test_standing_alerts_do_not_depend_on_how_the_two_topics_interleave():
     ancient, gone, lost, new = alert("a", at=1), alert("b", at=2), alert("c", at=3), alert("d", at=11)
     events = [gone, lost, new, alert("b", "cleared", at=12), gone]  # the clearing of c is not among them
     for place in range(len(events) + 1):
-        standing = Standing()
+        standing = StandingAlerts()
         for message in [*events[:place], None, *events[place:]]:
             standing.event(message) if message else standing.beat(heartbeat(ancient, gone, at=10))
         assert standing.alerts() == [ancient, new]

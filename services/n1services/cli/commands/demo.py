@@ -36,25 +36,25 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    show = _Show(read_flags(arguments, ScenarioOptions), Console(highlight=False, soft_wrap=True, markup=False))
+    demo = _Demo(read_flags(arguments, ScenarioOptions), Console(highlight=False, soft_wrap=True, markup=False))
     if arguments.http_port is None:
         try:
             arguments.http_port = free_port(PORT)
         except OSError:
             arguments.http_port = 0
-    show.console.print("Starting the embedded broker and the services. The first run also compiles the engine.")
+    demo.console.print("Starting the embedded broker and the services.")
     flags: Flags = {
         ("grids", GRID, "source"): ("demo", GRID),
         ("grids", GRID, "budget_s"): ("demo", 0.25),
         ("log", "level"): ("demo", "warning"),
     }
     # Made-up snapshots must never reach a broker that the environment names for real work.
-    run_all(arguments, flags, show.play, env={})
-    return 0 if show.succeeded else 1
+    run_all(arguments, flags, demo.play, env={}, progress_bar=True)
+    return 0 if demo.succeeded else 1
 
 
 @dataclass
-class _Show:
+class _Demo:
     options: ScenarioOptions
     console: Console
     succeeded: bool = False

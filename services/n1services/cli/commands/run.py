@@ -13,6 +13,7 @@ from n1engine.settings import Settings
 from n1services import assembly
 from n1services.cli.flags import add_flags, given
 from n1services.cli.launch import BROKER_PORT, Flags, add_config_flags, read_config
+from n1services.cli.progress import progress_display
 from n1services.config.sections.grids import FILE_KEYS, GridSection
 from n1services.config.sections.kafka import KafkaSection
 from n1services.config.sections.log import LogSection
@@ -57,7 +58,9 @@ def run_all(
     flags: Flags,
     beside: Callable[[Context, Host], Awaitable[None]],
     env: Mapping[str, str] = os.environ,
+    progress_bar: bool = False,
 ) -> None:
+    """The engine's compilation is logged, unless it gets a `progress_bar`."""
     exit_on_sigterm()
     config = read_config(arguments, flags, env)
     if not config.named(GridSection):
@@ -70,9 +73,13 @@ def run_all(
             config = read_config(arguments, flags | broker, env)
         elif arguments.broker_port is not None:
             raise InputError("--broker-port", "it is for the embedded broker, but another is named", "Drop one of them")
-        context = Context(config)
         set_up_logs(config[LogSection])
-        serve(context, assembly.build(context), PORT, lambda host: beside(context, host))
+        if progress_bar:
+            with progress_display() as display:
+                services = assembly.build(context := Context(config, compiling=display.show_compiling))
+        else:
+            services = assembly.build(context := Context(config))
+        serve(context, services, PORT, lambda host: beside(context, host))
 
 
 def _flags(arguments: argparse.Namespace) -> Flags:

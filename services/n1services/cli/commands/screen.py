@@ -3,16 +3,13 @@
 import argparse
 import json
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import Progress as Bars
 
 from n1engine import GridOptions, InputError, Screener, Settings, base_state, load_grid, warm_up
-from n1engine.progress import Progress
 from n1services.cli.flags import add_flags, read_flags
+from n1services.cli.progress import progress_display
 from n1services.cli.tables import print_report
 from n1services.views.study_page import study_page
 from n1services.views.study_tables import study_tables
@@ -39,12 +36,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--top {arguments.top}", "it is negative", "Give a number of rows")
     _check_destinations(arguments.html, arguments.csv)
     files: dict[Path, str] = {}
-    with _progress_bar() as progress:
+    with progress_display() as display:
+        progress = display.show
         progress("Reading the grid", 0, 0)
         grid = load_grid(arguments.grid, options)
         state = base_state(grid)
-        progress("Loading kernels (the first run compiles them)", 0, 0)
-        warm_up()
+        progress("Loading kernels", 0, 0)
+        warm_up(display.show_compiling)
         progress("Finding the modes", 0, 0)
         report = Screener(grid, settings, progress=progress).screen(state)
         if arguments.csv:
@@ -80,19 +78,3 @@ def _write(files: dict[Path, str]) -> None:
             remedy = "Close it if a spreadsheet has it open, or choose another place"
             raise InputError(str(path), f"it cannot be written ({error.strerror})", remedy) from None
         print(f"Wrote {path}", file=sys.stderr)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Progress]:
-    """One bar on standard error, if that is a terminal. A total of 0 means that the amount of work is unknown."""
-    console = Console(stderr=True)
-    with Bars(console=console, transient=True, disable=not console.is_terminal) as bars:
-
-        def show(stage: str, done: int, total: int) -> None:
-            if [(task.description, task.total) for task in bars.tasks] != [(stage, total or None)]:
-                for task in bars.task_ids:
-                    bars.remove_task(task)
-                bars.add_task(stage, total=total or None)
-            bars.update(bars.task_ids[0], completed=done)
-
-        yield show

@@ -1,4 +1,4 @@
-"""The analyst's answers, cached, and the queue of those that pages are waiting for."""
+"""The details process's answers, cached, and the queue of those that pages are waiting for."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from n1services.dashboard.analyst_link import AnalystLink, Subject
+from n1services.dashboard.details_process import DetailsProcess, Subject
 from n1services.grids import ServedGrid
 
 _KEPT = 256
@@ -33,11 +33,11 @@ class _Answer:
     took_s: float
 
 
-class Desk:
-    """Asking never waits. The analyst is started by the first question, and ended when none has come for a while."""
+class DetailsCache:
+    """Asking never waits. The process is started by the first question, and ended when none has come for a while."""
 
-    def __init__(self, link: AnalystLink, refresh_s: float) -> None:
-        self._link, self._refresh_s = link, refresh_s
+    def __init__(self, process: DetailsProcess, refresh_s: float) -> None:
+        self._process, self._refresh_s = process, refresh_s
         self._answers: dict[object, _Answer] = {}
         self._waiting: dict[object, tuple[Question, float]] = {}
         self._in_hand: object = None
@@ -70,10 +70,10 @@ class Desk:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._asked.wait(), _IDLE_S)
                 if not self._waiting:
-                    await self._link.close()
+                    self._process.close()
         finally:
             self._in_hand = None
-            await self._link.close()
+            self._process.close()
 
     async def _answer_one(self) -> None:
         # Someone looking at an empty view goes before a refresh.
@@ -81,7 +81,7 @@ class Desk:
         question, asked = self._waiting.pop(key)
         if (began := time.monotonic()) - asked < _ABANDONED_S:
             self._in_hand = key
-            values = await self._link.ask(question.grid, question.subject)
+            values = await self._process.ask(question.grid, question.subject)
             self._in_hand = None
             now, values = time.monotonic(), values | {"state_time": question.state_time}
             took_s = now - began if key in self._answers else 0.0  # the first includes work that is done once

@@ -1,13 +1,6 @@
-"""The process that computes curves and traces, away from the services and at a low priority.
-
-It answers each line of JSON from its parent with one line of JSON, and ends as soon as its parent's pipe closes.
-"""
+"""The details process, which computes curves and traces. Its questions and answers are JSON."""
 
 import json
-import os
-import queue
-import sys
-import threading
 import traceback
 from typing import Any
 
@@ -16,10 +9,11 @@ from n1schemas import GridState
 from n1services.config import Config
 from n1services.grid_loading import load_grids
 from n1services.grids import ServedGrid
+from n1services.runtime.child_process import Pipes
 from n1services.views.details import Details
 
 
-class Analyst:
+class _GridDetails:
     def __init__(self) -> None:
         self._grids: dict[str, tuple[ServedGrid, Details]] = {}
 
@@ -34,29 +28,15 @@ class Analyst:
         return details.of(grid.state(GridState.model_validate(question["state"])), question["role"], question["branch"])
 
 
-def main() -> None:
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # so that no library's print can pass for an answer
-    questions: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(questions,), daemon=True).start()
-    analyst = Analyst()
+def serve(parent: Pipes) -> None:
+    details = _GridDetails()
     while True:
-        question = questions.get()
+        question = parent.receive()
         try:
-            answer = json.dumps(analyst.answer(json.loads(question)), allow_nan=False)
+            answer = json.dumps(details.answer(json.loads(question)), allow_nan=False)
         except InputError as error:
             answer = json.dumps({"reason": error.cause, "failed": True})
         except Exception as error:
             traceback.print_exc()
             answer = json.dumps({"reason": f"the computation broke with {type(error).__name__}", "failed": True})
-        print(answer, file=answers, flush=True)
-
-
-def _listen(questions: queue.SimpleQueue[bytes]) -> None:
-    for line in sys.stdin.buffer:
-        questions.put(line)
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    main()
+        parent.send(answer.encode())

@@ -5,7 +5,7 @@ from n1schemas import Alert, Heartbeat
 _SEVERITY = ("overloaded", "emergency", "warning", "safe")
 
 
-class Standing:
+class StandingAlerts:
     """The two topics may be read in any order."""
 
     def __init__(self) -> None:

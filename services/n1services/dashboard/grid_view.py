@@ -9,16 +9,16 @@ from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.sla import SlaSection
 from n1services.dashboard.history import History
-from n1services.dashboard.standing import Standing
+from n1services.dashboard.standing_alerts import StandingAlerts
 from n1services.grids import ServedGrid
 
 Status = Literal["live", "partial", "stale", "waiting", "disconnected"]
 
 
-class Watch:
+class GridView:
     def __init__(self, grid: ServedGrid, config: Config) -> None:
         options = config[DashboardSection]
-        self.grid, self.standing, self.history = grid, Standing(), History(grid, options.history_s)
+        self.grid, self.standing, self.history = grid, StandingAlerts(), History(grid, options.history_s)
         self.stale_after_s = options.stale_after_s or 3 * config[IngestSection].max_age_s
         self._objective_s = config[SlaSection].latency_of(grid.name)
         self._min_coverage = config[AlertsSection].min_coverage
@@ -49,7 +49,7 @@ class Watch:
             "worst_alert": active[0].level if active else None,
         }
 
-    def view(self, now: float, connected: bool) -> dict[str, Any]:
+    def overview(self, now: float, connected: bool) -> dict[str, Any]:
         """All but the ranking."""
         heartbeat = self.standing.heartbeat
         return self.summary(now, connected) | {
