@@ -108,13 +108,20 @@ def _summed(rows: Sequence[GlobalRisk] | Sequence[ElementRisk], settings: Settin
 
 def _element(rows: Sequence[ElementRisk], settings: Settings) -> ElementRisk:
     assessed = [row for row in rows if row.probability is not None]
-    if not assessed:
+    if not assessed or (len(rows) == 1 and _stands_as_it_is(rows[0], settings)):
         return rows[0]
     worst, risk = max(assessed, key=lambda row: row.worst_probability or 0.0), _summed(assessed, settings)
     level = element_level(risk["probability"], worst.worst_probability or 0.0, settings)
     if level == "safe" and len(assessed) < len(rows):
         return next(row for row in rows if row.probability is None)
     return replace(worst, level=level, **risk)
+
+
+def _stands_as_it_is(row: ElementRisk, settings: Settings) -> bool:
+    """Whether a lone row needs no copy. It may need one, since a worker's levels and accuracy may be set otherwise."""
+    risk = row.probability or 0.0
+    level = element_level(risk, row.worst_probability or 0.0, settings)
+    return (row.level, row.converged) == (level, has_converged(risk, row.std_error or 0.0, row.upper_bound, settings))
 
 
 def _with_missing(grid: Grid, report: Report, missing: Sequence[Shard]) -> Report:

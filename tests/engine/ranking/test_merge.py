@@ -94,3 +94,11 @@ def test_shards_that_divide_the_lines_differently_are_not_merged(mesh):
         merge(mesh, EXACT, {0: parts[0], 1: replace(parts[1], moved=((0, 0),))}, 2)
     with pytest.raises(ValueError, match="shard 2 is not among 2"):
         Shard(0, 2, ((0, 2),))
+
+
+def test_a_lone_shard_keeps_its_rows_unless_the_levels_are_set_otherwise(mesh):
+    (part,) = shards(mesh, base_state(mesh), EXACT, 1).values()
+    assert merge(mesh, EXACT, {0: part}, 1).elements == part.elements
+    assert part.elements[0].level == "emergency"
+    lenient = EXACT.model_copy(update={"emergency": 0.999})
+    assert merge(mesh, lenient, {0: part}, 1).elements[0].level == "warning"

@@ -34,6 +34,8 @@ class RankingEvaluation:
         self._report, self._settings, self._standing = report, settings, standing
         self._elements = {row.id: row for row in report.elements}
         self._faults = {row.id: row for row in report.faults}
+        self._element_ranks = {row.id: rank for rank, row in enumerate(report.elements, 1)}
+        self._fault_ranks = {row.id: rank for rank, row in enumerate(report.faults, 1)}
         self._assumed = bool(report.assumptions)
         self._threatens: dict[str, list[str]] = defaultdict(list)
         self._threatened_by: dict[str, list[str]] = defaultdict(list)
@@ -55,32 +57,32 @@ class RankingEvaluation:
         return list(found.values())
 
     def _fresh(self) -> Iterator[Finding]:
-        for rank, element in enumerate(self._report.elements, 1):
+        for element in self._report.elements:
             if element.level == "overloaded":
                 summary, limit_mw = wording.overloaded(element, self._assumed), element.limit_mw or 0
                 yield Finding(
                     kind="overloaded",
                     subject=element.id,
                     level="overloaded",
-                    rank=rank,
+                    rank=self._element_ranks[element.id],
                     summary=summary,
                     assumed=self._assumed,
                     support="urgent",
                     excess_mw=max(abs(element.base_flow_mw or 0) - limit_mw, _LEAST_EXCESS * limit_mw, 1.0),
                 )
             elif element.level in ("warning", "emergency"):
-                yield self._element(element, rank, element.level)
-        for rank, fault in enumerate(self._report.faults, 1):
+                yield self._element(element, element.level)
+        for fault in self._report.faults:
             if fault.level in ("warning", "emergency"):
-                yield self._fault(fault, rank, fault.level)
+                yield self._fault(fault, fault.level)
 
-    def _fault(self, row: FaultRisk, rank: int, level: AlertLevel) -> Finding:
+    def _fault(self, row: FaultRisk, level: AlertLevel) -> Finding:
         worst = self._elements.get(row.worst_element or "")
         return Finding(
             kind="fault",
             subject=row.id,
             level=level,
-            rank=rank,
+            rank=self._fault_ranks[row.id],
             probability=row.probability,
             std_error=row.std_error,
             related=_worst_first(row.worst_element, self._threatens[row.id]),
@@ -90,14 +92,14 @@ class RankingEvaluation:
             summary=wording.fault(row, worst, self._report.threshold_s, self._assumed),
         )
 
-    def _element(self, row: ElementRisk, rank: int, level: AlertLevel) -> Finding:
+    def _element(self, row: ElementRisk, level: AlertLevel) -> Finding:
         risk = self._risk(row)
         worst = self._faults.get(row.worst_fault or "")
         return Finding(
             kind="element",
             subject=row.id,
             level=level,
-            rank=rank,
+            rank=self._element_ranks[row.id],
             probability=risk.probability,
             std_error=risk.std_error,
             related=_worst_first(row.worst_fault, self._threatened_by[row.id])[:_MOST_RELATED],
@@ -185,10 +187,7 @@ class RankingEvaluation:
         level = old.level
         if level == "emergency" and (support := _falling(ceiling, settings.emergency, hysteresis)) != "held":
             level = "warning"
-        if isinstance(row, FaultRisk):
-            finding = self._fault(row, self._report.faults.index(row) + 1, level)
-        else:
-            finding = self._element(row, self._report.elements.index(row) + 1, level)
+        finding = self._fault(row, level) if isinstance(row, FaultRisk) else self._element(row, level)
         return finding.model_copy(update={"support": support})
 
 

@@ -49,6 +49,8 @@ class Shelves(BaseModel):
 
     def until(self, finding: Finding, now: float) -> datetime | None:
         """A fault is shelved with its own line, or with all of the elements that it threatens."""
+        if not self.by_subject:
+            return None
         own = self._until(finding, finding.subject, now)
         if own or finding.kind != "fault":
             return own
