@@ -84,6 +84,7 @@ def serve(
                 each.result()
 
     gc.freeze()  # a full collection over the imported libraries would pause every service for a tenth of a second
+    gc.set_threshold(10_000)  # at Python's 700, collecting takes a fifth of the time for a report of thousands of rows
     try:
         asyncio.run(main())
     finally:

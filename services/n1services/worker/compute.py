@@ -9,7 +9,7 @@ from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 
-from n1engine import InputError, Report, Shard, State
+from n1engine import InputError, Shard, State
 from n1engine.progress import Progress
 from n1services.grids import ServedGrid
 from n1services.runtime.child_process import ChildLost, ChildProcess
@@ -76,7 +76,8 @@ class RemoteScreener:
         self._compute, self._key, self._grid, self._shard = compute, key, grid, shard
         self._holder: ChildProcess | None = None
 
-    def screen(self, state: State, budget_s: float) -> Report:
+    def screen(self, state: State, budget_s: float) -> dict[str, Any]:
+        """The compact report as JSON values, which pickle several times faster than its rows."""
         child, grid = self._compute.running(), self._grid
         patience_s = HUNG_AFTER_TIMEOUTS * grid.options.timeout_s
         if child is not self._holder:
@@ -84,6 +85,6 @@ class RemoteScreener:
             self._holder = child
             weakref.finalize(self, child.notify, pickle.dumps(("drop", self._key)))
         answer = _ask(child, ("screen", self._key, state, budget_s), patience_s)
-        if isinstance(answer, Report):
+        if isinstance(answer, dict):
             return answer
         raise answer if isinstance(answer, InputError) else ComputeBroke(*answer)

@@ -32,7 +32,7 @@ def serve(parent: Pipes) -> None:
 def _screen(screener: Screener, state: State, budget_s: float) -> object:
     """The report, an InputError, or the name and traceback of any other exception."""
     try:
-        return screener.screen(state, budget_s, traces=False).compact()
+        return screener.screen(state, budget_s, traces=False).compact().to_dict()
     except InputError as error:
         return InputError(error.place, error.cause, error.remedy)
     except Exception as error:

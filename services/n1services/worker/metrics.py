@@ -29,12 +29,12 @@ class WorkerMetrics:
         self.shards = Gauge("n1_shards_held", "Shards that this worker screens.", ["grid"], registry=registry)
 
     def count(self, screened: Screened) -> None:
-        grid, report = screened.result.grid, screened.report
+        grid, report = screened.result.grid, screened.result.report
         self.duration.labels(grid).observe(screened.seconds)
         if report is None:
             self.screenings.labels(grid, "failed").inc()
             return
-        self.screenings.labels(grid, "converged" if report.accuracy.converged else "unconverged").inc()
-        self.cache.labels(grid, "hit").inc(report.cached_topology)
-        self.cache.labels(grid, "miss").inc(not report.cached_topology)
-        self.rel_error.labels(grid, screened.result.shard).set(report.accuracy.rel_error)
+        self.screenings.labels(grid, "converged" if report["accuracy"]["converged"] else "unconverged").inc()
+        self.cache.labels(grid, "hit").inc(report["cached_topology"])
+        self.cache.labels(grid, "miss").inc(not report["cached_topology"])
+        self.rel_error.labels(grid, screened.result.shard).set(report["accuracy"]["rel_error"])

@@ -3,10 +3,10 @@
 import logging
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import n1engine
 from n1engine.errors import InputError
-from n1engine.ranking.report import Report
 from n1schemas import GridState, Result
 from n1services.grids import ServedGrid
 from n1services.runtime.child_process import ChildLost
@@ -19,7 +19,6 @@ _LONGEST_BACKOFF_S = 60.0
 @dataclass(frozen=True)
 class Screened:
     result: Result
-    report: Report | None  # None where it failed
     seconds: float
 
 
@@ -29,8 +28,8 @@ class LocalScreener:
     def __init__(self, grid: ServedGrid, shard: n1engine.Shard) -> None:
         self._screener = n1engine.Screener(grid.model, grid.settings, shard)
 
-    def screen(self, state: n1engine.State, budget_s: float) -> Report:
-        return self._screener.screen(state, budget_s, traces=False).compact()
+    def screen(self, state: n1engine.State, budget_s: float) -> dict[str, Any]:
+        return self._screener.screen(state, budget_s, traces=False).compact().to_dict()
 
 
 class AssignedShard:
@@ -45,18 +44,17 @@ class AssignedShard:
         """Never raises: a state that cannot be screened gives a result that says why."""
         start = time.perf_counter()
         answer = self._loss if now < self._retry_at else self._answer(message, budget_s, now)
-        report, seconds = answer if isinstance(answer, Report) else None, time.perf_counter() - start
         result = Result(
             **message.about(),
             shard=self.index,
             shards=self.grid.options.shards,
             fingerprint=self.grid.screening_fingerprint,
-            report=report.to_dict() if report else None,
+            report=None if isinstance(answer, str) else answer,
             error=answer if isinstance(answer, str) else None,
         )
-        return Screened(result, report, seconds)
+        return Screened(result, time.perf_counter() - start)
 
-    def _answer(self, message: GridState, budget_s: float, now: float) -> Report | str:
+    def _answer(self, message: GridState, budget_s: float, now: float) -> dict[str, Any] | str:
         """The report, or why there is none."""
         grid, start = self.grid, time.perf_counter()
         fields = {"grid": grid.name, "trace_id": message.trace_id}
