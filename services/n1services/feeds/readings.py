@@ -24,7 +24,7 @@ _SNAPSHOT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Sourced:
+class SourcedReadings:
     """Readings, and the point behind each: −1 for a bus's sum of parts, −2 for none."""
 
     readings: Readings
@@ -45,7 +45,7 @@ class Meters:
         self._buses = np.arange(len(grid.buses.ids))
         self._bus_size_mw = estimator.size_mw(np.full_like(self._buses, Kind.INJECTION), self._buses)
 
-    def readings(self, values: Values, switched: float, snapshot_mw: Floats | None) -> Sourced:
+    def readings(self, values: Values, switched: float, snapshot_mw: Floats | None) -> SourcedReadings:
         """Flows and angles from before `switched` describe another grid, and are left out."""
         table, sigma = self._table, self._sigma(values)
         at = self._whole[np.isfinite(values.value[self._whole])]
@@ -54,9 +54,9 @@ class Meters:
         if snapshot_mw is not None:
             columns.append(_at_buses(self._buses, snapshot_mw, _SNAPSHOT * _FLOOR * self._bus_size_mw, -2))
         kind, row, value, error, point = (np.concatenate(column) for column in zip(*columns, strict=True))
-        return Sourced(Readings(kind, row, value, error, int(np.sum(point == -2))), point)
+        return SourcedReadings(Readings(kind, row, value, error, int(np.sum(point == -2))), point)
 
-    def points(self, sourced: Sourced, positions: Ints) -> Ints:
+    def points(self, sourced: SourcedReadings, positions: Ints) -> Ints:
         """The points behind these readings."""
         point, row = sourced.point[positions], sourced.readings.row[positions]
         return np.concatenate([point[point >= 0], self._parts[np.isin(self._table.row[self._parts], row[point == -1])]])

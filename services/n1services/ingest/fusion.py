@@ -14,8 +14,8 @@ from n1engine.grid import Operation
 from n1schemas.base import RejectedPoint
 from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.feed import Feed, SavedFeed
-from n1services.feeds.readings import Meters, Sourced
-from n1services.feeds.settings import Settings, read_settings
+from n1services.feeds.operation_changes import OperationChanges, read_changes
+from n1services.feeds.readings import Meters, SourcedReadings
 from n1services.feeds.table import PointTable, Values
 from n1services.grids import ServedGrid
 from n1services.ingest.tracker import Latest, Tracker
@@ -38,20 +38,20 @@ class SavedFusion(BaseModel):
 
 
 @dataclass(eq=False)
-class Round:
+class FusionRun:
     """One fusion: its inputs, fixed when it began, and its outcome. `run` is all that happens off the event loop."""
 
     grid: str
     estimator: Estimator
     operation: Operation
     values: Values
-    settings: Settings
-    sourced: Sourced
+    changes: OperationChanges
+    sourced: SourcedReadings
     latest: Latest
     began: float
     estimate: Estimate | None = None
 
-    def run(self) -> "Round":
+    def run(self) -> "FusionRun":
         try:
             self.estimate = self.estimator.estimate(self.operation, self.sourced.readings)
         except (ValueError, RuntimeError):
@@ -71,7 +71,7 @@ class Fusion:
             feed.restore(saved.feeds.get(feed.name, SavedFeed()))
         self.table.realign()
         self._latest, self._switched, self._snapshot = saved.latest, saved.switched, saved.snapshot
-        self._newest: tuple[float, Record, float] | None = None  # since the last round: time, record, when it came
+        self._newest: tuple[float, Record, float] | None = None  # since the last run: time, record, when it came
         self._began, self._rest_s, self.settled = -math.inf, 0.0, saved.latest is None
 
     def save(self) -> SavedFusion:
@@ -90,28 +90,30 @@ class Fusion:
         self._snapshot = received, dict(zip(self._grid.model.buses.ids, injection_mw.tolist(), strict=True))
 
     def waited_s(self, now: float) -> float:
-        """For how long a round has been due; negative if none is."""
+        """For how long a run has been due; negative if none is."""
         if self._newest is None and self._latest is None:
             return -1.0
         interval = max(self._rest_s, self._options.fusion_interval_s if self._newest else _IDLE_INTERVAL_S)
         return now - self._began - interval if now >= self._began else 0.0
 
-    def begin(self, tracker: Tracker, now: float) -> Round:
+    def begin(self, tracker: Tracker, now: float) -> FusionRun:
         self._latest, self._newest, self._began = self._current(), None, now
         assert self._latest is not None
         values = self.table.at(now, self._options.alignment_wait_s)
-        settings = read_settings(self.table, values, tracker.operation)
-        self._switched = max(self._switched, tracker.set(settings.changes))
+        changes = read_changes(self.table, values, tracker.operation)
+        self._switched = max(self._switched, tracker.set(changes.columns))
         received, injections = self._snapshot
         snapshot = None
         if now - received <= _SNAPSHOT_LASTS_S:
             snapshot = np.array([injections.get(bus, 0.0) for bus in self._grid.model.buses.ids])
         switched = self._switched if now - self._switched < _SETTLING_S else -math.inf
         sourced = self._meters.readings(values, switched, snapshot)
-        return Round(self._grid.name, self._estimator, tracker.operation, values, settings, sourced, self._latest, now)
+        return FusionRun(
+            self._grid.name, self._estimator, tracker.operation, values, changes, sourced, self._latest, now
+        )
 
-    def finish(self, done: Round, tracker: Tracker, now: float) -> bool:
-        """False if a snapshot or a take-over has come between, and made the round pointless."""
+    def finish(self, done: FusionRun, tracker: Tracker, now: float) -> bool:
+        """False if a snapshot or a take-over has come between, and made the run pointless."""
         # On a large grid, fusion must leave time for reading.
         self._rest_s = min(2 * (now - done.began), 5.0)
         if tracker.operation is not done.operation:
@@ -120,10 +122,10 @@ class Fusion:
         if estimate is None:
             tracker.adopt(None, done.latest.model_copy(update={"coverage": 0.0}))
             return True
-        doubtful = done.settings.doubtful_branches.copy()
+        doubtful = done.changes.doubtful_branches.copy()
         doubtful[estimate.suspect_branches] = True
         counted = done.operation.branch_in_service | doubtful
-        rejected = [*self._meters.points(done.sourced, estimate.rejected), *done.settings.rejected]
+        rejected = [*self._meters.points(done.sourced, estimate.rejected), *done.changes.rejected]
         names, branches = self.table.names, self._grid.model.branches.ids
         measured = estimate.is_measured & ~doubtful
         quality = {

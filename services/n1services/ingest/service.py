@@ -12,8 +12,8 @@ from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.kafka import KafkaSection
 from n1services.feeds.loading import load_feeds
 from n1services.grids import ServedGrid
-from n1services.ingest.fusion import Fusion, Round, SavedFusion
-from n1services.ingest.gate import Gate
+from n1services.ingest.deadband import Deadband
+from n1services.ingest.fusion import Fusion, FusionRun, SavedFusion
 from n1services.ingest.limits import Limits
 from n1services.ingest.metrics import IngestMetrics
 from n1services.ingest.snapshots import read_snapshot
@@ -33,12 +33,12 @@ class Saved(BaseModel):
 
 
 @dataclass
-class _Followed:
+class _TrackedGrid:
     grid: ServedGrid
     tracker: Tracker
-    gate: Gate
+    deadband: Deadband
     sequence: int = 0
-    unjudged: bool = False  # updated since the gate last looked
+    updated: bool = False  # since it was last compared with the deadband
 
 
 class Ingest(Service):
@@ -58,15 +58,15 @@ class Ingest(Service):
         self.inputs = Inputs(tuple(topics), "one", start=options.start, foreign_topics=tuple(foreign))
         self._limits, self._metrics = Limits(options), IngestMetrics(context.registry)
         self._epoch = 0
-        self._followed: dict[str, _Followed] = {}
+        self._tracked: dict[str, _TrackedGrid] = {}
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         memory = Saved.model_validate_json(saved) if saved else Saved()
         # The checkpoint keeps epochs growing if clocks differ, and the clock does if the checkpoint is lost.
         self._epoch = max(memory.epoch + 1, round(1000 * now))
-        self._followed = {
-            name: _Followed(
-                grid, Tracker(grid, memory.grids.get(name, Measured())), Gate(self._options, grid.model.base_mva)
+        self._tracked = {
+            name: _TrackedGrid(
+                grid, Tracker(grid, memory.grids.get(name, Measured())), Deadband(self._options, grid.model.base_mva)
             )
             for name, grid in self._grids.items()
         }
@@ -74,7 +74,7 @@ class Ingest(Service):
             fusion.restore(memory.fusions.get(name, SavedFusion()))
 
     def save(self) -> str:
-        grids = {name: each.tracker.measured for name, each in self._followed.items()}
+        grids = {name: each.tracker.measured for name, each in self._tracked.items()}
         fusions = {name: fusion.save() for name, fusion in self._fusions.items()}
         return Saved(epoch=self._epoch, grids=grids, fusions=fusions).model_dump_json()
 
@@ -84,72 +84,72 @@ class Ingest(Service):
             fusion, feed = self._feeds[record.topic]
             refusal = fusion.take(feed, record, now)
             return [dead_letter(self.name, record, record.topic, refusal)] if refusal else ()
-        followed = self._apply(read_snapshot(record, now, self._grids, self._options))
+        tracked = self._apply(read_snapshot(record, now, self._grids, self._options))
         # A backlog is history: only the state at its end is worth an alarm.
-        return () if catching_up else self._judge(followed, now)
+        return () if catching_up else self._emit_if_changed(tracked, now)
 
     def tick(self, now: float) -> Iterator[Output]:
-        for name, followed in self._followed.items():
-            yield from self._judge(followed, now)
+        for name, tracked in self._tracked.items():
+            yield from self._emit_if_changed(tracked, now)
             if fusion := self._fusions.get(name):
                 self._metrics.count(name, fusion.table.feeds)
             # After a take-over, the saved coverage may be out of date until the points have been looked at again.
-            if followed.gate.expired(now) and (fusion is None or fusion.settled):
-                yield from self._emit(followed, "age", now)
+            if tracked.deadband.expired(now) and (fusion is None or fusion.settled):
+                yield from self._emit(tracked, "age", now)
 
     def next_job(self, now: float) -> Job | None:
         name = max(self._fusions, key=lambda name: self._fusions[name].waited_s(now), default=None)
         if name is None or self._fusions[name].waited_s(now) < 0:
             return None
-        return self._fusions[name].begin(self._followed[name].tracker, now).run
+        return self._fusions[name].begin(self._tracked[name].tracker, now).run
 
-    def finish_job(self, outcome: Round, now: float) -> Iterable[Output]:
+    def finish_job(self, outcome: FusionRun, now: float) -> Iterable[Output]:
         name, metrics = outcome.grid, self._metrics
-        fusion, followed = self._fusions[name], self._followed[name]
-        before = followed.tracker.measured.latest
+        fusion, tracked = self._fusions[name], self._tracked[name]
+        before = tracked.tracker.measured.latest
         metrics.fusion.labels(name).observe(now - outcome.began)
         metrics.survey(name, fusion.table.feeds, outcome.values)
-        if not fusion.finish(outcome, followed.tracker, now) or not (latest := followed.tracker.measured.latest):
+        if not fusion.finish(outcome, tracked.tracker, now) or not (latest := tracked.tracker.measured.latest):
             return ()
         metrics.last.labels(name).set(latest.received)
         metrics.rejected.labels(name).set(len(latest.rejected_points))
         for point in set(latest.rejected_points) - set(before.rejected_points if before else ()):
             log.warning("rejected a point as a gross error", extra={"grid": name, "feed": point.feed, "tag": point.tag})
-        followed.unjudged = True
+        tracked.updated = True
         # Without a new measurement, only time can have changed the state, and there is no latency to count.
-        return self._judge(followed, now, aged=before is not None and before.trace_id == latest.trace_id)
+        return self._emit_if_changed(tracked, now, aged=before is not None and before.trace_id == latest.trace_id)
 
-    def _apply(self, update: Update) -> _Followed:
-        followed, metrics = self._followed[update.grid], self._metrics
+    def _apply(self, update: Update) -> _TrackedGrid:
+        tracked, metrics = self._tracked[update.grid], self._metrics
         fusion = self._fusions.get(update.grid)
         # Beside raw feeds, a snapshot of statuses or ratings alone must not pass for measured flows.
         is_estimate = not fusion or bool(update.values.get("injection_mw") or update.flows_mw)
-        applied = followed.tracker.apply(update, is_estimate, fusion is not None)
-        followed.unjudged |= applied
+        applied = tracked.tracker.apply(update, is_estimate, fusion is not None)
+        tracked.updated |= applied
         if applied and fusion and is_estimate:
-            fusion.note_snapshot(update.received, followed.tracker.balanced_injection_mw())
+            fusion.note_snapshot(update.received, tracked.tracker.balanced_injection_mw())
         metrics.updates.labels(update.grid, "applied" if applied else "superseded").inc()
         metrics.unknown.labels(update.grid).inc(update.unknown_points)
         metrics.last.labels(update.grid).set(update.received)
-        return followed
+        return tracked
 
-    def _judge(self, followed: _Followed, now: float, aged: bool = False) -> list[Output]:
-        tracker = followed.tracker
-        if not followed.unjudged or tracker.measured.latest is None:
+    def _emit_if_changed(self, tracked: _TrackedGrid, now: float, aged: bool = False) -> list[Output]:
+        tracker = tracked.tracker
+        if not tracked.updated or tracker.measured.latest is None:
             return []
-        followed.unjudged = False
-        trigger = followed.gate.change(tracker.state, tracker.operation.rating_mva, tracker.measured.latest)
-        return self._emit(followed, "age" if aged else trigger, now) if trigger else []
+        tracked.updated = False
+        trigger = tracked.deadband.change(tracker.state, tracker.operation.rating_mva, tracker.measured.latest)
+        return self._emit(tracked, "age" if aged else trigger, now) if trigger else []
 
-    def _emit(self, followed: _Followed, trigger: str, now: float) -> list[Output]:
-        grid, tracker, latest = followed.grid, followed.tracker, followed.tracker.measured.latest
+    def _emit(self, tracked: _TrackedGrid, trigger: str, now: float) -> list[Output]:
+        grid, tracker, latest = tracked.grid, tracked.tracker, tracked.tracker.measured.latest
         if latest is None:
             return []
-        followed.sequence += 1
+        tracked.sequence += 1
         message = GridState(
             grid=grid.name,
             epoch=self._epoch,
-            sequence=followed.sequence,
+            sequence=tracked.sequence,
             state_time=latest.time,
             received_time=utc(latest.received),
             trigger=trigger,
@@ -161,7 +161,7 @@ class Ingest(Service):
             trace_id=latest.trace_id,
             **grid.columns(tracker.state),
         )
-        followed.gate.passed(tracker.state, tracker.operation.rating_mva, latest, now)
+        tracked.deadband.note_emitted(tracker.state, tracker.operation.rating_mva, latest, now)
         self._metrics.states.labels(grid.name, trigger).inc()
         log.debug("emitted a state", extra={"grid": grid.name, "trigger": trigger, "trace_id": latest.trace_id})
         return [Output(STATES.name, grid.name, message, self._layout.grid_partition(grid.name))]

@@ -1,68 +1,89 @@
 """Checks a snapshot against its grid, and turns it into an update. Unknown ids stay in, for the tracker to report."""
 
 import difflib
+from collections.abc import Container
+from datetime import datetime
 
 from n1schemas import Snapshot
 from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
-from n1services.grids import Grids
-from n1services.ingest.update import Quantity, Update, trace_id
+from n1services.grids import Grids, ServedGrid
+from n1services.ingest.update import Update, trace_id
 from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Record, utc
 
 _TABLES = ("bus", "buses", "branches", "machines", "lines", "transformers", "generators")
 
 
+def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
+    snapshot = decode(Snapshot, record)
+    grid = grids.require(snapshot.grid)
+    time = _measured_time(snapshot, record, now, limits.max_future_s)
+    points = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
+    _check_table_names(snapshot, points)
+    if points > limits.max_points:
+        cause = f"it has {points} points, and {limits.max_points} are allowed"
+        raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")
+    known = _count_known(snapshot, grid)
+
+    branches = snapshot.branches
+    injections = {each.id: each.p_mw for each in snapshot.buses}
+    ratings = {each.id: each.limit_mva for each in branches if each.limit_mva is not None}
+    flows = {each.id: each.p_mw for each in branches if each.p_mw is not None}
+    _check_magnitudes("bus", injections, grid.bus_rows, limits.max_mw)
+    _check_magnitudes("branch", ratings, grid.branch_rows, limits.max_mw)
+    _check_magnitudes("branch", flows, grid.branch_rows, limits.max_mw)
+    return Update(
+        grid=grid.name,
+        time=time,
+        received=min(record.time, now),
+        trace_id=trace_id(record),
+        values={
+            "injection_mw": injections,
+            "rating_mva": ratings,
+            "branch_in_service": {each.id: each.in_service for each in branches if each.in_service is not None},
+            "machine_in_service": {each.id: each.in_service for each in snapshot.machines},
+        },
+        flows_mw=flows,
+        unknown_points=points - known,
+    )
+
+
+def _measured_time(snapshot: Snapshot, record: Record, now: float, max_future_s: float) -> datetime:
+    """The snapshot's time or, in a replay, the time at which it was played."""
+    clock = replay_clock(record)
+    seconds = clock.played(snapshot.time.timestamp()) if clock else snapshot.time.timestamp()
+    if (ahead_s := seconds - now) > max_future_s:
+        raise Refusal("future_time", "time", f"it is {ahead_s:.0f} s ahead", "Check the sender's clock and time zone")
+    return utc(seconds) if clock else snapshot.time
+
+
+def _check_table_names(snapshot: Snapshot, points: int) -> None:
+    """A misnamed table, if it were ignored like other unknown fields, would leave the last state looking fresh."""
+    for key, value in (snapshot.model_extra or {}).items():
+        if value and isinstance(value, list | dict) and (not points or _is_like_a_table(key)):
+            remedy = "Name the tables buses, branches and machines"
+            raise Refusal("invalid", key[:80], "a snapshot has no such table", remedy)
+
+
 def _is_like_a_table(key: str) -> bool:
     return bool(difflib.get_close_matches(key[:80].lower(), _TABLES, cutoff=0.85))
 
 
-def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
-    snapshot = decode(Snapshot, record)
-    grid = grids.require(snapshot.grid)
-    time = clock.played(snapshot.time.timestamp()) if (clock := replay_clock(record)) else snapshot.time.timestamp()
-    ahead_s = time - now
-    if ahead_s > limits.max_future_s:
-        raise Refusal("future_time", "time", f"it is {ahead_s:.0f} s ahead", "Check the sender's clock and time zone")
-
-    named = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
-    for key, value in (snapshot.model_extra or {}).items():
-        # Ignored as unknown, such a table would leave the last state looking fresh.
-        if value and isinstance(value, list | dict) and (not named or _is_like_a_table(key)):
-            remedy = "Name the tables buses, branches and machines"
-            raise Refusal("invalid", key[:80], "a snapshot has no such table", remedy)
-    if named > limits.max_points:
-        cause = f"it has {named} points, and {limits.max_points} are allowed"
-        raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")
+def _count_known(snapshot: Snapshot, grid: ServedGrid) -> int:
+    """How many of its points are in the grid. A snapshot with only others is refused."""
     buses, branches, machines = snapshot.buses, snapshot.branches, snapshot.machines
     tables = (buses, grid.bus_rows), (branches, grid.branch_rows), (machines, grid.machine_rows)
     known = sum(each.id in rows for points, rows in tables for each in points)
-    if named and not known:
-        first = (buses or branches or machines)[0].id
-        remedy = (
-            f"Use the grid file's ids, such as bus {grid.model.buses.ids[0]} or branch {grid.model.branches.ids[0]}"
-        )
-        raise Refusal("unknown_points", f"id {first!r}", f"no id in the snapshot belongs to {grid.name}", remedy)
+    if not known and (table := buses or branches or machines):
+        model = grid.model
+        remedy = f"Use the grid file's ids, such as bus {model.buses.ids[0]} or branch {model.branches.ids[0]}"
+        raise Refusal("unknown_points", f"id {table[0].id!r}", f"no id in the snapshot belongs to {grid.name}", remedy)
+    return known
 
-    flows = {each.id: each.p_mw for each in branches if each.p_mw is not None}
-    values: dict[Quantity, dict[str, float]] = {
-        "injection_mw": {each.id: each.p_mw for each in buses},
-        "rating_mva": {each.id: each.limit_mva for each in branches if each.limit_mva is not None},
-        "branch_in_service": {each.id: each.in_service for each in branches if each.in_service is not None},
-        "machine_in_service": {each.id: each.in_service for each in machines},
-    }
-    for table, column in (("bus", values["injection_mw"]), ("branch", values["rating_mva"]), ("branch", flows)):
-        rows = grid.bus_rows if table == "bus" else grid.branch_rows
-        for name, value in column.items():
-            if abs(value) > limits.max_mw and name in rows:
-                remedy = "Send MW and MVA, or raise ingest.max_mw"
-                raise Refusal("impossible_value", f"{table} {name}", f"{value:g} is beyond {limits.max_mw:g}", remedy)
-    return Update(
-        grid=grid.name,
-        time=utc(time) if clock else snapshot.time,
-        received=min(record.time, now),
-        trace_id=trace_id(record),
-        values=values,
-        flows_mw=flows,
-        unknown_points=named - known,
-    )
+
+def _check_magnitudes(element: str, values: dict[str, float], known: Container[str], max_mw: float) -> None:
+    for name, value in values.items():
+        if abs(value) > max_mw and name in known:
+            remedy = "Send MW and MVA, or raise ingest.max_mw"
+            raise Refusal("impossible_value", f"{element} {name}", f"{value:g} is beyond {max_mw:g}", remedy)

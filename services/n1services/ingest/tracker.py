@@ -44,6 +44,10 @@ class Measured(BaseModel):
     unknown_branches: dict[str, float] = {}  # when a snapshot last named each
 
 
+def _with_known_ids(column: Mapping[str, float], rows: Mapping[str, int]) -> dict[str, float]:
+    return {name: value for name, value in column.items() if name in rows}
+
+
 class Tracker:
     def __init__(self, grid: ServedGrid, measured: Measured) -> None:
         self.measured = measured
@@ -68,42 +72,20 @@ class Tracker:
         """
         # A clock that runs ahead must not make later measurements look old. Kafka's has whole milliseconds.
         order = min(update.time.timestamp(), update.received + 0.001)
-        measured, last = self.measured, self.measured.latest
-        values: Values = {
-            key: {name: value for name, value in column.items() if name in self._rows[key]}
-            for key, column in update.values.items()
-        }
-        is_newest = last is None or order >= last.order
-        if not is_newest:
-            values = {
-                key: {n: v for n, v in column.items() if measured.points.get(key, {}).get(n, (0, order))[1] <= order}
-                for key, column in values.items()
-            }
+        last = self.measured.latest
+        is_late = last is not None and order < last.order
+        values = self._in_grid(update.values)
+        if is_late:
+            values = self._not_superseded(values, order)
             if not any(values.values()):
                 self._note_unknown(update)
                 return False
-        given = update.flows_mw if is_newest else measured.flows_mw
-        flows = {name: flow for name, flow in given.items() if name in self._grid.branch_rows}
-        operation = self._changed(self.operation, values)
-        try:
-            self.state = self._solve(operation, flows)
-        except InputError as error:
-            raise Refusal("unsolvable", f"grid {self._grid.name}", error.cause, error.remedy) from None
-        self.operation, measured.flows_mw = operation, flows
-        for key, column in values.items():
-            measured.points.setdefault(key, {}).update({name: (float(value), order) for name, value in column.items()})
+        self._store(values, self.measured.flows_mw if is_late else update.flows_mw, order)
         self._note_unknown(update)
-        if last is None or is_newest:  # a late message does not show that the feed is alive or complete
-            quality: dict[str, object] = {"coverage": 1 if is_estimate else 0}
-            if last and is_fused:
-                quality["suspect_branches"] = [name for name in last.suspect_branches if name in self._grid.branch_rows]
-            if last and not is_estimate:
-                quality = last.model_dump(
-                    include={"coverage", "rejected_points", "suspect_branches", "unmeasured_branches"}
-                )
+        if last is None or not is_late:  # a late message does not show that the feed is alive or complete
             about = {"order": order, "time": update.time, "received": update.received, "trace_id": update.trace_id}
-            last = Latest.model_validate(about | quality)
-        measured.latest = self._with_suspects(last)
+            last = Latest.model_validate(about | self._quality(is_estimate, is_fused))
+        self.measured.latest = self._with_suspects(last)
         return True
 
     def balanced_injection_mw(self) -> Floats:
@@ -147,6 +129,40 @@ class Tracker:
             measured.flows_mw = dict(zip(model.branches.ids, estimate.flow_mw.tolist(), strict=True))
             self.operation = replace(self.operation, injection_mw=estimate.injection_mw)
             self.state = self._solve(self.operation, measured.flows_mw)
+
+    def _in_grid(self, values: Values) -> Values:
+        return {key: _with_known_ids(column, self._rows[key]) for key, column in values.items()}
+
+    def _not_superseded(self, values: Values, order: float) -> Values:
+        """The values of a late update for which no newer one is held."""
+        kept = {}
+        for key, column in values.items():
+            newer = {name for name, (_, time) in self.measured.points.get(key, {}).items() if time > order}
+            kept[key] = {name: value for name, value in column.items() if name not in newer}
+        return kept
+
+    def _store(self, values: Values, flows_mw: Mapping[str, float], order: float) -> None:
+        """Solve the new state and keep its values, or raise a Refusal and change nothing."""
+        flows = _with_known_ids(flows_mw, self._grid.branch_rows)
+        operation = self._changed(self.operation, values)
+        try:
+            self.state = self._solve(operation, flows)
+        except InputError as error:
+            raise Refusal("unsolvable", f"grid {self._grid.name}", error.cause, error.remedy) from None
+        self.operation, self.measured.flows_mw = operation, flows
+        for key, column in values.items():
+            held = self.measured.points.setdefault(key, {})
+            held.update({name: (float(value), order) for name, value in column.items()})
+
+    def _quality(self, is_estimate: bool, is_fused: bool) -> dict[str, object]:
+        """The fields of Latest that say how well the state is measured, after an update."""
+        last = self.measured.latest
+        if last is None:
+            return {"coverage": 1 if is_estimate else 0}
+        if not is_estimate:
+            return last.model_dump(include={"coverage", "rejected_points", "suspect_branches", "unmeasured_branches"})
+        suspects = [name for name in last.suspect_branches if name in self._grid.branch_rows] if is_fused else []
+        return {"coverage": 1, "suspect_branches": suspects}
 
     def _note_unknown(self, update: Update) -> None:
         if not update.unknown_points:

@@ -19,7 +19,7 @@ class UnreadableCheckpoint(Exception):
     """The topic has records, and none of the last is a checkpoint that this release can read."""
 
 
-class Parcel(Part):
+class OutboxRecord(Part):
     """An output, ready to send."""
 
     topic: str
@@ -34,7 +34,7 @@ class Checkpoint(Message):
     term: int = 0  # grows with each take-over
     saved: str
     positions: list[tuple[str, int, int]]  # topic, partition and the next offset to read
-    outbox: list[Parcel]  # decided, and perhaps not yet sent
+    outbox: list[OutboxRecord]  # decided, and perhaps not yet sent
 
 
 def checkpoint_plan(service: str) -> TopicPlan:

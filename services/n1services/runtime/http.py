@@ -14,14 +14,14 @@ from n1services.runtime.runner import Runner
 
 
 def _phase(runner: Runner) -> str:
-    if runner.progress.unprotected:
+    if runner.status.unprotected:
         return "its checkpoint is too large for its topic; raise max.message.bytes there"
-    return runner.progress.phase
+    return runner.status.phase
 
 
 def build_app(runners: Sequence[Runner], registry: CollectorRegistry, http: HttpSection) -> web.Application:
     def problem(runner: Runner) -> str | None:
-        idle_s = time.monotonic() - max(runner.progress.last, runner.progress.unanswered)
+        idle_s = time.monotonic() - max(runner.status.last, runner.status.unanswered)
         return (
             f"no progress for {idle_s:.0f} s" if idle_s > http.live_timeout_s else runner.service.problem(time.time())
         )

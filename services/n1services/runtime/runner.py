@@ -18,7 +18,7 @@ from n1services.runtime.jobs import JobThread
 from n1services.runtime.metrics import ShellMetrics
 from n1services.runtime.reader import Reader
 from n1services.runtime.service import Service
-from n1services.runtime.session import Progress, Session, Stalled
+from n1services.runtime.session import Session, Stalled, Status
 from n1services.runtime.writer import Writer
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ _STOP_GRACE_S = 5.0
 
 class Runner:
     def __init__(self, service: Service, kafka: KafkaSection, plans: Sequence[TopicPlan], metrics: ShellMetrics):
-        self.service, self.progress = service, Progress()
+        self.service, self.status = service, Status()
         self._kafka, self._metrics = kafka, metrics
         self._plans = [*plans, checkpoint_plan(service.name)] if service.keeps_checkpoints else plans
         self._client_id = f"n1-{service.name}-{time.time_ns()}"
@@ -36,15 +36,15 @@ class Runner:
 
     @property
     def ready(self) -> bool:
-        recent = time.monotonic() - self.progress.last < self._kafka.stall_timeout_s
-        return recent and not self.progress.unprotected and self.progress.phase in ("running", "standing by")
+        recent = time.monotonic() - self.status.last < self._kafka.stall_timeout_s
+        return recent and not self.status.unprotected and self.status.phase in ("running", "standing by")
 
     async def run(self, stop: asyncio.Event) -> None:
         """Run until `stop` is set, then finish the step in hand, commit and leave the group."""
         work, stopped = asyncio.create_task(self._reconnect(stop)), asyncio.create_task(stop.wait())
         try:
             await asyncio.wait([work, stopped], return_when=asyncio.FIRST_COMPLETED)
-            if self.progress.phase != "connecting":
+            if self.status.phase != "connecting":
                 await asyncio.wait([work], timeout=_STOP_GRACE_S)
         finally:
             stopped.cancel()
@@ -52,7 +52,7 @@ class Runner:
             await asyncio.wait([work])
             self._jobs.close()
             self.service.close()
-            self.progress.phase = "stopped"
+            self.status.phase = "stopped"
         if not work.cancelled():
             work.result()
 
@@ -65,8 +65,8 @@ class Runner:
                 # aiokafka lets the cancellation of its own tasks escape; only that of this task means stop.
                 if (task := asyncio.current_task()) and task.cancelling():
                     raise asyncio.CancelledError from error
-                delay = 0.25 if self.progress.phase == "running" else min(2 * delay, 3.0)
-                self.progress.phase = "connecting"
+                delay = 0.25 if self.status.phase == "running" else min(2 * delay, 3.0)
+                self.status.phase = "connecting"
                 self._metrics.reconnects.labels(self.service.name).inc()
                 fields = {"service": self.service.name, "brokers": self._kafka.bootstrap_servers}
                 log.warning("no working connection to Kafka; trying again", extra={**fields, "cause": repr(error)})
@@ -79,7 +79,7 @@ class Runner:
             await ensure_topics(kafka, self._plans)
         except (KafkaError, TimeoutError) as error:
             if not isinstance(error, CredentialsRefused):  # a restart may bring new ones
-                self.progress.unanswered = time.monotonic()
+                self.status.unanswered = time.monotonic()
             raise
         group: dict[str, Any] = {}
         if service.inputs.sharing != "each":
@@ -95,4 +95,4 @@ class Runner:
         ):
             reader = Reader(consumer, kafka, service.inputs)
             writer = Writer(producer, kafka, service.name, self._metrics)
-            await Session(service, kafka, reader, writer, self._jobs, self._metrics, self.progress).run(stop)
+            await Session(service, kafka, reader, writer, self._jobs, self._metrics, self.status).run(stop)

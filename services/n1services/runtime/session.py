@@ -21,7 +21,13 @@ from aiokafka.errors import IllegalStateError
 from n1engine.errors import InputError
 from n1schemas import DeadLetter
 from n1services.config.sections.kafka import KafkaSection
-from n1services.runtime.checkpoints import Checkpoint, Parcel, UnreadableCheckpoint, checkpoint_plan, last_checkpoint
+from n1services.runtime.checkpoints import (
+    Checkpoint,
+    OutboxRecord,
+    UnreadableCheckpoint,
+    checkpoint_plan,
+    last_checkpoint,
+)
 from n1services.runtime.jobs import JobThread
 from n1services.runtime.metrics import ShellMetrics
 from n1services.runtime.reader import Reader
@@ -31,7 +37,7 @@ from n1services.runtime.writer import Writer, pack
 
 log = logging.getLogger(__name__)
 _JOB_GRACE_S = 3.0
-_PULSE_S = 0.2
+_PAUSE_CHECK_S = 0.2
 _HANDLING_S = 0.25  # in one step, so that a backlog of slow records leaves time for heartbeats and checkpoints
 
 
@@ -40,7 +46,7 @@ class Stalled(Exception):
 
 
 @dataclass
-class Progress:
+class Status:
     """What the probes know of a service."""
 
     phase: str = "connecting"  # or joining, catching up, running, standing by, stopped
@@ -57,7 +63,7 @@ class Session:
     writer: Writer
     jobs: JobThread
     metrics: ShellMetrics
-    progress: Progress
+    status: Status
 
     def __post_init__(self) -> None:
         self._generation = self._term = 0
@@ -67,7 +73,9 @@ class Session:
 
     async def run(self, stop: asyncio.Event) -> None:
         self.reader.join()
-        tasks = [asyncio.create_task(each) for each in (self._work(stop), self._watch(), self._pulse())]
+        tasks = [
+            asyncio.create_task(each) for each in (self._work(stop), self._commit_and_check(), self._detect_pauses())
+        ]
         try:
             for task in (await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED))[0]:
                 task.result()
@@ -84,7 +92,7 @@ class Session:
         while not stop.is_set():
             self.reader.notice_assignment()
             if not self.reader.assigned:
-                self.progress.phase = "joining"
+                self.status.phase = "joining"
                 await asyncio.sleep(0.02)
             elif not self._current:
                 async with self.reader.step, asyncio.timeout(2 * self.kafka.stall_timeout_s):
@@ -107,7 +115,7 @@ class Session:
         except UnreadableCheckpoint:
             self._without_checkpoint()
             checkpoint = None
-        self._term, self.progress.unprotected = max(began_ms, checkpoint.term + 1 if checkpoint else 0), False
+        self._term, self.status.unprotected = max(began_ms, checkpoint.term + 1 if checkpoint else 0), False
         try:
             await self.reader.seek({TopicPartition(t, p): o for t, p, o in checkpoint.positions} if checkpoint else {})
         except IllegalStateError:
@@ -167,40 +175,63 @@ class Session:
 
     async def _step(self, records: deque[Record], positions: dict[TopicPartition, int], last: bool = False) -> None:
         """Takes as many of the records as it has time for. `positions` are those after all of them."""
-        service, reader = self.service, self.reader
+        reader = self.reader
         async with reader.step:
             self._check_not_replaced()
-            outputs = []
-            catching_up, deadline = reader.catching_up, time.monotonic() + _HANDLING_S
-            while records and time.monotonic() < deadline:
-                outputs += self._handle(record := records.popleft(), catching_up)
-                reader.positions[TopicPartition(reader.whole_names[record.topic], record.partition)] = record.offset + 1
-                self._unsaved = True
-            if not records:
-                reader.positions.update(positions)
-            if self.jobs.current and self.jobs.current.done():
-                job, self.jobs.current = self.jobs.current, None
-                outputs += service.finish_job(job.result(), time.time())
-                self._unsaved = True
+            outputs = self._handle_records(records, positions) + self._finish_job()
             if not reader.catching_up:
                 if reader.positions:
-                    outputs += service.tick(time.time())
-                if not self.jobs.current and not last and (work := service.next_job(time.time())):
-                    self.jobs.start(work)
-            self._unsaved |= bool(outputs)
-            await self._deliver(outputs)
-            if last or time.monotonic() - self._checkpointed >= self.kafka.checkpoint_interval_s:
-                if self._unsaved and service.keeps_checkpoints and reader.positions:
-                    await self._checkpoint([])
-                self._checkpointed = time.monotonic()
-                if not self.progress.unprotected:  # or a successor would skip what only this process knows
-                    self._committable = reader.done(service.unfinished())
+                    outputs += self.service.tick(time.time())
+                if not last:
+                    self._start_job()  # before the outputs are sent, so that it need not wait for Kafka
+            await self._write(outputs, last)
             self._turned = time.monotonic()
-        self.progress.phase = "catching up" if reader.catching_up else "running" if reader.positions else "standing by"
+        self.status.phase = "catching up" if reader.catching_up else "running" if reader.positions else "standing by"
 
-    async def _pulse(self) -> None:
+    def _handle_records(self, records: deque[Record], positions: dict[TopicPartition, int]) -> list[Output]:
+        reader, outputs = self.reader, []
+        catching_up, deadline = reader.catching_up, time.monotonic() + _HANDLING_S
+        while records and time.monotonic() < deadline:
+            record = records.popleft()
+            outputs += self._handle(record, catching_up)
+            reader.positions[TopicPartition(reader.whole_names[record.topic], record.partition)] = record.offset + 1
+            self._unsaved = True
+        if not records:
+            reader.positions.update(positions)
+        return outputs
+
+    def _finish_job(self) -> list[Output]:
+        job = self.jobs.current
+        if job is None or not job.done():
+            return []
+        self.jobs.current, self._unsaved = None, True
+        return list(self.service.finish_job(job.result(), time.time()))
+
+    def _start_job(self) -> None:
+        if not self.jobs.current and (job := self.service.next_job(time.time())):
+            self.jobs.start(job)
+
+    async def _write(self, outputs: list[Output], last: bool) -> None:
+        """The order of writes, as at the head of this file."""
+        self._unsaved |= bool(outputs)
+        # Plain outputs go first: a checkpoint counts the records behind them as done.
+        if plain := [output for output in outputs if not output.write_ahead]:
+            await self._send(plain, [pack(output) for output in plain])
+        if ahead := [output for output in outputs if output.write_ahead]:
+            outbox = [pack(output) for output in ahead]
+            self._check_not_replaced()
+            await self._checkpoint(outbox)
+            await self._send(ahead, outbox)
+        if last or time.monotonic() - self._checkpointed >= self.kafka.checkpoint_interval_s:
+            if self._unsaved and self.service.keeps_checkpoints and self.reader.positions:
+                await self._checkpoint([])
+            self._checkpointed = time.monotonic()
+            if not self.status.unprotected:  # or a successor would skip what only this process knows
+                self._committable = self.reader.done(self.service.unfinished())
+
+    async def _detect_pauses(self) -> None:
         while True:
-            await asyncio.sleep(_PULSE_S)
+            await asyncio.sleep(_PAUSE_CHECK_S)
             self._check_not_paused()
             self._awake = time.monotonic()
 
@@ -231,31 +262,23 @@ class Session:
         log.warning("refused a message", extra={**origin, "reason": refusal.reason, "detail": str(refusal)[:500]})
         return [dead_letter(name, record, topic, refusal)]
 
-    async def _deliver(self, outputs: list[Output]) -> None:
-        plain = [output for output in outputs if not output.write_ahead]
-        ahead = [output for output in outputs if output.write_ahead]
-        # Plain outputs go first: the checkpoint counts the records behind them as done.
-        for batch in filter(None, (plain, ahead)):
-            parcels = [pack(output) for output in batch]
-            if batch is ahead:
-                self._check_not_replaced()
-                await self._checkpoint(parcels)
-            self._check_not_replaced()
-            for output, stored in zip(batch, await self.writer.send(parcels), strict=True):
-                if isinstance(output.message, DeadLetter):
-                    self.metrics.dead_letters.labels(output.message.reason).inc()
-                elif stored:
-                    self.service.acknowledged(output, time.time())
+    async def _send(self, outputs: list[Output], packed: list[OutboxRecord]) -> None:
+        self._check_not_replaced()
+        for output, stored in zip(outputs, await self.writer.send(packed), strict=True):
+            if isinstance(output.message, DeadLetter):
+                self.metrics.dead_letters.labels(output.message.reason).inc()
+            elif stored:
+                self.service.acknowledged(output, time.time())
 
-    async def _checkpoint(self, outbox: list[Parcel]) -> None:
+    async def _checkpoint(self, outbox: list[OutboxRecord]) -> None:
         done = self.reader.done(self.service.unfinished())
         positions = [(each.topic, each.partition, offset) for each, offset in done.items()]
         checkpoint = Checkpoint(term=self._term, saved=self.service.save(), positions=positions, outbox=outbox)
         self._check_not_paused()
-        self.progress.unprotected = not await self.writer.checkpoint(checkpoint)
-        self._unsaved = bool(outbox) or self.progress.unprotected
+        self.status.unprotected = not await self.writer.checkpoint(checkpoint)
+        self._unsaved = bool(outbox) or self.status.unprotected
 
-    async def _watch(self) -> None:
+    async def _commit_and_check(self) -> None:
         """Commits, and judges the connection by progress: aiokafka's clients can stay stuck without a word."""
         patience = self.kafka.stall_timeout_s
         seen: dict[TopicPartition, tuple[int, float]] = {}
@@ -283,6 +306,6 @@ class Session:
                 elif now - seen[each][1] > patience:
                     raise Stalled(f"no records arrive from {each.topic}")
             if not stuck:
-                self.progress.last = self._turned
+                self.status.last = self._turned
             for name, whole in self.reader.whole_names.items():
                 self.metrics.lag.labels(self.service.name, name).set(by_topic[whole])

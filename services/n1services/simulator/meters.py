@@ -14,7 +14,7 @@ from n1services.feeds.point_map import Point
 from n1services.feeds.recording import Entry
 from n1services.simulator.encoders import encoder_for
 from n1services.simulator.scenario import Moment, Scenario
-from n1services.simulator.truth import AcGrid, Truth
+from n1services.simulator.truth import AcGrid, TrueValues
 
 _OFF_NOMINAL_HZ = 0.04  # so that the angles turn and wrap
 _VOLTAGE_NOISE = 0.2  # as a share of that of powers
@@ -63,7 +63,7 @@ class SimulatedFeeds:
         self._senders = [_Sender(feed, options, self._random) for feed in feeds]
         self.failed = self._choose_failure(options.fail)
 
-    def steps(self, start: float) -> Iterator[tuple[Moment, Truth, list[Entry]]]:
+    def steps(self, start: float) -> Iterator[tuple[Moment, TrueValues, list[Entry]]]:
         """For each scan, what is true until the next one, and the messages of that time in order."""
         rate = self._options.scan_rate
         for scan in range(round(self._scenario.options.seconds * rate) + 1):
@@ -76,7 +76,7 @@ class SimulatedFeeds:
                     entries += [Entry(time, topic, key, value) for key, value in sender.encode(values, time)]
             yield moment, truth, sorted(entries, key=lambda entry: entry.time)
 
-    def _read(self, points: list[Point], truth: Truth, seconds: float) -> dict[str, float]:
+    def _read(self, points: list[Point], truth: TrueValues, seconds: float) -> dict[str, float]:
         options, values = self._options, dict[str, float]()
         errors, lost = self._random.standard_normal(len(points)), self._random.random(len(points)) < options.gaps
         for point, error, is_lost in zip(points, errors.tolist(), lost.tolist(), strict=True):

@@ -33,7 +33,7 @@ class ScenarioOptions(BaseModel):
 @dataclass(frozen=True)
 class Moment:
     seconds: float
-    story: str  # the same throughout a phase
+    narration: str  # the same throughout a phase
     operation: Operation
     load: float  # as a share of the file's
 
@@ -50,18 +50,18 @@ class Scenario:
         part = seconds / options.seconds
         load = np.interp(part, [0.1, 0.4, 0.65, 0.8], [self._low, self._peak, self._peak, self._low])
         closed = base.branch_in_service.copy()
-        story = f"The grid is quiet, at {100 * self._low:.0f} % of its base load."
+        narration = f"The grid is quiet, at {100 * self._low:.0f} % of its base load."
         if part >= 0.1:
-            story = f"Load rises to {100 * self._peak:.0f} %."
+            narration = f"Load rises to {100 * self._peak:.0f} %."
         if self._trip is not None and 0.5 <= part < 0.65:
             closed[self._trip] = False
-            story = f"Line {self.grid.branches.ids[self._trip]} trips."
+            narration = f"Line {self.grid.branches.ids[self._trip]} trips."
         if part >= 0.65:
             reclosing = "" if self._trip is None else "the line is put back, and "
-            story = f"The operator relieves the grid: {reclosing}transfers come down."
+            narration = f"The operator relieves the grid: {reclosing}transfers come down."
         noise = 1 + options.jitter * self._random.standard_normal(len(base.injection_mw))
         operation = replace(base, injection_mw=base.injection_mw * load * noise, branch_in_service=closed)
-        return Moment(seconds, story, operation, float(load))
+        return Moment(seconds, narration, operation, float(load))
 
 
 def _loadings(state: State) -> Floats:

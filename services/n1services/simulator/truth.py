@@ -14,7 +14,7 @@ from n1services.simulator.scenario import Moment
 
 
 @dataclass(frozen=True, eq=False)
-class Truth:
+class TrueValues:
     columns: dict[str, Floats]  # by what a point measures, and row
     flow_mw: Floats  # as a State has it
 
@@ -23,7 +23,7 @@ class AcGrid:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._case = grid, load_case(grid.source, grid.options)
 
-    def at(self, moment: Moment) -> Truth:
+    def at(self, moment: Moment) -> TrueValues:
         grid, case, operation, scale = self._grid, self._case, moment.operation, moment.load
         jitter = operation.injection_mw - scale * grid.operation.injection_mw
         closed = operation.branch_in_service.tolist()
@@ -56,4 +56,4 @@ class AcGrid:
             "branch_in_service": 1.0 * operation.branch_in_service,
             "machine_in_service": 1.0 * operation.machine_in_service,
         }
-        return Truth(columns, np.where(grid.flow_basis.at_from_end, first, -second))
+        return TrueValues(columns, np.where(grid.flow_basis.at_from_end, first, -second))

@@ -4,9 +4,9 @@ import time
 from urllib.parse import quote
 
 import pytest
-from n1services.dashboard.standing_alerts import StandingAlerts
 
 from n1services.dashboard.history import History
+from n1services.dashboard.standing_alerts import StandingAlerts
 from n1services.runtime.service import Record, utc
 from tests.services.dashboard.wall import UNRATED, Wall, alert, heartbeat, write_grid
 from tests.support.deployment import until

@@ -41,7 +41,7 @@ def test_a_sender_whose_clock_has_stopped_is_not_refused_for_good(tmp_path):
     ingest.take_over([], None, START)
     for offset in range(9):
         ingest.handle(Record("measurements", 0, offset, START, None, MESSAGE), START + 4 * offset, False)
-    assert ingest._followed["square"].tracker.measured.latest
+    assert ingest._tracked["square"].tracker.measured.latest
 
 
 @pytest.mark.parametrize(

@@ -87,13 +87,13 @@ class _Demo:
                     print_alert(self.console, alert)
 
     async def _feed(self, scenario: Scenario, kafka: KafkaSection) -> int:
-        story, snapshots = "", 0
+        narration, snapshots = "", 0
         async for moment in play(scenario, kafka):
             snapshots += 1
-            if moment.story != story:
+            if moment.narration != narration:
                 self._end_phase()
-                story = moment.story
-                self.console.print(f"\n{story}", style="bold")
+                narration = moment.narration
+                self.console.print(f"\n{narration}", style="bold")
         deadline = time.monotonic() + _SETTLE_S
         while (self.standing or not self.events) and time.monotonic() < deadline:  # noqa: ASYNC110
             await asyncio.sleep(0.1)

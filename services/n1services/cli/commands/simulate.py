@@ -64,9 +64,9 @@ def run(arguments: argparse.Namespace) -> int:
         return ((step[0], step[2]) for step in meters.steps(start)) if meters else snapshot_steps(scenario, start)
 
     def tell(moment: Moment) -> None:
-        if moment.story != told[-1]:
-            told.append(moment.story)
-            print(f"{moment.seconds:5.1f} s  {moment.story}", flush=True)
+        if moment.narration != told[-1]:
+            told.append(moment.narration)
+            print(f"{moment.seconds:5.1f} s  {moment.narration}", flush=True)
 
     async def send() -> None:
         async with sending(client_kafka(config), "n1-simulate", [f.section.topic for f in feeds] or [None]) as sender:

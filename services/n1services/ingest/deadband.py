@@ -20,7 +20,7 @@ class _Emitted:
     time: float
 
 
-class Gate:
+class Deadband:
     """Compares with the last state emitted, not the last received, so that slow drift adds up."""
 
     def __init__(self, options: IngestSection, base_mva: float) -> None:
@@ -50,5 +50,5 @@ class Gate:
     def expired(self, now: float) -> bool:
         return self._last is None or not 0 <= now - self._last.time < self._options.max_age_s
 
-    def passed(self, state: State, rating_mva: Floats, latest: Latest, now: float) -> None:
+    def note_emitted(self, state: State, rating_mva: Floats, latest: Latest, now: float) -> None:
         self._last = _Emitted(state, rating_mva, latest, now)

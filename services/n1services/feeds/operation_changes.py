@@ -15,13 +15,13 @@ _VOLTAGE_BAND_PU = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Settings:
-    changes: dict[str, dict[int, tuple[float, float]]]  # by column of the Operation and row: value and time
+class OperationChanges:
+    columns: dict[str, dict[int, tuple[float, float]]]  # by column of the Operation and row: value and time
     doubtful_branches: Flags  # a status point has reported, and is not usable now
     rejected: Ints  # positions of voltages that are not credible
 
 
-def read_settings(table: PointTable, values: Values, held: Operation) -> Settings:
+def read_changes(table: PointTable, values: Values, held: Operation) -> OperationChanges:
     changes, doubtful = {}, {}
 
     def note(column: str, at: Ints, said: Floats, changed: Flags) -> None:
@@ -56,4 +56,4 @@ def read_settings(table: PointTable, values: Values, held: Operation) -> Setting
     count = np.bincount(table.row[at], minlength=buses)
     voltage = sums(table.row[at], values.value[at], buses) / np.maximum(count, 1)
     note("voltage_pu", at, voltage, (count > 0) & (abs(voltage - held.voltage_pu) > _VOLTAGE_BAND_PU))
-    return Settings(changes, doubtful["branch_in_service"], rejected)
+    return OperationChanges(changes, doubtful["branch_in_service"], rejected)
