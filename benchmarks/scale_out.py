@@ -1,8 +1,8 @@
 """One worker against two, one core each, on Apache Kafka: `python -m benchmarks.scale_out GRID --machines FILE`.
 
-Both deployments rank the same states, taking turns so that a drift in the machine's speed affects them alike. The
-broker, ingest and the publisher share the workers' cores. A job that divides perfectly takes its turns too, since two
-virtual cores are at times the two threads of one real core.
+Both deployments rank the same snapshots: a first one, then new states, then lines switched out one at a time. They take
+turns, so that a drift in the machine's speed affects them alike. The broker, ingest and the publisher share the same
+cores. A job that divides perfectly takes its turns too, since two virtual cores are at times two threads of one core.
 """
 
 import argparse
@@ -13,10 +13,10 @@ import math
 import os
 import tempfile
 import time
-from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import mean, median
 
 import numpy as np
 
@@ -27,9 +27,11 @@ from tests.support.deployment import Deployment, until
 
 PATIENCE_S = 3600
 LEADING = 10
+JITTER = 0.01
+KINDS = ("first_state", "new_state", "switching")
 
 
-def run(grid, machines=None, states=5, load=1.0, baseline_shards=2, **screening):
+def run(grid, machines=None, states=20, switchings=2, load=1.08, baseline_shards=2, **screening):
     """The lone worker has `baseline_shards`: 2 is the same deployment with a worker less, 1 is no sharding at all."""
     cores = sorted(os.sched_getaffinity(0))
     if len(cores) < 2:
@@ -50,24 +52,48 @@ def run(grid, machines=None, states=5, load=1.0, baseline_shards=2, **screening)
             }
             (own := Path(folder, str(workers))).mkdir()
             sides.append(_Side(Deployment(own, kafka, tables, for_tests=False), cores[:workers], shards))
-        runs, ideal_s = asyncio.run(_measure(sides, states, load, cores[:2]))
-    (one, ones), (two, twos) = runs
+        ideal_s = asyncio.run(_measure(sides, lambda model: _operations(model, load, states, switchings), cores[:2]))
+    one, two = (side.figures() for side in sides)
     return {
         "one_worker": one,
         "two_workers": two,
-        "speed_ratio": round(sum(one["state_s"]) / sum(two["state_s"]), 3),
+        "speed_ratio": {kind: round(one[kind]["ranking_s"] / two[kind]["ranking_s"], 3) for kind in KINDS},
         "ideal_job_speed_ratio": round(ideal_s[0] / ideal_s[1], 3),
-        # From the lone worker's times, so the cores' effect on each other is not in it.
-        "evenness": round(sum(map(sum, one["shard_s"])) / sum(map(max, one["shard_s"])), 3),
-        "first_state_speed_ratio": round(one["first_state_s"] / two["first_state_s"], 3),
         "memory_ratio": round(max(two["worker_peak_mb"]) / max(one["worker_peak_mb"]), 3),
-        "risks": _compare(ones, twos),
+        "risks": _compare(*([step.ranking for step in side.steps] for side in sides)),
     }
+
+
+def _operations(grid, load, states, switchings):
+    """Each with its kind. The lines switched out are spread over the grid file, between well-connected buses."""
+    chance, degree = np.random.default_rng(0), np.bincount([*grid.branches.from_bus, *grid.branches.to_bus])
+    meshed = np.minimum(degree[grid.branches.from_bus], degree[grid.branches.to_bus]) > 3
+    lines = np.flatnonzero(grid.branches.is_contingency & grid.operation.branch_in_service & meshed)
+
+    def jittered(line=None):
+        noise = 1 + JITTER * chance.standard_normal(len(grid.buses.ids))
+        in_service = grid.operation.branch_in_service & (np.arange(len(meshed)) != line)
+        injection_mw = grid.operation.injection_mw * load * noise
+        return replace(grid.operation, injection_mw=injection_mw, branch_in_service=in_service)
+
+    yield "first_state", jittered()
+    for _ in range(states):
+        yield "new_state", jittered()
+    for part in np.array_split(lines, switchings):
+        yield "switching", jittered(part[len(part) // 2])
+
+
+@dataclass(frozen=True)
+class _Step:
+    kind: str
+    ranking: dict
+    ranking_s: float  # from the snapshot
+    shard_s: list  # each shard's time in the engine
 
 
 class _Side:
     def __init__(self, deployment, cores, shards):
-        self.deployment, self._cores, self._shards, self._seconds = deployment, cores, shards, []
+        self.deployment, self._cores, self._shards, self.steps = deployment, cores, shards, []
 
     async def start(self):
         spawn = self.deployment.spawn
@@ -80,32 +106,38 @@ class _Side:
         self._idle = [worker.memory_mb("VmRSS") for worker in self._workers]
         self._rankings, self._results = [await self.deployment.watch(topic) for topic in ("rankings", "results")]
 
-    async def rank(self, message):
-        rankings, before = self._rankings, len(self._rankings.messages)
+    async def rank(self, kind, message):
+        rankings, results, done = self._rankings, self._results.messages, len(self.steps) + 1
         sent = await self.deployment.send(message.encode())
-        await until(lambda: len(rankings.messages) > before, "a ranking", PATIENCE_S)
+        await until(lambda: len(rankings.messages) >= done, "a ranking", PATIENCE_S)
         if rankings.messages[-1]["missing_shards"]:
             raise RuntimeError(f"a shard was not screened:\n{self._workers[0].log.read_text()}")
-        self._seconds.append((rankings.records[-1].timestamp - sent.timestamp) / 1000)
+        await until(lambda: len(results) >= done * self._shards, "its results")
+        shard_s = [sum(result["report"]["seconds"].values()) for result in results[-self._shards :]]
+        seconds = (rankings.records[-1].timestamp - sent.timestamp) / 1000
+        self.steps.append(_Step(kind, rankings.messages[-1], seconds, shard_s))
+        self._peak_mb = [worker.memory_mb("VmHWM") for worker in self._workers]
 
-    def results(self):
-        rankings, by_state = self._rankings, defaultdict(dict)
-        for result in self._results.messages:
-            by_state[result["sequence"]][result["shard"]] = round(sum(result["report"]["seconds"].values()), 3)
-        return (
-            {
-                "shards": self._shards,
-                "first_state_s": self._seconds[0],  # with the preparation
-                "state_s": self._seconds[1:],
-                "shard_s": [[each[shard] for shard in sorted(each)] for each in by_state.values()][1:],
-                "samples": [ranking["samples"] for ranking in rankings.messages],
-                "converged": all(ranking["accuracy"]["converged"] for ranking in rankings.messages),
-                "worker_idle_mb": self._idle,
-                "worker_peak_mb": [worker.memory_mb("VmHWM") for worker in self._workers],
-                "largest_ranking_bytes": max(len(record.value) for record in rankings.records),
-            },
-            rankings.messages,
-        )
+    def figures(self):
+        return {
+            "shards": self._shards,
+            **{kind: _times([step for step in self.steps if step.kind == kind]) for kind in KINDS},
+            "converged": all(step.ranking["accuracy"]["converged"] for step in self.steps),
+            "worker_idle_mb": self._idle,
+            "worker_peak_mb": self._peak_mb,
+            "largest_ranking_bytes": max(len(record.value) for record in self._rankings.records),
+        }
+
+
+def _times(steps):
+    """Means, since the few states that simulate anew are those in which the shards could differ."""
+    slowest_s, even_s = (mean(pick(step.shard_s) for step in steps) for pick in (max, mean))
+    return {
+        "ranking_s": round(mean(step.ranking_s for step in steps), 4),
+        "median_ranking_s": round(median(step.ranking_s for step in steps), 4),
+        "slowest_shard_s": round(slowest_s, 4),
+        "uneven_s": round(slowest_s - even_s, 4),  # the most that moving faults between the shards could save
+    }
 
 
 def _ideal_job_s(cores):
@@ -123,20 +155,19 @@ def _ideal_job_s(cores):
         return time.perf_counter() - began
 
 
-async def _measure(sides, states, load, cores):
+async def _measure(sides, operations, cores):
+    """Returns the ideal job's time on one core and on two."""
     ideal_s = np.zeros(2)
     async with contextlib.AsyncExitStack() as stack:
         for side in sides:
             await stack.enter_async_context(side.deployment)
             await side.start()
-        grid, chance = sides[0].deployment.context().grids["grid"].model, np.random.default_rng(0)
-        for _ in range(states + 1):
-            noise = 1 + 0.01 * chance.standard_normal(len(grid.buses.ids))
-            operation = replace(grid.operation, injection_mw=grid.operation.injection_mw * load * noise)
+        grid = sides[0].deployment.context().grids["grid"].model
+        for kind, operation in operations(grid):
             for side in sides:
-                await side.rank(snapshot(grid, operation, time.time()))
+                await side.rank(kind, snapshot(grid, operation, time.time()))
             ideal_s += _ideal_job_s(cores[:1]), _ideal_job_s(cores)
-        return [side.results() for side in sides], ideal_s
+    return ideal_s
 
 
 def _compare(ones, twos):
@@ -161,7 +192,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("grid")
     parser.add_argument("--machines")
-    parser.add_argument("--states", type=int, default=5, help="timed after the first, which prepares the topology")
-    parser.add_argument("--load", type=float, default=1.0, help="as a share of the file's")
+    parser.add_argument("--states", type=int, default=20, help="new states after the first")
+    parser.add_argument("--switchings", type=int, default=2, help="lines switched out after those")
+    parser.add_argument("--load", type=float, default=1.08, help="as a share of the file's")
     parser.add_argument("--baseline-shards", type=int, default=2, choices=(1, 2), help="held by the lone worker")
     print(json.dumps(run(**vars(parser.parse_args())), indent=2))

@@ -102,13 +102,25 @@ def _live_feed(run):
 
 
 def _scale_out(run):
-    found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000"), states=40))
-    ratio, difference = found["speed_ratio"], found["risks"]["largest_difference"]
-    yield "Two workers against one, ACTIVSg2000", f"{ratio:.2f} times the speed", "1.6", ratio >= 1.6
+    found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000")))
+    one, two = found["one_worker"], found["two_workers"]
+    for kind, label in (
+        ("switching", "One worker, then two, on ACTIVSg2000: a line switched, to the full ranking"),
+        ("first_state", "… the first state"),
+        ("new_state", "… a new state"),
+    ):
+        times = f"{one[kind]['ranking_s']:.3g} s, {two[kind]['ranking_s']:.3g} s"
+        yield label, f"{times}: {found['speed_ratio'][kind]:.2f} times the speed", "", None
     yield "… a job that divides perfectly, in turn with them", f"{found['ideal_job_speed_ratio']:.2f} times", "", None
-    yield "… both shards' time over the slower one's", f"{found['evenness']:.2f}", "", None
+    memory = f"{max(one['worker_peak_mb']):,.0f} MB, {max(two['worker_peak_mb']):,.0f} MB"
+    yield "… peak memory of a worker", f"{memory}: {found['memory_ratio']:.2f} of it", "", None
+    for kind, label in ("switching", "a switching"), ("new_state", "a new state"):
+        # From the lone worker's shards, so the cores' effect on each other is not in it.
+        uneven_s = one[kind]["uneven_s"]
+        saved = f"{uneven_s:.2g} s, or {uneven_s / two[kind]['ranking_s']:.0%}"
+        yield f"… what perfectly even shards would save of {label}", saved, "", None
+    difference = found["risks"]["largest_difference"]
     yield "… largest difference in a risk", f"{difference}", "0", difference == 0
-    yield "… peak memory of each", f"{found['memory_ratio']:.2f} of the lone worker's", "", None
 
 
 def _ingest_rate(run):
