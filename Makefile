@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint generate install benchmarks case-study faults
+.PHONY: demo test test-fast lint generate install benchmarks case-study faults
 
 demo: $(VENV)/.demo-installed
 	$(BIN)/n1 demo
@@ -12,6 +12,10 @@ test: install
 	$(BIN)/python -m n1services.cli.warm_up
 	$(BIN)/python -m tests.support.brokers
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(PYTEST_ARGS)
+
+test-fast: install
+	$(BIN)/python -m n1services.cli.warm_up
+	$(BIN)/python -m pytest --fast --numprocesses=auto --maxprocesses=4 --dist=worksteal --durations=5 $(PYTEST_ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Fixtures for tests that need Kafka, and the rule that CI skips nothing."""
+"""Fixtures for tests that need Kafka, the rule that CI skips nothing, and the choice of fast tests."""
 
 import os
 import uuid
@@ -8,15 +8,19 @@ import pytest
 
 from tests.support.brokers import Broker, KafkaNode, Unavailable, best_broker, kafka_jars
 from tests.support.deployment import Deployment
+from tests.support.fast import FastTests
 
 BROKER = pytest.StashKey()
 
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail if a test is skipped or the broker is not Kafka")
+    parser.addoption("--fast", action="store_true", help="leave out slow tests, and those that need another program")
 
 
 def pytest_configure(config):
+    if config.getoption("--fast"):
+        config.pluginmanager.register(FastTests())
     # A developer's own settings must not steer the tests.
     for name in [name for name in os.environ if name == "N1_CONFIG" or (name.startswith("N1_") and "__" in name)]:
         del os.environ[name]

@@ -23,6 +23,7 @@ def mounts(service):
     return {each["target"]: Path(each["source"]) if each["type"] == "bind" else None for each in service["volumes"]}
 
 
+@pytest.mark.external
 def test_compose_accepts_the_file_which_opens_nothing_to_the_network_and_has_no_default_password():
     services = composed(**PASSWORDS)
     assert {port["host_ip"] for each in services.values() for port in each.get("ports", ())} == {"127.0.0.1"}

@@ -1,11 +1,14 @@
 import tomllib
 
+import pytest
+
 from n1engine.compiled.store import folder as kernel_folder
 from tests.deploy.plain import DEPLOY, KERNELS, Image, output_of
 
 ROOT = DEPLOY.parent
 
 
+@pytest.mark.external
 def test_the_dockerfile_passes_its_linter_and_ends_as_a_user_who_owns_the_kernels():
     assert output_of("hadolint", DEPLOY / "Dockerfile") == ""
     image = Image()
@@ -14,6 +17,7 @@ def test_the_dockerfile_passes_its_linter_and_ends_as_a_user_who_owns_the_kernel
     assert f"install -d -o {user} -g {user} {KERNELS}" in (DEPLOY / "Dockerfile").read_text()
 
 
+@pytest.mark.slow
 def test_the_step_that_compiles_the_kernels_runs():
     assert output_of(*Image().command("RUN"), N1_CACHE_DIR=str(kernel_folder())) == ""
     assert list(kernel_folder().glob("*.kernel"))

@@ -24,6 +24,7 @@ def named(objects, kind):
 
 
 @pytest.mark.parametrize("release", ["1.27", "1.37"])
+@pytest.mark.external
 def test_every_object_fits_the_schemas_of_kubernetes(objects, release):
     for each in objects:
         kubernetes_validate.validate(each, release, strict=True)
@@ -31,6 +32,7 @@ def test_every_object_fits_the_schemas_of_kubernetes(objects, release):
         kubernetes_validate.validate(objects[0] | {"misspelt": 1}, release, strict=True)
 
 
+@pytest.mark.external
 def test_every_service_has_limits_and_no_privileges(objects):
     deployments, image = named(objects, "Deployment"), Image()
     assert deployments.keys() == PACKAGES.keys()

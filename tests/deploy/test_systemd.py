@@ -1,5 +1,7 @@
 import shlex
 
+import pytest
+
 from n1services.assembly import PACKAGES
 from n1services.cli import build_parser
 from tests.deploy.plain import DEPLOY, START_S, output_of, program
@@ -15,6 +17,7 @@ def command(instance):
     return words
 
 
+@pytest.mark.external
 def test_systemd_accepts_the_unit_and_every_instance_is_a_command(tmp_path):
     (tmp_path / "n1stream@run.service").write_text(UNIT.replace(INSTALLED, program("n1")))
     assert "n1stream" not in output_of("systemd-analyze", "verify", tmp_path / "n1stream@run.service")

@@ -29,6 +29,7 @@ def files(folder):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
+@pytest.mark.external
 def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same(tmp_path):
     repository = tmp_path / "repository"
     repository.mkdir()

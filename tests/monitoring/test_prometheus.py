@@ -8,6 +8,8 @@ import subprocess
 import time
 from urllib.parse import urlencode
 
+import pytest
+
 from tests.support.deployment import until
 from tests.support.receivers import DEPLOY, Alertmanager, Daemon, get_json, program
 from tests.support.small_grid import RISKY, SAFE, snapshot
@@ -50,6 +52,7 @@ class Prometheus(Daemon):
         return [float(each["value"][1]) for each in result if each["value"][1] != "NaN"]
 
 
+@pytest.mark.external
 def test_the_rules_pass_their_cases_and_each_has_one_and_a_runbook_section():
     promtool("check", "config", DEPLOY / "prometheus/prometheus.yml")
     promtool("test", "rules", DEPLOY / "prometheus/rules.test.yml")

@@ -36,6 +36,7 @@ def run(folder, *arguments):
     return json.loads(done.stdout) | {"said": done.stderr}
 
 
+@pytest.mark.slow
 def test_a_kernel_is_loaded_without_unpickling_and_a_damaged_one_is_replaced(tmp_path):
     first = run(tmp_path)
     assert (first["loaded"], first["said"]) == (False, "")
@@ -49,6 +50,7 @@ def test_a_kernel_is_loaded_without_unpickling_and_a_damaged_one_is_replaced(tmp
 
 
 @pytest.mark.parametrize("trouble", ["no room", "not a folder"])
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_costs_only_a_warning(tmp_path, trouble):
     (tmp_path / "file").touch()
     found = run(tmp_path, "full") if trouble == "no room" else run(tmp_path / "file" / "cache")
@@ -56,6 +58,7 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(tmp_path, trouble):
     assert [path.name for path in tmp_path.iterdir()] == ["file"]
 
 
+@pytest.mark.slow
 def test_an_edit_invalidates_the_kernels_that_depend_on_it_at_any_depth(tmp_path):
     package = tmp_path / "n1engine"
     shutil.copytree(Path(n1engine.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))

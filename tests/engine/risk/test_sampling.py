@@ -83,6 +83,7 @@ def test_cross_entropy_agrees_with_monte_carlo_under_noise(mesh, model):
 
 
 @pytest.mark.parametrize(("method", "noise"), [("cem", 0), ("mc", 0), ("cem", 0.1)])
+@pytest.mark.slow
 def test_error_bars_cover_the_truth(mesh, method, noise):
     options = {"noise": noise, "threshold": 0.5, "floor": 1e-3, **QUICK}
     truth = {"method": "mc", "samples": 2_000_000, "seed": 99} if noise else {"method": "quadrature"}

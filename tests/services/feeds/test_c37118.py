@@ -31,6 +31,7 @@ def write_capture(path, payloads):
 
 
 @pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
+@pytest.mark.external
 def test_every_number_format_is_decoded_as_tshark_decodes_it(tmp_path):
     chance, payloads = random.Random(0), [configuration(FORMS)]
     for step in range(10):

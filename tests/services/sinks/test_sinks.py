@@ -81,6 +81,7 @@ def test_alertmanager_gets_the_standing_alerts_again_after_forgetting_them(sink,
     assert alertmanager.firing() == []
 
 
+@pytest.mark.external
 async def test_alertmanager_notifies_by_group_and_lets_the_heartbeat_lapse(sink, tmp_path, webhook):
     server = Alertmanager(tmp_path)
     server.notify = webhook.url
@@ -169,6 +170,7 @@ def test_a_heartbeat_out_of_step_with_the_events_adds_none(sink, webhook, heartb
 
 @pytest.mark.parametrize("written", [SECRET, "whsec_" + base64.b64encode(SECRET.encode()).decode()])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.external
 def test_a_webhook_is_signed_as_openssl_would(sink, webhook, tmp_path, written, encoding):
     (tmp_path / "secret").write_bytes(f"{written}\r\n".encode(encoding))
     alert = event(subject=AWKWARD)

@@ -69,6 +69,7 @@ def bench(tmp_path):
     made.worker.service.close()
 
 
+@pytest.mark.slow
 def test_a_shard_that_keeps_crashing_the_process_rests_in_between(bench, poisoned):
     assert "segmentation fault" in bench.screen(POISON).error
     assert "segmentation fault" in bench.screen(POISON).error
@@ -78,6 +79,7 @@ def test_a_shard_that_keeps_crashing_the_process_rests_in_between(bench, poisone
     assert bench.restarts == 2
 
 
+@pytest.mark.slow
 def test_the_process_gives_the_same_report_keeps_only_held_shards_and_is_ended_if_it_hangs(bench, tmp_path):
     result = bench.screen(SAFE)
     inline = Driver(Worker(context_for(tmp_path)), [("states", 0)])
