@@ -1,23 +1,30 @@
-"""Bounds on what a fault can do to an element's flow. Only these kernels read the tables of fault × element."""
+"""Bounds on what a fault can do to an element's flow. Only these kernels read the table of `pair_table`."""
+
+import numpy as np
 
 from n1engine.arrays import Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.linear.drive import KICKS, PUSH, TOTAL, VARIATION
-from n1engine.linear.responses import Tables
+from n1engine.linear.pair_table import REFINED, packed, unpacked
+from n1engine.linear.tables import PairBounds, Tables
 
 BETWEEN_SAMPLES = 1.05  # a peak between samples exceeds them by at most 1 − cos(PHASE_PER_STEP / 2)
+
+_RUN = 128  # elements that are cleared at once
+_SINGLE_ROUNDING = 1.00001
 
 
 @kernel
 def pair_bounds(tables: Tables, fault: int, element: int) -> tuple[float, float, float]:
-    """The pair's `peak`, `swing` and `direct`; see Tables."""
-    return float(tables.peak[fault, element]), float(tables.swing[fault, element]), float(tables.direct[fault, element])
+    """The pair's `peak` and `swing` as they stand, which may be loose, and its exact `direct`."""
+    peak, swing = unpacked(tables.bounds[fault, element])
+    return float(peak), float(swing), float(tables.direct[fault, element])
 
 
 @kernel
 def tighten(tables: Tables, fault: int, element: int, peak: float, swing: float) -> None:
-    """Replace the pair's bounds by what its impulse response has shown."""
-    tables.peak[fault, element], tables.swing[fault, element] = peak, swing
+    """Replace the pair's bounds by what its modes or its impulse response have shown."""
+    tables.bounds[fault, element] = packed(peak, swing) | REFINED
 
 
 @kernel
@@ -32,22 +39,69 @@ def can_overload(peak: float, swing: float, direct: float, summary: Floats, line
 
 
 @kernel
+def _refine(tables: Tables, fault: int, element: int) -> None:
+    """Bound the pair's impulse response by the sum of its modes' amplitudes."""
+    sizes, inputs, emphasis = tables.sizes[element], tables.inputs[fault], tables.emphasis
+    peak = swing = np.float32(0)
+    for k in range(len(sizes)):
+        amplitude = sizes[k] * np.sqrt(inputs[0, k] ** 2 + inputs[1, k] ** 2)
+        peak += amplitude * emphasis[0, k]
+        swing += amplitude * emphasis[1, k]
+    tighten(tables, fault, element, float(peak), float(swing))
+
+
+@kernel
+def is_suspect(tables: Tables, fault: int, element: int, summary: Floats, line_mw: float, margin_mw: float) -> bool:
+    """Whether a drive of this size could overload the element. Bounds that leave it in doubt are refined first."""
+    word, direct = tables.bounds[fault, element], tables.direct[fault, element]
+    peak, swing = unpacked(word)
+    if not word & REFINED and can_overload(float(peak), float(swing), float(direct), summary, line_mw, margin_mw):
+        _refine(tables, fault, element)
+        peak, swing = unpacked(tables.bounds[fault, element])
+    return can_overload(float(peak), float(swing), float(direct), summary, line_mw, margin_mw)
+
+
+@kernel
+def _any_in_doubt(words: PairBounds, direct: Singles, summary: Floats, line_mw: float, margin_mw: Singles) -> bool:
+    """`can_overload` for a run of elements, in single precision, which vectorises."""
+    scale = BETWEEN_SAMPLES * _SINGLE_ROUNDING * abs(line_mw)
+    total, kicks = np.float32(scale * summary[TOTAL]), np.float32(scale * summary[KICKS])
+    variation, push = np.float32(scale * summary[VARIATION]), np.float32(scale * summary[PUSH])
+    found = False
+    for i in range(len(words)):
+        peak, swing = unpacked(words[i])
+        room = margin_mw[i] - abs(direct[i]) * push
+        found |= not (peak * total <= room) | (peak * kicks + swing * variation <= room)
+    return found
+
+
+@kernel
+def _find(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw: Singles, out: Ints | None) -> int:
+    """List the suspects, or without `out` stop at the first. Returns how many were found."""
+    words, direct, count = tables.bounds[fault], tables.direct[fault], 0
+    for first in range(0, len(words), _RUN):
+        end = min(first + _RUN, len(words))
+        if not _any_in_doubt(words[first:end], direct[first:end], summary, line_mw, margin_mw[first:end]):
+            continue
+        for element in range(first, end):
+            peak, swing = unpacked(words[element])
+            margin = margin_mw[element]
+            in_doubt = can_overload(float(peak), float(swing), float(direct[element]), summary, line_mw, margin)
+            if in_doubt and is_suspect(tables, fault, element, summary, line_mw, margin):
+                if out is None:
+                    return 1
+                out[count] = element
+                count += 1
+    return count
+
+
+@kernel
 def any_suspect(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw: Singles) -> bool:
     """Whether a drive of this size could overload any element."""
-    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
-    found = False
-    for i in range(len(peak)):
-        found |= can_overload(peak[i], swing[i], direct[i], summary, line_mw, margin_mw[i])
-    return found
+    return _find(tables, fault, summary, line_mw, margin_mw, None) > 0
 
 
 @kernel
 def list_suspects(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw: Singles, out: Ints) -> int:
     """List the elements that a drive of this size could overload, in order, and return how many they are."""
-    peak, swing, direct = tables.peak[fault], tables.swing[fault], tables.direct[fault]
-    count = 0
-    for i in range(len(peak)):
-        if can_overload(peak[i], swing[i], direct[i], summary, line_mw, margin_mw[i]):
-            out[count] = i
-            count += 1
-    return count
+    return _find(tables, fault, summary, line_mw, margin_mw, out)

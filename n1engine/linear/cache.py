@@ -13,13 +13,10 @@ from n1engine.contingencies.contingency import WEAKENED
 from n1engine.contingencies.shard import Shard
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.linear.linearisation import Linearisation, linearise
+from n1engine.linear.linearisation import SUSCEPTANCE_TOLERANCE, Linearisation, Precedent, linearise
 from n1engine.linear.responses import Responses, build_responses
 from n1engine.progress import Progress, no_progress
 from n1engine.settings import Settings
-
-SUSCEPTANCE_TOLERANCE = 0.02
-"""A topology is reused while no branch's β has drifted further: 1 % in the voltage at both of its ends."""
 
 MOST_BYTES, MOST_TOPOLOGIES = 1 << 30, 32
 """What one cache keeps. The topology in use is kept whatever its size."""
@@ -59,6 +56,7 @@ class ResponseCache:
         self._reactance = grid.branches.reactance_pu * grid.branches.tap
         self._shared = _by_grid.setdefault(grid, _SharedModes())
         self._entries: tuple[_Entry, ...] = ()  # most recent first
+        self._precedent: Precedent | None = None  # of the most recent, which it outlasts
 
     def holds(self, state: State) -> bool:
         """Whether this state's topology is prepared. If not, let go of earlier responses, so that they can be freed."""
@@ -79,6 +77,7 @@ class ResponseCache:
         if keep and not (self._entries and self._entries[0] is entry):
             self._entries = (entry, *(other for other in self._entries if other is not entry))
             self._trim(max(MOST_BYTES, entry.size_bytes))
+            self._precedent = Precedent(entry.linearisation.susceptance, entry.linearisation.parts)
         return entry.linearisation, entry.responses, found is not None
 
     def _key(self, state: State) -> _Key:
@@ -115,7 +114,7 @@ class ResponseCache:
             if keep:
                 shared.last = None
             with blas_threads(self._threads if len(self._grid.buses.ids) > _BUSES_WORTH_BLAS_THREADS else 1):
-                linearisation = linearise(self._grid, state, settings.model, settings.horizon)
+                linearisation = linearise(self._grid, state, settings.model, settings.horizon, self._precedent)
             if keep:
                 shared.held[linearisation], shared.last = key, linearisation
             return linearisation

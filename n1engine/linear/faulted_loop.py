@@ -6,130 +6,117 @@ eigenvalues μ solve the secular equation gain × G(μ) = 1, and the loop's resp
 ρ_j = −1 / (gain² G'(μ_j)). That is O(n²) time and O(n) memory for a contingency, against O(n³) and O(n²).
 """
 
+import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from n1engine.arrays import Complexes, Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
+from n1engine.compiled.lanes import LANES
+from n1engine.linear import secular
+from n1engine.linear.modes import PROBE_DECAY, PROBES
+from n1engine.linear.secular import ANCHOR, OFFSET, POLE, SLOPE, WEIGHT, get, over, put, solve_secular, squared
+from n1engine.linear.tables import Tables
 
+WORST_RESIDUAL = 1e-4
 _SAME_POLE = 1e-7  # relative distance; identical machines repeat eigenvalues
 _UNMOVED = 1e-7  # relative shift of a mode that the line hardly sees
-_WORST_RESIDUAL = 1e-4
-_SWEEPS = 60
+_ROOT_TOLERANCE = 1e-8
+_SLOWEST = 1e-6  # rad/s; a step response has no closed form at a pole of zero
 _FALLBACK_SPLIT = 16
 _LARGEST = 1e9  # a fault that destabilises the grid counts as a runaway long before this
 
-
-def merge_repeated(poles: Complexes) -> tuple[Complexes, Ints]:
-    """The distinct poles, and which of them each pole is."""
-    if not len(poles):
-        return poles, np.zeros(0, np.int64)
-    first = np.argmax(np.abs(poles[:, None] - poles) <= _SAME_POLE * np.abs(poles), axis=0)
-    kept, group = np.unique(first, return_inverse=True)
-    return poles[kept], group
+# The first of two rows each, for the modes of one loop. They take the place of the secular equation's rows.
+_ROOT, _RESIDUE, _TURN, _HALF = ANCHOR, SLOPE, POLE, WEIGHT
 
 
-def faulted_modes(poles: Complexes, residues: Complexes, gain: float) -> tuple[Complexes, Complexes] | None:
-    """Upper poles and residues of the faulted loop, or None where they fail the residual check.
+class OpenLoop(NamedTuple):
+    """What all faults of one island share."""
 
-    They fail where the fault turns a conjugate pair real, or brings it to critical damping.
-    """
-    moved = np.abs(gain * residues) > _UNMOVED * np.abs(poles)
-    # Pairs come first, so that the conjugate of root j is root count + j.
-    order = np.flatnonzero(moved)[np.argsort(poles[moved].imag == 0, kind="stable")]
-    count, pairs = len(order), int(np.count_nonzero(poles[order].imag))
-    halves = np.where(np.arange(count) < pairs, 2.0, 1.0)
-    base, weights = _with_conjugates(poles[order], pairs), _with_conjugates(gain * residues[order] / halves, pairs)
-    roots, slopes = base.copy(), np.zeros(count, complex)
-    _solve_secular(base, weights, count, roots, slopes)
-    with np.errstate(all="ignore"):
-        found = roots[0, :count] + 1j * roots[1, :count], np.asarray(halves / (gain * slopes), complex)
-        probes = 0.3 + 1j * np.linspace(0, np.abs(poles).max(initial=1.0), 8)
-        open_loop = _transfer(poles, residues, probes)
-        error = np.abs(_transfer(*found, probes) - open_loop / (1 - gain * open_loop)).max()
-    return found if error < _WORST_RESIDUAL else None
+    first: int  # the island's first column among the grid's modes
+    group: Ints  # by mode: its row in `poles`
+    poles: Complexes  # distinct, with the pairs first
+    probes: Complexes  # where each solution is checked
+    at_probes: Floats  # (real, imaginary) of G at each probe × (real, imaginary) of each residue
 
-
-def _with_conjugates(values: Complexes, pairs: int) -> Floats:
-    return _split(np.concatenate([values, values[:pairs].conj()]))
+    @classmethod
+    def of_poles(cls, poles: Complexes, first: int) -> "OpenLoop":
+        distinct, group = secular.group_repeated(poles, _SAME_POLE)
+        order = np.argsort(distinct.imag == 0, kind="stable")
+        distinct, group = distinct[order], np.argsort(order)[group]
+        probes = PROBE_DECAY + 1j * np.linspace(0, np.abs(poles).max(initial=1.0), PROBES)
+        upper, lower = 0.5 / (probes[:, None] - distinct), 0.5 / (probes[:, None] - distinct.conj())
+        by_residue = np.stack([upper + lower, 1j * (upper - lower)], axis=1)
+        return cls(first, group, distinct, probes, np.stack([by_residue.real, by_residue.imag], axis=1))
 
 
-def _split(values: Complexes) -> Floats:
-    """Real and imaginary parts in rows of their own, which vectorises."""
-    return np.array([values.real, values.imag])
-
-
-def _transfer(poles: Complexes, residues: Complexes, at: Complexes) -> Complexes:
-    terms = residues / (at[:, None] - poles) + residues.conj() / (at[:, None] - poles.conj())
-    return np.asarray(terms.sum(axis=1) / 2)
+def tabulate_loops(tables: Tables, loop: OpenLoop, faults: slice, lines: Ints) -> int:
+    """Fill in these faults' `step_response` and `impulse_response`. Returns how many needed the fallback."""
+    residues, work = np.zeros((2, len(loop.poles))), np.zeros((secular.ROWS, 2 * len(loop.poles)))
+    return _tabulate(tables, loop, faults.start, lines, WORST_RESIDUAL, residues, work)
 
 
 @kernel
-def _sums(at: complex, base: Floats, weights: Floats, roots: Floats) -> tuple[complex, complex, complex]:
-    """Σ w/(at − λ), Σ w/(at − λ)² and Σ 1/(at − λ) − Σ 1/(at − μ). A term whose pole is `at` itself is zero."""
-    value_re = value_im = slope_re = slope_im = pull_re = pull_im = 0.0
-    for k in range(base.shape[1]):
-        x, y = at.real - base[0, k], at.imag - base[1, k]
-        u, v = at.real - roots[0, k], at.imag - roots[1, k]
-        to_base, to_root = 1 / (x * x + y * y + 1e-200), 1 / (u * u + v * v + 1e-200)
-        x, y = x * to_base, -y * to_base
-        term_re, term_im = weights[0, k] * x - weights[1, k] * y, weights[0, k] * y + weights[1, k] * x
-        value_re += term_re
-        value_im += term_im
-        slope_re += term_re * x - term_im * y
-        slope_im += term_re * y + term_im * x
-        pull_re += x - u * to_root
-        pull_im += y + v * to_root
-    return complex(value_re, value_im), complex(slope_re, slope_im), complex(pull_re, pull_im)
+def _tabulate(
+    tables: Tables, loop: OpenLoop, first: int, lines: Ints, worst_residual: float, residues: Floats, work: Floats
+) -> int:
+    fallbacks = 0
+    for fault in range(first, first + len(lines)):
+        shape, inputs = tables.shapes[lines[fault - first]], tables.inputs[fault]
+        for k in range(len(loop.poles)):
+            put(residues, 0, k, 0j)
+        for k in range(len(loop.group)):
+            own = complex(shape[0, loop.first + k], shape[1, loop.first + k])
+            own *= complex(inputs[0, loop.first + k], inputs[1, loop.first + k])
+            put(residues, 0, loop.group[k], get(residues, 0, loop.group[k]) + own)
+        gain, substeps, start = tables.gain[fault], tables.substeps[fault], tables.start[fault]
+        end, dt = start + substeps * tables.steps + 2 * LANES, tables.step_s / substeps
+        step_response, impulse_response = tables.step_response[start:end], tables.impulse_response[start:end]
+        count = _faulted_modes(loop.poles, residues, gain, work)
+        if _reproduces(loop, residues, gain, work, count, worst_residual):
+            _sum_modes(work, count, gain, dt, step_response, impulse_response)
+        else:
+            _step_loop(loop.poles, residues, gain, dt / _FALLBACK_SPLIT, work, step_response, impulse_response)
+            fallbacks += 1
+    return fallbacks
 
 
 @kernel
-def _over(top: complex, bottom: complex) -> complex:
-    """Division that gives NaN for zero instead of raising; the residual check then fails."""
-    return top * bottom.conjugate() * (1 / (bottom.real**2 + bottom.imag**2))
+def _faulted_modes(poles: Complexes, residues: Floats, gain: float, work: Floats) -> int:
+    """List the upper poles and residues of the faulted loop, and return how many they are."""
+    count = pairs = 0
+    for k in range(len(poles)):
+        weight = gain * get(residues, 0, k)
+        if squared(weight) > _UNMOVED**2 * squared(poles[k]):
+            put(work, POLE, count, poles[k])
+            put(work, WEIGHT, count, weight / 2 if poles[k].imag else weight)
+            count, pairs = count + 1, pairs + (poles[k].imag != 0)
+    solve_secular(work, count, pairs, _ROOT_TOLERANCE)
+    for j in range(count):
+        put(work, _ROOT, j, get(work, ANCHOR, j) + get(work, OFFSET, j))
+        put(work, _RESIDUE, j, over(2 + 0j if j < pairs else 1 + 0j, gain * get(work, SLOPE, j)))
+    return count
 
 
 @kernel
-def _solve_secular(base: Floats, weights: Floats, count: int, roots: Floats, slopes: Complexes) -> None:
-    """Aberth's iteration from first-order estimates. A root is done once it has its slope."""
-    pairs = base.shape[1] - count
-    for sweep in range(_SWEEPS):
+def _reproduces(loop: OpenLoop, residues: Floats, gain: float, work: Floats, count: int, worst_residual: float) -> bool:
+    """Whether the faulted modes give G / (1 − gain G). They do not where a pair turns real, or nearly does."""
+    for j in range(count):
+        if squared(get(work, _ROOT, j)) < _SLOWEST**2:
+            return False
+    for probe in range(len(loop.probes)):
+        at, factors, real, imaginary, closed = loop.probes[probe], loop.at_probes[probe], 0.0, 0.0, 0j
+        for k in range(residues.shape[1]):
+            real += factors[0, 0, k] * residues[0, k] + factors[0, 1, k] * residues[1, k]
+            imaginary += factors[1, 0, k] * residues[0, k] + factors[1, 1, k] * residues[1, k]
         for j in range(count):
-            if slopes[j] != 0:
-                continue
-            root = complex(roots[0, j], roots[1, j])
-            value, slope, pull = _sums(root, base, weights, roots)
-            if sweep == 0:
-                move = _over(complex(weights[0, j], weights[1, j]), 1 - value)
-            else:
-                move = -_over(1 - value, slope + (1 - value) * pull)
-                if abs(move) <= 1e-13 * abs(root) + 1e-8 * abs(root - complex(base[0, j], base[1, j])):
-                    slopes[j] = slope
-            roots[0, j] += move.real
-            if j < pairs:
-                roots[1, j] += move.imag
-                roots[0, count + j], roots[1, count + j] = roots[0, j], -roots[1, j]
-
-
-def tabulate_loop(
-    poles: Complexes, residues: Complexes, gain: float, dt: float, step_response: Singles, impulse_response: Singles
-) -> bool:
-    """Fill in the faulted line's response, and say whether its eigendecomposition served or the fallback did.
-
-    step_response[i] is the angle across the line at (i + ½) dt without noise, relative to its value before the fault.
-    impulse_response[i] is what a unit impulse across the line adds to that angle, i × dt later.
-    """
-    found = faulted_modes(poles, residues, gain)
-    if found is None or np.abs(found[0]).min(initial=1.0) < 1e-6:
-        fine = dt / _FALLBACK_SPLIT
-        _step_loop(np.exp(poles * fine), residues, gain, fine, residues.copy(), step_response, impulse_response)
-        return False
-    roots, weights = found
-    with np.errstate(over="ignore", invalid="ignore"):
-        turn, half = np.exp(roots * dt), gain * np.exp(roots * dt / 2) / roots
-    settled = 1 - gain * float((weights / roots).real.sum())
-    _sum_modes(_split(weights), _split(turn), _split(half), settled, step_response, impulse_response)
+            root, residue = get(work, _ROOT, j), get(work, _RESIDUE, j)
+            closed += over(residue, at - root) + over(residue.conjugate(), at - root.conjugate())
+        opened = complex(real, imaginary)
+        if not squared(0.5 * closed - over(opened, 1 - gain * opened)) < worst_residual**2:
+            return False
     return True
 
 
@@ -140,29 +127,41 @@ def _bounded(value: float) -> float:
 
 @kernel
 def _sum_modes(
-    state: Floats, turn: Floats, half: Floats, settled: float, step_response: Singles, impulse_response: Singles
+    work: Floats, count: int, gain: float, dt: float, step_response: Singles, impulse_response: Singles
 ) -> None:
+    settled = 1.0
+    for j in range(count):
+        root = get(work, _ROOT, j)
+        half_turn = cmath.exp(root * (dt / 2))
+        put(work, _TURN, j, half_turn * half_turn)
+        put(work, _HALF, j, over(gain * half_turn, root))
+        settled -= gain * over(get(work, _RESIDUE, j), root).real
+    real, imaginary = work[_RESIDUE], work[_RESIDUE + 1]
     for i in range(len(step_response)):
         impulse = step = 0.0
-        for k in range(state.shape[1]):
-            x, y = state[0, k], state[1, k]
+        for j in range(count):
+            x, y = real[j], imaginary[j]
             impulse += x
-            step += x * half[0, k] - y * half[1, k]
-            state[0, k], state[1, k] = x * turn[0, k] - y * turn[1, k], x * turn[1, k] + y * turn[0, k]
+            step += x * work[_HALF, j] - y * work[_HALF + 1, j]
+            real[j] = x * work[_TURN, j] - y * work[_TURN + 1, j]
+            imaginary[j] = x * work[_TURN + 1, j] + y * work[_TURN, j]
         step_response[i], impulse_response[i] = _bounded(settled + step), _bounded(impulse) if i else 0.0
 
 
 @kernel
 def _step_loop(
-    turn: Complexes,
-    residues: Complexes,
+    poles: Complexes,
+    residues: Floats,
     gain: float,
     dt: float,
-    state: Complexes,
+    work: Floats,
     step_response: Singles,
     impulse_response: Singles,
 ) -> None:
     """The same tables by small steps in the unfaulted modes, with the feedback applied as kicks."""
+    for k in range(len(poles)):
+        put(work, _TURN, k, cmath.exp(poles[k] * dt))
+        put(work, _RESIDUE, k, get(residues, 0, k))
     impulse, step = 0.0, 1.0
     for i in range(len(step_response) * _FALLBACK_SPLIT):
         if i % _FALLBACK_SPLIT == 0:
@@ -170,7 +169,8 @@ def _step_loop(
         elif i % _FALLBACK_SPLIT == _FALLBACK_SPLIT // 2:
             step_response[i // _FALLBACK_SPLIT] = _bounded(step)
         before, impulse = impulse, 0.0
-        for k in range(len(state)):
-            state[k] = (state[k] + residues[k] * (gain * dt * before)) * turn[k]
-            impulse += state[k].real
+        for k in range(len(poles)):
+            state = (get(work, _RESIDUE, k) + get(residues, 0, k) * (gain * dt * before)) * get(work, _TURN, k)
+            put(work, _RESIDUE, k, state)
+            impulse += state.real
         step += gain * dt * (before + impulse) / 2

@@ -19,38 +19,20 @@ from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES
 from n1engine.compiled.threads import in_parallel, spans
 from n1engine.contingencies.contingency import FaultKind
-from n1engine.linear.faulted_loop import merge_repeated, tabulate_loop
-from n1engine.linear.linearisation import Linearisation, Part
+from n1engine.linear.faulted_loop import OpenLoop, tabulate_loops
+from n1engine.linear.linearisation import ROUNDING, Linearisation, Part
+from n1engine.linear.network import CASES_AT_ONCE
+from n1engine.linear.pair_table import Bands, mode_emphasis
+from n1engine.linear.tables import Tables
 from n1engine.progress import Progress
+
+__all__ = ["Responses", "Tables", "build_responses"]
 
 _GROWTH_PER_SUBSTEP = 0.3  # of the variance of Y, which grows fast on stiff lines
 _MOST_SUBSTEPS = 64
-_BLOCK = 64
-_EMPHASIS = 1.4  # the most by which a tabulated wave can exceed its mode, at the fastest pole kept
+_LEAST_WEAKENING = 0.01  # s; at zero the faulted network is singular
+_STAGE = "Decomposing contingencies"
 _RESONANT = "a fault on it brings the series capacitors around it to resonance, which the linear model cannot describe"
-
-
-class Tables(NamedTuple):
-    """What the kernels read. A `fault` is a row of these tables, an `element` a row of the grid's branches."""
-
-    step_s: float
-    steps: int
-    shapes: Singles  # see Linearisation
-    sizes: Singles
-    waves: Singles
-    turns: Singles
-    fading: Singles  # by mode: what is left of it after LANES steps
-    inputs: Singles  # faults × (real, imaginary) × modes: how a transfer across the line excites each mode
-    direct: Singles  # faults × elements
-    peak: Singles  # faults × elements: at least max |g|; tightened once g has been computed
-    swing: Singles  # the same for half the range of g's running sum
-    gain: Floats
-    noise_gain: Floats
-    substeps: Ints  # noise steps in one step
-    start: Ints  # of each fault's stretch of `step_response` and `impulse_response`; LANES zeros precede it
-    step_response: Singles  # see tabulate_loop
-    impulse_response: Singles
-    fastest: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,20 +54,30 @@ class Responses:
     def static_transfers(self, faults: Ints, elements: Ints) -> Floats:
         """For each pair, the change in the element's flow per pre-fault flow of the line, once the grid has settled."""
         tables, swung = self.tables, np.empty(len(faults))
-        _settle(tables.shapes, tables.inputs, self.settling, faults, elements, swung)
+        _sum_residues(tables.shapes, tables.inputs, self.settling, faults, elements, swung)
         return np.asarray((swung + tables.direct[faults, elements]) * self.settled_gain[faults])
 
 
 @kernel
-def _settle(shapes: Singles, inputs: Singles, settling: Singles, faults: Ints, elements: Ints, out: Floats) -> None:
-    """The integral of each pair's g over all time."""
+def _sum_residues(
+    shapes: Singles, inputs: Singles, factors: Singles, faults: Ints, elements: Ints, out: Floats
+) -> None:
+    """For each pair, Re Σ_k of its g's residue at mode k times that mode's factor."""
     for pair in range(len(out)):
         shape, drive, total = shapes[elements[pair]], inputs[faults[pair]], np.float32(0)
         for k in range(shape.shape[1]):
-            real = drive[0, k] * settling[0, k] - drive[1, k] * settling[1, k]
-            imaginary = drive[0, k] * settling[1, k] + drive[1, k] * settling[0, k]
+            real = drive[0, k] * factors[0, k] - drive[1, k] * factors[1, k]
+            imaginary = drive[0, k] * factors[1, k] + drive[1, k] * factors[0, k]
             total += shape[0, k] * real - shape[1, k] * imaginary
         out[pair] = total
+
+
+class _Block(NamedTuple):
+    """Faults of one island that are prepared together."""
+
+    part: Part
+    lines: Ints
+    faults: slice
 
 
 def build_responses(
@@ -95,74 +87,116 @@ def build_responses(
     not_assessed = {
         line: linearisation.not_assessed[line] for line in lines.tolist() if line in linearisation.not_assessed
     }
-    blocks: list[tuple[Part, Ints]] = []  # rows within the island
-    weakening, stiffness = np.ones(len(linearisation.susceptance)), np.zeros(len(linearisation.susceptance))
-    direct = np.zeros((len(lines), len(linearisation.susceptance)), np.float32)
-    count = 0
-    for part in linearisation.parts:
-        branches, system = part.island.branches, part.system
-        stiffness[branches] = np.abs(linearisation.susceptance[branches]) * (system.coupling**2 / system.mass).sum(
-            axis=1
-        )
-        own = np.flatnonzero(np.isin(branches, lines))
-        for span in spans(len(own), _BLOCK):
-            rows = own[span]
-            transfer = system.instant_angles(rows) * linearisation.susceptance[branches]
-            diagonal = np.arange(len(rows)), rows
-            weakening[branches[rows]] = 1 - kind.lost_share * transfer[diagonal]
-            transfer[diagonal] -= 1
-            transfer[np.abs(transfer) < 1e-9] = 0
-            sound = weakening[branches[rows]] > 0.01
-            not_assessed |= dict.fromkeys(branches[rows[~sound]].tolist(), _RESONANT)
-            direct[count : (count := count + int(sound.sum())), branches] = transfer[sound]
-            blocks.append((part, rows[sound]))
+    lines, blocks = _in_blocks(linearisation, lines)
+    direct = _direct_transfers(linearisation, blocks, len(lines), threads, progress)
+    weakening = 1 - kind.lost_share * (direct[np.arange(len(lines)), lines].astype(float) + 1)
+    if not (sound := weakening > _LEAST_WEAKENING).all():
+        not_assessed |= dict.fromkeys(lines[~sound].tolist(), _RESONANT)
+        lines, blocks = _in_blocks(linearisation, lines[sound])
+        direct, weakening = _compacted(direct, sound), weakening[sound]
 
-    lines = np.concatenate([np.zeros(0, np.int64), *(part.island.branches[rows] for part, rows in blocks)])
-    tables = _empty_tables(linearisation, direct[:count], weakening[lines], stiffness[lines], kind, noise)
-    firsts = np.cumsum([0] + [len(rows) for _, rows in blocks]).tolist()
-    distinct = {part: merge_repeated(part.modes.poles) for part in linearisation.parts}
+    tables = _empty_tables(linearisation, lines, direct, weakening, kind, noise)
+    loops = {part: OpenLoop.of_poles(part.modes.poles, part.columns.start) for part in linearisation.parts}
+    bands = {part: Bands(tables, part.columns) for part in linearisation.parts}
 
-    def fill(block: int) -> int:
-        part, rows = blocks[block]
-        faults = slice(firsts[block], firsts[block + 1])
-        _fill_bounds(tables, faults, linearisation, part, rows)
-        return _fill_loops(tables, faults, linearisation, part, rows, *distinct[part])
+    def fill(block: _Block) -> int:
+        bands[block.part].fill(block.faults)
+        return tabulate_loops(tables, loops[block.part], block.faults, block.lines)
 
     fallbacks = 0
-    for block, failed in enumerate(in_parallel(fill, range(len(blocks)), threads)):
+    for block, failed in zip(blocks, in_parallel(fill, blocks, threads), strict=True):
         fallbacks += failed
-        progress("Decomposing contingencies", firsts[block + 1], count)
-    poles, own_flow = linearisation.poles, np.empty(count)
-    settling = np.array([(-1 / poles).real, (-1 / poles).imag], np.float32)
-    _settle(tables.shapes, tables.inputs, settling, np.arange(count), lines, own_flow)
-    still, settled_gain = np.asarray(~tables.inputs.any(axis=(1, 2))), 1 / (1 / tables.gain - own_flow)
+        progress(_STAGE, (len(lines) + block.faults.stop) // 2, len(lines))
+    poles = linearisation.poles
+    settling = _by_parts(-1 / poles)
+    settled_gain = 1 / (1 / tables.gain - _own_sums(tables.shapes, tables.inputs, settling, lines))
+    still = np.asarray(linearisation.sizes.max(axis=1, initial=0)[lines] == 0)
     return Responses(kind, lines, not_assessed, tables, poles, fallbacks, still, settling, settled_gain)
 
 
-def _stretches(substeps: Ints, steps: int) -> Ints:
-    """The edges of the faults' stretches of `step_response` and `impulse_response`, with their padding."""
-    return np.concatenate([[0], np.cumsum(substeps * steps + 3 * LANES)])
+def _in_blocks(linearisation: Linearisation, lines: Ints) -> tuple[Ints, list[_Block]]:
+    """Those of the lines that lie in islands which can be assessed, island by island."""
+    blocks, count = [], 0
+    for part in linearisation.parts:
+        own = np.intersect1d(part.island.branches, lines, assume_unique=True)
+        for span in spans(len(own), CASES_AT_ONCE):
+            blocks.append(_Block(part, own[span], slice(count + span.start, count + span.stop)))
+        count += len(own)
+    return np.concatenate([np.zeros(0, np.int64), *(block.lines for block in blocks)]), blocks
+
+
+def _direct_transfers(
+    linearisation: Linearisation, blocks: list[_Block], count: int, threads: int, progress: Progress
+) -> Singles:
+    """β_ℓ r_ℓα − [ℓ = α]: the flow that a unit transfer across α causes on ℓ before any machine moves."""
+    direct = np.zeros((count, len(linearisation.susceptance)), np.float32)
+
+    def fill(block: _Block) -> None:
+        system, branches = block.part.system, block.part.island.branches
+        angles = system.instant_angles(np.searchsorted(branches, block.lines))
+        if angles is None:
+            direct[np.arange(block.faults.start, block.faults.stop), block.lines] = -1
+        else:
+            _fill_direct(angles, system.ends, branches, linearisation.susceptance, block.lines, direct[block.faults])
+
+    for block, _ in zip(blocks, in_parallel(fill, blocks, threads), strict=True):
+        progress(_STAGE, block.faults.stop // 2, count)
+    return direct
+
+
+@kernel
+def _fill_direct(
+    angles: Floats, ends: tuple[Ints, Ints], branches: Ints, susceptance: Floats, lines: Ints, out: Singles
+) -> None:
+    for i in range(len(branches)):
+        branch, near, far = branches[i], angles[ends[0][i]], angles[ends[1][i]]
+        for fault in range(len(lines)):
+            flow = susceptance[branch] * (near[fault] - far[fault]) - (lines[fault] == branch)
+            out[fault, branch] = flow if abs(flow) >= ROUNDING else 0.0
+
+
+def _compacted(table: Singles, kept: Flags) -> Singles:
+    """The rows that are kept, moved up in place: there may be no room for a copy."""
+    for row, old in enumerate(np.flatnonzero(kept)):
+        table[row] = table[old]
+    return table[: kept.sum()]
+
+
+def _by_parts(values: Complexes) -> Singles:
+    return np.array([values.real, values.imag], np.float32)
+
+
+def _own_sums(shapes: Singles, inputs: Singles, factors: Singles, lines: Ints) -> Floats:
+    out = np.empty(len(lines))
+    _sum_residues(shapes, inputs, factors, np.arange(len(lines)), lines, out)
+    return out
 
 
 def _empty_tables(
-    linearisation: Linearisation, direct: Singles, weakening: Floats, stiffness: Floats, kind: FaultKind, noise: float
+    linearisation: Linearisation, lines: Ints, direct: Singles, weakening: Floats, kind: FaultKind, noise: float
 ) -> Tables:
+    """All but the bounds and the loops' responses."""
+    step_s, steps, poles = linearisation.step_s, linearisation.steps, linearisation.poles
+    # By symmetry, a transfer across a line excites a mode as much as the mode moves the angle across that line.
+    inputs = linearisation.shapes[lines]
+    inputs /= linearisation.susceptance[lines, None, None].astype(np.float32)
     noise_gain = noise / weakening**2
+    stiffness = np.abs(_own_sums(linearisation.shapes, inputs, _by_parts(poles), lines))  # the slope of its own g at 0
     growth = np.cbrt(2 * (noise_gain * stiffness) ** 2)
-    substeps = np.clip(np.ceil(growth * linearisation.step_s / _GROWTH_PER_SUBSTEP), 2, _MOST_SUBSTEPS).astype(np.int64)
-    edges = _stretches(substeps, linearisation.steps)
+    substeps = np.clip(np.ceil(growth * step_s / _GROWTH_PER_SUBSTEP), 2, _MOST_SUBSTEPS).astype(np.int64)
+    edges = np.concatenate([[0], np.cumsum(substeps * steps + 3 * LANES)])
     return Tables(
-        step_s=linearisation.step_s,
-        steps=linearisation.steps,
+        step_s=step_s,
+        steps=steps,
         shapes=linearisation.shapes,
         sizes=linearisation.sizes,
         waves=linearisation.waves,
         turns=linearisation.turns,
-        fading=np.exp(linearisation.poles.real * linearisation.step_s * LANES).astype(np.float32),
-        inputs=np.zeros((len(direct), 2, len(linearisation.poles)), np.float32),
+        fading=np.exp(poles.real * step_s * LANES).astype(np.float32),
+        inputs=inputs,
         direct=direct,
-        peak=np.zeros_like(direct),
-        swing=np.zeros_like(direct),
+        bounds=np.zeros(direct.shape, np.uint32),
+        emphasis=mode_emphasis(poles * step_s, steps),
         gain=kind.lost_share / weakening,
         noise_gain=noise_gain,
         substeps=substeps,
@@ -171,31 +205,3 @@ def _empty_tables(
         impulse_response=np.zeros(edges[-1], np.float32),
         fastest=linearisation.fastest,
     )
-
-
-def _fill_bounds(tables: Tables, faults: slice, linearisation: Linearisation, part: Part, rows: Ints) -> None:
-    """Bound each impulse response by the sum of its modes' amplitudes."""
-    inputs = part.modes.inputs[rows]
-    tables.inputs[faults, 0, part.columns], tables.inputs[faults, 1, part.columns] = inputs.real, inputs.imag
-    phase = part.modes.poles * linearisation.step_s
-    amplitude = np.abs(inputs) * np.minimum(1 + np.abs(phase) ** 2 / 10, _EMPHASIS)
-    running = 1 / np.maximum(np.abs(np.expm1(phase)), 1 / (linearisation.steps + 2))
-    tables.peak[faults] = amplitude.astype(np.float32) @ tables.sizes[:, part.columns].T
-    tables.swing[faults] = (amplitude * running).astype(np.float32) @ tables.sizes[:, part.columns].T
-
-
-def _fill_loops(
-    tables: Tables, faults: slice, linearisation: Linearisation, part: Part, rows: Ints, poles: Complexes, group: Ints
-) -> int:
-    fallbacks = 0
-    for fault, row in enumerate(rows, faults.start):
-        own = part.modes.outputs[row] * part.modes.inputs[row] * linearisation.susceptance[part.island.branches[row]]
-        residues = np.zeros(len(poles), complex)
-        np.add.at(residues, group, own)
-        substeps = int(tables.substeps[fault])
-        stretch = slice(tables.start[fault], tables.start[fault] + substeps * tables.steps + 2 * LANES)
-        gain, dt = float(tables.gain[fault]), tables.step_s / substeps
-        fallbacks += not tabulate_loop(
-            poles, residues, gain, dt, tables.step_response[stretch], tables.impulse_response[stretch]
-        )
-    return fallbacks

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU, splu
 
-from n1engine.arrays import Floats, Ints
+from n1engine.arrays import Floats, Ints, sums
+from n1engine.compiled.threads import spans
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
+from n1engine.grid.topology import incidence, island_labels
+from n1engine.linear.network import CASES_AT_ONCE, Network
 
 PAPER_MASS, PAPER_DAMPING = 1.0, 0.5
 
@@ -33,15 +34,24 @@ class SwingSystem:
     mass: Floats
     damping: Floats
     stiffness: Floats  # K
-    coupling: Floats  # ã: for each branch, its angle difference per angle of each node with inertia
-    incidence: "sparse.csr_array[np.float64]"  # a: branches × buses
-    network: "SuperLU[np.float64] | None"  # L_ll; None where every bus has inertia
+    ends: tuple[Ints, Ints]  # of each branch, as rows of `bus_angles`
+    network: Network | None  # L_ll; None where every bus has inertia
+    tie: Floats  # each machine's susceptance to …
+    bus: Ints  # … this bus of the island
 
-    def instant_angles(self, faults: Ints) -> Floats:
-        """r[α, ℓ]: the angle across each branch that a unit transfer across α causes before any machine moves."""
+    def bus_angles(self, angles: Floats) -> Floats:
+        """For each column of angles of the nodes with inertia, those of the buses."""
         if self.network is None:
-            return np.zeros((len(faults), len(self.coupling)))
-        return np.asarray(self.incidence @ self.network.solve(self.incidence[faults].toarray().T)).T
+            return np.ascontiguousarray(angles)
+        return self.network.angles(self.bus, self.tie[:, None] * angles)
+
+    def instant_angles(self, branches: Ints) -> Floats | None:
+        """For a unit transfer across each of these branches, the buses' angles before any machine moves."""
+        if self.network is None:
+            return None
+        unit = np.eye(len(branches))
+        rows = np.concatenate([end[branches] for end in self.ends])
+        return self.network.angles(self.network.bus[rows], np.concatenate([unit, -unit]))
 
 
 def susceptances(grid: Grid, state: State) -> Floats:
@@ -55,8 +65,7 @@ def find_islands(grid: Grid, state: State) -> Iterator[Island]:
     """The islands that have at least one branch."""
     live = np.flatnonzero(state.branch_in_service)
     ends = grid.branches.from_bus[live], grid.branches.to_bus[live]
-    size = len(grid.buses.ids)
-    _, label = connected_components(sparse.coo_array((np.ones(len(live)), ends), (size, size)), directed=False)
+    label = island_labels(len(grid.buses.ids), *ends)
     running = np.flatnonzero(state.machine_in_service & (grid.machines.h_s * grid.machines.mva > 0))
     for island in np.unique(label[ends[0]]):
         yield Island(
@@ -69,36 +78,36 @@ def find_islands(grid: Grid, state: State) -> Iterator[Island]:
 def swing_system(grid: Grid, island: Island, susceptance: Floats, model: str) -> SwingSystem:
     if not len(island.machines):
         raise NotAssessableError("no synchronous machine is running in its island")
-    count, size = len(island.branches), len(island.buses)
-    ends = np.concatenate([grid.branches.from_bus[island.branches], grid.branches.to_bus[island.branches]])
-    entries = np.tile(np.arange(count), 2), np.searchsorted(island.buses, ends)
-    incidence = sparse.csr_array((np.repeat([1.0, -1.0], count), entries), shape=(count, size))
-    laplacian = incidence.T @ sparse.diags_array(susceptance[island.branches]) @ incidence
+    size, branches = len(island.buses), grid.branches
+    first, second = (
+        np.searchsorted(island.buses, end[island.branches]) for end in (branches.from_bus, branches.to_bus)
+    )
+    joins = incidence(size, first, second)
+    laplacian = joins.T @ sparse.diags_array(susceptance[island.branches]) @ joins
     if model == "paper":
         mass, damping = np.full(size, PAPER_MASS), np.full(size, PAPER_DAMPING)
-        return SwingSystem(mass, damping, laplacian.toarray(), incidence.toarray(), incidence, None)
+        return SwingSystem(
+            mass, damping, laplacian.toarray(), (first, second), None, np.zeros(0), np.zeros(0, np.int64)
+        )
 
     machines, rows = grid.machines, island.machines
     rating = machines.mva[rows] / grid.base_mva
     tie = rating / machines.xd_pu[rows]
     bus = np.searchsorted(island.buses, machines.bus[rows])
-    ties = np.zeros((size, len(rows)))
-    ties[bus, np.arange(len(rows))] = tie
     try:
-        network = splu(sparse.csc_array(laplacian + sparse.diags_array(ties.sum(axis=1))))
+        network = Network(sparse.csc_array(laplacian + sparse.diags_array(sums(bus, tie, size))))
     except RuntimeError:
         raise NotAssessableError("positive and negative reactances cancel exactly in its island") from None
-    bus_angles = network.solve(ties)
-    stiffness = np.diag(tie) - tie[:, None] * bus_angles[bus]
-    coupling = incidence @ bus_angles
-    # What feeds only load does not swing at all. Rounding must not suggest that it does.
-    coupling[np.abs(coupling * susceptance[island.branches, None]).max(axis=1) < 1e-9] = 0
+    stiffness = np.diag(tie)
+    for span in spans(len(tie), CASES_AT_ONCE):
+        stiffness[:, span] -= tie[:, None] * network.angles(bus[span], np.diag(tie[span]))[network.row[bus]]
     speed = 2 * np.pi * grid.frequency_hz
     return SwingSystem(
         mass=2 * machines.h_s[rows] * rating / speed,
         damping=machines.d_pu[rows] * rating / speed,
         stiffness=(stiffness + stiffness.T) / 2,
-        coupling=coupling,
-        incidence=incidence,
+        ends=(network.row[first], network.row[second]),
         network=network,
+        tie=tie,
+        bus=bus,
     )

@@ -1,9 +1,6 @@
 """Getting the kernels ready before the first screening that someone waits for."""
 
-import numpy as np
-
 from n1engine.compiled.progress import reporting_compilation
-from n1engine.linear.faulted_loop import tabulate_loop
 from n1engine.progress import Progress, no_progress
 from n1engine.screening.screener import screen
 
@@ -15,6 +12,3 @@ def warm_up(progress: Progress = no_progress) -> None:
     """
     with reporting_compilation(progress):
         screen("ieee118", horizon=1, samples=2000, safe_duration_limit=0.1)
-        # A pole at zero sends this loop through the fallback, which most grids never need.
-        tables = np.zeros(2, np.float32), np.zeros(2, np.float32)
-        tabulate_loop(np.array([-1 + 0j]), np.array([1 + 0j]), 1.0, 0.01, *tables)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from n1engine import FlowSolver, Screener, Settings, Shard, base_state
-from n1engine.linear import cache, faulted_loop, linearisation
+from n1engine.linear import cache, linearisation, responses
 from tests.engine.grids import MESH, by_id
 from tests.engine.oracle import Oracle
 
@@ -18,14 +18,18 @@ SETTINGS = Settings(noise=0, method="quadrature", threshold=0.5, horizon=3, safe
 @pytest.fixture
 def calls(monkeypatch):
     counts = Counter()
-    for module, name in (linearisation, "find_modes"), (faulted_loop, "faulted_modes"):
-        original = getattr(module, name)
+    find_modes, tabulate_loops = linearisation.find_modes, responses.tabulate_loops
 
-        def counted(*arguments, original=original, name=name):
-            counts[name] += 1
-            return original(*arguments)
+    def counted_modes(system):
+        counts["find_modes"] += 1
+        return find_modes(system)
 
-        monkeypatch.setattr(module, name, counted)
+    def counted_loops(tables, loop, faults, lines):
+        counts["faulted_modes"] += len(lines)
+        return tabulate_loops(tables, loop, faults, lines)
+
+    monkeypatch.setattr(linearisation, "find_modes", counted_modes)
+    monkeypatch.setattr(responses, "tabulate_loops", counted_loops)
     return counts
 
 
@@ -76,10 +80,10 @@ def new_cache(grid):
 def test_other_users_of_the_grid_evict_nothing(mesh, monkeypatch):
     monkeypatch.setattr(cache, "MOST_TOPOLOGIES", 1)
     live, other = new_cache(mesh), new_cache(mesh)
-    modes, responses, _ = live.responses_of(base_state(mesh))
+    modes, tables, _ = live.responses_of(base_state(mesh))
     for row in range(3):
         other.responses_of(switched_off(mesh, "branch_in_service", row))
-    assert live.responses_of(base_state(mesh)) == (modes, responses, True)
+    assert live.responses_of(base_state(mesh)) == (modes, tables, True)
     assert other.responses_of(base_state(mesh))[0] is modes
 
 
@@ -116,9 +120,9 @@ def test_static_transfers_are_where_a_lasting_fault_settles(tmp_path):
     sketch = MESH.with_damping(40)
     grid = sketch.load(tmp_path)
     state, rows = base_state(grid), np.arange(len(sketch.branches))
-    responses = new_cache(grid).responses_of(state)[1]
-    for fault, line in enumerate(responses.lines):
+    found = new_cache(grid).responses_of(state)[1]
+    for fault, line in enumerate(found.lines):
         *_, (_, settled_mw) = Oracle(sketch).run(line, [9.0], 8.0, step_s=4e-3)
-        shift_mw = state.flow_mw[line] * responses.static_transfers(np.full_like(rows, fault), rows)
+        shift_mw = state.flow_mw[line] * found.static_transfers(np.full_like(rows, fault), rows)
         assert state.flow_mw + shift_mw == pytest.approx(settled_mw[:, 0], abs=1e-3)
-    assert [grid.branches.ids[line] for line in responses.lines[responses.moves_no_machine]] == ["5-7-1"]
+    assert [grid.branches.ids[line] for line in found.lines[found.moves_no_machine]] == ["5-7-1"]

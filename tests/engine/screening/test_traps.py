@@ -57,21 +57,10 @@ def test_ordinary_contingencies_need_no_fallback(tmp_path, sketch, model):
     assert Screener(grid, Settings(model=model))._prepared(base_state(grid))[1].fallbacks == 0
 
 
-def test_the_secular_equation_gives_the_eigenvalues_of_the_faulted_matrix():
-    generator = np.random.default_rng(3)
-    poles = -generator.uniform(0.1, 1, 30) + 1j * generator.uniform(3, 20, 30)
-    residues = -1j * generator.uniform(0, 1, 30) ** 4
-    both, halves = np.concatenate([poles, poles.conj()]), np.concatenate([residues, residues.conj()]) / 2
-    expected = np.linalg.eigvals(np.diag(both) + 0.4 * np.outer(halves, np.ones(60)))
-    found, _ = faulted_loop.faulted_modes(poles, residues, 0.4)
-    assert len(found) > 25
-    assert np.abs(found[:, None] - expected).min(axis=1).max() < 1e-6
-
-
 def test_the_fallback_gives_the_same_risks(mesh, monkeypatch):
     options = {"method": "mc", "samples": 20_000, "safe_durations": "none"}
     expected = screen(mesh, **options)
-    monkeypatch.setattr(faulted_loop, "faulted_modes", lambda *_: None)
+    monkeypatch.setattr(faulted_loop, "WORST_RESIDUAL", 0.0)
     assert Screener(mesh)._prepared(base_state(mesh))[1].fallbacks == 7
     found = by_id(screen(mesh, **options).faults)
     assert expected.faults[0].probability > 0.1
