@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
-_COMPILING = "Compiling the engine. This takes about a minute, and later runs reuse the result."
+_COMPILING = "Compiling the engine. This takes up to a minute, and later runs reuse the result."
 
 
 class ProgressDisplay:

@@ -55,7 +55,7 @@ class Dashboard(Service):
         return ()
 
     def is_connected(self, now: float) -> bool:
-        """The shell ticks only while it has a connection and has caught up."""
+        """The runtime ticks only while it has a connection and has caught up."""
         return now - self._ticked < _SILENCE_S
 
     def routes(self) -> Iterable[web.AbstractRouteDef]:

@@ -15,7 +15,7 @@ from n1services.config.sections.http import HttpSection
 from n1services.config.sections.kafka import KafkaSection
 from n1services.runtime.context import Context
 from n1services.runtime.http import build_app, serving
-from n1services.runtime.metrics import ShellMetrics
+from n1services.runtime.metrics import RuntimeMetrics
 from n1services.runtime.runner import Runner
 from n1services.runtime.service import Service
 
@@ -38,7 +38,7 @@ async def hosting(context: Context, services: Sequence[Service], default_port: i
     """Run the services for the length of the block. If one fails, `stop` is set, and its error is raised at the end."""
     http, kafka = context.config[HttpSection], context.config[KafkaSection]
     ProcessCollector(registry=context.registry)
-    metrics = ShellMetrics(context.registry)
+    metrics = RuntimeMetrics(context.registry)
     runners = [Runner(service, kafka, context.layout.plans(), metrics) for service in services]
     stop = asyncio.Event()
     app = build_app(runners, context.registry, http)

@@ -58,5 +58,5 @@ def set_up_logs(section: LogSection) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("n1services").setLevel(section.level.upper())
     logging.getLogger("aiohttp.server").addFilter(_without_request)
-    # aiokafka reports each retry and rebalance as an error. What matters reaches the shell, which says it once.
+    # aiokafka reports each retry and rebalance as an error. What matters reaches the runtime, which says it once.
     logging.getLogger("aiokafka").setLevel(logging.WARNING if section.level == "debug" else logging.CRITICAL)

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Gauge
 LATENCY_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.25, 0.35, 0.45, 0.75, 1, 2, 3, 5, 10, 20, 30, 60, 120)
 
 
-class ShellMetrics:
+class RuntimeMetrics:
     def __init__(self, registry: CollectorRegistry) -> None:
         self.dead_letters = Counter("n1_dead_letters", "Messages refused.", ["reason"], registry=registry)
         self.consumed = Counter("n1_records_consumed", "Records read.", ["service", "topic"], registry=registry)

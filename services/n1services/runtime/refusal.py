@@ -1,4 +1,4 @@
-"""Refusing a message: raise a Refusal, and the shell sends the dead letter."""
+"""Refusing a message: raise a Refusal, and the runtime sends the dead letter."""
 
 import base64
 from typing import TypeVar

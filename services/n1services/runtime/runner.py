@@ -15,7 +15,7 @@ from n1services.kafka.clients import CredentialsRefused, open_consumer, open_pro
 from n1services.kafka.topics import TopicPlan, ensure_topics
 from n1services.runtime.checkpoints import checkpoint_plan
 from n1services.runtime.jobs import JobThread
-from n1services.runtime.metrics import ShellMetrics
+from n1services.runtime.metrics import RuntimeMetrics
 from n1services.runtime.reader import Reader
 from n1services.runtime.service import Service
 from n1services.runtime.session import Session, Stalled, Status
@@ -26,7 +26,7 @@ _STOP_GRACE_S = 5.0
 
 
 class Runner:
-    def __init__(self, service: Service, kafka: KafkaSection, plans: Sequence[TopicPlan], metrics: ShellMetrics):
+    def __init__(self, service: Service, kafka: KafkaSection, plans: Sequence[TopicPlan], metrics: RuntimeMetrics):
         self.service, self.status = service, Status()
         self._kafka, self._metrics = kafka, metrics
         self._plans = [*plans, checkpoint_plan(service.name)] if service.keeps_checkpoints else plans

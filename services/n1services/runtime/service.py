@@ -64,7 +64,7 @@ Job = Callable[[], Any]
 
 
 class Service:
-    """The shell calls these from one thread; only jobs run on another."""
+    """The runtime calls these from one thread; only jobs run on another."""
 
     name: str
     inputs: Inputs

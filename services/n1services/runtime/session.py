@@ -29,7 +29,7 @@ from n1services.runtime.checkpoints import (
     last_checkpoint,
 )
 from n1services.runtime.jobs import JobThread
-from n1services.runtime.metrics import ShellMetrics
+from n1services.runtime.metrics import RuntimeMetrics
 from n1services.runtime.reader import Reader
 from n1services.runtime.refusal import Refusal, dead_letter
 from n1services.runtime.service import Output, Record, Service
@@ -62,7 +62,7 @@ class Session:
     reader: Reader
     writer: Writer
     jobs: JobThread
-    metrics: ShellMetrics
+    metrics: RuntimeMetrics
     status: Status
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ from aiokafka.errors import MessageSizeTooLargeError
 
 from n1services.config.sections.kafka import KafkaSection
 from n1services.runtime.checkpoints import Checkpoint, OutboxRecord, checkpoint_plan
-from n1services.runtime.metrics import ShellMetrics
+from n1services.runtime.metrics import RuntimeMetrics
 from n1services.runtime.service import Output
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ def pack(output: Output) -> OutboxRecord:
 
 
 class Writer:
-    def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSection, service: str, metrics: ShellMetrics) -> None:
+    def __init__(self, producer: AIOKafkaProducer, kafka: KafkaSection, service: str, metrics: RuntimeMetrics) -> None:
         self._producer, self._kafka, self._service, self._metrics = producer, kafka, service, metrics
 
     async def send(self, records: Sequence[OutboxRecord]) -> list[bool]:

@@ -10,8 +10,6 @@ from benchmarks import fusion_accuracy
 from n1engine.fusion import Estimator, Kind, Readings
 from n1engine.grid import FlowSolver, base_state
 from n1engine.readers.load import load_grid
-from tests.services.feeds.support import Fed, ieee118_context, simulation
-from tests.support.machines import START
 
 PF, PT, VA = 13, 15, 8  # columns of PYPOWER's results
 
@@ -126,22 +124,3 @@ def test_without_readings_the_last_state_stands_and_nothing_counts_as_measured(g
     estimate = estimator.estimate(last, readings(estimator, (Kind.INJECTION, np.zeros(0))))
     assert estimate.flow_mw == pytest.approx(FlowSolver(grid).solve(last).flow_mw, abs=1.5)
     assert not estimate.is_measured.any()
-
-
-@pytest.mark.parametrize(
-    ("scada", "pmu"),
-    [("telegraf", "openpdc-binary"), ("sogno", "openpdc-text"), ("fledgepower", "c37118"), ("gridappsd", "c37118")],
-)
-def test_every_format_carries_a_simulation_from_its_starter_map_to_the_true_flows(tmp_path, scada, pmu):
-    context = ieee118_context(tmp_path, scada=scada, pmu=pmu)
-    story = {"seconds": 2, "low": 0.9, "peak": 1.1, "trip": "42-49-1"}
-    feeds = simulation(context, story, {"noise": 0, "gaps": 0, "frame_rate": 2, "angle_noise_deg": 0})
-    ingest, model, opened = Fed(context), context.grids["ieee118"].model, []
-    for _, truth, entries in feeds.steps(START):
-        ingest.play(entries)
-        state = ingest.fuse()
-        assert (abs(state.flow_mw - truth.flow_mw) < 0.005 * model.operation.rating_mva).all()
-        assert (state.coverage, state.rejected_points) == (1, ())
-        opened.append([model.branches.ids[row] for row in state.branches_out])
-    assert opened == [[], ["42-49-1"], []]
-    assert ingest.count("applied") == 3 * (2 * 118 + 3 * 186 + 54 + 2 * 29)

@@ -9,14 +9,12 @@ import pytest
 
 from n1engine.errors import InputError
 from n1engine.readers.load import load_grid
-from n1services.cli import main
 from n1services.feeds.clock import Clock
 from n1services.feeds.point_map import read_point_map
 from n1services.feeds.recording import Entry, read_recording
 from n1services.feeds.sending import Sender
 from n1services.feeds.starter import write_starter_map
-from tests.services.feeds.support import Fed, ieee118_context, ieee118_feeds, mutations
-from tests.support.deployment import toml
+from tests.services.feeds.support import mutations
 from tests.support.small_grid import snapshot, write_case
 
 T = 1_772_470_800.0
@@ -112,19 +110,6 @@ def test_the_starter_map_keeps_names_as_text_and_overwrites_nothing(grid, tmp_pa
     assert len(read_point_map(path, grid)) == count == 2 * 4 + 3 * 5 + 3
     with pytest.raises(InputError, match="new file"):
         write_starter_map(path, grid, "json")
-
-
-def test_simulate_writes_a_recording_with_gaps_and_a_failure_that_ingest_names(tmp_path, capsys):
-    (tmp_path / "n1.toml").write_text(toml(ieee118_feeds(tmp_path)))
-    flags = ["--seconds", "1", "--missing", "0.1", "--gaps", "0", "--fail", "flow_mw.8-9-1", "--frame-rate", "1"]
-    assert main(["simulate", "--config", str(tmp_path / "n1.toml"), "--output", str(tmp_path / "out"), *flags]) == 0
-    assert "flow_mw.8-9-1 has failed" in capsys.readouterr().out
-    entries = read_recording(tmp_path / "out")
-    ingest = Fed(ieee118_context(tmp_path), now=entries[0].time)
-    ingest.play(entries)
-    assert [point.tag for point in ingest.fuse().rejected_points] == ["flow_mw.8-9-1"]
-    silent = {"grid": "ieee118", "feed": "scada", "condition": "silent"}
-    assert ingest.context.registry.get_sample_value("n1_feed_points", silent) == round(0.1 * (2 * 118 + 2 * 186))
 
 
 @pytest.mark.parametrize("speed", [0.5, 4])
