@@ -13,6 +13,7 @@ from n1engine.compiled.lanes import LANES, count_bits, fma, greater, load, peek,
 from n1engine.linear.bounds import tighten
 from n1engine.linear.drive import CLEARING_STEPS, PUSH_AT_CLEARING, RAN_AWAY
 from n1engine.linear.responses import Tables
+from n1engine.linear.waves import sum_waves
 
 _NEAR = 0.9  # of the margin: a peak between two samples that are both further in cannot reach the limit
 GROUP = 2  # signals computed at once; a third would not fit into AVX2's registers
@@ -22,7 +23,7 @@ GROUP = 2  # signals computed at once; a third would not fit into AVX2's registe
 def fill_impulse_responses(tables: Tables, fault: int, elements: Ints, weights: Singles, out: Singles) -> None:
     """out[i] = g of elements[i], as a signal; its bounds are tightened. `out` has GROUP − 1 rows to spare."""
     modes, width = tables.shapes.shape[2], out.shape[1]
-    shapes, inputs, waves = tables.shapes, tables.inputs[fault], tables.waves
+    shapes, inputs = tables.shapes, tables.inputs[fault]
     room = len(weights) // GROUP * GROUP
     for first in range(0, len(elements), room):
         count = min(room, len(elements) - first)
@@ -32,16 +33,7 @@ def fill_impulse_responses(tables: Tables, fault: int, elements: Ints, weights: 
                 weight[k] = shape[0, k] * inputs[0, k] - shape[1, k] * inputs[1, k]
             for k in range(modes):
                 weight[modes + k] = shape[0, k] * inputs[1, k] + shape[1, k] * inputs[0, k]
-        for block in range(len(waves)):
-            for row in range(0, count, GROUP):
-                a = b = splat(0.0)
-                for k in range(2 * modes):
-                    wave = load(waves, (block * 2 * modes + k) * LANES)
-                    a = fma(splat(weights[row, k]), wave, a)
-                    b = fma(splat(weights[row + 1, k]), wave, b)
-                place = (first + row) * width + (block + 1) * LANES
-                store(out, place, a)
-                store(out, place + width, b)
+        sum_waves(tables.mixing, tables.basis, weights, count, out[first:])
     for row in range(len(elements)):
         store(out, row * width, splat(0.0))
         peak = running = lowest = highest = np.float32(0)

@@ -16,6 +16,7 @@ from n1engine.linear.mode_update import MOST_CHANGES, updated_modes
 from n1engine.linear.modes import Modes, find_modes, has_even_damping
 from n1engine.linear.network import CASES_AT_ONCE
 from n1engine.linear.swing import Island, NotAssessableError, SwingSystem, find_islands, susceptances, swing_system
+from n1engine.linear.waves import factorise, sample_waves
 
 LONGEST_STEP_S = 0.025
 PHASE_PER_STEP = 0.6  # radians of the fastest mode that matters: about ten samples a period
@@ -52,7 +53,8 @@ class Linearisation:
     steps: int
     shapes: Singles  # branches × (real, imaginary) × modes: the flow of each mode on each branch
     sizes: Singles  # branches × modes: their magnitudes
-    waves: Singles  # blocks of time × (cosine, −sine) and modes × LANES
+    mixing: Singles  # these two give the modes on the time grid; see `waves`
+    basis: Singles
     turns: Singles  # the same as time × (cosine, −sine) and modes, padded by LANES
 
 
@@ -94,8 +96,8 @@ def linearise(
     steps = math.ceil(horizon_s * max(1 / LONGEST_STEP_S, fastest / PHASE_PER_STEP))
     poles = np.concatenate([np.zeros(0, complex), *(part.modes.poles for part in parts)])
     step_s = horizon_s / steps
-    # A sample beyond the horizon gives the last step its curvature.
-    table = _waves(poles, step_s, math.ceil((steps + 2) / LANES) * LANES)
+    waves = sample_waves(poles, step_s, steps)
+    mixing, basis = factorise(waves)
     return Linearisation(
         susceptance=susceptance,
         parts=tuple(parts),
@@ -106,8 +108,9 @@ def linearise(
         steps=steps,
         shapes=_side_by_side([shapes for shapes, _ in by_part], (len(susceptance), 2)),
         sizes=_side_by_side([sizes for _, sizes in by_part], (len(susceptance),)),
-        waves=np.ascontiguousarray(table.reshape(2 * count, table.shape[1] // LANES, LANES).transpose(1, 0, 2)),
-        turns=np.ascontiguousarray(np.pad(table.T, ((0, 0), (0, LANES)))),
+        mixing=mixing,
+        basis=basis,
+        turns=np.ascontiguousarray(np.pad(waves.T, ((0, 0), (0, LANES))), np.float32),
     )
 
 
@@ -178,18 +181,3 @@ def _fastest_that_matters(modes: Modes, sizes: Singles, susceptance: Floats, hor
             "look for a near-zero inertia or reactance"
         )
     return fastest
-
-
-def _waves(poles: Complexes, step_s: float, samples: int) -> Singles:
-    """Each mode on the time grid, as the piecewise linear function nearest to it in the least-squares sense.
-
-    Inputs are gathered on the grid by linear weights. Against plain samples that would lose (λh)²/12 of each mode;
-    against this projection the error is of fourth order.
-    """
-    phase = poles * step_s
-    # A mode too fast for the grid is one that does not matter, and aliased it would do more harm than left out.
-    emphasis = np.where(np.abs(phase) < 2, 1 - phase**2 / 12 + phase**4 / 360, 0)
-    waves = emphasis[:, None] * np.exp(np.outer(phase, np.arange(samples)))
-    waves[:, 0] = 0
-    waves[np.abs(waves) < 1e-15] = 0  # denormal numbers are slow
-    return np.concatenate([waves.real, -waves.imag]).astype(np.float32)

@@ -17,7 +17,8 @@ class Tables(NamedTuple):
     steps: int
     shapes: Singles  # see Linearisation
     sizes: Singles
-    waves: Singles
+    mixing: Singles
+    basis: Singles
     turns: Singles
     fading: Singles  # by mode: what is left of it after LANES steps
     inputs: Singles  # faults × (real, imaginary) × modes: how a transfer across the line excites each mode
