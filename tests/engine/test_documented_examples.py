@@ -1,7 +1,10 @@
 import re
 from pathlib import Path
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_python_examples_of_the_manual_run(capsys):
     examples = re.findall(r"```python\n(.*?)```", (Path(__file__).parents[2] / "docs/screening.md").read_text(), re.S)
     names = {}

@@ -5,6 +5,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 SCRIPT = """
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.progress import reporting_compilation
@@ -31,6 +33,7 @@ print(heard)
 """
 
 
+@pytest.mark.slow
 def test_kernels_are_counted_as_they_compile_and_cached_ones_are_silent(tmp_path):
     def run():
         environment = os.environ | {"N1_CACHE_DIR": str(tmp_path)}

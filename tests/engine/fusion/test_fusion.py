@@ -43,6 +43,7 @@ def error(grid, flow_mw, first, second):
     return (abs(flow_mw - np.where(grid.flow_basis.at_from_end, first, -second)) / grid.operation.rating_mva).max()
 
 
+@pytest.mark.slow
 def test_flows_are_within_two_percent_and_the_failed_point_is_named():
     result = fusion_accuracy.run(seeds=8)
     assert result["states_within_target"] == result["states"] == 48

@@ -40,6 +40,7 @@ def test_overload_times(mesh, model):
 
 
 @pytest.mark.parametrize(("model", "noise", "mean_s"), [("classical", 0.1, 0.5), ("paper", 1.0, 0.1)])
+@pytest.mark.slow
 def test_every_kind_of_risk_with_noise(mesh, model, noise, mean_s):
     count, lines, ids = 2500, np.flatnonzero(mesh.branches.is_contingency), mesh.branches.ids
     durations_s, oracle = np.random.default_rng(1).exponential(mean_s, count), Oracle(MESH, model)

@@ -111,6 +111,7 @@ def uneven_118(ieee118):
     return replace(ieee118, machines=replace(ieee118.machines, d_pu=damping))
 
 
+@pytest.mark.slow
 def test_errors_do_not_build_up_over_many_switchings(uneven_118, decompositions):
     whole, generator = base_state(uneven_118), np.random.default_rng(1)
     states = [without(whole, "branch_in_service", *generator.choice(len(whole.flow_mw), 2)) for _ in range(60)]

@@ -42,6 +42,7 @@ except SystemExit as stop:
         ("screen --help", ["numba", "scipy"]),
     ],
 )
+@pytest.mark.slow
 def test_what_a_command_loads(tmp_path, command, expected):
     tables = {
         "grids": {"square": {"source": str(write_case(tmp_path))}},

@@ -124,6 +124,7 @@ async def test_the_process_ends_with_a_worker_that_is_killed(deploy):
     await until(has_ended, "the compute process to end")
 
 
+@pytest.mark.slow
 def test_the_process_is_ended_before_its_container_runs_out_of_memory(tmp_path, monkeypatch):
     def use(megabytes):
         (tmp_path / "draft").write_text(f"anon {megabytes << 20}\nfile {90 << 20}\n")
