@@ -70,19 +70,29 @@ def _coverage(run):
 
 
 def _large_grid(run):
-    found = run.keep("large-grid", large_grid.run(*run.needs("activsg2000")))
+    found = run.keep("large-grid", large_grid.run(*run.needs("activsg2000"), states=5))
+    slowest_s = max(found["first"]["seconds"], found["slowest_state_s"])
     yield run.time("ACTIVSg2000: prepare", found["prepare_s"], 300_000)
-    yield run.time("… the slowest state, the first included", found["slowest_state_s"], 25_000, found["converged"])
+    yield run.time("… the slowest state, the first included", slowest_s, 25_000, found["converged"])
     yield run.time("… the median state", found["state_s"])
     yield "… peak memory", f"{found['peak_gb']:.2f} GB", "under 4", found["peak_gb"] < 4
+    found = run.keep("large-grid-loaded", large_grid.run(*run.needs("activsg2000"), states=30, load=1.08))
+    yield run.time("ACTIVSg2000 at 108 % load: a new state, median of 30", found["state_s"], 400, found["converged"])
+    yield run.time("… the slowest of them", found["slowest_state_s"])
 
 
 def _pegase(run):
-    found = run.keep("pegase", large_grid.run(run.needs("pegase"), states=1))
-    yield run.time("PEGASE 9241: prepare", found["prepare_s"])
-    yield run.time("… the first state", found["first_state_s"])
-    yield run.time(f"… the next; leading risks to {found['rel_error']:.0%}", found["state_s"])
-    yield "… peak memory", f"{found['peak_gb']:.2f} GB", "", None
+    for name, label, uneven in ("pegase", "", False), ("pegase-uneven", " with uneven damping", True):
+        found = run.keep(name, large_grid.run(run.needs("pegase"), states=9, uneven=uneven, switching=True))
+        switched = found["switched"]
+        yield run.time(f"PEGASE 9241{label}: prepare", found["prepare_s"])
+        yield run.time("… the first state", found["first"]["seconds"])
+        yield run.time("… a new state, median of 9", found["state_s"], 2500, found["converged"])
+        yield run.time("… the slowest of them", found["slowest_state_s"])
+        whole = switched["converged"] and not switched["not_assessed"]
+        yield run.time("… a line switched, to the first full ranking", switched["seconds"], 80_000, whole)
+        yield run.time("… of which preparing", switched["prepare_s"])
+        yield "… peak memory by then", f"{found['peak_gb']:.2f} GB", "at most 5", found["peak_gb"] <= 5
 
 
 def _live_feed(run):
