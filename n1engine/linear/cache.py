@@ -21,7 +21,8 @@ from n1engine.settings import Settings
 MOST_BYTES, MOST_TOPOLOGIES = 1 << 30, 32
 """What one cache keeps. The topology in use is kept whatever its size."""
 
-_BUSES_WORTH_BLAS_THREADS = 1000
+# LAPACK's threads wait for each other by spinning, which takes many times longer if another process wants a core.
+_NODES_WORTH_BLAS_THREADS = 3000
 
 _Key = tuple[str, float, bytes, bytes]  # model, horizon, and which branches and machines are in service
 
@@ -103,7 +104,8 @@ class ResponseCache:
         lines, noise = self._lines[state.branch_in_service[self._lines]], self._settings.fault_noise
         with blas_threads(1):
             responses = build_responses(linearisation, WEAKENED, lines, noise, self._threads, self._progress)
-        return _Entry(key, linearisation, responses, responses.size_bytes)
+        modes_bytes = sum(part.modes.vectors.nbytes + part.system.stiffness.nbytes for part in linearisation.parts)
+        return _Entry(key, linearisation, responses, responses.size_bytes + modes_bytes)
 
     def _linearisation(self, key: _Key, state: State, keep: bool) -> Linearisation:
         shared, settings = self._shared, self._settings
@@ -113,7 +115,8 @@ class ResponseCache:
                     return known
             if keep:
                 shared.last = None
-            with blas_threads(self._threads if len(self._grid.buses.ids) > _BUSES_WORTH_BLAS_THREADS else 1):
+            nodes = len(self._grid.buses.ids if settings.model == "paper" else self._grid.machines.ids)
+            with blas_threads(self._threads if nodes > _NODES_WORTH_BLAS_THREADS else 1):
                 linearisation = linearise(self._grid, state, settings.model, settings.horizon, self._precedent)
             if keep:
                 shared.held[linearisation], shared.last = key, linearisation
