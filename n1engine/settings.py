@@ -39,6 +39,11 @@ class Settings(BaseModel):
     samples: int | None = Field(
         None, ge=1, le=100_000_000, description="spend this many trajectories instead, fitting included"
     )
+    bank_mb: float = Field(
+        1024,
+        ge=0,
+        description="memory for trajectories that serve later states too, in MB, shared evenly by a grid's shards",
+    )
     seed: int = Field(0, ge=0, lt=2**63, description="the same seed gives the same report")
     threads: int | None = Field(None, ge=1, le=1024, description="cores to use (all)")
 

@@ -19,7 +19,17 @@ def kernel(function: Function) -> Function:
 
     Reference counting is off: atomic counts on arrays that threads share would cost more than the arithmetic.
     """
-    compiled = njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    return _compiled(function, forceinline=False)
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel for inner loops. LLVM would rather call it, and copy every array's description for each call."""
+    return _compiled(function, forceinline=True)
+
+
+def _compiled(function: Function, forceinline: bool) -> Function:
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+    compiled = njit(forceinline=forceinline, **options)(function)
     compiled._cache = KernelStore(function)
     KERNELS.append(compiled)
     return cast(Function, compiled)

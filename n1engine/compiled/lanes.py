@@ -116,6 +116,34 @@ def plus(_: Any, left: Any, right: Any) -> Any:
 
 
 @_operation
+def over(_: Any, left: Any, right: Any) -> Any:
+    """left / right, lane by lane."""
+    return _lanes(_lanes, _lanes), lambda context, builder, signature, args: builder.fdiv(*args)
+
+
+@_operation
+def root(_: Any, vector: Any) -> Any:
+    """The square root, lane by lane."""
+    return _lanes(_lanes), lambda context, builder, signature, args: _call(builder, f"llvm.sqrt.v{LANES}f32", *args)
+
+
+def _choose(comparison: str) -> Callable[..., Any]:
+    return lambda context, builder, signature, args: builder.select(builder.fcmp_ordered(comparison, *args), *args)
+
+
+@_operation
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """The maximum, lane by lane; `right` where either is NaN."""
+    return _lanes(_lanes, _lanes), _choose(">")
+
+
+@_operation
+def smaller(_: Any, left: Any, right: Any) -> Any:
+    """The minimum, lane by lane; `right` where either is NaN."""
+    return _lanes(_lanes, _lanes), _choose("<")
+
+
+@_operation
 def greater(_: Any, left: Any, right: Any) -> Any:
     """An integer whose bit i says whether left[i] > right[i]."""
 

@@ -3,12 +3,14 @@
 A `fault` is a row of the simulator's `lines`, and an `element` a row of the grid's branches.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints, Keys
+from n1engine.contingencies.curves import Coverage, Recording
 from n1engine.progress import Progress, no_progress
 
 ROUNDING_S = 1e-7
@@ -37,6 +39,16 @@ class Overloads:
 
 
 @dataclass(frozen=True, eq=False)
+class Replay:
+    """A row for each trajectory, of which the first `points` columns hold its trace."""
+
+    time_s: Floats
+    flow_mw: Floats
+    points: Ints  # fewer where a runaway ends it early
+    overload_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Trace:
     """Flows over time, one row for each element. The jumps at fault and clearing appear as repeated times."""
 
@@ -46,6 +58,10 @@ class Trace:
 
 def select(paths: Trajectories, rows: slice | Ints) -> Trajectories:
     return Trajectories(paths.fault[rows], paths.duration_s[rows], paths.tilt[rows], paths.key[rows])
+
+
+def joined_paths(parts: Sequence[Trajectories]) -> Trajectories:
+    return Trajectories._make(np.concatenate(column) for column in zip(*parts, strict=True))
 
 
 def noiseless_trajectories(faults: Ints, durations_s: Floats) -> Trajectories:
@@ -66,14 +82,32 @@ class Simulator(Protocol):
     def run(self, paths: Trajectories, threshold_s: float, progress: Progress = no_progress) -> Overloads:
         """Overload times. Those of single elements are listed from `threshold_s` up."""
 
+    def record(
+        self,
+        paths: Trajectories,
+        groups: Ints,
+        coverage: Coverage,
+        ceiling_mw: Floats,
+        most_bytes: int,
+        progress: Progress,
+    ) -> Recording | None:
+        """The curves that serve every covered state, or None if they take more memory.
+
+        Faults must be in order. Pairs come in the order of their trajectories, and none spans two `groups`.
+        A curve may end where the change in its element's flow, in this state, passes `ceiling_mw`.
+        """
+
+    def may_exceed(self, envelope: Floats, coverage: Coverage) -> Flags:
+        """By fault: False only if the trajectories behind its envelope provably overload nothing in these states."""
+
     def likelihoods(self, paths: Trajectories) -> Floats:
         """For each trajectory and tilt, how much likelier its noise is under that tilt than under none."""
 
     def harmless(self) -> Flags:
         """The faults that provably overload nothing, whatever their duration and noise."""
 
-    def replay(self, paths: Trajectories, which: int, elements: Ints) -> tuple[Trace, Floats]:
-        """The flows of one trajectory on these elements, and their overload times. A runaway ends the trace early."""
+    def replay(self, paths: Trajectories, elements: Ints) -> Replay:
+        """Each trajectory's flow on one element."""
 
-    def settled_flows(self, fault: int, elements: Ints) -> Floats:
-        """These elements' flows once the grid has settled with the fault still on."""
+    def settled_flows(self, faults: Ints, elements: Ints) -> Floats:
+        """For each pair, the element's flow once the grid has settled with the fault still on."""

@@ -7,6 +7,7 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES, splat, store
+from n1engine.contingencies.curves import CURVES_PER_PAIR
 from n1engine.contingencies.simulator import Trajectories
 from n1engine.linear.bounds import BETWEEN_SAMPLES, can_overload, list_suspects, pair_bounds
 from n1engine.linear.drive import CLEARING_STEPS, RAN_AWAY, SUMMARY, drive
@@ -21,7 +22,7 @@ from n1engine.linear.flows import (
 )
 from n1engine.linear.responses import Tables
 
-_BATCH = 64
+BATCH = CURVES_PER_PAIR
 
 
 class Loading(NamedTuple):
@@ -61,12 +62,12 @@ class Scratch(NamedTuple):
 
     @classmethod
     def of_size(cls, elements: int, modes: int, steps: int, substeps: int) -> "Scratch":
-        signal, hits = steps + 2 + 3 * LANES, _BATCH * elements + (1 << 16)
+        signal, hits = steps + 2 + 3 * LANES, BATCH * elements + (1 << 16)
         return cls(
             fine=np.zeros(3 * (substeps * steps + 8 * LANES), np.float32),
-            transfers=np.zeros((_BATCH, signal), np.float32),
-            pushes=np.zeros((_BATCH, signal), np.float32),
-            summaries=np.zeros((_BATCH + 1, SUMMARY)),
+            transfers=np.zeros((BATCH, signal), np.float32),
+            pushes=np.zeros((BATCH, signal), np.float32),
+            summaries=np.zeros((BATCH + 1, SUMMARY)),
             weights=np.zeros((12 * GROUP, 2 * modes), np.float32),
             responses=np.zeros((elements + GROUP, signal), np.float32),
             cleared=np.zeros((GROUP, signal), np.float32),
@@ -74,23 +75,29 @@ class Scratch(NamedTuple):
             slot=np.zeros(elements, np.int64),
             suspects=np.zeros(elements, np.int64),
             fresh=np.zeros(elements, np.int64),
-            order=np.zeros(_BATCH, np.int64),
-            chosen=np.zeros(_BATCH + GROUP, np.int64),
-            chosen_s=np.zeros(_BATCH),
-            ends=np.zeros(_BATCH + GROUP, np.int64),
-            suspected=np.zeros(_BATCH, np.int64),
-            amplitudes=np.zeros((_BATCH, modes), np.float32),
+            order=np.zeros(BATCH, np.int64),
+            chosen=np.zeros(BATCH + GROUP, np.int64),
+            chosen_s=np.zeros(BATCH),
+            ends=np.zeros(BATCH + GROUP, np.int64),
+            suspected=np.zeros(BATCH, np.int64),
+            amplitudes=np.zeros((BATCH, modes), np.float32),
             terms=np.zeros(2 * modes + LANES, np.float32),
-            longest_s=np.zeros(_BATCH),
+            longest_s=np.zeros(BATCH),
             hits=np.zeros((hits, 2), np.int64),
             hit_s=np.zeros(hits),
         )
 
 
 @kernel
-def _find_suspects(tables: Tables, loading: Loading, fault: int, work: Scratch, tabulated: int) -> tuple[int, int]:
-    """List the elements that the batch's largest drive could overload, and compute their impulse responses."""
-    largest, fresh = work.summaries[_BATCH], 0
+def find_suspects(tables: Tables, loading: Loading, fault: int, work: Scratch, tabulated: int) -> tuple[int, int]:
+    """List the elements that the batch's largest drive could overload, and compute their impulse responses.
+
+    `tabulated` counts those that earlier batches of this fault left in the scratch.
+    """
+    if not tabulated:
+        for element in range(len(work.slot)):
+            work.slot[element] = -1
+    largest, fresh = work.summaries[BATCH], 0
     suspects = list_suspects(tables, fault, largest, loading.line_mw[fault], loading.margin_mw, work.suspects)
     for element in work.suspects[:suspects]:
         if work.slot[element] < 0:
@@ -101,11 +108,11 @@ def _find_suspects(tables: Tables, loading: Loading, fault: int, work: Scratch, 
 
 
 @kernel
-def _drive_batch(tables: Tables, paths: Trajectories, first: int, work: Scratch) -> int:
-    """Drive the next trajectories of one fault, list them by duration, and return how many they are."""
-    fault, largest, summaries, order = paths.fault[first], work.summaries[_BATCH], work.summaries, work.order
+def drive_batch(tables: Tables, paths: Trajectories, first: int, stop: int, work: Scratch) -> int:
+    """Drive the next trajectories of one fault before `stop`, list them by duration, and return how many they are."""
+    fault, largest, summaries, order = paths.fault[first], work.summaries[BATCH], work.summaries, work.order
     count = 0
-    while count < _BATCH and first + count < len(paths.fault) and paths.fault[first + count] == fault:
+    while count < BATCH and first + count < stop and paths.fault[first + count] == fault:
         i, summary = first + count, summaries[count]
         duration_s, tilt, key = paths.duration_s[i], paths.tilt[i], paths.key[i]
         drive(tables, fault, duration_s, tilt, key, work.fine, work.transfers[count], work.pushes[count], summary)
@@ -141,27 +148,41 @@ def _last_sample(tables: Tables, fault: int, element: int, row: int, margin: flo
 
 
 @kernel
-def _time_element(tables: Tables, loading: Loading, fault: int, element: int, count: int, work: Scratch) -> int:
-    """List in `work.chosen` the batch's trajectories that can overload the element, with their overload times."""
+def choose_trajectories(tables: Tables, loading: Loading, fault: int, element: int, count: int, work: Scratch) -> int:
+    """List in `work.chosen` the batch's trajectories that can overload the element, and in `work.ends` until when."""
     peak, swing, direct = pair_bounds(tables, fault, element)
-    line_mw, margin_mw = loading.line_mw[fault], loading.margin_mw[element]
-    summaries, chosen, ends, steps = work.summaries, work.chosen, work.ends, tables.steps
+    line_mw, margin_mw, chosen, ends = loading.line_mw[fault], loading.margin_mw[element], work.chosen, work.ends
     found, margin = 0, margin_mw / abs(line_mw) / BETWEEN_SAMPLES
     for row in work.order[:count]:
-        if can_overload(peak, swing, direct, summaries[row], line_mw, margin_mw):
+        if can_overload(peak, swing, direct, work.summaries[row], line_mw, margin_mw):
             chosen[found], ends[found] = row, _last_sample(tables, fault, element, row, margin, work)
             found += 1
     chosen[found], ends[found] = chosen[max(found - 1, 0)], 0
+    return found
+
+
+@kernel
+def follow_group(element: int, first: int, work: Scratch) -> None:
+    """Fill `work.cleared` with the element's flow in the GROUP chosen trajectories from the `first`."""
+    taps = int(work.summaries[work.chosen[first + 1], CLEARING_STEPS]) + 2
+    samples = max(work.ends[first], work.ends[first + 1]) + 2
+    convolve(work.responses[work.slot[element]], work.transfers, work.chosen[first:], taps, samples, work.cleared)
+
+
+@kernel
+def _time_element(tables: Tables, loading: Loading, fault: int, element: int, count: int, work: Scratch) -> int:
+    """Choose the trajectories that can overload the element, and list their overload times."""
+    found = choose_trajectories(tables, loading, fault, element, count, work)
+    direct, line_mw = pair_bounds(tables, fault, element)[2], loading.line_mw[fault]
     low, high = loading.low_mw[element] / line_mw, loading.high_mw[element] / line_mw
-    low, high, response = min(low, high), max(low, high), work.responses[work.slot[element]]
-    for first in range(0, found, GROUP):
-        taps = int(summaries[chosen[first + 1], CLEARING_STEPS]) + 2
-        convolve(response, work.transfers, chosen[first:], taps, max(ends[first], ends[first + 1]) + 2, work.cleared)
-        for i in range(first, min(first + GROUP, found)):
-            cleared, summary = work.cleared[i - first], summaries[chosen[i]]
-            add_push(cleared, direct, work.pushes[chosen[i]], int(summary[CLEARING_STEPS]) + 2, work.faulted)
-            over = steps_overloaded(cleared, work.faulted, direct, summary, steps, ends[i], low, high)
-            work.chosen_s[i] = over * tables.step_s
+    low, high = min(low, high), max(low, high)
+    for i in range(found):
+        if i % GROUP == 0:
+            follow_group(element, i, work)
+        cleared, summary = work.cleared[i % GROUP], work.summaries[work.chosen[i]]
+        add_push(cleared, direct, work.pushes[work.chosen[i]], int(summary[CLEARING_STEPS]) + 2, work.faulted)
+        over = steps_overloaded(cleared, work.faulted, direct, summary, tables.steps, work.ends[i], low, high)
+        work.chosen_s[i] = over * tables.step_s
     return found
 
 
@@ -175,14 +196,12 @@ def run_trajectories(
     list filled up, and its length.
     """
     first = hits = tabulated = 0
-    while first < len(paths.fault) and hits + _BATCH * len(work.slot) <= len(work.hit_s):
+    while first < len(paths.fault) and hits + BATCH * len(work.slot) <= len(work.hit_s):
         fault = paths.fault[first]
         if first == 0 or fault != paths.fault[first - 1]:
             tabulated = 0
-            for element in range(len(work.slot)):
-                work.slot[element] = -1
-        count = _drive_batch(tables, paths, first, work)
-        suspects, tabulated = _find_suspects(tables, loading, fault, work, tabulated)
+        count = drive_batch(tables, paths, first, len(paths.fault), work)
+        suspects, tabulated = find_suspects(tables, loading, fault, work, tabulated)
         for element in work.suspects[:suspects]:
             for i in range(_time_element(tables, loading, fault, element, count, work)):
                 row, seconds = work.chosen[i], work.chosen_s[i]

@@ -57,6 +57,7 @@ class ResponseCache:
         self._reactance = grid.branches.reactance_pu * grid.branches.tap
         self._shared = _by_grid.setdefault(grid, _SharedModes())
         self._entries: tuple[_Entry, ...] = ()  # most recent first
+        self._aside: _Entry | None = None  # the last that was not to be kept, since questions come in series
         self._precedent: Precedent | None = None  # of the most recent, which it outlasts
 
     def holds(self, state: State) -> bool:
@@ -66,15 +67,19 @@ class ResponseCache:
     def responses_of(self, state: State, keep: bool = True) -> tuple[Linearisation, Responses, bool]:
         """This state's topology prepared, and whether it was already: then these are the very same objects.
 
-        Without `keep`, nothing is added, evicted or reordered.
+        Without `keep`, nothing is added to the kept topologies, evicted or reordered.
         """
         key = self._key(state)
         entry = found = self._find(key, state)
+        if entry is None and not keep and self._aside and self._aside.key == key:
+            entry = found = self._aside if self._fits(self._aside.linearisation, state) else None
         if entry is None:
+            self._aside = None
             if keep and self._entries:
                 # Room is made first, for a topology as large as the last.
                 self._trim(MOST_BYTES - self._entries[0].size_bytes)
             entry = self._build(key, state, keep)
+            self._aside = None if keep else entry
         if keep and not (self._entries and self._entries[0] is entry):
             self._entries = (entry, *(other for other in self._entries if other is not entry))
             self._trim(max(MOST_BYTES, entry.size_bytes))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from n1engine.arrays import Floats, Ints, Singles
-from n1engine.compiled.jit import kernel
+from n1engine.compiled.jit import inline_kernel, kernel
 from n1engine.compiled.lanes import LANES, count_bits, fma, greater, load, peek, plus, splat, store
 from n1engine.linear.bounds import tighten
 from n1engine.linear.drive import CLEARING_STEPS, PUSH_AT_CLEARING, RAN_AWAY
@@ -112,27 +112,32 @@ def _share_outside(first: float, second: float, bulge: float, low: float, high: 
     return _share_above(first - high, second - high, bulge) + _share_above(low - first, low - second, -bulge)
 
 
-@kernel
-def _bulge(signal: Singles, n: int) -> float:
+@inline_kernel
+def bulge_at(signal: Singles, n: int) -> float:
     """Of the parabola through samples n and n + 1 that has their mean curvature."""
     at = LANES + n
     return float(peek(signal, at) + peek(signal, at + 1) - peek(signal, at - 1) - peek(signal, at + 2)) / 4
+
+
+@inline_kernel
+def steps_near(signal: Singles, block: int, last: int, low: float, high: float) -> int:
+    """Bit i says whether the signal may leave [low, high] in the step after sample block + i, up to the `last`."""
+    before = load(signal, LANES + block)
+    near = greater(before, splat(_NEAR * high)) | greater(splat(_NEAR * low), before)
+    if not _NEAR * low <= signal[2 * LANES + block] <= _NEAR * high:
+        near |= 1 << LANES
+    return int((near | near >> 1) & ((1 << min(LANES, last - block)) - 1))
 
 
 @kernel
 def _steps_outside(signal: Singles, first: int, last: int, low: float, high: float) -> float:
     """The time, in steps, that the signal spends outside [low, high] between two samples."""
     steps = 0.0
-    near_low, near_high = splat(_NEAR * low), splat(_NEAR * high)
     for block in range(first, last, LANES):
-        before = load(signal, LANES + block)
-        near = greater(before, near_high) | greater(near_low, before)
-        if not _NEAR * low <= signal[2 * LANES + block] <= _NEAR * high:
-            near |= 1 << LANES
-        near = (near | near >> 1) & ((1 << min(LANES, last - block)) - 1)
+        near = steps_near(signal, block, last, low, high)
         if not near:
             continue
-        after = load(signal, LANES + block + 1)
+        before, after = load(signal, LANES + block), load(signal, LANES + block + 1)
         above = greater(before, splat(high)) & greater(after, splat(high))
         whole = near & (above | greater(splat(low), before) & greater(splat(low), after))
         steps += count_bits(whole)
@@ -141,7 +146,7 @@ def _steps_outside(signal: Singles, first: int, last: int, low: float, high: flo
             n = block + count_bits((near & -near) - 1)
             near &= near - 1
             steps += _share_outside(
-                float(signal[LANES + n]), float(signal[LANES + n + 1]), _bulge(signal, n), low, high
+                float(signal[LANES + n]), float(signal[LANES + n + 1]), bulge_at(signal, n), low, high
             )
     return steps
 
@@ -158,7 +163,7 @@ def add_push(cleared: Singles, direct: float, push: Singles, samples: int, fault
 def value_at(signal: Singles, position: float) -> float:
     n = int(position)
     x = position - n
-    return float(signal[LANES + n] * (1 - x) + signal[LANES + n + 1] * x + _bulge(signal, n) * x * (1 - x))
+    return float(signal[LANES + n] * (1 - x) + signal[LANES + n + 1] * x + bulge_at(signal, n) * x * (1 - x))
 
 
 @kernel
@@ -175,7 +180,7 @@ def steps_overloaded(
         return over + steps - last
     if last == steps:
         return over
-    x, bulge = summary[CLEARING_STEPS] - last, _bulge(cleared, last)
+    x, bulge = summary[CLEARING_STEPS] - last, bulge_at(cleared, last)
     after = value_at(cleared, summary[CLEARING_STEPS])
     before = after + direct * summary[PUSH_AT_CLEARING]
     over += x * _share_outside(float(faulted[LANES + last]), before, bulge * x * x, low, high)

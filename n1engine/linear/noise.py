@@ -16,6 +16,7 @@ from n1engine.linear.responses import Tables
 
 TILTS = LANES
 EVEN_TILTS = np.concatenate([[0.3], np.full(TILTS - 1, 0.7 / (TILTS - 1))])  # their chances before any fitting
+NO_TILTS = np.eye(TILTS)[0]
 
 _FREQUENCY = np.maximum(np.arange(TILTS) - 1, 0) / (TILTS - 2)  # as a share of the fastest mode's
 _STRENGTH = np.where(np.arange(TILTS) % 2, 1.7, 3.5) * (np.arange(TILTS) > 0)  # in the noise's own deviations

@@ -6,20 +6,31 @@ from functools import lru_cache
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
-from n1engine.compiled.lanes import LANES
 from n1engine.compiled.threads import in_parallel, spans
-from n1engine.contingencies.simulator import ROUNDING_S, Overloads, Trace, Trajectories, select
-from n1engine.linear import drive, flows
-from n1engine.linear.batch import Loading, Scratch, run_trajectories
-from n1engine.linear.bounds import any_suspect, pair_bounds
-from n1engine.linear.noise import EVEN_TILTS, TILTS, fill_likelihoods
+from n1engine.contingencies.curves import Coverage, Curves, Recording, joined_curves, time_unit_s
+from n1engine.contingencies.simulator import ROUNDING_S, Overloads, Replay, Trajectories, select
+from n1engine.linear.batch import BATCH, Loading, Scratch, run_trajectories
+from n1engine.linear.drive import PUSH
+from n1engine.linear.noise import EVEN_TILTS, NO_TILTS, TILTS, fill_likelihoods
+from n1engine.linear.proofs import mark_harmless, mark_reaching
+from n1engine.linear.recording import LEVEL_RATIO, Recorder, record_trajectories
+from n1engine.linear.replay import EXTRA_POINTS, replay_trajectories
 from n1engine.linear.responses import Responses, Tables
 from n1engine.progress import Progress, no_progress
+
+_JOBS = 32  # the cost of a trajectory varies a hundredfold between lines, so threads need many pieces to end together
+_JOB_SIZES = 4 * BATCH, 128 * BATCH
+_RECORDER_TIMES = 1 << 21
 
 
 @lru_cache(maxsize=64)
 def _scratch(thread: int, size: tuple[int, int, int, int]) -> Scratch:
     return Scratch.of_size(*size)
+
+
+@lru_cache(maxsize=64)
+def _recorder(thread: int, steps: int) -> Recorder:
+    return Recorder.of_size(steps, _RECORDER_TIMES)
 
 
 class LinearSimulator:
@@ -32,7 +43,7 @@ class LinearSimulator:
         self.responses, self.flow_mw, self.threads = responses, flow_mw, threads
         self.tables: Tables = responses.tables
         self.is_noisy = bool(self.tables.noise_gain.any())
-        self.unfitted_tilts: Floats = EVEN_TILTS if self.is_noisy else np.eye(TILTS)[0]
+        self.unfitted_tilts: Floats = EVEN_TILTS if self.is_noisy else NO_TILTS
         self.lines, self.step_s = responses.lines, self.tables.step_s
         self.horizon_s = self.tables.steps * self.tables.step_s
         margin_mw = (limit_mw - np.abs(flow_mw)).astype(np.float32)
@@ -57,13 +68,60 @@ class LinearSimulator:
             return found
 
         least_s = max(threshold_s - ROUNDING_S, 1e-300)
-        jobs = self._jobs(count)
+        jobs = _jobs(count)
         found = [(np.zeros((0, 2), np.int64), np.zeros(0))]
         for span, hits in zip(jobs, in_parallel(run_span, jobs, self.threads), strict=True):
             found += hits
             progress("Simulating faults", span.stop, count)
         places, hit_s = (np.concatenate(column) for column in zip(*found, strict=True))
-        return Overloads(total_s[:, 0] + total_s[:, 1], total_s[:, 1], worst, places[:, 0], places[:, 1], hit_s)
+        (line_s, transformer_s), (trajectory, element) = total_s.T.copy(), places.T.copy()
+        return Overloads(line_s + transformer_s, transformer_s, worst, trajectory, element, hit_s)
+
+    def record(
+        self,
+        paths: Trajectories,
+        groups: Ints,
+        coverage: Coverage,
+        ceiling_mw: Floats,
+        most_bytes: int,
+        progress: Progress,
+    ) -> Recording | None:
+        state = self.tables, self._widest(coverage), coverage, ceiling_mw, self._loading.line_mw
+        unit_s, sizes = time_unit_s(self.horizon_s), [0]
+
+        def record_span(span: slice) -> list[tuple[Curves, int, Floats]]:
+            recorder, first, parts = _recorder(threading.get_ident(), self.tables.steps), span.start, []
+            while first < span.stop and sum(sizes) <= most_bytes:
+                rest = select(paths, slice(first, span.stop))
+                drives = np.zeros((rest.fault[-1] - rest.fault[0] + 1, PUSH + 1))
+                if done := record_trajectories(
+                    *state, rest, groups[first : span.stop], unit_s, self._scratch(), recorder, drives
+                ):
+                    parts.append((recorder.copied(), first, drives))
+                    sizes.append(parts[-1][0].size_bytes)
+                    first += done
+                elif recorder.out.times.nbytes > most_bytes:
+                    sizes.append(most_bytes + 1)
+                else:  # a single batch that reaches very many elements
+                    recorder = Recorder.of_size(self.tables.steps, 4 * len(recorder.out.times))
+            return parts
+
+        jobs, parts = _jobs(len(paths.fault)), []
+        for span, found in zip(jobs, in_parallel(record_span, jobs, self.threads), strict=True):
+            parts += found
+            progress("Simulating faults", span.stop, len(paths.fault))
+        if sum(sizes) > most_bytes:
+            return None
+        envelope = np.zeros((len(self.lines), PUSH + 1))
+        for _, first, drives in parts:
+            own = envelope[paths.fault[first] :][: len(drives)]
+            np.maximum(own, drives, out=own)
+        return Recording(joined_curves([part[0] for part in parts], [part[1] for part in parts]), envelope)
+
+    def may_exceed(self, envelope: Floats, coverage: Coverage) -> Flags:
+        widest, reaching = self._widest(coverage), np.zeros(len(envelope), bool)
+        mark_reaching(self.tables, widest, envelope, np.flatnonzero(np.isfinite(widest.margin_mw)), reaching)
+        return reaching
 
     def likelihoods(self, paths: Trajectories) -> Floats:
         out = np.empty((len(paths.fault), TILTS))
@@ -75,59 +133,34 @@ class LinearSimulator:
         return out
 
     def harmless(self) -> Flags:
-        tables, loading = self.tables, self._loading
-        harmless = loading.line_mw == 0
+        harmless = np.asarray(self._loading.line_mw == 0)
         # White noise is unbounded, so with it only a line that moves no machine has a bounded effect.
-        bounded = self.responses.moves_no_machine if self.is_noisy else np.ones_like(harmless)
-        for fault in np.flatnonzero(bounded & ~harmless).tolist():
-            work = self._drive(fault, self.horizon_s, 0, np.uint64(0))
-            summary = work.summaries[0]
-            summary[drive.VARIATION] += 2 * summary[drive.PUSH] * tables.step_s  # the drop at any earlier clearing
-            harmless[fault] = not any_suspect(tables, fault, summary, loading.line_mw[fault], loading.margin_mw)
-        return np.asarray(harmless)
+        bounded = self.responses.moves_no_machine & ~harmless if self.is_noisy else ~harmless
+        mark_harmless(self.tables, self._loading, np.flatnonzero(bounded), self._scratch(), harmless)
+        return harmless
 
-    def replay(self, paths: Trajectories, which: int, elements: Ints) -> tuple[Trace, Floats]:
-        tables, fault = self.tables, int(paths.fault[which])
-        work = self._drive(fault, float(paths.duration_s[which]), int(paths.tilt[which]), paths.key[which])
-        summary = work.summaries[0]
-        clearing = float(summary[drive.CLEARING_STEPS])
-        last = int(clearing)
-        clears = last < tables.steps and not summary[drive.RAN_AWAY]
-        steps = np.arange(tables.steps + 1.0)
-        time = np.concatenate([[0.0], steps[: last + 1], *([[clearing] * 2, steps[last + 1 :]] if clears else [])])
-        change, over = np.zeros((len(elements), len(time))), np.zeros(len(elements))
-        line_mw, cleared, only = self._loading.line_mw[fault], work.cleared[0], np.zeros(flows.GROUP, np.int64)
-        for row, element in enumerate(elements):
-            flows.fill_impulse_responses(tables, fault, elements[row : row + 1], work.weights, work.responses)
-            direct = pair_bounds(tables, fault, element)[2]
-            flows.convolve(work.responses[0], work.transfers, only, last + 2, tables.steps + 2, work.cleared)
-            flows.add_push(cleared, direct, work.pushes[0], last + 2, work.faulted)
-            if line_mw and np.isfinite(self._loading.high_mw[element]):
-                low, high = sorted((self._loading.low_mw[element] / line_mw, self._loading.high_mw[element] / line_mw))
-                over[row] = flows.steps_overloaded(
-                    cleared, work.faulted, direct, summary, tables.steps, tables.steps, low, high
-                )
-            change[row, 1 : last + 2] = work.faulted[LANES : LANES + last + 1]
-            if clears:
-                after = flows.value_at(cleared, clearing)
-                change[row, last + 2 : last + 4] = after + direct * summary[drive.PUSH_AT_CLEARING], after
-                change[row, last + 4 :] = cleared[LANES + last + 1 : LANES + tables.steps + 1]
-        return Trace(time * tables.step_s, self.flow_mw[elements, None] + line_mw * change), over * tables.step_s
+    def replay(self, paths: Trajectories, elements: Ints) -> Replay:
+        time_s, flow_mw = np.zeros((2, len(elements), self.tables.steps + EXTRA_POINTS))
+        replay = Replay(time_s, flow_mw, np.zeros(len(elements), np.int64), np.zeros(len(elements)))
+        outputs = time_s, flow_mw, replay.points, replay.overload_s
+        replay_trajectories(self.tables, self._loading, paths, elements, self._scratch(), *outputs)
+        flow_mw += self.flow_mw[elements, None]
+        return replay
 
-    def settled_flows(self, fault: int, elements: Ints) -> Floats:
-        transfers = self.responses.static_transfers(np.full(len(elements), fault), elements)
-        shift_mw = float(self._loading.line_mw[fault]) * transfers
-        return self.flow_mw[elements] + shift_mw
+    def settled_flows(self, faults: Ints, elements: Ints) -> Floats:
+        return self.flow_mw[elements] + self._loading.line_mw[faults] * self.responses.static_transfers(
+            faults, elements
+        )
 
-    def _drive(self, fault: int, duration_s: float, tilt: int, key: np.uint64) -> Scratch:
-        work = self._scratch()
-        buffers = work.fine, work.transfers[0], work.pushes[0], work.summaries[0]
-        drive.drive(self.tables, fault, duration_s, tilt, key, *buffers)
-        return work
+    def _widest(self, coverage: Coverage) -> Loading:
+        """Flows and margins that bound every covered state, down to the level below each margin."""
+        margin_mw = (coverage.room_mw.min(axis=0) / LEVEL_RATIO).astype(np.float32)
+        return self._loading._replace(line_mw=np.abs(coverage.line_mw).max(axis=1), margin_mw=margin_mw)
 
     def _scratch(self) -> Scratch:
         return _scratch(threading.get_ident(), self._size)
 
-    def _jobs(self, count: int) -> list[slice]:
-        # The cost of a trajectory varies a hundredfold between lines, so threads need many pieces to finish together.
-        return spans(count, min(max(count // (16 * self.threads), 256), 8192))
+
+def _jobs(count: int) -> list[slice]:
+    """They do not depend on the number of threads, so neither does the order of any sum."""
+    return spans(count, min(max(count // _JOBS, _JOB_SIZES[0]), _JOB_SIZES[1]))

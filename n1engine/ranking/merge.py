@@ -10,7 +10,7 @@ from n1engine.contingencies.shard import Shard
 from n1engine.grid.model import Grid
 from n1engine.ranking.order import element_level, finished, has_converged
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, GlobalRisk, Report, Seconds
-from n1engine.risk.tally import GLOBAL_THRESHOLDS_S
+from n1engine.risk.events import GLOBAL_THRESHOLDS_S
 from n1engine.settings import Settings
 
 _UNKNOWN_OVERALL = tuple(GlobalRisk(threshold_s=threshold_s) for threshold_s in GLOBAL_THRESHOLDS_S)

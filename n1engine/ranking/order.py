@@ -4,15 +4,17 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from operator import attrgetter
+from typing import Any, TypeVar
 
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, Level, Report
-from n1engine.risk.accuracy import LEADING
+from n1engine.risk.events import LEADING
 from n1engine.settings import Settings
 
 TOO_FEW = "too few trajectories were spent on it; allow more samples"
 
-Row = TypeVar("Row", ElementRisk, FaultRisk)
+Row = TypeVar("Row", bound=ElementRisk | FaultRisk)
+_ID, _LEVEL, _PROBABILITY = attrgetter("id"), attrgetter("level"), attrgetter("probability")
 
 
 def level_of(risk: float, settings: Settings) -> Level:
@@ -35,30 +37,47 @@ def ranked(rows: Iterable[Row], previous: Sequence[Row] = ()) -> tuple[Row, ...]
 
     Rows that differ by less than their sampling error keep the order that they had in `previous`.
     """
-    ordered = sorted(rows, key=_rank)
+    by_id = sorted(rows, key=_ID)  # each later sort keeps this order among equals
+    risky = sorted((row for row in by_id if row.probability), key=_PROBABILITY, reverse=True)
+    others = [row for row in by_id if not row.probability]
+    _sort_by_loading(others)
+    if previous:
+        _keep_order_of_ties(risky, previous)
+    doubtful = [row for row in others if row.level in ("overloaded", "not_assessed")]
+    if doubtful:
+        others = [row for row in others if row.level not in ("overloaded", "not_assessed")]
+    overloaded = [row for row in doubtful if row.level == "overloaded"]
+    return (*overloaded, *risky, *(row for row in doubtful if row.level == "not_assessed"), *others)
+
+
+def _keep_order_of_ties(ordered: list[Row], previous: Sequence[Row]) -> None:
     earlier = {row.id: place for place, row in enumerate(previous)}
     for start, row in enumerate(ordered):
-        if row.probability and row.id in earlier:
+        if row.id in earlier:
             place = start
             while place and earlier.get(ordered[place - 1].id, -1) > earlier[row.id] and _tie(ordered[place - 1], row):
                 place -= 1
             ordered.insert(place, ordered.pop(start))
-    return tuple(ordered)
 
 
-def _rank(row: ElementRisk | FaultRisk) -> tuple[int, float, str]:
-    loading = 0.0
-    if isinstance(row, ElementRisk) and row.base_flow_mw is not None and row.limit_mw is not None:
-        loading = abs(row.base_flow_mw) / max(row.limit_mw, 1e-9)
-    if row.probability:
-        return 1, -row.probability, row.id
-    return {"overloaded": 0, "not_assessed": 2}.get(row.level, 3), -loading, row.id
+def _sort_by_loading(rows: list[Any]) -> None:
+    if rows and isinstance(rows[0], ElementRisk):
+        rows.sort(key=lambda row: -abs(row.base_flow_mw or 0) / (row.limit_mw or 1e-9))
 
 
 def _tie(higher: Row, lower: Row) -> bool:
     if higher.probability is None or lower.probability is None or higher.level != lower.level:
         return False
     return higher.probability - lower.probability <= 2 * math.hypot(higher.std_error or 0, lower.std_error or 0)
+
+
+def _with_recurrence(rows: Sequence[ElementRisk], counts: Counter[str]) -> list[ElementRisk]:
+    return [
+        replace(row, recurrence=counts[row.id])
+        if (row.recurrence or row.id in counts) and row.recurrence != counts[row.id]
+        else row
+        for row in rows
+    ]
 
 
 def finished(report: Report, settings: Settings, previous: Report | None = None) -> Report:
@@ -68,17 +87,13 @@ def finished(report: Report, settings: Settings, previous: Report | None = None)
     counts = Counter(
         pair.element for pair in report.pairs if pair.probability >= settings.recurrence_risk and pair.fault in riskiest
     )
-    counted = (
-        row if row.recurrence == counts[row.id] else replace(row, recurrence=counts[row.id]) for row in report.elements
-    )
-    elements = ranked(counted, previous.elements if previous else ())
+    elements = ranked(_with_recurrence(report.elements, counts), previous.elements if previous else ())
     leading = [*report.overall, *[row for row in elements if row.probability][:LEADING], *faults[:LEADING]]
     errors = [(row.std_error or 0) / p for row in leading if (p := row.probability or 0) >= settings.floor]
     worst = max(errors, default=0.0)
-    complete = all(row.level != "not_assessed" for rows in (faults, elements) for row in rows)
-    bounded = all(row.converged for row in faults if row.upper_bound is not None)
-    bounded &= all(row.reason != TOO_FEW for row in faults)
-    every_fault = all(row.level != "not_assessed" for row in faults)
+    bounded = all(row.converged or (row.upper_bound is None and row.reason != TOO_FEW) for row in faults)
+    every_fault = "not_assessed" not in map(_LEVEL, faults)
+    complete = every_fault and "not_assessed" not in map(_LEVEL, elements)
     return replace(
         report,
         overall=report.overall if every_fault else tuple(replace(row, converged=False) for row in report.overall),

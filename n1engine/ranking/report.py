@@ -116,7 +116,9 @@ class Report:
     model: str
     method: str
     threshold_s: float
-    samples: int
+    samples: int  # trajectories behind the estimate, fitting included
+    simulated: int = 0  # those of them that the bank did not hold
+    bank_mb: float = 0.0
     seconds: Seconds
     cached_topology: bool
     accuracy: Accuracy

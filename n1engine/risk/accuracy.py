@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from n1engine.arrays import Floats, Ints, sums
-from n1engine.risk.tally import FAULT, FIRST_ELEMENT, TRANSFORMER, Tally
+from n1engine.risk.events import FAULT, FIRST_ELEMENT, LEADING, TRANSFORMER
+from n1engine.risk.tally import Tally
 from n1engine.settings import Settings
 
-LEADING = 10
 _LEVEL_REL_ERROR = 0.2  # enough for a risk that sits on a level's threshold, which no sample could decide
 _ALLOCATION_ROUNDS = 12
 _MULTIPLIER_STEP = 1.5  # power of the update: 2 is exact for one target, and overshoots where targets share faults

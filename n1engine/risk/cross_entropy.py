@@ -1,4 +1,7 @@
-"""The cross-entropy method: fit a proposal, draw the final sample afresh, and add to it until it is accurate enough."""
+"""The cross-entropy method: fit a proposal, draw the final sample afresh, and add to it until it is accurate enough.
+
+A later state starts from that sample, reweighed from the bank, and refits and adds only where it falls short.
+"""
 
 import math
 import time
@@ -18,6 +21,7 @@ _WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than t
 _LEAST_TO_ADAPT = 2  # times the defensive sample; a lower cap is simply spent
 _LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
 _CAUTION = 0.8  # of the time left; fitting takes some too
+_CROWDED = 0.5  # of the most trajectories allowed, which leaves too few for refitting
 _LEAST_ROOM = 0.03  # of the sample's size; fewer further trajectories would not move any error
 _REFIT_GAIN = 1.5  # a new law must need this many times fewer trajectories, since a fit flatters itself
 _PACE_SPREAD = 1.15  # the pace varies this much from run to run, so a sample this far over its budget is left alone
@@ -47,28 +51,39 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
 
 
 def _room(sampler: Sampler, deadline: float) -> int:
-    allowed = sampler.settings.max_samples - sampler.spent
-    return min(allowed, sampler.affordable(_CAUTION * (deadline - time.monotonic())))
+    affordable = sampler.affordable(_CAUTION * (deadline - time.monotonic()))
+    if sampler.bank and not sampler.simulated:  # what is added stays, so under any budget the errors shrink in time
+        affordable = max(affordable, _LEAST_EXTRA)
+    return min(sampler.settings.max_samples - sampler.spent, affordable)
 
 
 def _start_cold(sampler: Sampler, deadline: float) -> None:
     """One or two pilots, and then a first sample under the law fitted to them."""
     most, defensive = sampler.settings.max_samples, sampler.defensive
     pilot = replace(defensive, nominal=defensive.tilted, tilted=2 * defensive.tilted)
-    sampler.move_to(pilot)
+    sampler.move_to(pilot, is_pilot=True)
     if _room(sampler, deadline) > defensive.size // 2 and len(sampler.tally.weight):
         # A second look at just the faults that overloaded, under the law fitted to the first.
         fitted = sampler.fitted()
         hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(defensive.lines)) > 0
         second = replace(fitted, nominal=fitted.tilted * hit // _TILTED_PER_NOMINAL, tilted=fitted.tilted * hit)
         size = min(max(pilot.size // 2, _LEAST_SECOND_PILOT), most - sampler.spent - defensive.size)
-        sampler.move_to(_at_most(second, size, defensive.emptied()))
+        sampler.move_to(_at_most(second, size, defensive.emptied()), is_pilot=True)
     size = defensive.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), defensive)
     size = min(size, _GROWTH * defensive.size + _COLD_EXTRA, most - sampler.spent)
     sampler.move_to(_at_most(sampler.fitted(), max(size, defensive.size), defensive))
 
 
 def _for_next_state(sampler: Sampler, budget_s: float) -> Proposal:
+    """Banked faults keep their sample, unless it may stand in the way of what later states need."""
+    current, banked = sampler.proposal, sampler.banked()
+    is_crowded = current.size > _CROWDED * sampler.settings.max_samples and sampler.shortfall() > 1
+    if is_crowded or (sampler.bank and sampler.bank.is_due_for_renewal):
+        return _as_needed(sampler, budget_s)
+    return current if banked.all() else _as_needed(sampler, budget_s).with_rows(banked, current, banked)
+
+
+def _as_needed(sampler: Sampler, budget_s: float) -> Proposal:
     """What this state turned out to need, as far as another such budget allows."""
     most, defensive = sampler.settings.max_samples, sampler.defensive
     if sampler.shortfall() > 1:
@@ -83,7 +98,7 @@ def _for_next_state(sampler: Sampler, budget_s: float) -> Proposal:
 def _refined(sampler: Sampler, room: int) -> Proposal | None:
     """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
     current = sampler.proposal
-    if room < _LEAST_ROOM * current.size:
+    if room < min(_LEAST_ROOM * current.size, _LEAST_EXTRA):
         return None
     factor = sampler.needed(_MARGIN, current)
     if (factor <= 1).all():  # the allocation is only approximate

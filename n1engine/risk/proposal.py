@@ -58,20 +58,31 @@ class Proposal:
     def size(self) -> int:
         return int(self.drawn.sum())
 
+    @property
+    def counts(self) -> Ints:
+        """(nominal, tilted) × faults."""
+        return np.array([self.nominal, self.tilted])
+
+    def has_laws_of(self, other: "Proposal") -> Flags:
+        """For each fault, whether the two draw the same trajectories, as far as both go."""
+        same = self.stream == other.stream
+        for ours, theirs in (self.band, other.band), (self.tilt, other.tilt):
+            same = same if ours is theirs else same & (ours == theirs).all(axis=1)
+        return np.asarray(same)
+
     def with_rows(self, rows: Ints | Flags, other: "Proposal", other_rows: Ints | Flags) -> "Proposal":
         columns = {field.name: getattr(self, field.name).copy() for field in fields(self)}
         for name, column in columns.items():
             column[rows] = getattr(other, name)[other_rows]
         return Proposal(**columns)
 
-    def joined(self, other: "Proposal") -> "Proposal":
-        return Proposal(*(np.concatenate([getattr(each, f.name) for each in (self, other)]) for f in fields(self)))
-
     def emptied(self) -> "Proposal":
         return replace(self, nominal=0 * self.nominal, tilted=0 * self.tilted)
 
     def carried_to(self, defensive: "Proposal") -> "Proposal":
         """This proposal for another state's faults: `defensive` fills in for those that it did not sample."""
+        if np.array_equal(self.lines, defensive.lines) and np.array_equal(self.tilted > 0, defensive.tilted > 0):
+            return self
         _, old, new = np.intersect1d(self.lines, defensive.lines, assume_unique=True, return_indices=True)
         both = (self.tilted[old] > 0) & (defensive.tilted[new] > 0)
         return defensive.with_rows(new[both], self, old[both])

@@ -6,7 +6,8 @@ from n1engine.arrays import Floats, Ints, Keys
 from n1engine.contingencies.contingency import ContingencySet
 from n1engine.contingencies.simulator import Simulator, noiseless_trajectories
 from n1engine.progress import Progress
-from n1engine.risk.tally import FIRST_ELEMENT, Hits, Tally
+from n1engine.risk.events import FIRST_ELEMENT
+from n1engine.risk.tally import Hits, Tally, joined_hits
 
 _NODES_PER_STEP = 4
 _BISECTIONS = 10
@@ -42,7 +43,7 @@ def integrate(
         gaps = (faults[left] == faults[right]) & (outcome[left] != outcome[right])
         new = faults[left[gaps]], (durations_s[left[gaps]] + durations_s[right[gaps]]) / 2
         more, more_outcome = run(*new)
-        hits = hits.joined(more, len(faults))
+        hits = joined_hits([hits, more], len(faults))
         order = np.insert(order, np.flatnonzero(gaps) + 1, len(faults) + np.arange(len(new[0])))
         faults, durations_s = np.concatenate([faults, new[0]]), np.concatenate([durations_s, new[1]])
         outcome = np.concatenate([outcome, more_outcome])

@@ -1,6 +1,7 @@
 """A proposal's trajectories, drawn, simulated and weighted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +11,15 @@ from n1engine.compiled import random
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.threads import spans
 from n1engine.contingencies.contingency import ContingencySet
-from n1engine.contingencies.simulator import Simulator, Trajectories, select
+from n1engine.contingencies.simulator import Overloads, Simulator, Trajectories, select
 from n1engine.progress import Progress
+from n1engine.risk.bank import Bank
+from n1engine.risk.blocks import Block, Blocks
 from n1engine.risk.proposal import Bands, Proposal
-from n1engine.risk.tally import Hits
+from n1engine.risk.tally import Hits, joined_hits
 from n1engine.settings import Settings
+
+_MOST_AT_ONCE = 1 << 16  # trajectories, which bounds the memory in use besides the bank
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,41 +39,81 @@ class Sample:
         kept = wanted[self.hits.paths.fault]
         return Sample(self.hits.only(kept), self.band[kept], self.ratio[kept])
 
-    def joined(self, other: "Sample") -> "Sample":
-        return Sample(
-            self.hits.joined(other.hits, 0),
-            np.concatenate([self.band, other.band]),
-            np.concatenate([self.ratio, other.ratio]),
-        )
+
+def joined_samples(parts: Sequence[Sample]) -> Sample:
+    if len(parts) == 1:
+        return parts[0]
+    band, ratio = np.concatenate([part.band for part in parts]), np.concatenate([part.ratio for part in parts])
+    return Sample(joined_hits([part.hits for part in parts]), band, ratio)
 
 
-def draw_sample(
-    proposal: Proposal,
-    done: Ints,
-    contingencies: ContingencySet,
-    bands: Bands,
-    simulator: Simulator,
-    settings: Settings,
-    progress: Progress,
-) -> Sample:
-    """The proposal's trajectories after the first done[0] nominal and done[1] tilted ones of each fault."""
-    counts = np.array([proposal.nominal, proposal.tilted])
-    faults = np.repeat(np.arange(len(contingencies)), (counts - done).sum(axis=0))
-    rarity, tilts, keys = np.empty(len(faults)), np.zeros(len(faults), np.int64), np.empty(len(faults), np.uint64)
-    sources = np.uint64(settings.seed), proposal.stream, proposal.lines
-    chances = np.cumsum(proposal.band, axis=1), np.cumsum(proposal.tilt, axis=1)
-    _draw(*sources, done, counts, *chances, bands.edges, bands.last, rarity, tilts, keys)
-    paths = Trajectories(faults, contingencies.durations(faults, rarity), tilts, keys)
-    hits = Hits.of(paths, simulator.run(paths, settings.threshold, progress), settings.threshold)
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Where one state's trajectories come from."""
 
-    fault = hits.paths.fault
-    band = bands.of(fault, rarity[hits.rows])
-    ratio = proposal.band[fault, band] / bands.true[fault, band]
-    if simulator.is_noisy and proposal.tilted.any():
-        for span in spans(len(fault), 1 << 16):
-            likelihoods = simulator.likelihoods(select(hits.paths, span))
-            ratio[span] *= np.einsum("ik,ik->i", likelihoods, proposal.tilt[fault[span]])
-    return Sample(hits, band, ratio)
+    contingencies: ContingencySet
+    bands: Bands
+    simulator: Simulator
+    settings: Settings
+    progress: Progress
+
+    def read(self, bank: Bank, blocks: Blocks) -> list[Sample]:
+        threshold_s = self.settings.threshold
+
+        def sample(block: Block, overloads: Overloads) -> Sample:
+            hits = Hits.of(block.paths, overloads, threshold_s)
+            return Sample(hits, block.band[hits.rows], block.ratio[hits.rows])
+
+        return bank.read(blocks, threshold_s, sample)
+
+    def simulate(self, proposal: Proposal, done: Ints, bank: Bank | None) -> list[Sample]:
+        """The proposal's trajectories after the first `done` of its counts. They join the bank while it has room."""
+        lacking, parts = (proposal.counts - done).T, []
+        before, total = (np.cumsum(lacking).reshape(lacking.shape) - lacking).T, int(lacking.sum())
+        for span in spans(total, _MOST_AT_ONCE) or [slice(0, 0)]:
+            start, stop = (done + np.clip(edge - before, 0, lacking.T) for edge in (span.start, span.stop))
+            parts += self._simulate_part(proposal, start, stop, bank, span.start, total)
+        return parts
+
+    def _simulate_part(
+        self, proposal: Proposal, start: Ints, stop: Ints, bank: Bank | None, offset: int, total: int
+    ) -> list[Sample]:
+        paths, rarity = self._draw(proposal, start, stop)
+
+        def describe(rows: Ints) -> tuple[Ints, Floats]:
+            return self._bands_and_ratios(proposal, select(paths, rows), rarity[rows])
+
+        def progress(stage: str, done: int, _: int) -> None:
+            self.progress(stage, offset + done, total)
+
+        if bank and bank.held and len(rarity) and bank.takes_sample:
+            held, added = bank.held.counts, stop > start
+            # The bank holds each fault's first so many trajectories, so it takes none after a gap.
+            if (held == start)[added].all() and (
+                block := bank.add_sample(self.simulator, paths, np.where(added, stop, held), describe, progress)
+            ):
+                return self.read(bank, (block,))
+        threshold_s = self.settings.threshold
+        hits = Hits.of(paths, self.simulator.run(paths, threshold_s, progress), threshold_s)
+        return [Sample(hits, *describe(hits.rows))]
+
+    def _draw(self, proposal: Proposal, start: Ints, stop: Ints) -> tuple[Trajectories, Floats]:
+        """The trajectories between these counts, and the rarities of their durations."""
+        active = np.flatnonzero((stop > start).any(axis=0))
+        start, stop = start.take(active, axis=1), stop.take(active, axis=1)
+        faults = np.repeat(active, (stop - start).sum(axis=0))
+        rarity, tilts, keys = np.empty(len(faults)), np.zeros(len(faults), np.int64), np.empty(len(faults), np.uint64)
+        sources = np.uint64(self.settings.seed), proposal.stream[active], proposal.lines[active]
+        chances = np.cumsum(proposal.band[active], axis=1), np.cumsum(proposal.tilt[active], axis=1)
+        _draw(*sources, start, stop, *chances, self.bands.edges, self.bands.last[active], rarity, tilts, keys)
+        return Trajectories(faults, self.contingencies.durations(faults, rarity), tilts, keys), rarity
+
+    def _bands_and_ratios(self, proposal: Proposal, paths: Trajectories, rarity: Floats) -> tuple[Ints, Floats]:
+        band = self.bands.of(paths.fault, rarity)
+        ratio = proposal.band[paths.fault, band] / self.bands.true[paths.fault, band]
+        if self.simulator.is_noisy and proposal.tilted.any() and len(band):
+            ratio *= np.einsum("ik,ik->i", self.simulator.likelihoods(paths), proposal.tilt[paths.fault])
+        return band, ratio
 
 
 @kernel

@@ -1,25 +1,29 @@
 """A tally turned into a report's rows."""
 
-from collections.abc import Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
-from n1engine.arrays import Floats
+from n1engine.arrays import Flags, Floats
+from n1engine.ranking.columns import rows_like
 from n1engine.ranking.order import TOO_FEW, element_level, has_converged, level_of
-from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk
+from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, Kind, PairRisk
 from n1engine.risk.accuracy import convincing_samples
+from n1engine.risk.events import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER
 from n1engine.risk.safe_duration import SafeDuration
-from n1engine.risk.tally import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER, Estimates, Tally
-from n1engine.screening.scenarios import Scenarios
+from n1engine.risk.tally import Estimates, Tally
+from n1engine.screening.scenarios import leading_scenarios
 from n1engine.screening.study import Study
 from n1engine.settings import Settings
 
 _IN_DOUBT = "some faults that could overload it are not assessed"
+_KINDS: tuple[Kind, Kind] = "line", "transformer"
 
 
 class Rows:
-    def __init__(self, study: Study, tally: Tally, settings: Settings, traces: bool) -> None:
+    def __init__(self, study: Study, tally: Tally, traces: bool) -> None:
+        settings = study.settings
         self._study, self._tally, self._settings = study, tally, settings
         self._branches = study.grid.branches
         self._fault_bounds, bound = tally.upper_bounds()
@@ -31,102 +35,139 @@ class Rows:
         self._too_few = thin & (tally.by_fault(FAULT).probability < settings.warning)
         bounds = np.full(tally.events, bound)
         bounds[:FAULT] = min(bound + study.share_not_assessed, 1)
-        self._overall = self._risks(tally.overall, bounds, study.faults_per_year)
-        self._scenarios = Scenarios(tally, study.simulator, self._branches.ids, study.state.limit_mw, traces)
-        self._by_event = self._scenarios.by_event()
+        self._overall = _risk_columns(tally.overall, bounds, study.faults_per_year, tally.nominal is None, settings)
+        self._by_event, self._by_fault = leading_scenarios(
+            tally, study.simulator, self._branches.ids, study.state.limit_mw, traces
+        )
 
-    def overall(self) -> Iterator[GlobalRisk]:
-        for event, threshold_s in enumerate(GLOBAL_THRESHOLDS_S):
-            risk = {} if self._unsampled.any() or self._study.is_blind else self._overall[event]
-            yield GlobalRisk(threshold_s=threshold_s, scenario=self._by_event.get(event), **risk)
+    def overall(self) -> tuple[GlobalRisk, ...]:
+        is_known = not (self._unsampled.any() or self._study.is_blind)
+        return tuple(
+            GlobalRisk(
+                threshold_s=threshold_s, scenario=self._by_event.get(event), **self._risk_of(event) if is_known else {}
+            )
+            for event, threshold_s in enumerate(GLOBAL_THRESHOLDS_S)
+        )
 
-    def elements(self) -> Iterator[ElementRisk]:
+    def _risk_of(self, event: int) -> dict[str, Any]:
+        return {name: column[event] for name, column in self._overall.items()}
+
+    def elements(self) -> tuple[ElementRisk, ...]:
         study, tally, branches = self._study, self._tally, self._branches
         worst = dict(zip((tally.event[tally.worst_pairs] - FIRST_ELEMENT).tolist(), tally.worst_pairs, strict=True))
-        flows_mw, limits_mw = study.state.flow_mw.tolist(), study.state.limit_mw.tolist()
         in_doubt = study.in_doubt | self._too_few.any()
-        for row in np.flatnonzero(study.monitored).tolist():
-            fields: dict[str, Any] = {
-                "id": branches.ids[row],
-                "name": branches.names[row],
-                "kind": "transformer" if branches.is_transformer[row] else "line",
-                "base_flow_mw": flows_mw[row],
-                "limit_mw": limits_mw[row],
-            }
-            risk, pair = self._overall[FIRST_ELEMENT + row], 0.0
-            if row in worst:
-                pair = float(tally.cells.probability[worst[row]])
-                risk = risk | {
-                    "worst_fault": branches.ids[tally.contingencies.lines[tally.fault[worst[row]]]],
-                    "worst_probability": pair,
-                    "worst_std_error": float(tally.cells.variance[worst[row]]) ** 0.5,
-                    "scenario": self._by_event.get(FIRST_ELEMENT + row),
-                }
-            level = element_level(risk["probability"], pair, self._settings)
-            if study.overloaded[row]:
-                yield ElementRisk(level="overloaded", **fields)
-            elif row in study.elements_not_assessed:
-                yield ElementRisk(level="not_assessed", reason=study.elements_not_assessed[row], **fields)
-            elif in_doubt[row] and level == "safe":
-                yield ElementRisk(level="not_assessed", reason=_IN_DOUBT, **fields)
-            else:
-                yield ElementRisk(level=level, **fields, **risk)
+        is_quiet = study.monitored & ~study.overloaded & ~in_doubt
+        is_quiet[[*worst, *study.elements_not_assessed]] = False
+        others = (
+            self._element(row, worst.get(row), in_doubt[row])
+            for row in np.flatnonzero(study.monitored & ~is_quiet).tolist()
+        )
+        rows = np.flatnonzero(is_quiet)
+        if not len(rows):
+            return tuple(others)
+        # Most rows are of elements that nothing overloads, and differ in these columns alone.
+        quiet = rows_like(
+            self._element(int(rows[0]), None, False),
+            id=[branches.ids[row] for row in rows.tolist()],
+            name=[branches.names[row] for row in rows.tolist()],
+            kind=[_KINDS[each] for each in branches.is_transformer[rows].tolist()],
+            base_flow_mw=study.state.flow_mw[rows].tolist(),
+            limit_mw=study.state.limit_mw[rows].tolist(),
+        )
+        return (*others, *quiet)
 
-    def faults(self, safe_s: dict[int, SafeDuration]) -> Iterator[FaultRisk]:
+    def _element(self, row: int, worst: int | None, in_doubt: bool) -> ElementRisk:
+        """`worst` is the cell of its highest pair risk."""
         study, tally, branches = self._study, self._tally, self._branches
-        lines, rates = tally.contingencies.lines, branches.fault_rate_per_year
-        risks = self._risks(tally.by_fault(FAULT), self._fault_bounds, None if rates is None else rates[lines])
-        transformer = tally.by_fault(TRANSFORMER)
-        transformer_risks = zip(transformer.probability.tolist(), transformer.std_error.tolist(), strict=True)
-        worst = tally.worst_elements()
-        scenarios = self._scenarios.by_fault()
-        reasons = study.faults_not_assessed | dict.fromkeys(lines[self._too_few].tolist(), TOO_FEW)
-        for fault, (line, risk, (share, error)) in enumerate(
-            zip(lines.tolist(), risks, transformer_risks, strict=True)
-        ):
-            if line not in reasons:
-                yield FaultRisk(
-                    id=branches.ids[line],
-                    name=branches.names[line],
-                    level=level_of(risk["probability"], self._settings),
-                    transformer_probability=None if study.transformers_unwatched[line] else share,
-                    transformer_std_error=None if study.transformers_unwatched[line] else error,
-                    worst_element=branches.ids[worst[fault]] if risk["probability"] else None,
-                    safe_duration_s=safe_s[line].seconds if line in safe_s else None,
-                    safe_duration_capped=line in safe_s and safe_s[line].capped,
-                    scenario=scenarios.get(fault),
-                    **risk,
-                )
-        for line, reason in reasons.items():
-            yield FaultRisk(id=branches.ids[line], name=branches.names[line], level="not_assessed", reason=reason)
-
-    def pairs(self) -> Iterator[PairRisk]:
-        tally, ids, state = self._tally, self._branches.ids, self._study.state
-        cells = np.flatnonzero((tally.event >= FIRST_ELEMENT) & (tally.cells.probability > 0))
-        faults, firsts = np.unique(tally.fault[cells], return_index=True)
-        errors = tally.cells.std_error
-        for fault, own in zip(faults, np.split(cells, firsts[1:]), strict=False):
-            line, elements = tally.contingencies.lines[fault], tally.event[own] - FIRST_ELEMENT
-            static = np.abs(self._study.simulator.settled_flows(fault, elements)) > state.limit_mw[elements]
-            columns = elements, tally.cells.probability[own], errors[own], static
-            for element, risk, error, over in zip(*(column.tolist() for column in columns), strict=True):
-                yield PairRisk(
-                    fault=ids[line], element=ids[element], probability=risk, std_error=error, static_overload=over
-                )
-
-    def _risks(self, estimates: Estimates, bounds: Floats, per_year: Floats | float | None) -> list[dict[str, Any]]:
-        """The fields of `Risk` for each estimate."""
-        risks, exact = estimates.probability, self._tally.nominal is None
-        yearly = [None] * len(risks) if per_year is None else (risks * per_year).tolist()
-        columns = risks, estimates.std_error, bounds, estimates.effective_samples
-        return [
-            {
-                "probability": risk,
-                "std_error": error,
-                "upper_bound": None if risk else bound,
-                "effective_samples": None if exact else round(effective, 1),
-                "converged": has_converged(risk, error, None if risk else bound, self._settings),
-                "per_year": events,
+        fields: dict[str, Any] = {
+            "id": branches.ids[row],
+            "name": branches.names[row],
+            "kind": _KINDS[int(branches.is_transformer[row])],
+            "base_flow_mw": float(study.state.flow_mw[row]),
+            "limit_mw": float(study.state.limit_mw[row]),
+        }
+        if study.overloaded[row]:
+            return ElementRisk(level="overloaded", **fields)
+        if row in study.elements_not_assessed:
+            return ElementRisk(level="not_assessed", reason=study.elements_not_assessed[row], **fields)
+        risk, pair = self._risk_of(FIRST_ELEMENT + row), 0.0
+        if worst is not None:
+            pair = float(tally.cells.probability[worst])
+            risk |= {
+                "worst_fault": branches.ids[tally.contingencies.lines[tally.fault[worst]]],
+                "worst_probability": pair,
+                "worst_std_error": float(tally.cells.variance[worst]) ** 0.5,
+                "scenario": self._by_event.get(FIRST_ELEMENT + row),
             }
-            for risk, error, bound, effective, events in zip(*(part.tolist() for part in columns), yearly, strict=True)
-        ]
+        level = element_level(risk["probability"], pair, self._settings)
+        if in_doubt and level == "safe":
+            return ElementRisk(level="not_assessed", reason=_IN_DOUBT, **fields)
+        return ElementRisk(level=level, **fields, **risk)
+
+    def faults(self, safe_s: dict[int, SafeDuration]) -> tuple[FaultRisk, ...]:
+        study, tally, branches, settings = self._study, self._tally, self._branches, self._settings
+        lines, rates = tally.contingencies.lines, branches.fault_rate_per_year
+        reasons = study.faults_not_assessed | dict.fromkeys(lines[self._too_few].tolist(), TOO_FEW)
+        per_year, transformer = None if rates is None else rates[lines], tally.by_fault(TRANSFORMER)
+        risks = _risk_columns(tally.by_fault(FAULT), self._fault_bounds, per_year, tally.nominal is None, settings)
+        watched, every = ~study.transformers_unwatched[lines], range(len(lines))
+        rows = rows_like(
+            FaultRisk(id="", level="not_assessed"),
+            id=[branches.ids[line] for line in lines.tolist()],
+            name=[branches.names[line] for line in lines.tolist()],
+            level=[level_of(risk, settings) for risk in risks["probability"]],
+            transformer_probability=_where(watched, transformer.probability),
+            transformer_std_error=_where(watched, transformer.std_error),
+            worst_element=[
+                branches.ids[worst] if risk else None
+                for worst, risk in zip(tally.worst_elements().tolist(), risks["probability"], strict=True)
+            ],
+            safe_duration_s=[safe_s[fault].seconds if fault in safe_s else None for fault in every],
+            safe_duration_capped=[fault in safe_s and safe_s[fault].capped for fault in every],
+            scenario=list(map(self._by_fault.get, every)),
+            **risks,
+        )
+        return (
+            *(row for row, line in zip(rows, lines.tolist(), strict=True) if line not in reasons),
+            *(
+                FaultRisk(id=branches.ids[line], name=branches.names[line], level="not_assessed", reason=reason)
+                for line, reason in reasons.items()
+            ),
+        )
+
+    def pairs(self) -> tuple[PairRisk, ...]:
+        tally, ids = self._tally, self._branches.ids
+        cells = np.flatnonzero((tally.event >= FIRST_ELEMENT) & (tally.cells.probability > 0))
+        faults, elements = tally.fault[cells], tally.event[cells] - FIRST_ELEMENT
+        static = np.abs(self._study.simulator.settled_flows(faults, elements)) > self._study.state.limit_mw[elements]
+        columns = (
+            tally.contingencies.lines[faults],
+            elements,
+            tally.cells.probability[cells],
+            tally.cells.std_error[cells],
+            static,
+        )
+        return tuple(
+            PairRisk(fault=ids[line], element=ids[element], probability=risk, std_error=error, static_overload=over)
+            for line, element, risk, error, over in zip(*(column.tolist() for column in columns), strict=True)
+        )
+
+
+def _risk_columns(
+    estimates: Estimates, bounds: Floats, per_year: Floats | float | None, is_exact: bool, settings: Settings
+) -> dict[str, list[Any]]:
+    """The fields of `Risk` for each estimate."""
+    risks, errors, nothing = estimates.probability.tolist(), estimates.std_error.tolist(), [None] * len(bounds)
+    upper_bounds = _where(estimates.probability == 0, bounds)
+    return {
+        "probability": risks,
+        "std_error": errors,
+        "upper_bound": upper_bounds,
+        "effective_samples": nothing if is_exact else estimates.effective_samples.round(1).tolist(),
+        "converged": list(map(has_converged, risks, errors, upper_bounds, repeat(settings))),
+        "per_year": nothing if per_year is None else (estimates.probability * per_year).tolist(),
+    }
+
+
+def _where(known: Flags, values: Floats) -> list[float | None]:
+    return [value if is_known else None for value, is_known in zip(values.tolist(), known.tolist(), strict=True)]

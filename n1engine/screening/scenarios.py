@@ -3,67 +3,118 @@
 import numpy as np
 
 from n1engine.arrays import Floats, Ints
-from n1engine.contingencies.simulator import Simulator
+from n1engine.compiled.jit import kernel
+from n1engine.contingencies.simulator import Simulator, select
 from n1engine.ranking.report import Scenario
-from n1engine.risk.accuracy import LEADING
-from n1engine.risk.tally import FAULT, FIRST_ELEMENT, Tally
+from n1engine.risk.events import FAULT, FIRST_ELEMENT, LEADING
+from n1engine.risk.tally import Tally, highest_in_groups
 
 _WINDOW = 0.1  # under noise, the likeliest duration is in the narrowest range that holds this share of the risk
 
 
-class Scenarios:
-    def __init__(
-        self, tally: Tally, simulator: Simulator, ids: tuple[str, ...], limit_mw: Floats, traces: bool
-    ) -> None:
-        self._tally, self._simulator, self._ids, self._limit_mw, self._traces = tally, simulator, ids, limit_mw, traces
-
-    def by_event(self) -> dict[int, Scenario]:
-        """For the global rows and the leading elements, on the fault that contributes most."""
-        tally, risks = self._tally, self._tally.overall.probability
-        events = [*np.flatnonzero(risks[:FAULT]), *(FIRST_ELEMENT + _leading(risks[FIRST_ELEMENT:]))]
-        contribution = tally.contingencies.share[tally.fault] * tally.cells.probability
-        return {int(event): self._of(int(np.argmax(contribution * (tally.event == event)))) for event in events}
-
-    def by_fault(self) -> dict[int, Scenario]:
-        tally = self._tally
-        cells = _leading(tally.cells.probability * (tally.event == FAULT))
-        return {int(tally.fault[cell]): self._of(int(cell)) for cell in cells}
-
-    def _likeliest(self, cell: int) -> int:
-        """The row of the hit that stands for this cell."""
-        tally = self._tally
-        rows = tally.hits.trajectory[tally.cell_of == cell]
-        rows = rows[np.argsort(tally.hits.paths.duration_s[rows], kind="stable")]
-        durations_s, weight = tally.hits.paths.duration_s[rows], tally.weight[rows]
-        if not self._simulator.is_noisy:
-            # Every law falls away from its mode, symmetrically in the logarithm of the duration.
-            mode_s = tally.contingencies.laws[tally.contingencies.law[tally.fault[cell]]].mode_s
-            return int(rows[np.argmin(np.abs(np.log((durations_s + 1e-9) / (mode_s + 1e-9))))])
-        mass = np.concatenate([[0], np.cumsum(weight)])
-        last = np.maximum(np.searchsorted(mass, mass[:-1] + _WINDOW * mass[-1]) - 1, np.arange(len(rows)))
-        whole = last < len(rows)
-        first = int(np.argmin(durations_s[last[whole]] - durations_s[whole]))
-        # Among like durations, the largest weight marks the noise that needed the least tilting.
-        return int(rows[first + np.argmax(weight[first : last[first] + 1])])
-
-    def _of(self, cell: int) -> Scenario:
-        hits, simulator, row = self._tally.hits, self._simulator, self._likeliest(cell)
-        event = int(self._tally.event[cell])
-        element = event - FIRST_ELEMENT if event >= FIRST_ELEMENT else int(hits.worst_element[row])
-        trace, overload_s = simulator.replay(hits.paths, row, np.array([element]))
-        flow_mw = trace.flow_mw[0]
-        return Scenario(
-            fault=self._ids[simulator.lines[hits.paths.fault[row]]],
-            element=self._ids[element],
-            duration_s=round(min(float(hits.paths.duration_s[row]), simulator.horizon_s), 4),
-            overload_s=round(float(overload_s[0]), 4),
-            peak_mw=round(float(flow_mw[np.argmax(np.abs(flow_mw))]), 2),
-            limit_mw=float(self._limit_mw[element]),
-            time_s=tuple(trace.time_s.round(4).tolist()) if self._traces else (),
-            flow_mw=tuple(flow_mw.round(2).tolist()) if self._traces else (),
-        )
+def leading_scenarios(
+    tally: Tally, simulator: Simulator, ids: tuple[str, ...], limit_mw: Floats, traces: bool
+) -> tuple[dict[int, Scenario], dict[int, Scenario]]:
+    """By event, for the global rows and the leading elements, on the fault that contributes most; and by fault."""
+    risks, cells = tally.overall.probability, tally.cells.probability
+    is_leading = risks > 0
+    is_leading[FAULT:] = False
+    is_leading[FIRST_ELEMENT + _leading(risks[FIRST_ELEMENT:])] = True
+    own = np.flatnonzero(is_leading[tally.event])
+    summed = own[highest_in_groups(tally.event[own], tally.contingencies.share[tally.fault[own]] * cells[own])]
+    by_fault = _leading(cells * (tally.event == FAULT))
+    found = _scenarios(tally, np.concatenate([summed, by_fault]), simulator, ids, limit_mw, traces)
+    return (
+        dict(zip(tally.event[summed].tolist(), found[: len(summed)], strict=True)),
+        dict(zip(tally.fault[by_fault].tolist(), found[len(summed) :], strict=True)),
+    )
 
 
 def _leading(risks: Floats) -> Ints:
-    highest = np.argsort(-risks, kind="stable")[:LEADING]
-    return highest[risks[highest] > 0]
+    positive = np.flatnonzero(risks)
+    return positive[np.argsort(-risks[positive], kind="stable")[:LEADING]]
+
+
+def _scenarios(
+    tally: Tally, cells: Ints, simulator: Simulator, ids: tuple[str, ...], limit_mw: Floats, traces: bool
+) -> list[Scenario]:
+    rows, event = _likeliest(tally, cells, simulator), tally.event[cells]
+    paths = select(tally.hits.paths, rows)
+    elements = np.where(event >= FIRST_ELEMENT, event - FIRST_ELEMENT, tally.hits.worst_element[rows])
+    replay = simulator.replay(paths, elements)
+    is_traced = np.arange(replay.flow_mw.shape[1]) < replay.points[:, None]
+    peak_mw = replay.flow_mw[np.arange(len(rows)), np.argmax(np.abs(replay.flow_mw) * is_traced, axis=1)]
+    columns = (
+        simulator.lines[paths.fault],
+        elements,
+        np.minimum(paths.duration_s, simulator.horizon_s).round(4),
+        replay.overload_s.round(4),
+        peak_mw.round(2),
+        limit_mw[elements],
+        replay.points * traces,
+        replay.time_s[:, : None if traces else 0].round(4),
+        replay.flow_mw[:, : None if traces else 0].round(2),
+    )
+    return [
+        Scenario(
+            fault=ids[line],
+            element=ids[element],
+            duration_s=duration_s,
+            overload_s=overload_s,
+            peak_mw=peak,
+            limit_mw=limit,
+            time_s=tuple(time_s[:points]),
+            flow_mw=tuple(flow_mw[:points]),
+        )
+        for line, element, duration_s, overload_s, peak, limit, points, time_s, flow_mw in zip(
+            *(column.tolist() for column in columns), strict=True
+        )
+    ]
+
+
+def _likeliest(tally: Tally, cells: Ints, simulator: Simulator) -> Ints:
+    """For each cell, the row of the hit that stands for it."""
+    (rows, edges), contingencies, durations_s = tally.hits_of(cells), tally.contingencies, tally.hits.paths.duration_s
+    if not simulator.is_noisy:
+        # Every law falls away from its mode, symmetrically in the logarithm of the duration.
+        mode_s = np.array([law.mode_s for law in contingencies.laws])[contingencies.law[tally.fault[cells]]]
+        place = np.repeat(np.arange(len(cells)), np.diff(edges))
+        return rows[highest_in_groups(place, -np.abs(np.log((durations_s[rows] + 1e-9) / (mode_s[place] + 1e-9))))]
+    chosen, histogram = np.empty(len(cells), np.int64), np.empty(int(simulator.horizon_s / simulator.step_s) + 1)
+    _choose_in_densest_window(rows, edges, durations_s, tally.weight, simulator.step_s, histogram, chosen)
+    return chosen
+
+
+@kernel
+def _densest_window(histogram: Floats) -> tuple[int, int]:
+    """The first and last of the fewest bins that hold the wanted share; of several such, those that hold most."""
+    wanted = 0.0
+    for each in histogram:
+        wanted += _WINDOW * each
+    first, mass, window, most = 0, 0.0, (0, len(histogram) - 1), 0.0
+    for last in range(len(histogram)):
+        mass += histogram[last]
+        while first < last and mass - histogram[first] >= wanted:
+            first, mass = first + 1, mass - histogram[first]
+        wider_by = (last - first) - (window[1] - window[0])
+        if mass >= wanted and (wider_by < 0 or (wider_by == 0 and mass > most)):
+            window, most = (first, last), mass
+    return window
+
+
+@kernel
+def _choose_in_densest_window(
+    rows: Ints, edges: Ints, durations_s: Floats, weight: Floats, bin_s: float, histogram: Floats, chosen: Ints
+) -> None:
+    top = len(histogram) - 1.0
+    for cell in range(len(chosen)):
+        own = rows[edges[cell] : edges[cell + 1]]
+        for place in range(len(histogram)):
+            histogram[place] = 0
+        for row in own:
+            histogram[int(min(durations_s[row] / bin_s, top))] += weight[row]
+        (first, last), heaviest = _densest_window(histogram), -1.0
+        # Among like durations, the largest weight marks the noise that needed the least tilting.
+        for row in own:
+            if weight[row] > heaviest and first <= int(min(durations_s[row] / bin_s, top)) <= last:
+                chosen[cell], heaviest = row, weight[row]

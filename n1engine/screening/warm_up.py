@@ -1,8 +1,15 @@
 """Getting the kernels ready before the first screening that someone waits for."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from n1engine.compiled.progress import reporting_compilation
+from n1engine.grid import base_state
 from n1engine.progress import Progress, no_progress
-from n1engine.screening.screener import screen
+from n1engine.readers.load import load_grid
+from n1engine.screening.screener import Screener
+from n1engine.settings import Settings
 
 
 def warm_up(progress: Progress = no_progress) -> None:
@@ -10,5 +17,20 @@ def warm_up(progress: Progress = no_progress) -> None:
 
     `progress` hears how many kernels are ready, and of how many. It is not called if all of them were on disk.
     """
+    grid = load_grid("ieee118")
+    state = base_state(grid)
+    is_heaviest = np.abs(state.flow_mw) == np.abs(state.flow_mw).max()
+    # High levels need few trajectories.
+    options = {
+        "horizon": 1,
+        "threshold": 0.1,
+        "safe_duration_limit": 0.2,
+        "floor": 0.1,
+        "warning": 0.3,
+        "emergency": 0.3,
+    }
     with reporting_compilation(progress):
-        screen("ieee118", horizon=1, samples=2000, safe_duration_limit=0.1)
+        screener = Screener(grid, Settings.model_validate(options))
+        for loading in 0.9, 0.99:  # the second outruns the bank
+            limit_mw = np.where(is_heaviest, np.abs(state.flow_mw) / loading, state.limit_mw)
+            screener.screen(replace(state, limit_mw=limit_mw))

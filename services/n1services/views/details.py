@@ -21,7 +21,10 @@ class Details:
 
     def __init__(self, grid: Grid, settings: Settings) -> None:
         self._grid = grid
-        self._settings = settings.model_copy(update={"safe_durations": "none", "floor": max(settings.floor, 1e-6)})
+        self._settings = settings.model_copy(
+            # Each question watches other elements, so a bank would serve no later one.
+            update={"safe_durations": "none", "floor": max(settings.floor, 1e-6), "bank_mb": 0.0}
+        )
         self._durations_s = np.linspace(0, min(settings.safe_duration_limit, settings.horizon), _DURATIONS).tolist()
 
     def of(self, state: State, role: Role, branch: str) -> dict[str, Any]:

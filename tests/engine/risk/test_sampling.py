@@ -116,7 +116,7 @@ def test_every_line_that_might_overload_keeps_its_share(ieee118, stressed):
     report = screener.screen(stressed)
     harmless = screener._study(stressed).contingencies.harmless
     assert report.faults[0].level == "emergency"
-    assert (screener._proposal.nominal[~harmless] >= 119).all()
+    assert (screener._carryover.proposal.nominal[~harmless] >= 119).all()
     assert 0 < harmless.sum() < 10
     quiet = [row for row in report.faults if row.probability == 0]
     assert len(quiet) > 100

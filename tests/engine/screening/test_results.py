@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from n1engine import InputError, Report, Screener, Settings, base_state, screen
-from n1engine.risk import safe_duration
+from n1engine.risk.duration_search import DurationSearch
 from tests.engine.grids import MESH, by_id, random_sketch, tightened, two_bus
 from tests.engine.oracle import Oracle
 
@@ -163,13 +163,13 @@ def test_an_impossible_state_is_refused(mesh, column, value, message):
         screen(mesh, replace(state, **{column: values[1:]}))
 
 
-def test_under_a_budget_a_safe_duration_is_kept_until_its_risk_moves(mesh, monkeypatch):
-    sought, search = [], safe_duration._search
-    monkeypatch.setattr(safe_duration, "_search", lambda *given: sought.append(len(given[1])) or search(*given))
-    screener, state = Screener(mesh, Settings(floor=1e-2, safe_durations="alerted")), base_state(mesh)
+def test_under_a_budget_and_without_a_bank_a_safe_duration_is_kept_until_its_risk_moves(mesh, monkeypatch):
+    sought, finish = [], DurationSearch.finish
+    monkeypatch.setattr(DurationSearch, "finish", lambda search, rows: sought.append(len(rows)) or finish(search, rows))
+    screener, state = Screener(mesh, Settings(floor=1e-2, safe_durations="alerted", bank_mb=0)), base_state(mesh)
     first = screener.screen(state, budget_s=60).faults[0]
     assert screener.screen(state, budget_s=60).faults[0] == first
-    assert len(sought) == 1
+    assert sought[0] > sought[1] == 0
     relieved = by_id(screener.screen(replace(state, limit_mw=1.1 * state.limit_mw), budget_s=60).faults)[first.id]
     assert relieved.safe_duration_s > first.safe_duration_s
 

@@ -1,0 +1,99 @@
+"""Exceedance curves: what a simulator hands over so that its trajectories can serve other states.
+
+A trajectory's flow on an element is f⁰ + f⁰_α r(t), and the unit response r does not depend on the state. So the
+element is overloaded while r is above one level or below another, and those levels are all that a state changes.
+A curve holds these times for a ladder of levels. Its two *sides* are r > 0 and r < 0.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from n1engine.arrays import Flags, Floats, Ints, Singles
+
+LEVELS_PER_OCTAVE = 32
+"""Level n is 2^(n/32), so neighbours are 2.2 % apart. The ladder is the same whatever state a curve was made in."""
+
+CURVES_PER_PAIR = 64  # at most
+FALL, RISE = 0, 1
+_TIME_UNITS_S = (1e-4, 2e-4, 5e-4, 1e-3)  # decimal, so that a fault of fixed duration compares equal to a threshold
+
+
+class Coverage(NamedTuple):
+    """The states that curves must serve. All that cannot overload in any of them may be left out."""
+
+    line_mw: Floats  # faults × (least, most): the range of each faulted line's flow
+    room_mw: Floats  # (FALL, RISE) × elements: the least by which each flow may change; infinite if it does not count
+
+
+class Curves(NamedTuple):
+    """Three tables, each in the order of the last: pairs of fault and element, their curves, and those curves' times.
+
+    A pair may be listed several times, with other trajectories.
+    """
+
+    fault: Ints
+    element: Ints
+    first_level: Ints  # pairs × sides
+    highest: Singles  # pairs × sides: the highest peak among its curves
+    ceiling: Floats  # the level from which its curves are cut short; infinite if none is
+    counts: Ints  # pairs × (curves, times)
+    trajectory: NDArray[np.int32]
+    peak: Singles  # curves × sides
+    levels: NDArray[np.uint16]  # curves × sides: how many times each has
+    times: NDArray[np.uint16]  # beyond each level, in `time_unit_s`
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(column.nbytes for column in self)
+
+    def of_pairs(self, kept: Flags) -> "Curves":
+        curves, times = np.repeat(kept, self.counts[:, 0]), np.repeat(kept, self.counts[:, 1])
+        return self._of_rows([kept] * 6 + [curves] * 3 + [times])
+
+    def of_curves(self, kept: Flags) -> "Curves":
+        lengths, pair = self._lengths(), np.repeat(np.arange(len(self.fault)), self.counts[:, 0])
+        counts = np.stack([np.bincount(pair, each, len(self.fault)) for each in (kept, kept * lengths)], axis=1)
+        rows = [counts[:, 0] > 0] * 6 + [kept] * 3 + [np.repeat(kept, lengths)]
+        return self._replace(counts=counts.astype(np.int64))._of_rows(rows)
+
+    def between(self, first: Ints, end: Ints) -> "Curves":
+        """A copy of the pairs, curves and times from these three places up to those."""
+        pairs, curves, times = map(slice, first.tolist(), end.tolist())
+        spans = [pairs] * 6 + [curves] * 3 + [times]
+        return Curves._make(np.asarray(column)[span].copy() for column, span in zip(self, spans, strict=True))
+
+    def longest(self) -> Floats:
+        """By curve, the time beyond its lowest levels, which no covered state exceeds."""
+        lengths = self.levels.ravel().astype(np.int64)
+        firsts = self.times.take(np.cumsum(lengths) - lengths, mode="clip") * (lengths > 0)
+        return np.asarray(firsts[::2] + firsts[1::2].astype(float))
+
+    def _lengths(self) -> Ints:
+        return self.levels[:, 0].astype(np.int64) + self.levels[:, 1]
+
+    def _of_rows(self, rows: Sequence[Flags]) -> "Curves":
+        return Curves._make(np.asarray(column)[own] for column, own in zip(self, rows, strict=True))
+
+    def renumbered(self, numbers: Ints) -> "Curves":
+        """With trajectory i called numbers[i]."""
+        return self._replace(trajectory=numbers.astype(np.int32)[self.trajectory])
+
+
+class Recording(NamedTuple):
+    curves: Curves
+    envelope: Floats  # a row for each fault, from which `Simulator.may_exceed` bounds all that was left out
+
+
+def joined_curves(parts: Sequence[Curves], firsts: Sequence[int]) -> Curves:
+    """One after another, with each part's trajectories numbered from its `firsts`."""
+    shifted = [
+        part._replace(trajectory=part.trajectory + np.int32(first)) for part, first in zip(parts, firsts, strict=True)
+    ]
+    return Curves._make(np.concatenate(column) for column in zip(*shifted, strict=True))
+
+
+def time_unit_s(horizon_s: float) -> float:
+    return next(unit for unit in _TIME_UNITS_S if horizon_s / unit < np.iinfo(np.uint16).max)

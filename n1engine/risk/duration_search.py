@@ -1,0 +1,184 @@
+"""The search for safe durations.
+
+Risk need not grow with duration, since clearing in step with a swing can calm it. So the search climbs from zero to the
+first rung that fails, and only then bisects, for as long as the risk rises steeply.
+Its *nodes* are the durations that the last bisection can reach.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from n1engine.arrays import Flags, Floats, Ints
+from n1engine.compiled.jit import kernel
+from n1engine.compiled.threads import spans
+from n1engine.contingencies.simulator import ROUNDING_S, Simulator, select
+from n1engine.progress import Progress
+from n1engine.risk.bank import Bank
+from n1engine.risk.fixed_duration import repeated
+from n1engine.risk.probes import UNKNOWN, Batch, Probes, count_overloads
+from n1engine.risk.reading import Reader
+from n1engine.settings import Settings
+
+_RUNG_S = 0.1
+_NODES_PER_RUNG = 8  # three bisections
+_HITS_AT_WARNING = 10  # expected among the trajectories of a probe
+_GENTLE = 4  # a gap whose ends' risks are both within this factor of the warning level is interpolated, not bisected
+_MOST_SAMPLES = 10_000
+_MOST_AT_ONCE = 1 << 15
+_NOISELESS_RUNGS = 32  # climbed at a time, since each is a single trajectory
+_MOVING_RUNGS = 3  # banked at a time for a safe duration that grows from state to state
+_SURVEY = 0  # the node of a probe of all durations at once, which shows that most faults never come near
+_SETTLED = -1
+
+
+class DurationSearch:
+    """Its `rows` are places in `faults`."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        faults: Ints,
+        harmless: Flags,
+        settings: Settings,
+        bank: Bank | None,
+        progress: Progress,
+    ) -> None:
+        self._simulator, self._faults, self._settings, self._bank = simulator, faults, settings, bank
+        self._progress, is_noisy = progress, simulator.is_noisy
+        self._cap_s = min(settings.safe_duration_limit, simulator.horizon_s)
+        self._samples = min(math.ceil(_HITS_AT_WARNING / settings.warning), _MOST_SAMPLES) if is_noisy else 1
+        self._last = _NODES_PER_RUNG * math.ceil(self._cap_s / (_RUNG_S if is_noisy else simulator.step_s / 2))
+        failing = math.ceil(settings.warning * self._samples - 1e-9)
+        self._counts = failing, _GENTLE * failing if is_noisy else 0  # from which a probe fails, and up to which gently
+        # A survey counts what gets half way to the threshold.
+        self._least_s = settings.threshold / 2, max(settings.threshold - ROUNDING_S, 1e-300)
+        self._scratch = Reader.new(), np.empty(self._samples)
+
+        # By row and node: how many trajectories overloaded. A count from the bank may stop once it is enough.
+        self._hits = np.full((len(faults), self._last + 1), UNKNOWN, np.int16)
+        self._hits[:, _SURVEY] = np.where(harmless[faults], 0, UNKNOWN if is_noisy else 1)
+        self._is_moving = np.array([bank is not None and fault in bank.probes for fault in faults.tolist()])
+        self._read(np.flatnonzero(self._is_moving))
+
+    def unsettled(self) -> Ints:
+        """The rows that the probes so far do not settle."""
+        return np.flatnonzero(self._walk()[1] != _SETTLED)
+
+    def finish(self, rows: Ints) -> tuple[Ints, Floats, Flags]:
+        """Probe until these rows are settled. Returns all settled rows, their safe durations, and which are capped."""
+        total, (safe, lacking) = len(rows), self._walk()
+        while len(rows := rows[lacking[rows] != _SETTLED]):
+            self._progress("Finding safe durations", total - len(rows), total)
+            self._probe(*self._next_probes(rows, lacking[rows]))
+            safe, lacking = self._walk()
+        rows = np.flatnonzero(lacking == _SETTLED)
+        capped, hundredths = safe[rows] == self._last, safe[rows] * self._cap_s / self._last * 100
+        return rows, np.where(capped, self._cap_s, np.floor(hundredths + 1e-9) / 100), capped
+
+    def _walk(self) -> tuple[Floats, Ints]:
+        safe, lacking = np.empty(len(self._hits)), np.empty(len(self._hits), np.int64)
+        _walk(self._hits, self._counts, safe, lacking)
+        return safe, lacking
+
+    def _next_probes(self, rows: Ints, nodes: Ints) -> tuple[Ints, Ints]:
+        """The lacking probes, and those that are likely to be wanted soon, in order of their faults."""
+        wanted, places = np.zeros((len(rows), self._last + 1), bool), np.arange(len(rows))[:, None]
+        is_rung, is_noisy = (nodes % _NODES_PER_RUNG == 0)[:, None], self._simulator.is_noisy
+        # A safe duration that has moved will move again, so what lies around it is banked at once.
+        is_moving = self._is_moving[rows, None] & bool(self._bank and self._bank.takes_probes)
+        climbs = is_rung & (is_moving | (not is_noisy))
+        ahead = climbs * _NODES_PER_RUNG * np.arange(_MOVING_RUNGS if is_noisy else _NOISELESS_RUNGS)
+        wanted[places, np.minimum(nodes[:, None] + ahead, self._last)] = True
+        # Either half of a gap may be the next to be halved.
+        around = (is_moving & ~is_rung) * ((nodes & -nodes) // 2)[:, None] * np.array([-1, 1])
+        wanted[places, nodes[:, None] + around] = True
+        for i, fault in enumerate(self._faults[rows].tolist()):
+            if self._bank and fault in self._bank.probes:
+                wanted[i] &= self._bank.probes[fault].places[:, 0] == UNKNOWN
+        wanted[places[:, 0], nodes] = True
+        order = np.argsort(self._faults[rows])
+        place, node = np.nonzero((wanted & (self._hits[rows] == UNKNOWN))[order])
+        return rows[order[place]], node
+
+    def _probe(self, rows: Ints, nodes: Ints) -> None:
+        """Bank these probes, or else count their overloads at once."""
+        bank, samples = self._bank, self._samples
+        survey_s = np.minimum(np.linspace(0, 2 * self._cap_s, samples // 2), self._cap_s)
+        for span in spans(len(rows), max(_MOST_AT_ONCE // samples, 1)):
+            row, node, is_survey = rows[span], nodes[span], nodes[span] == _SURVEY
+            durations_s = np.repeat(node[:, None] * (self._cap_s / self._last), samples, axis=1)
+            durations_s[is_survey, : len(survey_s)] = survey_s
+            used = np.flatnonzero(~is_survey[:, None] | (np.arange(samples) < len(survey_s)))
+            paths = select(repeated(self._simulator, self._faults[row], durations_s, self._settings.seed), used)
+            batch = Batch(self._faults[row], node, np.where(is_survey, *self._least_s), used // samples)
+            if bank and bank.takes_probes and not self._is_banked(batch):
+                bank.add_probes(self._simulator, paths, batch, self._last + 1)
+                if self._is_banked(batch):
+                    continue
+            overloads = self._simulator.run(paths, math.inf).total_s >= batch.least_s[batch.probe]
+            self._hits[row, node] = np.bincount(batch.probe[overloads], minlength=len(row))
+        self._read(np.unique(rows))
+
+    def _is_banked(self, batch: Batch) -> bool:
+        """Whether any of its probes is. One that is wanted nonetheless has curves that end too low for this state."""
+        probes = self._bank.probes if self._bank else {}
+        both = zip(batch.fault.tolist(), batch.node.tolist(), strict=True)
+        return any(fault in probes and probes[fault].places[node, 0] != UNKNOWN for fault, node in both)
+
+    def _read(self, rows: Ints) -> None:
+        """Count the banked probes that these rows' searches come by."""
+        if bank := self._bank:
+            margins, least = bank.margins, (self._least_s[0] / bank.unit_s, self._least_s[1] / bank.unit_s)
+            for row, fault in zip(rows.tolist(), self._faults[rows].tolist(), strict=True):
+                if probes := bank.probes.get(fault):
+                    state = margins.line_mw[fault], margins.room_mw
+                    _read_along(self._hits[row], self._counts, probes, *state, least, *self._scratch)
+
+
+@kernel
+def _walk_row(hits: NDArray[np.int16], counts: tuple[int, int]) -> tuple[float, int]:
+    """How far the search shows the fault safe, in nodes, and the probe that it then lacks, if any."""
+    (failing, gentle), last = counts, len(hits) - 1
+    if hits[_SURVEY] <= 0:
+        return last, _SURVEY if hits[_SURVEY] == UNKNOWN else _SETTLED
+    safe, below, end = 0, 0, -1  # the longest node that passed, its hits, and the shortest that failed
+    while safe < last and end != safe + 1:
+        if end > 0 and hits[end] <= gentle and below * _GENTLE >= failing:
+            return safe + (end - safe) * math.log((failing - 0.5) / below) / math.log(hits[end] / below), _SETTLED
+        node = safe + _NODES_PER_RUNG if end < 0 else (safe + end) // 2
+        if hits[node] == UNKNOWN:
+            return safe, node
+        if hits[node] < failing:
+            safe, below = node, hits[node]
+        else:
+            end = node
+    return safe, _SETTLED
+
+
+@kernel
+def _walk(hits: NDArray[np.int16], counts: tuple[int, int], safe: Floats, lacking: Ints) -> None:
+    for row in range(len(hits)):
+        safe[row], lacking[row] = _walk_row(hits[row], counts)
+
+
+@kernel
+def _read_along(
+    hits: NDArray[np.int16],
+    counts: tuple[int, int],
+    probes: Probes,
+    line_mw: float,
+    room_mw: Floats,
+    least: tuple[float, float],
+    reader: Reader,
+    totals: Floats,
+) -> None:
+    while True:
+        node = _walk_row(hits, counts)[1]
+        if node == _SETTLED:
+            return
+        from_units, enough = (least[0], 1) if node == _SURVEY else (least[1], max(counts[0], counts[1] + 1))
+        hits[node] = count_overloads(probes, node, line_mw, room_mw, from_units, enough, reader, totals)
+        if hits[node] == UNKNOWN:
+            return
