@@ -98,7 +98,8 @@ class ResponseCache:
 
     def _fits(self, linearisation: Linearisation, state: State) -> bool:
         ends = self._grid.branches.from_bus, self._grid.branches.to_bus
-        return _within_tolerance(linearisation.susceptance, self._reactance, state.voltage_pu, *ends)
+        voltage = state.voltage_pu.copy()  # a read-only or strided array would compile the kernel again
+        return _within_tolerance(linearisation.susceptance, self._reactance, voltage, *ends)
 
     def _trim(self, most_bytes: int) -> None:
         fitting = np.cumsum([entry.size_bytes for entry in self._entries]) <= most_bytes
