@@ -5,7 +5,7 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.compiled.jit import kernel
 from n1engine.linear.batch import Loading, Scratch
-from n1engine.linear.bounds import any_suspect, can_overload, pair_bounds
+from n1engine.linear.bounds import any_suspect, is_suspect
 from n1engine.linear.drive import PUSH, VARIATION, drive
 from n1engine.linear.responses import Tables
 
@@ -25,7 +25,6 @@ def mark_reaching(tables: Tables, loading: Loading, envelope: Floats, elements: 
     """Whether a drive as large as each fault's envelope could overload any of these elements."""
     for fault in range(len(envelope)):
         for element in elements:
-            peak, swing, direct = pair_bounds(tables, fault, element)
-            if can_overload(peak, swing, direct, envelope[fault], loading.line_mw[fault], loading.margin_mw[element]):
+            if is_suspect(tables, fault, element, envelope[fault], loading.line_mw[fault], loading.margin_mw[element]):
                 reaching[fault] = True
                 break
