@@ -55,6 +55,8 @@ def _joined(grid: Grid, settings: Settings, parts: Sequence[Report]) -> Report:
         method=settings.method,
         threshold_s=settings.threshold,
         samples=sum(part.samples for part in parts),
+        simulated=sum(part.simulated for part in parts),
+        bank_mb=round(sum(part.bank_mb for part in parts), 1),
         seconds=Seconds(
             prepare=sum(part.seconds.prepare for part in parts),
             screen=sum(part.seconds.screen for part in parts),

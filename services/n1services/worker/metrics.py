@@ -1,5 +1,7 @@
 """A worker's metrics."""
 
+import contextlib
+
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from n1services.runtime.metrics import LATENCY_BUCKETS
@@ -26,7 +28,17 @@ class WorkerMetrics:
         self.rel_error = Gauge(
             "n1_screening_relative_error", "The worst among the leading risks.", ["grid", "shard"], registry=registry
         )
+        self.simulated = Counter(
+            "n1_trajectories_simulated", "Trajectories that the bank did not hold.", ["grid"], registry=registry
+        )
+        self.bank = Gauge("n1_bank_size_bytes", "The bank of trajectories.", ["grid", "shard"], registry=registry)
         self.shards = Gauge("n1_shards_held", "Shards that this worker screens.", ["grid"], registry=registry)
+
+    def forget_shard(self, grid: str, shard: int) -> None:
+        """Another worker has it now, and a sum over workers must not count it twice."""
+        for gauge in (self.rel_error, self.bank):
+            with contextlib.suppress(KeyError):  # it was never screened here
+                gauge.remove(grid, shard)
 
     def count(self, screened: Screened) -> None:
         grid, report = screened.result.grid, screened.result.report
@@ -38,3 +50,5 @@ class WorkerMetrics:
         self.cache.labels(grid, "hit").inc(report["cached_topology"])
         self.cache.labels(grid, "miss").inc(not report["cached_topology"])
         self.rel_error.labels(grid, screened.result.shard).set(report["accuracy"]["rel_error"])
+        self.simulated.labels(grid).inc(report["simulated"])
+        self.bank.labels(grid, screened.result.shard).set(report["bank_mb"] * 2**20)

@@ -47,6 +47,8 @@ class Worker(Service):
         self._running: _Running | None = None
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
+        for lost in self.held.keys() - set(partitions):
+            self._metrics.forget_shard(self.held[lost].grid.name, self.held[lost].index)
         self.held = {
             each: self.held.get(each) or AssignedShard(self._grids[work[0]], work[1], self._compute)
             for each in partitions

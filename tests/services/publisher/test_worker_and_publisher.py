@@ -82,6 +82,22 @@ def test_a_worker_lets_go_of_the_shards_that_it_loses(tmp_path):
     assert [screener() is not None for screener in screeners] == [False, True]
 
 
+def test_rankings_and_metrics_show_what_was_simulated_and_what_the_banks_hold(tmp_path):
+    chain = Chain(tmp_path, shards=2, screening={"rel_error": 0.01})
+    value = chain.context.registry.get_sample_value
+
+    def banks():
+        return [value("n1_bank_size_bytes", {"grid": "square", "shard": shard}) for shard in "01"]
+
+    rankings = [only(Ranking, chain.run(RISKY + step))[0] for step in (0, -3, 0)]
+    assert rankings[0].simulated > 10 * rankings[-1].simulated
+    assert value("n1_trajectories_simulated_total", {"grid": "square"}) == sum(each.simulated for each in rankings)
+    assert min(banks()) > 0
+    assert sum(banks()) / 2**20 == pytest.approx(rankings[-1].bank_mb)
+    chain.worker.service.take_over([Partition("tasks", 1)], None, 0)
+    assert [size is not None for size in banks()] == [False, True]
+
+
 def test_shards_merge_into_what_one_screening_gives(tmp_path):
     chain = Chain(tmp_path, shards=3)
     state = chain.state(RISKY)
