@@ -27,12 +27,12 @@ class Case:
     def state(self, **changes):
         return FlowSolver(self.grid).solve(replace(self.operation, **changes))
 
-    def drifting(self, count, step=0.003):
-        """States whose injections each lie about `step` from the case's, as a live feed's would."""
-        solver, generator = FlowSolver(self.grid), np.random.default_rng(0)
-        for _ in range(count):
+    def drifting(self, count, step=0.003, drift=0.0, seed=0):
+        """States whose injections jitter by `step`, while the load goes once around the case's by ± `drift`."""
+        solver, generator = FlowSolver(self.grid), np.random.default_rng(seed)
+        for load in 1 + drift * np.sin(2 * np.pi * np.arange(count) / count):
             noise = 1 + step * generator.standard_normal(len(self.operation.injection_mw))
-            yield solver.solve(replace(self.operation, injection_mw=self.operation.injection_mw * noise))
+            yield solver.solve(replace(self.operation, injection_mw=self.operation.injection_mw * load * noise))
 
     def fresh(self):
         """The same case with nothing cached for it."""

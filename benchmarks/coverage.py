@@ -1,7 +1,8 @@
 """How often an estimate ± 1.96 standard errors holds the truth, over many seeds.
 
 The truth is quadrature without noise, and a long crude Monte Carlo run with it. The rows are the leading ones by the
-truth, as far as that is itself known to 2.5 %.
+truth, as far as that is itself known to 2.5 %. Along a moving state, each seed reaches the case by a way of its own,
+up and down through ± 2 % of load, so that its sample was fitted to other states and comes from the bank.
 """
 
 import numpy as np
@@ -11,12 +12,17 @@ from n1engine import Screener
 
 FLOORS = {"classical without noise": 1e-9, "rare": 1e-9, "classical": 1e-4, "paper": 1e-4}
 TRUTH_RUNS, TRUTH_SAMPLES = 12, 3_000_000
+EARLIER, DRIFT = 12, 0.02
 TABLES = ("overall", "elements", "faults")
 
 
 def run(case, seeds=200):
-    state = case.state()
-    return {scenario: _coverage(case.grid, state, scenario, floor, seeds) for scenario, floor in FLOORS.items()}
+    found = {}
+    for scenario, floor in FLOORS.items():
+        truth = _truth(case.grid, case.state(), scenario, floor)
+        found[scenario] = _coverage(case, truth, scenario, floor, seeds, earlier=0)
+        found[f"{scenario}, along a moving state"] = _coverage(case, truth, scenario, floor, seeds // 4, EARLIER)
+    return found
 
 
 def _rows(report, table):
@@ -40,11 +46,12 @@ def _truth(grid, state, scenario, floor):
     return truth
 
 
-def _coverage(grid, state, scenario, floor, seeds):
-    truth = _truth(grid, state, scenario, floor)
+def _coverage(case, truth, scenario, floor, seeds, earlier):
     covered, errors = {table: [] for table in TABLES}, {table: [] for table in TABLES}
     for seed in range(seeds):
-        report = Screener(grid, settings(scenario, floor=floor, seed=seed)).screen(state, traces=False)
+        screener = Screener(case.grid, settings(scenario, floor=floor, seed=seed))
+        for state in *case.drifting(earlier, drift=DRIFT * (-1) ** seed, seed=seed), case.state():
+            report = screener.screen(state, traces=False)
         for table, risks in truth.items():
             rows = _rows(report, table)
             covered[table].append(

@@ -9,6 +9,7 @@ from benchmarks.cases import settings
 from n1engine import Screener
 
 TRAJECTORIES = 100_000
+STATES, DRIFT = 300, 0.02
 SWITCHED = ("15-17-1", "45-46-1", "77-80-2", "92-94-1", "54-56-1")
 
 
@@ -28,18 +29,50 @@ def trajectories(case):
     return {"seconds": median(seconds)}
 
 
-def new_state(case):
-    """A stream of states on a known topology, with the leading risks above 1e-4 to 10 %."""
-    screener = Screener(case.grid, settings("classical", floor=1e-4))
-    screener.prepare(case.state())
-    seconds, reports = zip(*(timed(screener.screen, state) for state in list(case.drifting(41))), strict=True)
+def first_state(case):
+    """A topology that is prepared, but has no sample yet."""
+    seconds = []
+    for seed, state in enumerate(case.drifting(5)):
+        screener = Screener(case.grid, settings("classical", floor=1e-4, seed=seed))
+        screener.prepare(state)
+        seconds.append(timed(screener.screen, state)[0])
+    return {"seconds": median(seconds)}
+
+
+def new_state(case, **more):
+    """One cycle of the load from a cold bank, with the leading risks above 1e-4 to 10 % and the alerts' safe durations."""
+    screener, found = Screener(case.grid, settings("classical", floor=1e-4, safe_durations="alerted", **more)), []
+    first, *states = case.drifting(STATES + 1, drift=DRIFT)
+    screener.screen(first)
+    for state in states:
+        seconds, report = timed(screener.screen, state)
+        found.append((seconds, report.accuracy.converged, report.bank_mb, report.simulated > 0))
+    seconds, converged, bank_mb, simulated = np.array(found).T
     return {
-        "seconds": median(seconds[1:]),
-        "slowest_s": max(seconds[1:]),
-        "without_warm_start_s": seconds[0],
-        "samples": median(report.samples for report in reports[1:]),
-        "converged": all(report.accuracy.converged for report in reports),
+        "seconds": np.median(seconds),
+        "mean_s": seconds.mean(),
+        "slowest_s": seconds.max(),
+        "converged": bool(converged.all()),
+        "bank_mb": bank_mb.max(),
+        "simulating_share": simulated.mean(),
     }
+
+
+def reading_error(case):
+    """The largest difference that the bank makes to a leading risk, in standard errors, with the same random numbers."""
+    worst = 0.0
+    for seed, state in enumerate(case.drifting(20, drift=DRIFT)):
+        screener = Screener(case.grid, settings("classical", floor=1e-4, seed=seed))
+        for _ in range(2):  # the second needs no more trajectories
+            read = screener.screen(state)
+        screener._carryover.bank, screener.settings = None, screener.settings.model_copy(update={"bank_mb": 0})
+        exact = screener.screen(state)
+        for table in ("overall", "faults", "elements"):
+            own = {getattr(row, "id", None) or row.threshold_s: row for row in getattr(read, table)}
+            for row in (row for row in getattr(exact, table)[:10] if (row.probability or 0) >= 1e-4):
+                found = own[getattr(row, "id", None) or row.threshold_s].probability
+                worst = max(worst, abs(found - row.probability) / row.std_error)
+    return worst
 
 
 def switching(case):

@@ -3,9 +3,20 @@
 import argparse
 from dataclasses import dataclass, field
 
-from benchmarks import andes_peer, coverage, ingest_rate, large_grid, live_feed, paper_algorithm, scale_out, speed
+from benchmarks import (
+    andes_peer,
+    coverage,
+    ingest_rate,
+    large_grid,
+    live_feed,
+    paper_algorithm,
+    scale_out,
+    speed,
+    static_peer,
+)
 from benchmarks.cases import Case
 from benchmarks.yardstick import dense_trajectory_s
+from n1engine.compiled.threads import available_cores
 
 
 class NotRunError(Exception):
@@ -27,7 +38,7 @@ class Run:
     def time(self, label, seconds, most=None, valid=True):
         dense = seconds / self.dense_s
         target = f"at most {most:,}" if most else ""
-        return label, f"{dense:,.0f} dense ({seconds:.3g} s)", target, valid and dense <= most if most else None
+        return label, f"{_time(seconds)} ({dense:,.0f} dense)", target, valid and dense <= most if most else None
 
     def needs(self, option):
         if not (value := getattr(self.options, option)):
@@ -35,17 +46,40 @@ class Run:
         return value
 
 
+def _time(seconds):
+    return f"{seconds:.3g} s" if seconds >= 0.1 else f"{1000 * seconds:.2g} ms"
+
+
 def _trajectories(run):
     seconds = run.keep("trajectories", speed.trajectories(run.case))["seconds"]
     ratio = speed.TRAJECTORIES * run.dense_s / seconds
-    yield "100,000 noisy trajectories", f"{ratio:.0f} times faster than dense ({seconds:.3g} s)", "20", ratio >= 20
+    yield "100,000 noisy trajectories", f"{_time(seconds)}: {ratio:.0f} times faster than dense", "20", ratio >= 20
 
 
 def _new_state(run):
     found = run.keep("new-state", speed.new_state(run.case))
-    yield run.time("A new state, median of 40", found["seconds"], 500, found["converged"])
+    yield run.time(f"A new state, median of {speed.STATES}", found["seconds"], 20, found["converged"])
+    yield run.time("… their mean", found["mean_s"])
     yield run.time("… the slowest of them", found["slowest_s"])
-    yield run.time("… the first, with no warm start", found["without_warm_start_s"])
+    yield "… states whose risks needed new trajectories", f"{found['simulating_share']:.0%}", "", None
+    yield "… the bank at its largest", f"{found['bank_mb']:.0f} MB", "", None
+    try:
+        peer, on_all_cores = static_peer.run(), static_peer.run(threads=available_cores())
+    except ImportError:
+        yield "… against lightsim2grid", "not run: see the extra `benchmarks`", "", None
+    else:
+        run.keep("static-peer", [peer, on_all_cores])
+        ratio = found["seconds"] / peer["seconds"]
+        yield "… against lightsim2grid's AC N-1", f"{ratio:.2f} of its {_time(peer['seconds'])}", "0.5", ratio <= 0.5
+        ratio = found["seconds"] / on_all_cores["seconds"]
+        yield "… with that on all cores", f"{ratio:.2f} of its {_time(on_all_cores['seconds'])}", "", None
+    yield (
+        "… the bank's largest effect on a leading risk",
+        f"{speed.reading_error(run.case):.2f} standard errors",
+        "",
+        None,
+    )
+    yield run.time("The first state, with no bank yet", run.keep("first-state", speed.first_state(run.case))["seconds"])
 
 
 def _switching(run):
@@ -79,6 +113,7 @@ def _large_grid(run):
     found = run.keep("large-grid-loaded", large_grid.run(*run.needs("activsg2000"), states=30, load=1.08))
     yield run.time("ACTIVSg2000 at 108 % load: a new state, median of 30", found["state_s"], 400, found["converged"])
     yield run.time("… the slowest of them", found["slowest_state_s"])
+    yield "… peak memory", f"{found['peak_gb']:.2f} GB", "under 4", found["peak_gb"] < 4
 
 
 def _pegase(run):
