@@ -40,7 +40,7 @@ def first_state(case):
 
 
 def new_state(case, **more):
-    """One cycle of the load from a cold bank, with the leading risks above 1e-4 to 10 % and the alerts' safe durations."""
+    """One cycle of the load from a cold bank: leading risks above 1e-4 to 10 %, and the alerts' safe durations."""
     screener, found = Screener(case.grid, settings("classical", floor=1e-4, safe_durations="alerted", **more)), []
     first, *states = case.drifting(STATES + 1, drift=DRIFT)
     screener.screen(first)
@@ -59,7 +59,7 @@ def new_state(case, **more):
 
 
 def reading_error(case):
-    """The largest difference that the bank makes to a leading risk, in standard errors, with the same random numbers."""
+    """The most that the bank changes a leading risk, in standard errors, with the same random numbers."""
     worst = 0.0
     for seed, state in enumerate(case.drifting(20, drift=DRIFT)):
         screener = Screener(case.grid, settings("classical", floor=1e-4, seed=seed))

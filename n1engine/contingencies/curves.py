@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from n1engine.arrays import Flags, Floats, Ints, Singles
+from n1engine.compiled.jit import kernel
 
 LEVELS_PER_OCTAVE = 32
 """Level n is 2^(n/32), so neighbours are 2.2 % apart. The ladder is the same whatever state a curve was made in."""
 
-CURVES_PER_PAIR = 64  # at most
+CURVES_PER_PAIR, LEVELS_PER_SIDE = 64, 64 * LEVELS_PER_OCTAVE  # at most
 FALL, RISE = 0, 1
 _TIME_UNITS_S = (1e-4, 2e-4, 5e-4, 1e-3)  # decimal, so that a fault of fixed duration compares equal to a threshold
 
@@ -31,7 +32,8 @@ class Coverage(NamedTuple):
 class Curves(NamedTuple):
     """Three tables, each in the order of the last: pairs of fault and element, their curves, and those curves' times.
 
-    A pair may be listed several times, with other trajectories.
+    A pair may be listed several times, with other trajectories. Its times are listed by side, then by level, and then
+    for each curve that has that level. A state reads two levels, so it finds all that it needs side by side.
     """
 
     fault: Ints
@@ -54,10 +56,9 @@ class Curves(NamedTuple):
         return self._of_rows([kept] * 6 + [curves] * 3 + [times])
 
     def of_curves(self, kept: Flags) -> "Curves":
-        lengths, pair = self._lengths(), np.repeat(np.arange(len(self.fault)), self.counts[:, 0])
-        counts = np.stack([np.bincount(pair, each, len(self.fault)) for each in (kept, kept * lengths)], axis=1)
-        rows = [counts[:, 0] > 0] * 6 + [kept] * 3 + [np.repeat(kept, lengths)]
-        return self._replace(counts=counts.astype(np.int64))._of_rows(rows)
+        counts, times = np.zeros_like(self.counts), np.empty_like(self.times)
+        total = _copy_kept(self, kept, counts, times)
+        return self._replace(counts=counts, times=times)._of_rows([counts[:, 0] > 0] * 6 + [kept] * 3 + [slice(total)])
 
     def between(self, first: Ints, end: Ints) -> "Curves":
         """A copy of the pairs, curves and times from these three places up to those."""
@@ -67,14 +68,11 @@ class Curves(NamedTuple):
 
     def longest(self) -> Floats:
         """By curve, the time beyond its lowest levels, which no covered state exceeds."""
-        lengths = self.levels.ravel().astype(np.int64)
-        firsts = self.times.take(np.cumsum(lengths) - lengths, mode="clip") * (lengths > 0)
-        return np.asarray(firsts[::2] + firsts[1::2].astype(float))
+        times = np.zeros(len(self.peak))
+        _add_lowest_levels(self, times)
+        return times
 
-    def _lengths(self) -> Ints:
-        return self.levels[:, 0].astype(np.int64) + self.levels[:, 1]
-
-    def _of_rows(self, rows: Sequence[Flags]) -> "Curves":
+    def _of_rows(self, rows: Sequence[Flags | slice]) -> "Curves":
         return Curves._make(np.asarray(column)[own] for column, own in zip(self, rows, strict=True))
 
     def renumbered(self, numbers: Ints) -> "Curves":
@@ -85,6 +83,38 @@ class Curves(NamedTuple):
 class Recording(NamedTuple):
     curves: Curves
     envelope: Floats  # a row for each fault, from which `Simulator.may_exceed` bounds all that was left out
+
+
+@kernel
+def _copy_kept(curves: Curves, kept: Flags, counts: Ints, times: NDArray[np.uint16]) -> int:
+    stop = source = target = 0
+    for pair in range(len(counts)):
+        first, stop, start = stop, stop + curves.counts[pair, 0], target
+        for side in range(2):
+            longest = 0
+            for curve in range(first, stop):
+                longest = max(longest, int(np.int64(curves.levels[curve, side])))
+            for level in range(longest):
+                for curve in range(first, stop):
+                    if curves.levels[curve, side] > level:
+                        times[target], target, source = curves.times[source], target + kept[curve], source + 1
+        for curve in range(first, stop):
+            counts[pair, 0] += kept[curve]
+        counts[pair, 1] = target - start
+    return target
+
+
+@kernel
+def _add_lowest_levels(curves: Curves, times: Floats) -> None:
+    stop = end = 0
+    for pair in range(len(curves.fault)):
+        first, stop = stop, stop + curves.counts[pair, 0]
+        for side in range(2):
+            place = end
+            for curve in range(first, stop):
+                if curves.levels[curve, side]:
+                    times[curve] += curves.times[place]
+                    place, end = place + 1, end + int(np.int64(curves.levels[curve, side]))
 
 
 def joined_curves(parts: Sequence[Curves], firsts: Sequence[int]) -> Curves:

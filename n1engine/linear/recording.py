@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from n1engine.arrays import Floats, Ints, Singles
 from n1engine.compiled.jit import inline_kernel, kernel
 from n1engine.compiled.lanes import LANES, count_bits, fma, larger, load, over, plus, root, smaller, splat, store, times
-from n1engine.contingencies.curves import FALL, LEVELS_PER_OCTAVE, RISE, Coverage, Curves
+from n1engine.contingencies.curves import FALL, LEVELS_PER_OCTAVE, LEVELS_PER_SIDE, RISE, Coverage, Curves
 from n1engine.contingencies.simulator import Trajectories
 from n1engine.linear.batch import BATCH, Loading, Scratch, choose_trajectories, drive_batch, find_suspects, follow_group
 from n1engine.linear.bounds import pair_bounds
@@ -17,7 +18,7 @@ from n1engine.linear.flows import GROUP, add_push, bulge_at, steps_near, value_a
 from n1engine.linear.responses import Tables
 
 LEVEL_RATIO = 2 ** (1 / LEVELS_PER_OCTAVE)
-_MOST_OCTAVES = 64
+_MOST_OCTAVES = LEVELS_PER_SIDE // LEVELS_PER_OCTAVE
 _LADDER = np.exp2(np.arange(LANES) / LEVELS_PER_OCTAVE).astype(np.float32)  # an octave fills one vector
 _LOW, _HIGH, _BULGE, _LENGTH, _TOP = range(5)  # an arc: a piece of a signal between two samples, as a parabola
 
@@ -31,6 +32,8 @@ class Recorder(NamedTuple):
     ladder: Singles
     steps: Singles  # beyond each level
     whole: Singles  # by octave: further steps that are beyond all its levels
+    times: NDArray[np.uint16]  # sides × the times of the pair in hand, one curve after another
+    cursors: Ints  # by level
 
     @classmethod
     def of_size(cls, steps: int, room: int) -> "Recorder":
@@ -48,8 +51,9 @@ class Recorder(NamedTuple):
             levels=np.empty((curves, 2), np.uint16),
             times=np.empty(room, np.uint16),
         )
-        sums = np.zeros(_MOST_OCTAVES * LANES, np.float32), np.zeros(_MOST_OCTAVES, np.float32)
-        return cls(out, np.zeros(3, np.int64), np.zeros((steps + 4, 5), np.float32), _LADDER.copy(), *sums)
+        sums = np.zeros(LEVELS_PER_SIDE, np.float32), np.zeros(_MOST_OCTAVES, np.float32)
+        by_curve = np.empty((2, BATCH * LEVELS_PER_SIDE), np.uint16), np.zeros(LEVELS_PER_SIDE + 1, np.int64)
+        return cls(out, np.zeros(3, np.int64), np.zeros((steps + 4, 5), np.float32), _LADDER.copy(), *sums, *by_curve)
 
     def copied(self) -> Curves:
         return self.out.between(np.zeros(3, np.int64), self.used)
@@ -130,26 +134,51 @@ def _time_arcs(count: int, base: float, octaves: int, recorder: Recorder) -> Non
 
 
 @inline_kernel
-def _record_side(count: int, side: int, base: float, ceiling: float, per_step: float, recorder: Recorder) -> None:
-    """Add the listed arcs' times to the curve in hand."""
+def _record_side(
+    count: int, side: int, base: float, ceiling: float, per_step: float, place: int, recorder: Recorder
+) -> int:
+    """Put the listed arcs' times at this place among the pair's, and return how many they are."""
     out, used = recorder.out, recorder.used
     pair, curve, peak = used[0], used[1], np.float32(0)
     for i in range(count):
         peak = max(peak, recorder.arcs[i, _TOP])
     out.peak[curve, side], out.levels[curve, side] = peak, 0
     if not count:
-        return
+        return 0
     first = out.first_level[pair, side]
     ceiling = min(max(ceiling, 2 * base), base * 2.0 ** (_MOST_OCTAVES - 1))
     if peak > ceiling * LEVEL_RATIO:
         out.ceiling[pair] = min(out.ceiling[pair], ceiling)
     levels = max(math.ceil(math.log2(min(float(peak), ceiling * LEVEL_RATIO)) * LEVELS_PER_OCTAVE) - first, 1)
     _time_arcs(count, base, (levels + LANES - 1) // LANES, recorder)
-    place, scale = used[2], np.float32(per_step)
+    row, scale = recorder.times[side, place:], np.float32(per_step)
     for level in range(levels):
-        out.times[place + level] = (recorder.steps[level] + recorder.whole[level // LANES]) * scale + np.float32(0.5)
+        row[level] = (recorder.steps[level] + recorder.whole[level // LANES]) * scale + np.float32(0.5)
     out.levels[curve, side], out.highest[pair, side] = levels, max(out.highest[pair, side], peak)
-    used[2] += levels
+    return int(levels)
+
+
+@kernel
+def _store_by_level(first: int, side: int, recorder: Recorder) -> None:
+    """Append one side's times of the pair in hand, whose curves begin at `first`, in the order of `Curves`."""
+    out, used, cursors, longest = recorder.out, recorder.used, recorder.cursors, 0
+    levels, source = out.levels[first : used[1]], recorder.times[side]
+    for curve in range(len(levels)):
+        longest = max(longest, int(np.int64(levels[curve, side])))
+    for level in range(longest + 1):
+        cursors[level] = 0
+    for curve in range(len(levels)):
+        cursors[levels[curve, side]] += 1
+    having = len(levels)
+    for level in range(longest):
+        having -= cursors[level]
+        cursors[level] = used[2]
+        used[2] += having
+    for curve in range(len(levels)):
+        for level in range(levels[curve, side]):
+            out.times[np.uint64(cursors[level])] = source[level]
+            cursors[level] += 1
+        source = source[levels[curve, side] :]
 
 
 @inline_kernel
@@ -185,6 +214,7 @@ def _record_element(
             0,
         )
     bases = 2.0 ** (out.first_level[pair, 0] / LEVELS_PER_OCTAVE), 2.0 ** (out.first_level[pair, 1] / LEVELS_PER_OCTAVE)
+    ups = downs = 0
     for i in range(found):
         if i % GROUP == 0:
             follow_group(element, i, work)
@@ -194,10 +224,13 @@ def _record_element(
         for side in range(2):
             sign, base, end = 1.0 - 2 * side, bases[side], work.ends[i]
             arcs = _list_arcs(cleared, work.faulted, direct, summary, tables.steps, end, sign, base, recorder.arcs)
-            _record_side(arcs, side, base, ceiling, tables.step_s / unit_s, recorder)
+            added = _record_side(arcs, side, base, ceiling, tables.step_s / unit_s, downs if side else ups, recorder)
+            ups, downs = (ups, downs + added) if side else (ups + added, downs)
         if out.levels[used[1], 0] or out.levels[used[1], 1]:
             out.trajectory[used[1]] = first + row
             used[1] += 1
+    for side in range(2):
+        _store_by_level(curves, side, recorder)
     out.counts[pair, 0], out.counts[pair, 1] = used[1] - curves, used[2] - values
     used[0] += used[1] > curves
 
@@ -206,7 +239,7 @@ def _record_element(
 def _has_room(recorder: Recorder) -> bool:
     """For one more pair, however long its curves."""
     out, used = recorder.out, recorder.used
-    longest = 2 * BATCH * _MOST_OCTAVES * LANES
+    longest = 2 * BATCH * LEVELS_PER_SIDE
     return bool(used[0] < len(out.fault) and used[1] + BATCH <= len(out.peak) and used[2] + longest <= len(out.times))
 
 

@@ -80,9 +80,10 @@ def count_overloads(
         if curves.ceiling[pair] <= max(above, below) < math.inf:
             return UNKNOWN
         for i in range(read_pair(curves, pair, first, start, above, below, reader)):
-            row = curves.trajectory[reader.curve[i]]
-            count += (totals[row] < least) & (totals[row] + reader.time[i] >= least)
-            totals[row] += reader.time[i]
+            curve = reader.listed[0, i]
+            row, time, reader.time[curve] = curves.trajectory[first + curve], reader.time[curve], 0
+            count += (totals[row] < least) & (totals[row] + time >= least)
+            totals[row] += time
         if count >= enough:
             break
     return UNKNOWN if first_pair == UNKNOWN else count

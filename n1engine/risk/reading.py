@@ -28,15 +28,14 @@ def read_overloads(
 
 
 class Reader(NamedTuple):
-    """Working memory for one pair at a time: the curves that overload, where their times start, and their times."""
+    """Working memory for one pair at a time."""
 
-    curve: Ints
-    start: Ints
-    time: Floats  # in time units
+    time: Floats  # by curve, in time units; zero between pairs
+    listed: Ints  # (curve, place of its time at the level below, and at the level above) × curves that overload
 
     @classmethod
     def new(cls) -> "Reader":
-        return cls(np.empty(CURVES_PER_PAIR, np.int64), np.empty(CURVES_PER_PAIR, np.int64), np.empty(CURVES_PER_PAIR))
+        return cls(np.zeros(CURVES_PER_PAIR), np.empty((3, CURVES_PER_PAIR), np.int64))
 
 
 @inline_kernel
@@ -47,39 +46,47 @@ def levels_of(line_mw: float, room_mw: Floats, element: int) -> tuple[float, flo
 
 
 @inline_kernel
-def _add_side(curves: Curves, pair: int, side: int, level: float, count: int, reader: Reader) -> None:
-    """No branch here depends on a curve, so the processor fetches many curves' times at once."""
-    first, times = curves.first_level[pair, side], curves.times
-    position = min(max(math.log2(level) * LEVELS_PER_OCTAVE - first, 0.0), 1e6)
+def _add_side(curves: Curves, pair: int, first: int, start: int, side: int, level: float, reader: Reader) -> None:
+    """Indices are unsigned where that spares a test for a negative one."""
+    stop, listed, lowest = first + curves.counts[pair, 0], reader.listed, curves.first_level[pair, side]
+    peaks, levels, times = curves.peak[first:stop], curves.levels[first:stop], curves.times
+    position = min(max(math.log2(level) * LEVELS_PER_OCTAVE - lowest, 0.0), 1e6)
     place = int(position)
-    share, below = position - place, 2.0 ** ((first + place) / LEVELS_PER_OCTAVE)
+    near, far, count = start, 0, 0
+    for curve in range(len(levels)):
+        own = int(np.int64(levels[curve, side]))
+        near, far = near + min(own, place) + side * int(np.int64(levels[curve, 0])), far + (own > place)
+    far += near
+    for curve in range(len(levels)):  # without branches, which would be guessed wrong half the time
+        listed[0, np.uint64(count)], listed[1, np.uint64(count)], listed[2, np.uint64(count)] = curve, near, far
+        own = int(np.int64(levels[curve, side]))
+        count, near, far = count + (peaks[curve, side] > level), near + (own > place), far + (own > place + 1)
     for i in range(count):
-        curve = np.uint64(reader.curve[i])  # unsigned, so that it needs no test for a negative index
-        peak, last = float(curves.peak[curve, side]), int(np.int64(curves.levels[curve, side])) - 1
-        start = reader.start[i] + side * np.int64(curves.levels[curve, 0])
-        near = float(times[np.uint64(max(start + min(place, last), 0))])
-        far = float(times[np.uint64(max(start + min(place + 1, last), 0))])
-        # Above its last level, a curve ends like the top of a parabola.
-        ending = math.sqrt(min(abs(peak - level) / (abs(peak - below) + 1e-300), 1.0))
-        time = (near + (far - near) * share) * (1.0 if place < last else ending)
-        reader.time[i] += max(time, _BRIEF) * (peak > level)
+        row = np.uint64(listed[0, i])
+        time, own = 0.0, int(np.int64(levels[row, side]))
+        if own > place + 1:
+            time = float(times[np.uint64(listed[1, i])])
+            time += (float(times[np.uint64(listed[2, i])]) - time) * (position - place)
+        elif own > place:  # above its last level, a curve ends like the top of a parabola
+            peak, below = float(peaks[row, side]), 2.0 ** ((lowest + place) / LEVELS_PER_OCTAVE)
+            time = float(times[listed[1, i]]) * math.sqrt(min((peak - level) / (abs(peak - below) + 1e-300), 1.0))
+        reader.time[row] += max(time, _BRIEF)
 
 
 @inline_kernel
 def read_pair(curves: Curves, pair: int, first: int, start: int, above: float, below: float, reader: Reader) -> int:
-    """List the pair's curves that pass these levels. It begins at the curve `first`, and the time `start`."""
-    count = 0
-    if not (curves.highest[pair, 0] > above or curves.highest[pair, 1] > below):
-        return count
-    for each in range(first, first + curves.counts[pair, 0]):
-        curve = np.uint64(each)
-        reader.curve[count], reader.start[count], reader.time[count] = each, start, 0.0
-        count += (curves.peak[curve, 0] > above) | (curves.peak[curve, 1] > below)
-        start += int(np.int64(curves.levels[curve, 0]) + np.int64(curves.levels[curve, 1]))
-    if curves.highest[pair, 0] > above:
-        _add_side(curves, pair, 0, above, count, reader)
-    if curves.highest[pair, 1] > below:
-        _add_side(curves, pair, 1, below, count, reader)
+    """Time the pair that begins at the curve `first` and the time `start`, and list its curves that overload.
+
+    They are counted from `first` in reader.listed[0]. The caller sets their times back to zero.
+    """
+    rises, falls, count = curves.highest[pair, 0] > above, curves.highest[pair, 1] > below, 0
+    if rises:
+        _add_side(curves, pair, first, start, 0, above, reader)
+    if falls:
+        _add_side(curves, pair, first, start, 1, below, reader)
+    for curve in range(curves.counts[pair, 0] if rises or falls else 0):
+        reader.listed[0, np.uint64(count)] = curve
+        count += reader.time[curve] > 0
     return count
 
 
@@ -106,7 +113,9 @@ def _read(
         above, below = levels_of(line_mw[fault], room_mw, element)
         count = read_pair(curves, pair, first, start, above, below, reader) if faults[fault] else 0
         for i in range(count):
-            row, time = np.uint64(curves.trajectory[np.uint64(reader.curve[i])]), reader.time[i] * unit_s
+            curve = np.uint64(reader.listed[0, i])
+            row, time = np.uint64(curves.trajectory[np.uint64(first) + curve]), reader.time[curve] * unit_s
+            reader.time[curve] = 0
             seconds[0, row] += time
             seconds[1, row] += time * is_transformer[element]
             worst[row] += (element - worst[row]) * (time > seconds[2, row])

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
@@ -118,13 +119,15 @@ def joined_hits(parts: Sequence[Hits], simulated: int = 0) -> Hits:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Estimates:
+class Estimates(NamedTuple):
     """Columns of probabilities. `spread` is the sum of squared weights, from which the effective size follows."""
 
     probability: Floats
     variance: Floats
     spread: Floats
+
+    def of(self, rows: Ints) -> "Estimates":
+        return Estimates._make(column[rows] for column in self)
 
     @property
     def std_error(self) -> Floats:
@@ -144,6 +147,7 @@ class Tally:
         """`drawn` counts each fault's trajectories, and `nominal` those from its true law; None for quadrature."""
         self.contingencies, self.events, self.hits, self.weight = contingencies, events, hits, weight
         self.drawn, self.nominal = drawn, nominal
+        self._by_fault: dict[int, Estimates] = {}
         keys, lengths = np.empty((2, len(hits.event)), np.int64)
         runs = _list_runs(hits.paths.fault, hits.trajectory, hits.event, events, keys, lengths)
         (keys, self._run_cell), self._run_length = np.unique(keys[:runs], return_inverse=True), lengths[:runs].copy()
@@ -176,6 +180,11 @@ class Tally:
         return Estimates(*(sums(self.event, column, self.events) for column in columns))
 
     def by_fault(self, event: int) -> Estimates:
+        if event not in self._by_fault:
+            self._by_fault[event] = self._gathered(event)
+        return self._by_fault[event]
+
+    def _gathered(self, event: int) -> Estimates:
         columns = np.zeros((3, len(self.contingencies)))
         own, cells = self.event == event, self.cells
         columns[:, self.fault[own]] = cells.probability[own], cells.variance[own], cells.spread[own]

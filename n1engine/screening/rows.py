@@ -1,5 +1,6 @@
 """A tally turned into a report's rows."""
 
+from functools import lru_cache
 from itertools import repeat
 from typing import Any
 
@@ -19,6 +20,8 @@ from n1engine.settings import Settings
 
 _IN_DOUBT = "some faults that could overload it are not assessed"
 _KINDS: tuple[Kind, Kind] = "line", "transformer"
+_NOT_SOUGHT = None, False  # a safe duration, and whether it is capped
+_NO_FAULT = FaultRisk(id="", level="not_assessed")
 
 
 class Rows:
@@ -33,9 +36,17 @@ class Rows:
         nominal = tally.drawn if tally.nominal is None else tally.nominal
         thin = sampled & (nominal < convincing_samples(settings) // 3)
         self._too_few = thin & (tally.by_fault(FAULT).probability < settings.warning)
-        bounds = np.full(tally.events, bound)
-        bounds[:FAULT] = min(bound + study.share_not_assessed, 1)
-        self._overall = _risk_columns(tally.overall, bounds, study.faults_per_year, tally.nominal is None, settings)
+        # All events that nothing hit have the same figures, so one more that is not an event stands for them.
+        is_listed = np.arange(tally.events) < FAULT
+        is_listed[tally.event] = True
+        events = np.flatnonzero(is_listed)
+        self._place, self._is_exact = (
+            {event: place for place, event in enumerate(events.tolist())},
+            tally.nominal is None,
+        )
+        estimates = Estimates(*(np.append(column[events], 0) for column in tally.overall))
+        bounds = np.where(np.arange(len(events) + 1) < FAULT, min(bound + study.share_not_assessed, 1), bound)
+        self._overall = _risk_columns(estimates, bounds, study.faults_per_year, self._is_exact, settings)
         self._by_event, self._by_fault = leading_scenarios(
             tally, study.simulator, self._branches.ids, study.state.limit_mw, traces
         )
@@ -50,7 +61,7 @@ class Rows:
         )
 
     def _risk_of(self, event: int) -> dict[str, Any]:
-        return {name: column[event] for name, column in self._overall.items()}
+        return {name: column[self._place.get(event, -1)] for name, column in self._overall.items()}
 
     def elements(self) -> tuple[ElementRisk, ...]:
         study, tally, branches = self._study, self._tally, self._branches
@@ -108,32 +119,45 @@ class Rows:
         study, tally, branches, settings = self._study, self._tally, self._branches, self._settings
         lines, rates = tally.contingencies.lines, branches.fault_rate_per_year
         reasons = study.faults_not_assessed | dict.fromkeys(lines[self._too_few].tolist(), TOO_FEW)
-        per_year, transformer = None if rates is None else rates[lines], tally.by_fault(TRANSFORMER)
-        risks = _risk_columns(tally.by_fault(FAULT), self._fault_bounds, per_year, tally.nominal is None, settings)
-        watched, every = ~study.transformers_unwatched[lines], range(len(lines))
-        rows = rows_like(
-            FaultRisk(id="", level="not_assessed"),
-            id=[branches.ids[line] for line in lines.tolist()],
-            name=[branches.names[line] for line in lines.tolist()],
+        is_assessed = np.ones(len(branches.ids), bool)
+        is_assessed[list(reasons)] = False
+        fault_risks, transformer = tally.by_fault(FAULT), tally.by_fault(TRANSFORMER)
+        is_risky, watched = fault_risks.probability > 0, ~study.transformers_unwatched[lines]
+        safe: dict[int, tuple[float | None, bool]] = {
+            fault: (each.seconds, each.capped) for fault, each in safe_s.items()
+        }
+
+        quiet = np.flatnonzero(is_assessed[lines] & ~is_risky)
+        alike = settings.warning, self._is_exact, rates is not None
+        columns = (column.tolist() for column in (quiet, lines[quiet], self._fault_bounds[quiet], watched[quiet]))
+        quiet_rows = [
+            _quiet_fault(
+                branches.ids[line], branches.names[line], bound, is_watched, safe.get(fault, _NOT_SOUGHT), alike
+            )
+            for fault, line, bound, is_watched in zip(*columns, strict=True)
+        ]
+
+        risky = np.flatnonzero(is_assessed[lines] & is_risky)
+        per_year, faults = None if rates is None else rates[lines[risky]], risky.tolist()
+        risks = _risk_columns(fault_risks.of(risky), self._fault_bounds[risky], per_year, self._is_exact, settings)
+        risky_rows = rows_like(
+            _NO_FAULT,
+            id=[branches.ids[line] for line in lines[risky].tolist()],
+            name=[branches.names[line] for line in lines[risky].tolist()],
             level=[level_of(risk, settings) for risk in risks["probability"]],
-            transformer_probability=_where(watched, transformer.probability),
-            transformer_std_error=_where(watched, transformer.std_error),
-            worst_element=[
-                branches.ids[worst] if risk else None
-                for worst, risk in zip(tally.worst_elements().tolist(), risks["probability"], strict=True)
-            ],
-            safe_duration_s=[safe_s[fault].seconds if fault in safe_s else None for fault in every],
-            safe_duration_capped=[fault in safe_s and safe_s[fault].capped for fault in every],
-            scenario=list(map(self._by_fault.get, every)),
+            transformer_probability=_where(watched[risky], transformer.probability[risky]),
+            transformer_std_error=_where(watched[risky], transformer.std_error[risky]),
+            worst_element=[branches.ids[worst] for worst in tally.worst_elements()[risky].tolist()],
+            safe_duration_s=[safe.get(fault, _NOT_SOUGHT)[0] for fault in faults],
+            safe_duration_capped=[safe.get(fault, _NOT_SOUGHT)[1] for fault in faults],
+            scenario=[self._by_fault.get(fault) for fault in faults],
             **risks,
         )
-        return (
-            *(row for row, line in zip(rows, lines.tolist(), strict=True) if line not in reasons),
-            *(
-                FaultRisk(id=branches.ids[line], name=branches.names[line], level="not_assessed", reason=reason)
-                for line, reason in reasons.items()
-            ),
+        unknown = (
+            FaultRisk(id=branches.ids[line], name=branches.names[line], level="not_assessed", reason=reason)
+            for line, reason in reasons.items()
         )
+        return (*risky_rows, *quiet_rows, *unknown)
 
     def pairs(self) -> tuple[PairRisk, ...]:
         tally, ids = self._tally, self._branches.ids
@@ -151,6 +175,34 @@ class Rows:
             PairRisk(fault=ids[line], element=ids[element], probability=risk, std_error=error, static_overload=over)
             for line, element, risk, error, over in zip(*(column.tolist() for column in columns), strict=True)
         )
+
+
+@lru_cache(maxsize=1 << 15)
+def _quiet_fault(
+    name: str,
+    label: str,
+    bound: float,
+    is_watched: bool,
+    safe: tuple[float | None, bool],
+    alike: tuple[float, bool, bool],
+) -> FaultRisk:
+    """The row of a fault that overloaded nothing. Most are such, and the same from state to state."""
+    (warning, is_exact, has_rate), transformer_risk = alike, 0.0 if is_watched else None
+    return FaultRisk(
+        id=name,
+        name=label,
+        level="safe",
+        probability=0.0,
+        std_error=0.0,
+        upper_bound=bound,
+        effective_samples=None if is_exact else 0.0,
+        converged=bound <= warning,
+        per_year=0.0 if has_rate else None,
+        transformer_probability=transformer_risk,
+        transformer_std_error=transformer_risk,
+        safe_duration_s=safe[0],
+        safe_duration_capped=safe[1],
+    )
 
 
 def _risk_columns(

@@ -1,5 +1,7 @@
 """The most likely overloading scenario of each leading risk."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from n1engine.arrays import Floats, Ints
@@ -39,8 +41,12 @@ def _scenarios(
     tally: Tally, cells: Ints, simulator: Simulator, ids: tuple[str, ...], limit_mw: Floats, traces: bool
 ) -> list[Scenario]:
     rows, event = _likeliest(tally, cells, simulator), tally.event[cells]
-    paths = select(tally.hits.paths, rows)
     elements = np.where(event >= FIRST_ELEMENT, event - FIRST_ELEMENT, tally.hits.worst_element[rows])
+    # Several risks often come true in the same way.
+    ways = list(zip(rows.tolist(), elements.tolist(), strict=True))
+    places = {way: place for place, way in enumerate(dict.fromkeys(ways))}
+    rows, elements = np.array(list(places), np.int64).reshape(-1, 2).T.copy()
+    paths = select(tally.hits.paths, rows)
     replay = simulator.replay(paths, elements)
     is_traced = np.arange(replay.flow_mw.shape[1]) < replay.points[:, None]
     peak_mw = replay.flow_mw[np.arange(len(rows)), np.argmax(np.abs(replay.flow_mw) * is_traced, axis=1)]
@@ -52,10 +58,8 @@ def _scenarios(
         peak_mw.round(2),
         limit_mw[elements],
         replay.points * traces,
-        replay.time_s[:, : None if traces else 0].round(4),
-        replay.flow_mw[:, : None if traces else 0].round(2),
     )
-    return [
+    found = [
         Scenario(
             fault=ids[line],
             element=ids[element],
@@ -63,13 +67,20 @@ def _scenarios(
             overload_s=overload_s,
             peak_mw=peak,
             limit_mw=limit,
-            time_s=tuple(time_s[:points]),
-            flow_mw=tuple(flow_mw[:points]),
+            time_s=_rounded_times(time_s[:points].tobytes()),
+            flow_mw=tuple(flow_mw[:points].tolist()),
         )
         for line, element, duration_s, overload_s, peak, limit, points, time_s, flow_mw in zip(
-            *(column.tolist() for column in columns), strict=True
+            *(column.tolist() for column in columns), replay.time_s, replay.flow_mw.round(2), strict=True
         )
     ]
+    return [found[places[way]] for way in ways]
+
+
+@lru_cache(maxsize=256)
+def _rounded_times(packed: bytes) -> tuple[float, ...]:
+    """A trajectory's instants are the same in every state that it stands for."""
+    return tuple(np.frombuffer(packed).round(4).tolist())
 
 
 def _likeliest(tally: Tally, cells: Ints, simulator: Simulator) -> Ints:
