@@ -160,8 +160,8 @@ def _scale_out(run):
     memory = f"{max(one['worker_peak_mb']):,.0f} MB, {max(two['worker_peak_mb']):,.0f} MB"
     yield "… peak memory of a worker", f"{memory}: {found['memory_ratio']:.2f} of it", "", None
     for kind, label in ("switching", "a switching"), ("new_state", "a new state"):
-        # From the lone worker's shards, so the cores' effect on each other is not in it.
-        uneven_s = one[kind]["uneven_s"]
+        # Not from the lone worker, whose first shard decomposes a topology for both.
+        uneven_s = two[kind]["uneven_s"]
         saved = f"{uneven_s:.2g} s, or {uneven_s / two[kind]['ranking_s']:.0%}"
         yield f"… what perfectly even shards would save of {label}", saved, "", None
     difference = found["risks"]["largest_difference"]
