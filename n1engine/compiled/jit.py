@@ -27,8 +27,19 @@ def inline_kernel(function: Function) -> Function:
     return _compiled(function, forceinline=True)
 
 
-def _compiled(function: Function, forceinline: bool) -> Function:
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+def ordered_kernel(function: Function) -> Function:
+    """A kernel whose sums are taken in the order written, so that their last digits can be relied on."""
+    return _compiled(function, forceinline=False, fastmath=False)
+
+
+def _compiled(function: Function, forceinline: bool, fastmath: bool = True) -> Function:
+    options = {
+        "nogil": True,
+        "fastmath": fastmath and _FAST_MATH,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }
     compiled = njit(forceinline=forceinline, **options)(function)
     compiled._cache = KernelStore(function)
     KERNELS.append(compiled)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from n1engine.arrays import Flags, Floats, Ints, Singles
-from n1engine.compiled.jit import kernel
+from n1engine.compiled.jit import inline_kernel, kernel
 
 LEVELS_PER_OCTAVE = 32
 """Level n is 2^(n/32), so neighbours are 2.2 % apart. The ladder is the same whatever state a curve was made in."""
@@ -32,8 +32,9 @@ class Coverage(NamedTuple):
 class Curves(NamedTuple):
     """Three tables, each in the order of the last: pairs of fault and element, their curves, and those curves' times.
 
-    A pair may be listed several times, with other trajectories. Its times are listed by side, then by level, and then
-    for each curve that has that level. A state reads two levels, so it finds all that it needs side by side.
+    A pair may be listed several times, with other trajectories. Its curves go by falling peak on its `near_side`.
+    Its times go by side, then by level, and then by curve, for those that have that level. A state reads two levels,
+    so it finds all that it needs side by side.
     """
 
     fault: Ints
@@ -83,6 +84,12 @@ class Curves(NamedTuple):
 class Recording(NamedTuple):
     curves: Curves
     envelope: Floats  # a row for each fault, from which `Simulator.may_exceed` bounds all that was left out
+
+
+@inline_kernel
+def near_side(curves: Curves, pair: int) -> int:
+    """The side on which the element had less room."""
+    return int(curves.first_level[pair, 1] < curves.first_level[pair, 0])
 
 
 @kernel

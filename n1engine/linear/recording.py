@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from n1engine.arrays import Floats, Ints, Singles
 from n1engine.compiled.jit import inline_kernel, kernel
 from n1engine.compiled.lanes import LANES, count_bits, fma, larger, load, over, plus, root, smaller, splat, store, times
-from n1engine.contingencies.curves import FALL, LEVELS_PER_OCTAVE, LEVELS_PER_SIDE, RISE, Coverage, Curves
+from n1engine.contingencies.curves import FALL, LEVELS_PER_OCTAVE, LEVELS_PER_SIDE, RISE, Coverage, Curves, near_side
 from n1engine.contingencies.simulator import Trajectories
 from n1engine.linear.batch import BATCH, Loading, Scratch, choose_trajectories, drive_batch, find_suspects, follow_group
 from n1engine.linear.bounds import pair_bounds
@@ -33,6 +33,7 @@ class Recorder(NamedTuple):
     steps: Singles  # beyond each level
     whole: Singles  # by octave: further steps that are beyond all its levels
     times: NDArray[np.uint16]  # sides × the times of the pair in hand, one curve after another
+    starts: Ints  # curves of that pair × sides: where their times are
     cursors: Ints  # by level
 
     @classmethod
@@ -51,9 +52,17 @@ class Recorder(NamedTuple):
             levels=np.empty((curves, 2), np.uint16),
             times=np.empty(room, np.uint16),
         )
-        sums = np.zeros(LEVELS_PER_SIDE, np.float32), np.zeros(_MOST_OCTAVES, np.float32)
-        by_curve = np.empty((2, BATCH * LEVELS_PER_SIDE), np.uint16), np.zeros(LEVELS_PER_SIDE + 1, np.int64)
-        return cls(out, np.zeros(3, np.int64), np.zeros((steps + 4, 5), np.float32), _LADDER.copy(), *sums, *by_curve)
+        return cls(
+            out=out,
+            used=np.zeros(3, np.int64),
+            arcs=np.zeros((steps + 4, 5), np.float32),
+            ladder=_LADDER.copy(),
+            steps=np.zeros(LEVELS_PER_SIDE, np.float32),
+            whole=np.zeros(_MOST_OCTAVES, np.float32),
+            times=np.empty((2, BATCH * LEVELS_PER_SIDE), np.uint16),
+            starts=np.zeros((BATCH, 2), np.int64),
+            cursors=np.zeros(LEVELS_PER_SIDE + 1, np.int64),
+        )
 
     def copied(self) -> Curves:
         return self.out.between(np.zeros(3, np.int64), self.used)
@@ -159,10 +168,24 @@ def _record_side(
 
 
 @kernel
+def _sort_last_curve(first: int, side: int, recorder: Recorder) -> None:
+    """Move the curve just added to its place among those from `first`, by falling peak on this side."""
+    out, starts, place = recorder.out, recorder.starts, recorder.used[1] - 1
+    while place > first and out.peak[place - 1, side] < out.peak[place, side]:
+        before, own = place - 1, place - first
+        out.trajectory[before], out.trajectory[place] = out.trajectory[place], out.trajectory[before]
+        for k in range(2):
+            out.peak[before, k], out.peak[place, k] = out.peak[place, k], out.peak[before, k]
+            out.levels[before, k], out.levels[place, k] = out.levels[place, k], out.levels[before, k]
+            starts[own - 1, k], starts[own, k] = starts[own, k], starts[own - 1, k]
+        place = before
+
+
+@kernel
 def _store_by_level(first: int, side: int, recorder: Recorder) -> None:
     """Append one side's times of the pair in hand, whose curves begin at `first`, in the order of `Curves`."""
     out, used, cursors, longest = recorder.out, recorder.used, recorder.cursors, 0
-    levels, source = out.levels[first : used[1]], recorder.times[side]
+    levels = out.levels[first : used[1]]
     for curve in range(len(levels)):
         longest = max(longest, int(np.int64(levels[curve, side])))
     for level in range(longest + 1):
@@ -175,10 +198,10 @@ def _store_by_level(first: int, side: int, recorder: Recorder) -> None:
         cursors[level] = used[2]
         used[2] += having
     for curve in range(len(levels)):
+        source = recorder.times[side, recorder.starts[curve, side] :]
         for level in range(levels[curve, side]):
             out.times[np.uint64(cursors[level])] = source[level]
             cursors[level] += 1
-        source = source[levels[curve, side] :]
 
 
 @inline_kernel
@@ -221,6 +244,7 @@ def _record_element(
         row = work.chosen[i]
         cleared, summary = work.cleared[i % GROUP], work.summaries[row]
         add_push(cleared, direct, work.pushes[row], int(summary[CLEARING_STEPS]) + 2, work.faulted)
+        recorder.starts[used[1] - curves, 0], recorder.starts[used[1] - curves, 1] = ups, downs
         for side in range(2):
             sign, base, end = 1.0 - 2 * side, bases[side], work.ends[i]
             arcs = _list_arcs(cleared, work.faulted, direct, summary, tables.steps, end, sign, base, recorder.arcs)
@@ -229,6 +253,7 @@ def _record_element(
         if out.levels[used[1], 0] or out.levels[used[1], 1]:
             out.trajectory[used[1]] = first + row
             used[1] += 1
+            _sort_last_curve(curves, near_side(out, pair), recorder)
     for side in range(2):
         _store_by_level(curves, side, recorder)
     out.counts[pair, 0], out.counts[pair, 1] = used[1] - curves, used[2] - values

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.threads import spans
+from n1engine.contingencies.curves import CURVES_PER_PAIR
 from n1engine.contingencies.simulator import ROUNDING_S, Simulator, select
 from n1engine.progress import Progress
 from n1engine.risk.bank import Bank
 from n1engine.risk.fixed_duration import repeated
 from n1engine.risk.probes import UNKNOWN, Batch, Probes, count_overloads
-from n1engine.risk.reading import Reader
 from n1engine.settings import Settings
 
 _RUNG_S = 0.1
@@ -54,7 +54,7 @@ class DurationSearch:
         self._counts = failing, _GENTLE * failing if is_noisy else 0  # from which a probe fails, and up to which gently
         # A survey counts what gets half way to the threshold.
         self._least_s = settings.threshold / 2, max(settings.threshold - ROUNDING_S, 1e-300)
-        self._scratch = Reader.new(), np.empty(self._samples)
+        self._scratch = np.zeros(CURVES_PER_PAIR), np.empty(self._samples)
 
         # By row and node: how many trajectories overloaded. A count from the bank may stop once it is enough.
         self._hits = np.full((len(faults), self._last + 1), UNKNOWN, np.int16)
@@ -171,7 +171,7 @@ def _read_along(
     line_mw: float,
     room_mw: Floats,
     least: tuple[float, float],
-    reader: Reader,
+    times: Floats,
     totals: Floats,
 ) -> None:
     while True:
@@ -179,6 +179,6 @@ def _read_along(
         if node == _SETTLED:
             return
         from_units, enough = (least[0], 1) if node == _SURVEY else (least[1], max(counts[0], counts[1] + 1))
-        hits[node] = count_overloads(probes, node, line_mw, room_mw, from_units, enough, reader, totals)
+        hits[node] = count_overloads(probes, node, line_mw, room_mw, from_units, enough, times, totals)
         if hits[node] == UNKNOWN:
             return

@@ -9,7 +9,7 @@ import numpy as np
 from n1engine.arrays import Floats, Ints, sums
 from n1engine.compiled.jit import kernel
 from n1engine.contingencies.curves import Curves, joined_curves
-from n1engine.risk.reading import Reader, levels_of, read_pair
+from n1engine.risk.reading import levels_of, read_pair
 
 UNKNOWN = -1
 
@@ -62,7 +62,7 @@ def count_overloads(
     room_mw: Floats,
     least: float,
     enough: int,
-    reader: Reader,
+    times: Floats,
     totals: Floats,
 ) -> int:
     """How many of the probe's trajectories overload for `least` time units, up to `enough`.
@@ -79,9 +79,8 @@ def count_overloads(
         above, below = levels_of(line_mw, room_mw, curves.element[pair])
         if curves.ceiling[pair] <= max(above, below) < math.inf:
             return UNKNOWN
-        for i in range(read_pair(curves, pair, first, start, above, below, reader)):
-            curve = reader.listed[0, i]
-            row, time, reader.time[curve] = curves.trajectory[first + curve], reader.time[curve], 0
+        for curve in range(read_pair(curves, pair, first, start, above, below, times)):
+            row, time, times[curve] = curves.trajectory[first + curve], times[curve], 0
             count += (totals[row] < least) & (totals[row] + time >= least)
             totals[row] += time
         if count >= enough:

@@ -1,13 +1,20 @@
 """Overload times of a state, read from exceedance curves."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.compiled.jit import inline_kernel, kernel
-from n1engine.contingencies.curves import CURVES_PER_PAIR, FALL, LEVELS_PER_OCTAVE, RISE, Curves
+from n1engine.contingencies.curves import (
+    CURVES_PER_PAIR,
+    FALL,
+    LEVELS_PER_OCTAVE,
+    LEVELS_PER_SIDE,
+    RISE,
+    Curves,
+    near_side,
+)
 from n1engine.contingencies.simulator import ROUNDING_S, Overloads
 from n1engine.risk.margins import Margins
 
@@ -23,19 +30,8 @@ def read_overloads(
     places, hit_s = np.empty((2, most), np.int64), np.empty(most)
     state = margins.line_mw, margins.room_mw, margins.is_transformer
     least_s = max(threshold_s - ROUNDING_S, 1e-300)
-    hits = _read(curves, faults, *state, unit_s, least_s, Reader.new(), seconds, worst, places, hit_s)
+    hits = _read(curves, faults, *state, unit_s, least_s, np.zeros(CURVES_PER_PAIR), seconds, worst, places, hit_s)
     return Overloads(seconds[0], seconds[1], worst, places[0, :hits], places[1, :hits], hit_s[:hits])
-
-
-class Reader(NamedTuple):
-    """Working memory for one pair at a time."""
-
-    time: Floats  # by curve, in time units; zero between pairs
-    listed: Ints  # (curve, place of its time at the level below, and at the level above) × curves that overload
-
-    @classmethod
-    def new(cls) -> "Reader":
-        return cls(np.zeros(CURVES_PER_PAIR), np.empty((3, CURVES_PER_PAIR), np.int64))
 
 
 @inline_kernel
@@ -46,48 +42,44 @@ def levels_of(line_mw: float, room_mw: Floats, element: int) -> tuple[float, flo
 
 
 @inline_kernel
-def _add_side(curves: Curves, pair: int, first: int, start: int, side: int, level: float, reader: Reader) -> None:
-    """Indices are unsigned where that spares a test for a negative one."""
-    stop, listed, lowest = first + curves.counts[pair, 0], reader.listed, curves.first_level[pair, side]
-    peaks, levels, times = curves.peak[first:stop], curves.levels[first:stop], curves.times
-    position = min(max(math.log2(level) * LEVELS_PER_OCTAVE - lowest, 0.0), 1e6)
-    place = int(position)
-    near, far, count = start, 0, 0
+def _add_side(curves: Curves, pair: int, first: int, start: int, side: int, level: float, out: Floats) -> int:
+    """Add to `out` the times that the pair's curves spend beyond this level, and return how far those curves go."""
+    stop, lowest = first + curves.counts[pair, 0], curves.first_level[pair, side]
+    peaks, levels = curves.peak[first:stop], curves.levels[first:stop]
+    position = min(max(math.log2(level) * LEVELS_PER_OCTAVE - lowest, 0.0), float(LEVELS_PER_SIDE))
+    place, share, before, width = np.int32(position), position - int(position), np.int32(0), np.int32(0)
     for curve in range(len(levels)):
-        own = int(np.int64(levels[curve, side]))
-        near, far = near + min(own, place) + side * int(np.int64(levels[curve, 0])), far + (own > place)
-    far += near
-    for curve in range(len(levels)):  # without branches, which would be guessed wrong half the time
-        listed[0, np.uint64(count)], listed[1, np.uint64(count)], listed[2, np.uint64(count)] = curve, near, far
-        own = int(np.int64(levels[curve, side]))
-        count, near, far = count + (peaks[curve, side] > level), near + (own > place), far + (own > place + 1)
-    for i in range(count):
-        row = np.uint64(listed[0, i])
-        time, own = 0.0, int(np.int64(levels[row, side]))
-        if own > place + 1:
-            time = float(times[np.uint64(listed[1, i])])
-            time += (float(times[np.uint64(listed[2, i])]) - time) * (position - place)
-        elif own > place:  # above its last level, a curve ends like the top of a parabola
-            peak, below = float(peaks[row, side]), 2.0 ** ((lowest + place) / LEVELS_PER_OCTAVE)
-            time = float(times[listed[1, i]]) * math.sqrt(min((peak - level) / (abs(peak - below) + 1e-300), 1.0))
-        reader.time[row] += max(time, _BRIEF)
+        own = np.int32(levels[curve, side])
+        before = np.int32(before + min(own, place) + side * np.int32(levels[curve, 0]))
+        width = np.int32(width + (own > place))
+    # Unsigned indices need no test for a negative one.
+    near, far, end = np.uint64(start + before), np.uint64(start + before + width), 0
+    is_sorted, times = side == near_side(curves, pair), curves.times
+    for curve in range(len(levels)):
+        peak, own = float(peaks[curve, side]), np.int32(levels[curve, side])
+        if own > place + 1 and peak > level:
+            out[curve] += max(float(times[near]) * (1 - share) + float(times[far]) * share, _BRIEF)
+            end = curve + 1
+        elif peak > level:  # above its last level, a curve ends like the top of a parabola
+            below = 2.0 ** ((lowest + place) / LEVELS_PER_OCTAVE)
+            left = math.sqrt(min((peak - level) / (abs(peak - below) + 1e-300), 1.0))
+            out[curve] += max(float(times[near]) * left if own > place else 0.0, _BRIEF)
+            end = curve + 1
+        elif is_sorted:
+            break
+        near, far = near + np.uint64(own > place), far + np.uint64(own > place + 1)
+    return end
 
 
 @inline_kernel
-def read_pair(curves: Curves, pair: int, first: int, start: int, above: float, below: float, reader: Reader) -> int:
-    """Time the pair that begins at the curve `first` and the time `start`, and list its curves that overload.
+def read_pair(curves: Curves, pair: int, first: int, start: int, above: float, below: float, out: Floats) -> int:
+    """The overload times, in time units, of the pair that begins at the curve `first` and the time `start`.
 
-    They are counted from `first` in reader.listed[0]. The caller sets their times back to zero.
+    They are added to as many entries of `out` as it returns, which the caller sets back to zero.
     """
-    rises, falls, count = curves.highest[pair, 0] > above, curves.highest[pair, 1] > below, 0
-    if rises:
-        _add_side(curves, pair, first, start, 0, above, reader)
-    if falls:
-        _add_side(curves, pair, first, start, 1, below, reader)
-    for curve in range(curves.counts[pair, 0] if rises or falls else 0):
-        reader.listed[0, np.uint64(count)] = curve
-        count += reader.time[curve] > 0
-    return count
+    rising = _add_side(curves, pair, first, start, 0, above, out) if curves.highest[pair, 0] > above else 0
+    falling = _add_side(curves, pair, first, start, 1, below, out) if curves.highest[pair, 1] > below else 0
+    return max(rising, falling)
 
 
 @kernel
@@ -99,7 +91,7 @@ def _read(
     is_transformer: Flags,
     unit_s: float,
     least_s: float,
-    reader: Reader,
+    times: Floats,
     seconds: Floats,
     worst: Ints,
     places: Ints,
@@ -111,11 +103,9 @@ def _read(
         first, start, fault, element = stop, end, curves.fault[pair], curves.element[pair]
         stop, end = first + curves.counts[pair, 0], start + curves.counts[pair, 1]
         above, below = levels_of(line_mw[fault], room_mw, element)
-        count = read_pair(curves, pair, first, start, above, below, reader) if faults[fault] else 0
-        for i in range(count):
-            curve = np.uint64(reader.listed[0, i])
-            row, time = np.uint64(curves.trajectory[np.uint64(first) + curve]), reader.time[curve] * unit_s
-            reader.time[curve] = 0
+        rows = curves.trajectory[first:stop]
+        for curve in range(read_pair(curves, pair, first, start, above, below, times) if faults[fault] else 0):
+            row, time, times[curve] = np.uint64(rows[curve]), times[curve] * unit_s, 0
             seconds[0, row] += time
             seconds[1, row] += time * is_transformer[element]
             worst[row] += (element - worst[row]) * (time > seconds[2, row])

@@ -32,8 +32,9 @@ class Sample:
 
     def weight(self, proposal: Proposal) -> Floats:
         """p/q under the mixture of nominal and tilted trajectories."""
-        fault = self.hits.paths.fault
-        return proposal.drawn[fault] / (proposal.nominal[fault] + proposal.tilted[fault] * self.ratio)
+        weight = np.empty(len(self.ratio))
+        _weigh(self.hits.paths.fault, self.ratio, proposal.nominal, proposal.tilted, weight)
+        return weight
 
     def of_faults(self, wanted: Flags) -> "Sample":
         kept = wanted[self.hits.paths.fault]
@@ -114,6 +115,13 @@ class Source:
         if self.simulator.is_noisy and proposal.tilted.any() and len(band):
             ratio *= np.einsum("ik,ik->i", self.simulator.likelihoods(paths), proposal.tilt[paths.fault])
         return band, ratio
+
+
+@kernel
+def _weigh(faults: Ints, ratio: Floats, nominal: Ints, tilted: Ints, weight: Floats) -> None:
+    for i in range(len(weight)):
+        fault = np.uint64(faults[i])
+        weight[i] = (nominal[fault] + tilted[fault]) / (nominal[fault] + tilted[fault] * ratio[i])
 
 
 @kernel

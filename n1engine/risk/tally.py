@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints, sums
-from n1engine.compiled.jit import kernel
+from n1engine.compiled.jit import kernel, ordered_kernel
 from n1engine.contingencies.contingency import ContingencySet
 from n1engine.contingencies.simulator import ROUNDING_S, Overloads, Trajectories, joined_paths, select
 from n1engine.risk.events import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER
@@ -58,14 +58,17 @@ def _list_events(
     """List the `rows` that overloaded, and their events one kind after another. Returns both lengths."""
     hits = events = 0
     for row in range(len(total_s)):
-        rows[hits], place[row] = row, hits
+        rows[np.uint64(hits)], place[row] = row, hits
         hits += total_s[row] > 0
     for event in range(FIRST_ELEMENT):
         times_s = transformer_s if event == TRANSFORMER else total_s
         from_s = least_s if event >= FAULT else GLOBAL_THRESHOLDS_S[event] * (1 + ROUNDING_S) + 1e-300
+        first = events
         for hit in range(hits):
-            listed[0, events], listed[1, events] = hit, event
-            events += times_s[rows[hit]] >= from_s
+            listed[0, np.uint64(events)] = hit
+            events += times_s[np.uint64(rows[hit])] >= from_s
+        for i in range(first, events):
+            listed[1, np.uint64(i)] = event
     for i in range(len(hit_trajectory)):
         listed[0, events + i], listed[1, events + i] = place[hit_trajectory[i]], FIRST_ELEMENT + hit_element[i]
     return hits, events + len(hit_trajectory)
@@ -83,14 +86,15 @@ def _list_runs(fault: Ints, trajectory: Ints, event: Ints, events: int, keys: In
     return count
 
 
-@kernel
+@ordered_kernel
 def _sum_runs(cells: Ints, lengths: Ints, trajectory: Ints, weight: Floats, moments: Floats) -> None:
     """Each cell's weights and their squares, one by one, so that the sums do not depend on where runs end."""
     start = 0
     for run in range(len(cells)):
+        total, square = moments[0, cells[run]], moments[1, cells[run]]
         for row in trajectory[start : start + lengths[run]]:
-            moments[0, cells[run]] += weight[np.uint64(row)]
-            moments[1, cells[run]] += weight[np.uint64(row)] ** 2
+            total, square = total + weight[np.uint64(row)], square + weight[np.uint64(row)] ** 2
+        moments[0, cells[run]], moments[1, cells[run]] = total, square
         start += lengths[run]
 
 
