@@ -15,20 +15,20 @@ from n1engine import Screener, Settings, load_grid, warm_up
 from n1engine.grid.topology import island_labels
 
 
-def run(source, machines=None, *, states, load=1.0, uneven=False, switching=False):
+def run(source, machines=None, *, states, load=1.0, uneven=False, switching=False, budget_s=None):
     """Prepare and screen the grid, screen so many new states, and then perhaps open a line."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(_measure, source, machines, states, load, uneven, switching).result()
+        return pool.submit(_measure, source, machines, states, load, uneven, switching, budget_s).result()
 
 
-def _measure(source, machines, states, load, uneven, switching):
+def _measure(source, machines, states, load, uneven, switching, budget_s):
     warm_up()
     read_s, grid = timed(lambda: load_grid(source, machines=machines))
     grid = _with_uneven_machines(grid) if uneven else grid
     case = Case(grid, replace(grid.operation, injection_mw=load * grid.operation.injection_mw))
     screener = Screener(grid, Settings(floor=1e-4, safe_durations="alerted"))
     prepare_s, _ = timed(screener.prepare, case.state())
-    first, *later = (_summary(*timed(screener.screen, state)) for state in list(case.drifting(states + 1)))
+    first, *later = (_summary(*timed(screener.screen, state, budget_s)) for state in list(case.drifting(states + 1)))
     found = {
         "buses": len(grid.buses.ids),
         "machines": int(grid.operation.machine_in_service.sum()),
@@ -39,6 +39,8 @@ def _measure(source, machines, states, load, uneven, switching):
         "slowest_state_s": max(each["seconds"] for each in later),
         "samples": [each["samples"] for each in later],
         "rel_error": max(each["rel_error"] for each in (first, *later)),
+        "converged_share": np.mean([each["converged"] for each in later]),
+        "most_alerted": max(each["alerted"] for each in later),
         "converged": all(each["converged"] for each in (first, *later)),
     }
     if switching:

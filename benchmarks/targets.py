@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import dataclass, field
+from functools import partial
 
 from benchmarks import (
     andes_peer,
@@ -17,6 +18,7 @@ from benchmarks import (
 from benchmarks.cases import Case
 from benchmarks.yardstick import dense_trajectory_s
 from n1engine.compiled.threads import available_cores
+from n1services.config.sections.grids import GridSection
 
 
 class NotRunError(Exception):
@@ -110,10 +112,15 @@ def _large_grid(run):
     yield run.time("… the slowest state, the first included", slowest_s, 25_000, found["converged"])
     yield run.time("… the median state", found["state_s"])
     yield "… peak memory", f"{found['peak_gb']:.2f} GB", "under 4", found["peak_gb"] < 4
-    found = run.keep("large-grid-loaded", large_grid.run(*run.needs("activsg2000"), states=30, load=1.08))
-    yield run.time("ACTIVSg2000 at 108 % load: a new state, median of 30", found["state_s"], 400, found["converged"])
+    loaded = partial(large_grid.run, *run.needs("activsg2000"), states=60, load=1.08)
+    found = run.keep("large-grid-loaded", loaded(budget_s=GridSection.model_fields["budget_s"].default))
+    label, converged = "ACTIVSg2000 at 108 % load: a new state, median of 60", found["converged_share"]
+    yield run.time(label, found["state_s"], 400, converged >= 0.95)
+    yield "… converged; most faults alerted at once", f"{converged:.0%}; {found['most_alerted']:,}", "", None
     yield run.time("… the slowest of them", found["slowest_state_s"])
     yield "… peak memory", f"{found['peak_gb']:.2f} GB", "under 4", found["peak_gb"] < 4
+    found = run.keep("large-grid-unhurried", loaded())
+    yield run.time("… the median with no budget, and so every alert's safe duration", found["state_s"])
 
 
 def _pegase(run):

@@ -17,6 +17,7 @@ from n1engine.risk.tally import Tally
 _FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
 _GROWTH = 4  # of a fault's trajectories in one round, so that a poor fit is mended before it gets expensive
 _MARGIN = 1.3  # on variances when adding trajectories, so that the next state rarely needs more
+_BANKED_MARGIN = 1.6  # the same in a stream of states, where a further trajectory is simulated once and then only read
 _WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than this is quicker than a fit
 _LEAST_TO_ADAPT = 2  # times the defensive sample; a lower cap is simply spent
 _LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
@@ -45,7 +46,8 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
         sampler.move_to(_at_most(start.carried_to(defensive), settings.max_samples, defensive))
     else:
         _start_cold(sampler, deadline)
-    while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline))):
+    margin = _BANKED_MARGIN if start and sampler.bank and sampler.bank.takes_sample else _MARGIN
+    while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline), margin)):
         sampler.move_to(following)
     return sampler.tally, _for_next_state(sampler, budget_s)
 
@@ -95,14 +97,14 @@ def _as_needed(sampler: Sampler, budget_s: float) -> Proposal:
     return following if fits else _at_most(following, size, defensive)
 
 
-def _refined(sampler: Sampler, room: int) -> Proposal | None:
+def _refined(sampler: Sampler, room: int, margin: float) -> Proposal | None:
     """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
     current = sampler.proposal
     if room < min(_LEAST_ROOM * current.size, _LEAST_EXTRA):
         return None
-    factor = sampler.needed(_MARGIN, current)
+    factor = sampler.needed(margin, current)
     if (factor <= 1).all():  # the allocation is only approximate
-        factor = sampler.needed(_MARGIN * sampler.shortfall() ** 2, current)
+        factor = sampler.needed(margin * sampler.shortfall() ** 2, current)
     following = _cheapest(sampler, factor, current, _GROWTH)
     if sampler.cost(following) > room:
         following = _at_most(current.scaled(np.minimum(factor, _GROWTH), current), current.size + room, current)

@@ -28,7 +28,6 @@ _GENTLE = 4  # a gap whose ends' risks are both within this factor of the warnin
 _MOST_SAMPLES = 10_000
 _MOST_AT_ONCE = 1 << 15
 _NOISELESS_RUNGS = 32  # climbed at a time, since each is a single trajectory
-_MOVING_RUNGS = 3  # banked at a time for a safe duration that grows from state to state
 _SURVEY = 0  # the node of a probe of all durations at once, which shows that most faults never come near
 _SETTLED = -1
 
@@ -44,7 +43,10 @@ class DurationSearch:
         settings: Settings,
         bank: Bank | None,
         progress: Progress,
+        flow_factor: float = 1.0,
     ) -> None:
+        """With a `flow_factor`, it banks what a state with so much more flow would need; its results are then void."""
+        self._flow_factor = flow_factor
         self._simulator, self._faults, self._settings, self._bank = simulator, faults, settings, bank
         self._progress, is_noisy = progress, simulator.is_noisy
         self._cap_s = min(settings.safe_duration_limit, simulator.horizon_s)
@@ -59,20 +61,23 @@ class DurationSearch:
         # By row and node: how many trajectories overloaded. A count from the bank may stop once it is enough.
         self._hits = np.full((len(faults), self._last + 1), UNKNOWN, np.int16)
         self._hits[:, _SURVEY] = np.where(harmless[faults], 0, UNKNOWN if is_noisy else 1)
-        self._is_moving = np.array([bank is not None and fault in bank.probes for fault in faults.tolist()])
-        self._read(np.flatnonzero(self._is_moving))
+        self._read(np.arange(len(faults)))
 
     def unsettled(self) -> Ints:
         """The rows that the probes so far do not settle."""
         return np.flatnonzero(self._walk()[1] != _SETTLED)
 
-    def finish(self, rows: Ints) -> tuple[Ints, Floats, Flags]:
-        """Probe until these rows are settled. Returns all settled rows, their safe durations, and which are capped."""
-        total, (safe, lacking) = len(rows), self._walk()
-        while len(rows := rows[lacking[rows] != _SETTLED]):
+    def settle(self, rows: Ints, banking: bool = True) -> None:
+        """Probe until these unsettled rows are settled."""
+        total = len(rows)
+        while len(rows):
             self._progress("Finding safe durations", total - len(rows), total)
-            self._probe(*self._next_probes(rows, lacking[rows]))
-            safe, lacking = self._walk()
+            self._probe(*self._next_probes(rows, self._walk()[1][rows]), banking)
+            rows = rows[self._walk()[1][rows] != _SETTLED]
+
+    def results(self) -> tuple[Ints, Floats, Flags]:
+        """The settled rows, their safe durations, and which of those are the cap."""
+        safe, lacking = self._walk()
         rows = np.flatnonzero(lacking == _SETTLED)
         capped, hundredths = safe[rows] == self._last, safe[rows] * self._cap_s / self._last * 100
         return rows, np.where(capped, self._cap_s, np.floor(hundredths + 1e-9) / 100), capped
@@ -85,15 +90,9 @@ class DurationSearch:
     def _next_probes(self, rows: Ints, nodes: Ints) -> tuple[Ints, Ints]:
         """The lacking probes, and those that are likely to be wanted soon, in order of their faults."""
         wanted, places = np.zeros((len(rows), self._last + 1), bool), np.arange(len(rows))[:, None]
-        is_rung, is_noisy = (nodes % _NODES_PER_RUNG == 0)[:, None], self._simulator.is_noisy
-        # A safe duration that has moved will move again, so what lies around it is banked at once.
-        is_moving = self._is_moving[rows, None] & bool(self._bank and self._bank.takes_probes)
-        climbs = is_rung & (is_moving | (not is_noisy))
-        ahead = climbs * _NODES_PER_RUNG * np.arange(_MOVING_RUNGS if is_noisy else _NOISELESS_RUNGS)
-        wanted[places, np.minimum(nodes[:, None] + ahead, self._last)] = True
-        # Either half of a gap may be the next to be halved.
-        around = (is_moving & ~is_rung) * ((nodes & -nodes) // 2)[:, None] * np.array([-1, 1])
-        wanted[places, nodes[:, None] + around] = True
+        if not self._simulator.is_noisy:
+            ahead = (nodes % _NODES_PER_RUNG == 0)[:, None] * _NODES_PER_RUNG * np.arange(_NOISELESS_RUNGS)
+            wanted[places, np.minimum(nodes[:, None] + ahead, self._last)] = True
         for i, fault in enumerate(self._faults[rows].tolist()):
             if self._bank and fault in self._bank.probes:
                 wanted[i] &= self._bank.probes[fault].places[:, 0] == UNKNOWN
@@ -102,7 +101,7 @@ class DurationSearch:
         place, node = np.nonzero((wanted & (self._hits[rows] == UNKNOWN))[order])
         return rows[order[place]], node
 
-    def _probe(self, rows: Ints, nodes: Ints) -> None:
+    def _probe(self, rows: Ints, nodes: Ints, banking: bool) -> None:
         """Bank these probes, or else count their overloads at once."""
         bank, samples = self._bank, self._samples
         survey_s = np.minimum(np.linspace(0, 2 * self._cap_s, samples // 2), self._cap_s)
@@ -113,7 +112,7 @@ class DurationSearch:
             used = np.flatnonzero(~is_survey[:, None] | (np.arange(samples) < len(survey_s)))
             paths = select(repeated(self._simulator, self._faults[row], durations_s, self._settings.seed), used)
             batch = Batch(self._faults[row], node, np.where(is_survey, *self._least_s), used // samples)
-            if bank and bank.takes_probes and not self._is_banked(batch):
+            if banking and bank and bank.takes_probes and not self._is_banked(batch):
                 bank.add_probes(self._simulator, paths, batch, self._last + 1)
                 if self._is_banked(batch):
                     continue
@@ -133,7 +132,7 @@ class DurationSearch:
             margins, least = bank.margins, (self._least_s[0] / bank.unit_s, self._least_s[1] / bank.unit_s)
             for row, fault in zip(rows.tolist(), self._faults[rows].tolist(), strict=True):
                 if probes := bank.probes.get(fault):
-                    state = margins.line_mw[fault], margins.room_mw
+                    state = self._flow_factor * margins.line_mw[fault], margins.room_mw
                     _read_along(self._hits[row], self._counts, probes, *state, least, *self._scratch)
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from n1engine.arrays import Flags, Ints
 from n1engine.contingencies.simulator import Simulator
-from n1engine.progress import Progress
+from n1engine.progress import Progress, no_progress
 from n1engine.risk.bank import Bank
 from n1engine.risk.duration_search import DurationSearch
 from n1engine.risk.events import FAULT
@@ -16,6 +17,8 @@ from n1engine.risk.tally import Tally
 from n1engine.settings import Settings
 
 _MOST_IN_HASTE = 10
+_MOST_BANKED_IN_HASTE = 30  # the riskiest; in a flood of alerts the rest come and go too fast to repay their curves
+_AHEAD = 0.8, 0.87, 0.93, 1.07, 1.15, 1.25  # factors on the lines' flows, which act like their inverses on the margins
 _SAME_RISK = 0.1  # a relative change that moves the safe duration by less than the search's own error
 _JITTER, _JITTER_S = 0.6, 1.5  # a larger change that is borne for a moment, or a fast feed would do little else
 _SATURATED = 0.9  # a risk this high cannot show that the grid has changed
@@ -46,19 +49,35 @@ def safe_durations(
     wanted = np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)]
     if not len(wanted):
         return {}
-    search = DurationSearch(simulator, wanted, tally.contingencies.harmless, settings, bank, progress)
+    harmless = tally.contingencies.harmless
+    search = DurationSearch(simulator, wanted, harmless, settings, bank, progress)
     found, sought = {}, search.unsettled()
+    is_banked = np.full(len(sought), bool(bank and bank.takes_probes))
     if earlier is not None and len(sought):
         known = (fault for fault in wanted[sought].tolist() if fault in earlier)
         found = {fault: earlier[fault] for fault in known if _stands(earlier[fault], risks[fault])}
-        if not (bank and bank.takes_probes):  # a search would serve this state alone
-            sought = sought[~np.isin(wanted[sought], list(found))]
-        sought = sought[:_MOST_IN_HASTE] if least else sought
-    rows, seconds, capped = search.finish(sought)
+        is_banked &= sought < (_MOST_BANKED_IN_HASTE if least else len(wanted))
+        # A search that is not banked would serve this state alone.
+        worth = np.flatnonzero(is_banked | ~np.isin(wanted[sought], list(found)))[: _MOST_IN_HASTE if least else None]
+        sought, is_banked = sought[worth], is_banked[worth]
+    has_moved = bank and any(int(wanted[row]) in bank.probes for row in sought[sought < _MOST_IN_HASTE])
+    search.settle(sought[is_banked])
+    search.settle(sought[~is_banked], banking=False)
+    if bank and has_moved:
+        _bank_ahead(simulator, wanted[:_MOST_IN_HASTE], harmless, settings, bank)
+    rows, seconds, capped = search.results()
     now, faults = time.monotonic(), wanted[rows]
     results = zip(faults.tolist(), seconds.tolist(), capped.tolist(), risks[faults].tolist(), strict=True)
     found |= {fault: SafeDuration(safe_s, is_capped, risk, now) for fault, safe_s, is_capped, risk in results}
     return found
+
+
+def _bank_ahead(simulator: Simulator, faults: Ints, harmless: Flags, settings: Settings, bank: Bank) -> None:
+    """A safe duration that has moved will move again. Banking for that now spares most later states any simulation."""
+    for factor in _AHEAD:
+        if bank.takes_probes:
+            search = DurationSearch(simulator, faults, harmless, settings, bank, no_progress, factor)
+            search.settle(search.unsettled())
 
 
 def _stands(old: SafeDuration, risk: float) -> bool:

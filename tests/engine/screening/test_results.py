@@ -164,12 +164,13 @@ def test_an_impossible_state_is_refused(mesh, column, value, message):
 
 
 def test_under_a_budget_and_without_a_bank_a_safe_duration_is_kept_until_its_risk_moves(mesh, monkeypatch):
-    sought, finish = [], DurationSearch.finish
-    monkeypatch.setattr(DurationSearch, "finish", lambda search, rows: sought.append(len(rows)) or finish(search, rows))
+    sought, probe = [], DurationSearch._probe
+    monkeypatch.setattr(DurationSearch, "_probe", lambda *given: sought.append(1) or probe(*given))
     screener, state = Screener(mesh, Settings(floor=1e-2, safe_durations="alerted", bank_mb=0)), base_state(mesh)
     first = screener.screen(state, budget_s=60).faults[0]
+    probed = len(sought)
     assert screener.screen(state, budget_s=60).faults[0] == first
-    assert sought[0] > sought[1] == 0
+    assert len(sought) == probed > 0
     relieved = by_id(screener.screen(replace(state, limit_mw=1.1 * state.limit_mw), budget_s=60).faults)[first.id]
     assert relieved.safe_duration_s > first.safe_duration_s
 
