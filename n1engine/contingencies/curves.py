@@ -5,6 +5,7 @@ element is overloaded while r is above one level or below another, and those lev
 A curve holds these times for a ladder of levels. Its two *sides* are r > 0 and r < 0.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,7 +20,12 @@ LEVELS_PER_OCTAVE = 32
 
 CURVES_PER_PAIR, LEVELS_PER_SIDE = 64, 64 * LEVELS_PER_OCTAVE  # at most
 FALL, RISE = 0, 1
-_TIME_UNITS_S = (1e-4, 2e-4, 5e-4, 1e-3)  # decimal, so that a fault of fixed duration compares equal to a threshold
+_TIME_UNITS_S = (
+    1e-4,
+    2e-4,
+    5e-4,
+    1e-3,
+)  # decimal, so that a fault of fixed duration compares equal to a global threshold
 
 
 class Coverage(NamedTuple):
@@ -46,7 +52,7 @@ class Curves(NamedTuple):
     trajectory: NDArray[np.int32]
     peak: Singles  # curves × sides
     levels: NDArray[np.uint16]  # curves × sides: how many times each has
-    times: NDArray[np.uint16]  # beyond each level, in `time_unit_s`
+    times: NDArray[np.uint16]  # beyond each level, in the time unit that was asked for
 
     @property
     def size_bytes(self) -> int:
@@ -132,5 +138,7 @@ def joined_curves(parts: Sequence[Curves], firsts: Sequence[int]) -> Curves:
     return Curves._make(np.concatenate(column) for column in zip(*shifted, strict=True))
 
 
-def time_unit_s(horizon_s: float) -> float:
-    return next(unit for unit in _TIME_UNITS_S if horizon_s / unit < np.iinfo(np.uint16).max)
+def time_unit_s(horizon_s: float, threshold_s: float) -> float:
+    """The threshold is a whole number of units, so that rounding takes no overload below it."""
+    unit_s = next(unit for unit in _TIME_UNITS_S if horizon_s / unit < np.iinfo(np.uint16).max)
+    return threshold_s / units if (units := math.floor(threshold_s / unit_s + 1e-9)) else unit_s

@@ -88,6 +88,7 @@ class Simulator(Protocol):
         groups: Ints,
         coverage: Coverage,
         ceiling_mw: Floats,
+        unit_s: float,
         most_bytes: int,
         progress: Progress,
     ) -> Recording | None:

@@ -76,8 +76,8 @@ def _any_in_doubt(words: PairBounds, direct: Singles, summary: Floats, line_mw: 
 
 
 @kernel
-def _find(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw: Singles, out: Ints | None) -> int:
-    """List the suspects, or without `out` stop at the first. Returns how many were found."""
+def list_suspects(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw: Singles, out: Ints) -> int:
+    """List the elements that a drive of this size could overload, in order, and return how many they are."""
     words, direct, count = tables.bounds[fault], tables.direct[fault], 0
     for first in range(0, len(words), _RUN):
         end = min(first + _RUN, len(words))
@@ -88,20 +88,6 @@ def _find(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw
             margin = margin_mw[element]
             in_doubt = can_overload(float(peak), float(swing), float(direct[element]), summary, line_mw, margin)
             if in_doubt and is_suspect(tables, fault, element, summary, line_mw, margin):
-                if out is None:
-                    return 1
                 out[count] = element
                 count += 1
     return count
-
-
-@kernel
-def any_suspect(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw: Singles) -> bool:
-    """Whether a drive of this size could overload any element."""
-    return _find(tables, fault, summary, line_mw, margin_mw, None) > 0
-
-
-@kernel
-def list_suspects(tables: Tables, fault: int, summary: Floats, line_mw: float, margin_mw: Singles, out: Ints) -> int:
-    """List the elements that a drive of this size could overload, in order, and return how many they are."""
-    return _find(tables, fault, summary, line_mw, margin_mw, out)

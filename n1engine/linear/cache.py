@@ -61,7 +61,7 @@ class ResponseCache:
         self._precedent: Precedent | None = None  # of the most recent, which it outlasts
 
     def holds(self, state: State) -> bool:
-        """Whether this state's topology is prepared. If not, let go of earlier responses, so that they can be freed."""
+        """Whether this state's topology is prepared."""
         return self._find(self._key(state), state) is not None
 
     def responses_of(self, state: State, keep: bool = True) -> tuple[Linearisation, Responses, bool]:
@@ -71,7 +71,8 @@ class ResponseCache:
         """
         key = self._key(state)
         entry = found = self._find(key, state)
-        if entry is None and not keep and self._aside and self._aside.key == key:
+        # A stream that has begun prepares its own topologies, so that no question can change its results.
+        if entry is None and not (keep and self._entries) and self._aside and self._aside.key == key:
             entry = found = self._aside if self._fits(self._aside.linearisation, state) else None
         if entry is None:
             self._aside = None

@@ -103,7 +103,7 @@ def _share_above(first: float, second: float, bulge: float) -> float:
     slope = high - low + bulge
     root = math.sqrt(max(slope * slope + 4 * bulge * low, 0.0))
     if high > 0:
-        return max(1 + 2 * low / (slope + root + 1e-300), 0.0)
+        return max(1 + 2 * low / max(slope + root, 1e-300), 0.0)
     return root / bulge if slope < 2 * bulge else 0.0
 
 

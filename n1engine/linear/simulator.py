@@ -7,7 +7,7 @@ import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.compiled.threads import in_parallel, spans
-from n1engine.contingencies.curves import Coverage, Curves, Recording, joined_curves, time_unit_s
+from n1engine.contingencies.curves import Coverage, Curves, Recording, joined_curves
 from n1engine.contingencies.simulator import ROUNDING_S, Overloads, Replay, Trajectories, select
 from n1engine.linear.batch import BATCH, Loading, Scratch, run_trajectories
 from n1engine.linear.drive import PUSH
@@ -83,11 +83,12 @@ class LinearSimulator:
         groups: Ints,
         coverage: Coverage,
         ceiling_mw: Floats,
+        unit_s: float,
         most_bytes: int,
         progress: Progress,
     ) -> Recording | None:
         state = self.tables, self._widest(coverage), coverage, ceiling_mw, self._loading.line_mw
-        unit_s, sizes = time_unit_s(self.horizon_s), [0]
+        sizes = [0]
 
         def record_span(span: slice) -> list[tuple[Curves, int, Floats]]:
             recorder, first, parts = _recorder(threading.get_ident(), self.tables.steps), span.start, []
@@ -120,7 +121,9 @@ class LinearSimulator:
 
     def may_exceed(self, envelope: Floats, coverage: Coverage) -> Flags:
         widest, reaching = self._widest(coverage), np.zeros(len(envelope), bool)
-        mark_reaching(self.tables, widest, envelope, np.flatnonzero(np.isfinite(widest.margin_mw)), reaching)
+        mark_reaching(
+            self.tables, widest, envelope, np.flatnonzero(np.isfinite(widest.margin_mw)), self._scratch(), reaching
+        )
         return reaching
 
     def likelihoods(self, paths: Trajectories) -> Floats:

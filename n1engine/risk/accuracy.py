@@ -44,7 +44,7 @@ class AccuracyTargets:
         return counts
 
 
-def convincing_samples(settings: Settings) -> int:
+def samples_for_a_level(settings: Settings) -> int:
     """So many nominal trajectories without a hit put a risk below the warning level with 95 % confidence."""
     return math.ceil(math.log(0.05) / math.log1p(-settings.warning))
 

@@ -2,7 +2,7 @@
 
 It holds every excursion that could overload anything in any state within its `coverage`. When a state leaves that, the
 coverage grows, and each fault that the simulator cannot prove unaffected is dropped. Its trajectories are simulated
-again from the same random keys. So the bank changes how soon an estimate is had, and never which trajectories count.
+again from the same random keys. So no trajectory is lost, and each is read as for a margin within 2.2 % of the true.
 """
 
 import math
@@ -34,14 +34,21 @@ _BYTES_WORTH_THREADS = 1 << 26
 class Bank:
     """Its attributes are replaced and never changed in place, so a shallow copy is independent of it."""
 
-    def __init__(self, simulator: Simulator, margins: Margins, most_bytes: int, threads: int) -> None:
-        self._most_bytes, self._threads, self.unit_s = most_bytes, threads, time_unit_s(simulator.horizon_s)
+    def __init__(
+        self, simulator: Simulator, margins: Margins, threshold_s: float, most_bytes: int, threads: int
+    ) -> None:
+        self._most_bytes, self._threads, self.unit_s = (
+            most_bytes,
+            threads,
+            time_unit_s(simulator.horizon_s, threshold_s),
+        )
         self.margins, self._coverage, self._states = margins, margins.coverage(), 0
         self._envelope: Floats | None = None
         self.blocks: Blocks = ()
         self.held: Proposal | None = None  # the laws of the sample in the blocks, with the counts that they hold
         self.probes: Mapping[int, Probes] = {}  # by fault
         self._probe_bytes = 0
+        self.accepted_shortfall = 0.0  # what was left when the sample, at its largest size, was last shared out
         self._sample_full_at = self._probes_full_at = math.inf  # the bytes held when a recording did not fit
 
     @property
@@ -61,19 +68,19 @@ class Bank:
         return self._states >= _RENEWAL_STATES and not (self.takes_sample and self.takes_probes)
 
     def follow(self, simulator: Simulator, margins: Margins) -> None:
-        """Move to a new state, dropping the faults that it has outrun."""
+        """Move to a new state, dropping the faults whose curves do not cover it."""
         self.margins, self._states = margins, self._states + 1
-        outrun, sides = margins.beyond(self._coverage)
-        if outrun.any() or sides.any():
-            outrun = self._widen(simulator, outrun, sides)
+        uncovered, sides = margins.beyond(self._coverage)
+        if uncovered.any() or sides.any():
+            uncovered = self._widen(simulator, uncovered, sides)
         for block in self.blocks:
-            outrun[block.outgrown(margins)] = True
-        if outrun.any():
-            self._drop_sample(outrun)
-            self._probe_bytes -= sum(own.size_bytes for fault, own in self.probes.items() if outrun[fault])
-            self.probes = {fault: own for fault, own in self.probes.items() if not outrun[fault]}
+            uncovered[block.cut_too_short(margins)] = True
+        if uncovered.any():
+            self._drop_sample(uncovered)
+            self._probe_bytes -= sum(own.size_bytes for fault, own in self.probes.items() if uncovered[fault])
+            self.probes = {fault: own for fault, own in self.probes.items() if not uncovered[fault]}
             if self._envelope is not None:
-                self._envelope = np.where(outrun[:, None], 0.0, self._envelope)
+                self._envelope = np.where(uncovered[:, None], 0.0, self._envelope)
 
     def keep_for(self, proposal: Proposal) -> Ints:
         """Drop what is no part of this proposal's sample. Returns the counts held, as `Proposal.counts`."""
@@ -133,7 +140,9 @@ class Bank:
     def _record(
         self, simulator: Simulator, paths: Trajectories, groups: Ints, room_bytes: int, progress: Progress
     ) -> Curves | None:
-        recording = simulator.record(paths, groups, self._coverage, self.margins.ceiling_mw, room_bytes, progress)
+        # A recording is held twice for a moment.
+        ceiling_mw, most_bytes = self.margins.ceiling_mw, room_bytes // 2
+        recording = simulator.record(paths, groups, self._coverage, ceiling_mw, self.unit_s, most_bytes, progress)
         if recording is None:
             return None
         envelope = recording.envelope

@@ -11,7 +11,7 @@ from n1engine.contingencies.curves import Curves, joined_curves
 from n1engine.contingencies.simulator import Trajectories, joined_paths, select
 from n1engine.risk.margins import Margins
 
-_SMALL_BYTES, _LARGE_BYTES = 1 << 19, 1 << 25  # a block costs a call to read, and a copy to add to
+_LARGE_BYTES = 1 << 25  # a block costs a call to read, and a copy to add to
 _MOST_DROPPED = 0.25  # of a block's times, before it is copied without them
 
 
@@ -42,7 +42,7 @@ class Block:
     def _cut_short(self) -> Ints:
         return np.flatnonzero(np.isfinite(self.curves.ceiling) & self.faults[self.curves.fault])
 
-    def outgrown(self, margins: Margins) -> Ints:
+    def cut_too_short(self, margins: Margins) -> Ints:
         """The faults whose flow has fallen so far that a margin lies above the end of their curves."""
         if not len(pairs := self._cut_short):
             return pairs
@@ -72,13 +72,10 @@ Blocks = tuple[Block, ...]
 
 
 def with_block(blocks: Blocks, new: Block) -> Blocks:
-    """Small blocks are joined to their like, so that they stay few and each curve is seldom copied."""
-    first, size = len(blocks), new.size_bytes
-    while first and size + (before := blocks[first - 1].size_bytes) < _LARGE_BYTES:
-        if before > max(2 * size, _SMALL_BYTES):
-            break
-        first, size = first - 1, size + before
-    return (*blocks[:first], _joined([*blocks[first:], new]))
+    """Small blocks are joined, so that they stay few."""
+    if blocks and blocks[-1].size_bytes + new.size_bytes < _LARGE_BYTES:
+        return (*blocks[:-1], _joined([blocks[-1], new]))
+    return (*blocks, new)
 
 
 def without_faults(blocks: Blocks, faults: Flags) -> Blocks:
@@ -86,8 +83,6 @@ def without_faults(blocks: Blocks, faults: Flags) -> Blocks:
 
 
 def _joined(blocks: Sequence[Block]) -> Block:
-    if len(blocks) == 1:
-        return blocks[0]
     blocks = [block.compacted() for block in blocks]
     firsts = np.cumsum([0, *(len(block.band) for block in blocks[:-1])]).tolist()
     return Block(

@@ -17,18 +17,22 @@ from n1engine.risk.tally import Tally
 _FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
 _GROWTH = 4  # of a fault's trajectories in one round, so that a poor fit is mended before it gets expensive
 _MARGIN = 1.3  # on variances when adding trajectories, so that the next state rarely needs more
-_BANKED_MARGIN = 1.6  # the same in a stream of states, where a further trajectory is simulated once and then only read
 _WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than this is quicker than a fit
 _LEAST_TO_ADAPT = 2  # times the defensive sample; a lower cap is simply spent
 _LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
 _CAUTION = 0.8  # of the time left; fitting takes some too
-_CROWDED = 0.5  # of the most trajectories allowed, which leaves too few for refitting
+_NEAR_CAP = 0.5  # of the most trajectories allowed, which leaves too few for refitting
+_WORSE = 2  # times the shortfall, before a sample at that cap is worth simulating again in other shares
 _LEAST_ROOM = 0.03  # of the sample's size; fewer further trajectories would not move any error
 _REFIT_GAIN = 1.5  # a new law must need this many times fewer trajectories, since a fit flatters itself
 _PACE_SPREAD = 1.15  # the pace varies this much from run to run, so a sample this far over its budget is left alone
 _TRIM_FAULT, _TRIM_SAMPLE = 0.5, 0.7  # shares that must be undercut, as a small saving is not worth a changed sample
 _LEAST_SECOND_PILOT = 1000  # trajectories; a small grid's first pilot is too few to fit a law on
 _COLD_EXTRA = 10_000  # trajectories that a first sample may always have, so that a small grid needs no more rounds
+_PILOT_EXPLORING = 2  # times the exploring trajectories of the defensive proposal
+_SECOND_PILOT = 0.5  # of the size of the first; it needs room for that share of the defensive sample
+_TRIM_MARGIN = 2 * _MARGIN  # so that what is trimmed need not be added again at the next ripple
+_KEPT_BY_RISKY = 2.0  # times its defensive trajectories, below which a fault with any hit is not trimmed
 _TILTED_PER_NOMINAL = 3  # in a pilot, whose job is to reach the rare risks
 _LEAST_TO_FIT = 20  # trajectories a fault; with fewer, a fitting round would leave most faults unseen
 _NOMINAL_IN_PILOT, _NOMINAL_IN_FINAL = 0.1, 0.5  # most of a fixed number; only the final sample has to bound risks
@@ -37,7 +41,7 @@ _EXPLORING_PART = 3  # of the rest, one in so many is spread evenly over the fau
 
 def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> tuple[Tally, Proposal]:
     """The estimate, and the proposal that the next state should start from."""
-    settings, defensive = sampler.settings, sampler.defensive
+    settings, defensive, sampler.banking_until = sampler.settings, sampler.defensive, deadline
     budget_s = deadline - time.monotonic()
     if settings.samples is not None or settings.max_samples < _LEAST_TO_ADAPT * defensive.size:
         _spend(sampler, settings.samples or settings.max_samples, start.carried_to(defensive) if start else defensive)
@@ -46,8 +50,7 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
         sampler.move_to(_at_most(start.carried_to(defensive), settings.max_samples, defensive))
     else:
         _start_cold(sampler, deadline)
-    margin = _BANKED_MARGIN if start and sampler.bank and sampler.bank.takes_sample else _MARGIN
-    while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline), margin)):
+    while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline))):
         sampler.move_to(following)
     return sampler.tally, _for_next_state(sampler, budget_s)
 
@@ -62,14 +65,14 @@ def _room(sampler: Sampler, deadline: float) -> int:
 def _start_cold(sampler: Sampler, deadline: float) -> None:
     """One or two pilots, and then a first sample under the law fitted to them."""
     most, defensive = sampler.settings.max_samples, sampler.defensive
-    pilot = replace(defensive, nominal=defensive.tilted, tilted=2 * defensive.tilted)
+    pilot = replace(defensive, nominal=defensive.tilted, tilted=_PILOT_EXPLORING * defensive.tilted)
     sampler.move_to(pilot, is_pilot=True)
-    if _room(sampler, deadline) > defensive.size // 2 and len(sampler.tally.weight):
+    if _room(sampler, deadline) > int(_SECOND_PILOT * defensive.size) and len(sampler.tally.weight):
         # A second look at just the faults that overloaded, under the law fitted to the first.
         fitted = sampler.fitted()
         hit = np.bincount(sampler.tally.hits.paths.fault, minlength=len(defensive.lines)) > 0
         second = replace(fitted, nominal=fitted.tilted * hit // _TILTED_PER_NOMINAL, tilted=fitted.tilted * hit)
-        size = min(max(pilot.size // 2, _LEAST_SECOND_PILOT), most - sampler.spent - defensive.size)
+        size = min(max(int(_SECOND_PILOT * pilot.size), _LEAST_SECOND_PILOT), most - sampler.spent - defensive.size)
         sampler.move_to(_at_most(second, size, defensive.emptied()), is_pilot=True)
     size = defensive.size + sampler.affordable(_CAUTION * (deadline - time.monotonic()), defensive)
     size = min(size, _GROWTH * defensive.size + _COLD_EXTRA, most - sampler.spent)
@@ -79,9 +82,13 @@ def _start_cold(sampler: Sampler, deadline: float) -> None:
 def _for_next_state(sampler: Sampler, budget_s: float) -> Proposal:
     """Banked faults keep their sample, unless it may stand in the way of what later states need."""
     current, banked = sampler.proposal, sampler.banked()
-    is_crowded = current.size > _CROWDED * sampler.settings.max_samples and sampler.shortfall() > 1
-    if is_crowded or (sampler.bank and sampler.bank.is_due_for_renewal):
-        return _as_needed(sampler, budget_s)
+    if bank := sampler.bank:
+        shortfall = sampler.shortfall()
+        is_capped = current.size > _NEAR_CAP * sampler.settings.max_samples and shortfall > 1
+        is_worse = is_capped and shortfall > _WORSE * bank.accepted_shortfall
+        bank.accepted_shortfall = shortfall if is_worse else min(shortfall, bank.accepted_shortfall)
+        if is_worse or bank.is_due_for_renewal:
+            return _as_needed(sampler, budget_s)
     return current if banked.all() else _as_needed(sampler, budget_s).with_rows(banked, current, banked)
 
 
@@ -97,14 +104,14 @@ def _as_needed(sampler: Sampler, budget_s: float) -> Proposal:
     return following if fits else _at_most(following, size, defensive)
 
 
-def _refined(sampler: Sampler, room: int, margin: float) -> Proposal | None:
+def _refined(sampler: Sampler, room: int) -> Proposal | None:
     """More trajectories for the faults that need them, under a new law where that is cheaper; None without room."""
     current = sampler.proposal
     if room < min(_LEAST_ROOM * current.size, _LEAST_EXTRA):
         return None
-    factor = sampler.needed(margin, current)
+    factor = sampler.needed(_MARGIN, current)
     if (factor <= 1).all():  # the allocation is only approximate
-        factor = sampler.needed(margin * sampler.shortfall() ** 2, current)
+        factor = sampler.needed(_MARGIN * sampler.shortfall() ** 2, current)
     following = _cheapest(sampler, factor, current, _GROWTH)
     if sampler.cost(following) > room:
         following = _at_most(current.scaled(np.minimum(factor, _GROWTH), current), current.size + room, current)
@@ -127,8 +134,10 @@ def _trimmed(sampler: Sampler) -> Proposal:
     """The proposal, with fewer trajectories where the risk has gone."""
     current, defensive = sampler.proposal, sampler.defensive
     quiet = np.bincount(sampler.tally.hits.paths.fault, minlength=len(defensive.lines)) == 0
-    factor = sampler.needed(2 * _MARGIN, defensive)
-    trimmed = current.scaled(np.where(factor < _TRIM_FAULT, factor, 1.0), defensive.scaled(2.0 - quiet, defensive))
+    factor = sampler.needed(_TRIM_MARGIN, defensive)
+    trimmed = current.scaled(
+        np.where(factor < _TRIM_FAULT, factor, 1.0), defensive.scaled(np.where(quiet, 1, _KEPT_BY_RISKY), defensive)
+    )
     if trimmed.size > _TRIM_SAMPLE * current.size:
         return current
     return trimmed.with_rows(quiet, replace(defensive, stream=current.stream), quiet)

@@ -1,7 +1,7 @@
 """The search for safe durations.
 
-Risk need not grow with duration, since clearing in step with a swing can calm it. So the search climbs from zero to the
-first rung that fails, and only then bisects, for as long as the risk rises steeply.
+Risk need not grow with duration, since clearing in step with a swing can calm it. So the search scans from zero to the
+first step that fails, and only then bisects, for as long as the risk rises steeply.
 Its *nodes* are the durations that the last bisection can reach.
 """
 
@@ -21,13 +21,13 @@ from n1engine.risk.fixed_duration import repeated
 from n1engine.risk.probes import UNKNOWN, Batch, Probes, count_overloads
 from n1engine.settings import Settings
 
-_RUNG_S = 0.1
-_NODES_PER_RUNG = 8  # three bisections
+_SCAN_STEP_S = 0.1
+_NODES_PER_STEP = 8  # three bisections
 _HITS_AT_WARNING = 10  # expected among the trajectories of a probe
-_GENTLE = 4  # a gap whose ends' risks are both within this factor of the warning level is interpolated, not bisected
+_INTERPOLATED_WITHIN = 4  # a factor on the warning level; a gap whose ends both lie within it is not bisected
 _MOST_SAMPLES = 10_000
 _MOST_AT_ONCE = 1 << 15
-_NOISELESS_RUNGS = 32  # climbed at a time, since each is a single trajectory
+_NOISELESS_STEPS = 32  # scanned at a time, since each is a single trajectory
 _SURVEY = 0  # the node of a probe of all durations at once, which shows that most faults never come near
 _SETTLED = -1
 
@@ -51,9 +51,12 @@ class DurationSearch:
         self._progress, is_noisy = progress, simulator.is_noisy
         self._cap_s = min(settings.safe_duration_limit, simulator.horizon_s)
         self._samples = min(math.ceil(_HITS_AT_WARNING / settings.warning), _MOST_SAMPLES) if is_noisy else 1
-        self._last = _NODES_PER_RUNG * math.ceil(self._cap_s / (_RUNG_S if is_noisy else simulator.step_s / 2))
+        self._last = _NODES_PER_STEP * math.ceil(self._cap_s / (_SCAN_STEP_S if is_noisy else simulator.step_s / 2))
         failing = math.ceil(settings.warning * self._samples - 1e-9)
-        self._counts = failing, _GENTLE * failing if is_noisy else 0  # from which a probe fails, and up to which gently
+        self._counts = (
+            failing,
+            _INTERPOLATED_WITHIN * failing if is_noisy else 0,
+        )  # from which a probe fails, and up to which gently
         # A survey counts what gets half way to the threshold.
         self._least_s = settings.threshold / 2, max(settings.threshold - ROUNDING_S, 1e-300)
         self._scratch = np.zeros(CURVES_PER_PAIR), np.empty(self._samples)
@@ -91,7 +94,7 @@ class DurationSearch:
         """The lacking probes, and those that are likely to be wanted soon, in order of their faults."""
         wanted, places = np.zeros((len(rows), self._last + 1), bool), np.arange(len(rows))[:, None]
         if not self._simulator.is_noisy:
-            ahead = (nodes % _NODES_PER_RUNG == 0)[:, None] * _NODES_PER_RUNG * np.arange(_NOISELESS_RUNGS)
+            ahead = (nodes % _NODES_PER_STEP == 0)[:, None] * _NODES_PER_STEP * np.arange(_NOISELESS_STEPS)
             wanted[places, np.minimum(nodes[:, None] + ahead, self._last)] = True
         for i, fault in enumerate(self._faults[rows].tolist()):
             if self._bank and fault in self._bank.probes:
@@ -144,9 +147,9 @@ def _walk_row(hits: NDArray[np.int16], counts: tuple[int, int]) -> tuple[float, 
         return last, _SURVEY if hits[_SURVEY] == UNKNOWN else _SETTLED
     safe, below, end = 0, 0, -1  # the longest node that passed, its hits, and the shortest that failed
     while safe < last and end != safe + 1:
-        if end > 0 and hits[end] <= gentle and below * _GENTLE >= failing:
+        if end > 0 and hits[end] <= gentle and below * _INTERPOLATED_WITHIN >= failing:
             return safe + (end - safe) * math.log((failing - 0.5) / below) / math.log(hits[end] / below), _SETTLED
-        node = safe + _NODES_PER_RUNG if end < 0 else (safe + end) // 2
+        node = safe + _NODES_PER_STEP if end < 0 else (safe + end) // 2
         if hits[node] == UNKNOWN:
             return safe, node
         if hits[node] < failing:

@@ -34,7 +34,7 @@ class Margins(NamedTuple):
     @property
     def ceiling_mw(self) -> Floats:
         """Changes in flow beyond which no curve needs to go."""
-        return _CEILING * self.limit_mw
+        return _CEILING * np.maximum(self.limit_mw, _LEAST_ROOM_MW)
 
     def coverage(self) -> Coverage:
         """This state and those that are likely to follow."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from n1engine.risk.accuracy import convincing_samples
+from n1engine.risk.accuracy import samples_for_a_level
 from n1engine.risk.proposal import apportion
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
@@ -19,7 +19,7 @@ def monte_carlo(sampler: Sampler, deadline: float) -> Tally:
     settings, faults = sampler.settings, len(sampler.contingencies)
     generator = np.random.default_rng(settings.seed)
     chances = sampler.contingencies.share + 1e-300
-    least = convincing_samples(settings) * faults
+    least = samples_for_a_level(settings) * faults
     size = settings.samples or min(2 * least, settings.max_samples)
     # However rarely a line is faulted, it needs enough trajectories for a level; the rest fall where chance has it.
     nominal = apportion(min(size, least), np.ones(faults))

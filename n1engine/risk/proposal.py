@@ -12,6 +12,7 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.contingencies.contingency import ContingencySet
 
+# Narrow where most durations lie, a factor e in probability apart down to 1e-10, and wider beyond, where few risks are.
 _EDGES = np.concatenate([[0, 0.3, 0.7, 1.2, 1.8, 2.5, 3.2], np.arange(4, 24), 24 * 1.1 ** np.arange(13)])
 
 

@@ -18,7 +18,7 @@ from n1engine.contingencies.curves import (
 from n1engine.contingencies.simulator import ROUNDING_S, Overloads
 from n1engine.risk.margins import Margins
 
-_BRIEF = 1e-3  # of a time unit: a peak beyond the limit is an overload, however its time was rounded
+_BRIEF = 1e-3  # of a time unit: a peak beyond the limit counts as some overload, even where its time rounds to zero
 
 
 def read_overloads(
@@ -58,11 +58,13 @@ def _add_side(curves: Curves, pair: int, first: int, start: int, side: int, leve
     for curve in range(len(levels)):
         peak, own = float(peaks[curve, side]), np.int32(levels[curve, side])
         if own > place + 1 and peak > level:
-            out[curve] += max(float(times[near]) * (1 - share) + float(times[far]) * share, _BRIEF)
+            # Below each of its peaks a time grows like a square root, so it is the squares that are nearly linear.
+            squared = float(times[near]) ** 2 * (1 - share) + float(times[far]) ** 2 * share
+            out[curve] += max(math.sqrt(squared), _BRIEF)
             end = curve + 1
         elif peak > level:  # above its last level, a curve ends like the top of a parabola
             below = 2.0 ** ((lowest + place) / LEVELS_PER_OCTAVE)
-            left = math.sqrt(min((peak - level) / (abs(peak - below) + 1e-300), 1.0))
+            left = math.sqrt(min((peak - level) / max(abs(peak - below), 1e-300), 1.0))
             out[curve] += max(float(times[near]) * left if own > place else 0.0, _BRIEF)
             end = curve + 1
         elif is_sorted:

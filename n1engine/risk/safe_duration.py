@@ -16,8 +16,8 @@ from n1engine.risk.events import FAULT
 from n1engine.risk.tally import Tally
 from n1engine.settings import Settings
 
-_MOST_IN_HASTE = 10
-_MOST_BANKED_IN_HASTE = 30  # the riskiest; in a flood of alerts the rest come and go too fast to repay their curves
+_MOST_SOUGHT = 10  # in one state under a budget
+_MOST_BANKED = 30  # the riskiest, likewise; in a flood of alerts the rest come and go too fast to repay their curves
 _AHEAD = 0.8, 0.87, 0.93, 1.07, 1.15, 1.25  # factors on the lines' flows, which act like their inverses on the margins
 _SAME_RISK = 0.1  # a relative change that moves the safe duration by less than the search's own error
 _JITTER, _JITTER_S = 0.6, 1.5  # a larger change that is borne for a moment, or a fast feed would do little else
@@ -49,22 +49,23 @@ def safe_durations(
     wanted = np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)]
     if not len(wanted):
         return {}
-    harmless = tally.contingencies.harmless
+    # Without noise a probe is one trajectory: quick to simulate, and too decisive to be interpolated.
+    harmless, bank = tally.contingencies.harmless, bank if simulator.is_noisy else None
     search = DurationSearch(simulator, wanted, harmless, settings, bank, progress)
     found, sought = {}, search.unsettled()
     is_banked = np.full(len(sought), bool(bank and bank.takes_probes))
     if earlier is not None and len(sought):
         known = (fault for fault in wanted[sought].tolist() if fault in earlier)
         found = {fault: earlier[fault] for fault in known if _stands(earlier[fault], risks[fault])}
-        is_banked &= sought < (_MOST_BANKED_IN_HASTE if least else len(wanted))
+        is_banked &= sought < (_MOST_BANKED if least else len(wanted))
         # A search that is not banked would serve this state alone.
-        worth = np.flatnonzero(is_banked | ~np.isin(wanted[sought], list(found)))[: _MOST_IN_HASTE if least else None]
+        worth = np.flatnonzero(is_banked | ~np.isin(wanted[sought], list(found)))[: _MOST_SOUGHT if least else None]
         sought, is_banked = sought[worth], is_banked[worth]
-    has_moved = bank and any(int(wanted[row]) in bank.probes for row in sought[sought < _MOST_IN_HASTE])
+    has_moved = bank and any(int(wanted[row]) in bank.probes for row in sought[sought < _MOST_SOUGHT])
     search.settle(sought[is_banked])
     search.settle(sought[~is_banked], banking=False)
     if bank and has_moved:
-        _bank_ahead(simulator, wanted[:_MOST_IN_HASTE], harmless, settings, bank)
+        _bank_ahead(simulator, wanted[:_MOST_SOUGHT], harmless, settings, bank)
     rows, seconds, capped = search.results()
     now, faults = time.monotonic(), wanted[rows]
     results = zip(faults.tolist(), seconds.tolist(), capped.tolist(), risks[faults].tolist(), strict=True)

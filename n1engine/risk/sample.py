@@ -1,6 +1,7 @@
 """A proposal's trajectories, drawn, simulated and weighted."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -67,13 +68,17 @@ class Source:
 
         return bank.read(blocks, threshold_s, sample)
 
-    def simulate(self, proposal: Proposal, done: Ints, bank: Bank | None) -> list[Sample]:
-        """The proposal's trajectories after the first `done` of its counts. They join the bank while it has room."""
+    def simulate(self, proposal: Proposal, done: Ints, bank: Bank | None, deadline: float) -> list[Sample]:
+        """The proposal's trajectories after the first `done` of its counts.
+
+        They join the bank while it has room. That is slower, so past the deadline the rest is left to later states.
+        """
         lacking, parts = (proposal.counts - done).T, []
         before, total = (np.cumsum(lacking).reshape(lacking.shape) - lacking).T, int(lacking.sum())
         for span in spans(total, _MOST_AT_ONCE) or [slice(0, 0)]:
             start, stop = (done + np.clip(edge - before, 0, lacking.T) for edge in (span.start, span.stop))
             parts += self._simulate_part(proposal, start, stop, bank, span.start, total)
+            bank = bank if time.monotonic() < deadline else None
         return parts
 
     def _simulate_part(

@@ -1,5 +1,6 @@
 """The sample of one state as it grows: what the cross-entropy method and crude Monte Carlo both work on."""
 
+import math
 import time
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from n1engine.arrays import Flags, Floats, Ints
 from n1engine.contingencies.contingency import ContingencySet
 from n1engine.contingencies.simulator import Simulator
 from n1engine.progress import Progress
-from n1engine.risk.accuracy import AccuracyTargets, accuracy_targets, convincing_samples
+from n1engine.risk.accuracy import AccuracyTargets, accuracy_targets, samples_for_a_level
 from n1engine.risk.bank import Bank
 from n1engine.risk.events import FIRST_ELEMENT
 from n1engine.risk.fit import fit
@@ -57,7 +58,7 @@ class Sampler:
         self._simulator, self._shards = simulator, shards
         self._bands = Bands(contingencies, simulator.horizon_s, settings.floor)
         self._source = Source(contingencies, self._bands, simulator, settings, progress)
-        nominal = convincing_samples(settings)
+        nominal = samples_for_a_level(settings)
         self.defensive = Proposal.unfitted(contingencies, self._bands, nominal, _EXPLORING, simulator.unfitted_tilts)
         self.proposal = self.defensive.emptied()
         self._sample: Sample | None = None
@@ -65,6 +66,7 @@ class Sampler:
         self._drawn_aside = self.proposal.drawn
         self.spent = 0  # read from the bank or simulated
         self.simulated = 0
+        self.banking_until = math.inf
 
     def cost(self, proposal: Proposal) -> int:
         """The trajectories that moving to this proposal would take."""
@@ -111,7 +113,7 @@ class Sampler:
 
     def _simulate(self, proposal: Proposal, done: Ints, bank: Bank | None) -> list[Sample]:
         began = time.monotonic()
-        parts = self._source.simulate(proposal, done, bank)
+        parts = self._source.simulate(proposal, done, bank, self.banking_until)
         nominal, tilted = (proposal.counts - done).sum(axis=1).tolist()
         self.simulated += nominal + tilted
         fading = min(_PACE_MEMORY / max(self.pace.effort, 1), 1)

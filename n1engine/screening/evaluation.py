@@ -102,16 +102,25 @@ def evaluate(study: Study, carryover: Carryover, request: Request) -> Report:
 
 
 def _move_bank(study: Study, carryover: Carryover, shard: Shard) -> None:
-    settings, responses = study.settings, study.simulator.responses
+    settings, responses = study.settings, study.responses
     if not (carryover.responses and carryover.responses() is responses):
         carryover.forget_topology()
         carryover.responses = ref(responses)
     if carryover.bank:
         carryover.bank.follow(study.simulator, study.margins())
-    # The other methods are there to check this one, and a fixed number of samples is drawn afresh for each state.
-    elif settings.method == "cem" and settings.samples is None and settings.bank_mb:
+    elif _is_banked(study):
         most_bytes = int(settings.bank_mb * _MB / shard.count)
-        carryover.bank = Bank(study.simulator, study.margins(), most_bytes, study.simulator.threads)
+        carryover.bank = Bank(study.simulator, study.margins(), settings.threshold, most_bytes, study.threads)
+
+
+def _is_banked(study: Study) -> bool:
+    """The other methods are there to check this one, and a fixed number of samples is drawn afresh for each state.
+
+    A fault of fixed duration without noise has one trajectory, which decides its level, so is not interpolated.
+    """
+    settings = study.settings
+    is_certain = not study.simulator.is_noisy and any(law.kind == "fixed" for law in study.contingencies.laws)
+    return settings.method == "cem" and settings.samples is None and settings.bank_mb > 0 and not is_certain
 
 
 def _estimate(study: Study, carryover: Carryover, request: Request, deadline: float) -> tuple[Tally, int, int]:

@@ -10,7 +10,7 @@ from n1engine.arrays import Flags, Floats
 from n1engine.ranking.columns import rows_like
 from n1engine.ranking.order import TOO_FEW, element_level, has_converged, level_of
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, Kind, PairRisk
-from n1engine.risk.accuracy import convincing_samples
+from n1engine.risk.accuracy import samples_for_a_level
 from n1engine.risk.events import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER
 from n1engine.risk.safe_duration import SafeDuration
 from n1engine.risk.tally import Estimates, Tally
@@ -19,6 +19,7 @@ from n1engine.screening.study import Study
 from n1engine.settings import Settings
 
 _IN_DOUBT = "some faults that could overload it are not assessed"
+_FEWEST_PART = 3  # with a third of the samples for a level, a risk of three times the warning level would still show
 _KINDS: tuple[Kind, Kind] = "line", "transformer"
 _NOT_SOUGHT = None, False  # a safe duration, and whether it is capped
 _NO_FAULT = FaultRisk(id="", level="not_assessed")
@@ -32,9 +33,8 @@ class Rows:
         self._fault_bounds, bound = tally.upper_bounds()
         sampled = ~tally.contingencies.harmless & (tally.nominal is not None)
         self._unsampled = sampled & (tally.drawn == 0)
-        # With a third of the convincing number, a risk of three times the warning level would still show.
         nominal = tally.drawn if tally.nominal is None else tally.nominal
-        thin = sampled & (nominal < convincing_samples(settings) // 3)
+        thin = sampled & (nominal < samples_for_a_level(settings) // _FEWEST_PART)
         self._too_few = thin & (tally.by_fault(FAULT).probability < settings.warning)
         # All events that nothing hit have the same figures, so one more that is not an event stands for them.
         is_listed = np.arange(tally.events) < FAULT
@@ -52,7 +52,7 @@ class Rows:
         )
 
     def overall(self) -> tuple[GlobalRisk, ...]:
-        is_known = not (self._unsampled.any() or self._study.is_blind)
+        is_known = not (self._unsampled.any() or self._study.assesses_nothing)
         return tuple(
             GlobalRisk(
                 threshold_s=threshold_s, scenario=self._by_event.get(event), **self._risk_of(event) if is_known else {}

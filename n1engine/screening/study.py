@@ -63,6 +63,7 @@ class Study:
         """Raises InputError where no fault of the whole grid can be assessed."""
         require_ratings(grid, state)
         self.grid, self.state, self.settings = grid, state, settings
+        self.responses, self.threads = responses, threads
         self.monitored: Flags = state.branch_in_service & np.isfinite(state.limit_mw)
         self.overloaded: Flags = self.monitored & (np.abs(state.flow_mw) > state.limit_mw)
         faulted = grid.branches.is_contingency & state.branch_in_service
@@ -70,7 +71,7 @@ class Study:
 
         self.elements_not_assessed = dict(linearisation.not_assessed)
         unassessed = linearisation.not_assessed | responses.not_assessed
-        self._refuse_if_hopeless(unassessed, faulted)
+        self._require_an_assessable_fault(unassessed, faulted)
         self.in_doubt = np.zeros_like(counted)  # elements that a fault which is not assessed could overload
         self.transformers_unwatched = np.zeros_like(counted)  # by line: its island has some, but none counts
         failed = np.zeros_like(counted)
@@ -85,7 +86,7 @@ class Study:
             if not faulted[rows].any():
                 self.elements_not_assessed |= dict.fromkeys(rows.tolist(), _NOTHING_FAULTED)
         self._reasons = Counter(reason for row, reason in unassessed.items() if faulted[row])
-        self.is_blind = self._reasons.total() == faulted.sum()
+        self.assesses_nothing = self._reasons.total() == faulted.sum()
         self.faults_not_assessed = dict(responses.not_assessed)
         if unassessed:
             self.faults_not_assessed |= {
@@ -107,7 +108,7 @@ class Study:
             responses.kind, lines, weight[lines] / weight.sum(), laws, which, self.simulator.harmless()
         )
 
-    def _refuse_if_hopeless(self, reasons: dict[int, str], faulted: Flags) -> None:
+    def _require_an_assessable_fault(self, reasons: dict[int, str], faulted: Flags) -> None:
         if not faulted.any():
             raise InputError(self.grid.name, "there is no line in service to fault", "Check statuses and contingencies")
         if not reasons:

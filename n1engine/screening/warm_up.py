@@ -31,6 +31,6 @@ def warm_up(progress: Progress = no_progress) -> None:
     }
     with reporting_compilation(progress):
         screener = Screener(grid, Settings.model_validate(options))
-        for loading in 0.9, 0.99:  # the second outruns the bank
+        for loading in 0.9, 0.99:  # the second is beyond the bank's coverage
             limit_mw = np.where(is_heaviest, np.abs(state.flow_mw) / loading, state.limit_mw)
             screener.screen(replace(state, limit_mw=limit_mw))

@@ -32,6 +32,10 @@ class ChildLost(Exception):
     """The child process has ended. The text says how, as the rest of a sentence about it."""
 
 
+class PipeClosed(EOFError):
+    """The other process has gone."""
+
+
 @dataclass(frozen=True)
 class Pipes:
     """One end of the connection between a parent and its child."""
@@ -44,12 +48,12 @@ class Pipes:
         self.outgoing.flush()
 
     def receive(self) -> bytes:
-        """Raises EOFError once the other end has gone."""
+        """Raises PipeClosed once the other end has gone."""
         return self._read(int.from_bytes(self._read(_LENGTH_BYTES)))
 
     def _read(self, size: int) -> bytes:
         if len(found := self.incoming.read(size)) < size:
-            raise EOFError
+            raise PipeClosed
         return found
 
 
@@ -139,7 +143,7 @@ def _run_as_child(script: str) -> None:
     # Python's own shutdown would close the pipes first, and the parent would end it before it had an exit status.
     try:
         _load(script).serve(parent)
-    except (EOFError, BrokenPipeError):
+    except (PipeClosed, BrokenPipeError):
         pass
     except Exception:
         traceback.print_exc()

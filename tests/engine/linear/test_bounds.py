@@ -5,7 +5,7 @@ import pytest
 
 from n1engine import Settings, Shard
 from n1engine.linear import drive
-from n1engine.linear.bounds import any_suspect, can_overload, is_suspect, list_suspects, pair_bounds, tighten
+from n1engine.linear.bounds import can_overload, is_suspect, list_suspects, pair_bounds, tighten
 from n1engine.linear.cache import ResponseCache
 
 FAULTS = range(0, 177, 11)
@@ -66,6 +66,5 @@ def test_the_search_lists_every_element_that_could_overload(tables, sizes):
             held, margin = pair_bounds(tables, fault, element), float(margin_mw[element])
             assert (element in suspects) == can_overload(*held, summary, -80.0, margin)
             assert element in suspects or not can_overload(peak, swing, held[2], summary, -80.0, margin)
-        assert any_suspect(tables, fault, summary, -80.0, margin_mw) == bool(suspects)
         listed += len(suspects)
     assert 0 < listed < 0.9 * len(FAULTS) * len(out)

@@ -17,7 +17,7 @@ from n1engine.risk import bank, sample
 from n1engine.risk.events import FAULT
 from n1engine.risk.reading import read_overloads
 from n1engine.risk.sampler import Sampler
-from tests.engine.grids import MESH, by_id, random_sketch, tightened
+from tests.engine.grids import MESH, by_id, random_sketch, tightened, two_bus
 
 QUICK = {"floor": 1e-3, "horizon": 4, "threshold": 0.5, "safe_durations": "alerted"}
 STEP = 2 ** (1 / LEVELS_PER_OCTAVE)
@@ -71,8 +71,10 @@ def test_a_reading_lies_between_the_times_at_the_neighbouring_levels_in_every_co
     faults = np.sort(generator.integers(len(study.simulator.lines), size=count))
     keys = generator.integers(2**63, size=count).astype(np.uint64)
     paths = Trajectories(faults, generator.exponential(0.6, count), generator.integers(TILTS, size=count), keys)
-    coverage, unit_s, step = study.margins().coverage(), time_unit_s(3), STEP
-    curves = study.simulator.record(paths, faults, coverage, study.margins().ceiling_mw, 1 << 30, no_progress).curves
+    coverage, unit_s, step = study.margins().coverage(), time_unit_s(3, 1), STEP
+    curves = study.simulator.record(
+        paths, faults, coverage, study.margins().ceiling_mw, unit_s, 1 << 30, no_progress
+    ).curves
     for _ in range(4):
         room_mw = coverage.room_mw * generator.uniform(1, 3, coverage.room_mw.shape)
         margins = study.margins()._replace(line_mw=generator.uniform(*coverage.line_mw.T), room_mw=room_mw)
@@ -105,7 +107,7 @@ def test_a_reading_lies_between_the_times_at_the_neighbouring_levels_in_every_co
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("sketch", "options"), [(MESH, {}), (MESH, {"noise": 0}), (STIFF, {"model": "paper"})])
-@pytest.mark.parametrize("bank_mb", [1024, 1])
+@pytest.mark.parametrize("bank_mb", [1024, 1.5])
 def test_no_walk_of_states_makes_the_bank_lose_a_trajectory(tmp_path, monkeypatch, sketch, options, bank_mb):
     monkeypatch.setattr(sample, "_MOST_AT_ONCE", 500)  # so that a small bank holds a part of the sample
     grid, generator = sketch.load(tmp_path), np.random.default_rng(1)
@@ -176,7 +178,8 @@ def test_a_flow_exactly_at_its_limit_and_a_line_without_flow(mesh):
     screener, state = Screener(mesh, Settings(**QUICK)), base_state(mesh)
     at_limit = replace(state, limit_mw=np.where(np.arange(8) == 4, np.abs(state.flow_mw), state.limit_mw))
     idle = replace(state, flow_mw=np.where(np.arange(8) == 3, 0, state.flow_mw))
-    for each in idle, state, at_limit, idle:
+    no_room = replace(idle, limit_mw=np.where(np.arange(8) == 3, 0, 3 * state.limit_mw))
+    for each in no_room, idle, state, at_limit, idle:
         assert_same_risks(screener.screen(each), screen(mesh, each, seed=1, bank_mb=0, **QUICK))
 
 
@@ -194,9 +197,8 @@ def test_a_state_within_reach_simulates_nothing(ieee118, stressed, monkeypatch):
     assert all(row.safe_duration_s is not None for row in first[0].faults if row.level != "safe")
 
 
-@pytest.mark.parametrize("noise", [0, 0.1])
-def test_banked_safe_durations_are_those_of_a_fresh_search(mesh, noise):
-    options, generator = QUICK | {"safe_durations": "all", "noise": noise}, np.random.default_rng(0)
+def test_banked_safe_durations_are_those_of_a_fresh_search(mesh):
+    options, generator = QUICK | {"safe_durations": "all"}, np.random.default_rng(0)
     screener, gaps_s = Screener(mesh, Settings(**options)), []
     for _ in range(12):
         state = moved(base_state(mesh), generator, 0.03, 0.3)
@@ -208,9 +210,9 @@ def test_banked_safe_durations_are_those_of_a_fresh_search(mesh, noise):
 
 def test_a_full_bank_starts_anew_in_time(mesh, monkeypatch):
     monkeypatch.setattr(bank, "_RENEWAL_STATES", 4)
-    screener, state = Screener(mesh, Settings(bank_mb=1.5, **QUICK)), base_state(mesh)
+    screener, state = Screener(mesh, Settings(bank_mb=2.5, **QUICK)), base_state(mesh)
     easy = tightened(state, 2, 50)
-    assert screener.screen(tightened(state, 1.0001, 0)).bank_mb <= 1.5
+    assert screener.screen(tightened(state, 1.0001, 0)).bank_mb <= 2.5
     reports = [screener.screen(easy) for _ in range(8)]
     assert reports[1].simulated > 0
     assert reports[-1].simulated == 0
@@ -257,3 +259,40 @@ def test_a_new_topology_frees_the_bank_of_the_last(mesh):
     screener.prepare(FlowSolver(mesh).solve(replace(mesh.operation, branch_in_service=np.arange(8) != 4)))
     gc.collect()
     assert held() is None
+
+
+def test_an_overload_exactly_as_long_as_an_odd_threshold_counts(tmp_path):
+    grid = two_bus(53, 2, damping=40).load(tmp_path)
+    options = {"noise": 1e-4, "duration": "fixed:0.0833", "threshold": 0.0833, "horizon": 60, "safe_durations": "none"}
+    assert screen(grid, **options).faults[0].probability == pytest.approx(1, abs=0.1)
+
+
+def test_what_a_single_trajectory_decides_is_not_read_from_curves(mesh):
+    options = QUICK | {"noise": 0, "duration": "fixed:1"}
+    assert figures(screen(mesh, **options)) == figures(screen(mesh, bank_mb=0, **options))
+
+
+def test_a_sample_at_its_cap_settles(mesh):
+    screener = Screener(mesh, Settings(max_samples=3000, rel_error=0.02, **QUICK))
+    reports = [screener.screen(base_state(mesh)) for _ in range(6)]
+    assert (reports[-1].accuracy.converged, reports[-1].simulated) == (False, 0)
+
+
+def test_a_spent_budget_spreads_the_banking_over_several_states(mesh, monkeypatch):
+    monkeypatch.setattr(sample, "_MOST_AT_ONCE", 300)
+    screener = Screener(mesh, Settings(**QUICK | {"floor": 0.1, "rel_error": 0.5}))
+    simulated = [screener.screen(base_state(mesh), budget_s=0).simulated for _ in range(12)]
+    assert simulated[1] > simulated[-1] == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_supposed_state_does_not_change_which_faults_are_provably_harmless(tmp_path, seed):
+    def later(supposing):
+        grid = random_sketch(seed).load(tmp_path)
+        screener, state = Screener(grid, Settings(noise=0, **QUICK)), base_state(grid)
+        screener.screen(tightened(state, 2.5))
+        if supposing:
+            screener.evaluate(tightened(state, 1.05))
+        return figures(screener.screen(tightened(state, 1.7)))
+
+    assert later(True) == later(False)

@@ -163,3 +163,14 @@ def test_transformers_that_are_not_watched_are_not_said_to_be_without_risk(mesh,
     assert by_id(screen(mesh, state, **options).faults)["3-4-1"].transformer_probability > 0.1
     state = replace(state, limit_mw=np.where(mesh.branches.is_transformer, limit_mw, state.limit_mw))
     assert {row.transformer_probability for row in screen(mesh, state, **options).faults} == {None}
+
+
+@pytest.mark.parametrize("bank_mb", [0, 1024])
+def test_a_flow_exactly_at_its_limit_is_as_much_at_risk_as_one_just_below(mesh, bank_mb):
+    def risks(spare_mw):
+        state = base_state(mesh)
+        limit_mw = np.where(np.arange(8) == 6, np.abs(state.flow_mw) + spare_mw, 3 * state.limit_mw)
+        options = {"model": "paper", "noise": 0.1, "floor": 0.01, "safe_durations": "none", "bank_mb": bank_mb}
+        return {row.id: row.probability for row in screen(mesh, replace(state, limit_mw=limit_mw), **options).faults}
+
+    assert risks(0) == pytest.approx(risks(1e-7), abs=0.15)

@@ -45,7 +45,6 @@ def run(arguments: argparse.Namespace) -> int:
     demo.console.print("Starting the embedded broker and the services.")
     flags: Flags = {
         ("grids", GRID, "source"): ("demo", GRID),
-        ("grids", GRID, "budget_s"): ("demo", 0.25),
         ("log", "level"): ("demo", "warning"),
     }
     # Made-up snapshots must never reach a broker that the environment names for real work.
