@@ -65,7 +65,10 @@ def reading_error(case):
         screener = Screener(case.grid, settings("classical", floor=1e-4, seed=seed))
         for _ in range(2):  # the second needs no more trajectories
             read = screener.screen(state)
-        screener._carryover.bank, screener.settings = None, screener.settings.model_copy(update={"bank_mb": 0})
+        screener._screening.carryover.bank, screener.settings = (
+            None,
+            screener.settings.model_copy(update={"bank_mb": 0}),
+        )
         exact = screener.screen(state)
         for table in ("overall", "faults", "elements"):
             own = {getattr(row, "id", None) or row.threshold_s: row for row in getattr(read, table)}

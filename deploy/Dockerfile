@@ -20,7 +20,7 @@ ENV PATH=/opt/n1stream/bin:$PATH \
     N1_HTTP__PORT=8080
 USER 10001:10001
 # The kernels fit the builder's processor. On another model they are compiled again, at the first start.
-RUN ["python", "-c", "import n1engine; n1engine.warm_up()"]
+RUN ["python", "-c", "import n1engine; n1engine.warm_up(physics='ac')"]
 EXPOSE 8080
 HEALTHCHECK --interval=10s --timeout=5s --start-period=5m \
     CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ['N1_HTTP__PORT'])); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]

@@ -12,10 +12,10 @@ from n1engine.lazy import lazy_exports
 if TYPE_CHECKING:
     from n1engine.contingencies.shard import Shard
     from n1engine.contingencies.simulator import Trace
-    from n1engine.errors import InputError
+    from n1engine.errors import InputError, NoSolutionError
     from n1engine.grid import FlowSolver, Grid, GridOptions, Operation, State, base_state
     from n1engine.ranking.merge import merge
-    from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario
+    from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario, Trip
     from n1engine.readers.load import load_grid
     from n1engine.risk.fixed_duration import DurationCurves
     from n1engine.screening.screener import Screener, screen
@@ -33,6 +33,7 @@ __all__ = [
     "Grid",
     "GridOptions",
     "InputError",
+    "NoSolutionError",
     "Operation",
     "PairRisk",
     "Report",
@@ -42,6 +43,7 @@ __all__ = [
     "Shard",
     "State",
     "Trace",
+    "Trip",
     "base_state",
     "load_grid",
     "merge",

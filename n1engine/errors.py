@@ -1,4 +1,4 @@
-"""The one error that a user can fix."""
+"""The errors that a user can act on."""
 
 
 class InputError(ValueError):
@@ -10,3 +10,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         return f"{self.place}: {self.cause.rstrip('.')}. {self.remedy.rstrip('.')}."
+
+
+class NoSolutionError(InputError):
+    """The AC power flow of a state has no solution, so no fault can be followed from it."""

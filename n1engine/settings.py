@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from n1engine.durations import DurationLaw
+from n1engine.fault_kinds import KINDS, FaultKind, KindName, Physics
 
 _MODEL_DEFAULTS = {"classical": ("exp:0.5", 0.1), "paper": ("exp:0.1", 1.0)}
 
@@ -17,13 +18,28 @@ class Settings(BaseModel):
     model: Literal["classical", "paper"] = Field(
         "classical", description="classical: machines behind their reactance; paper: unit inertia at every bus"
     )
+    fault_kind: KindName = Field(
+        "weakened", description="what happens to a line; weakened is the paper's fault, and the mildest"
+    )
+    physics: Physics | None = Field(
+        None, description="linear or ac (linear for weakened and open-phase, and ac for the others, which need it)"
+    )
     duration: str | None = Field(
         None,
         description="how long the phase is out: exp:MEAN, lognormal:MEDIAN,SIGMA or fixed:SECONDS "
         "(classical exp:0.5, paper exp:0.1)",
     )
     noise: float | None = Field(
-        None, ge=0, le=100, description="fault noise relative to the line's susceptance, in √s (classical 0.1, paper 1)"
+        None,
+        ge=0,
+        le=100,
+        description="fault noise relative to the line's susceptance, in √s "
+        "(classical 0.1 and paper 1 for the kind weakened; 0 for the other kinds)",
+    )
+    clearing: str = Field("fixed:0.08", description="how long a short circuit lasts, as a law like the duration's")
+    zero_ratio: float = Field(2.0, ge=0.01, le=100, description="Z₀/Z₁, for open phases and earth faults")
+    limit_factor: float = Field(
+        1.0, ge=1, le=100, description="the short-time limit that a swing is held to, as a multiple of the rating"
     )
     threshold: float = Field(1.0, gt=0, description="seconds over the limit that count as an overload")
     horizon: float = Field(10.0, ge=0.1, le=60, description="seconds followed from the start of the fault")
@@ -44,6 +60,9 @@ class Settings(BaseModel):
         ge=0,
         description="memory for trajectories that serve later states too, in MB, shared evenly by a grid's shards",
     )
+    max_drift: float = Field(
+        0.05, gt=0, le=0.2, description="how far the state may move before AC trajectories no longer show it safe"
+    )
     seed: int = Field(0, ge=0, lt=2**63, description="the same seed gives the same report")
     threads: int | None = Field(None, ge=1, le=1024, description="cores to use (all)")
 
@@ -59,7 +78,7 @@ class Settings(BaseModel):
     )
     safe_duration_limit: float = Field(3.0, gt=0, description="longest duration tried in that search, in seconds")
 
-    @field_validator("duration")
+    @field_validator("duration", "clearing")
     @classmethod
     def _is_a_law(cls, text: str | None) -> str | None:
         return text if text is None else str(DurationLaw.parse(text))
@@ -68,6 +87,7 @@ class Settings(BaseModel):
     def _is_consistent(self) -> Self:
         if self.method == "quadrature" and self.fault_noise:
             raise ValueError("quadrature is exact only without noise; set noise to 0 or use the method cem")
+        self._check_kind()
         if self.emergency < self.warning:
             raise ValueError(f"emergency ({self.emergency:g}) is below warning ({self.warning:g}); raise it")
         if self.threshold > self.horizon:
@@ -77,6 +97,34 @@ class Settings(BaseModel):
             )
         return self
 
+    def _check_kind(self) -> None:
+        kind = self.kind
+        if self.fault_physics not in kind.physics:
+            raise ValueError(
+                f"{self.physics} physics cannot follow the kind {kind.name}; leave physics out, or give ac"
+            )
+        if self.fault_physics == "ac" and self.model == "paper":
+            raise ValueError("the model paper has no machines, which ac physics needs; use the model classical")
+        if self.noise and not kind.series:
+            raise ValueError(f"the kind {kind.name} takes the line out, so its noise has no effect; leave noise out")
+        if self.method == "quadrature" and kind.short_circuit:
+            raise ValueError("quadrature cannot average over the two ends of a short circuit; use the method cem")
+
+    @property
+    def kind(self) -> FaultKind:
+        """What `fault_kind` names."""
+        return KINDS[self.fault_kind]
+
+    @property
+    def fault_physics(self) -> Physics:
+        """The physics in force."""
+        return self.physics or self.kind.physics[0]
+
+    @property
+    def clearing_law(self) -> DurationLaw:
+        """The law in force for lines that have none of their own."""
+        return DurationLaw.parse(self.clearing)
+
     @property
     def duration_law(self) -> DurationLaw:
         """The law in force for lines that have none of their own."""
@@ -85,4 +133,15 @@ class Settings(BaseModel):
     @property
     def fault_noise(self) -> float:
         """The noise in force."""
-        return _MODEL_DEFAULTS[self.model][1] if self.noise is None else self.noise
+        if self.noise is not None:
+            return self.noise
+        return _MODEL_DEFAULTS[self.model][1] if self.fault_kind == "weakened" else 0.0
+
+    def in_force(self) -> dict[str, str | float | None]:
+        """Every field that can change a result, with the values that those left out stand for."""
+        defaults: dict[str, str | float | None] = {
+            "physics": self.fault_physics,
+            "duration": str(self.duration_law),
+            "noise": self.fault_noise,
+        }
+        return {name: getattr(self, name) for name in Settings.model_fields if name != "threads"} | defaults

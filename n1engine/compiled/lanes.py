@@ -116,6 +116,12 @@ def plus(_: Any, left: Any, right: Any) -> Any:
 
 
 @_operation
+def minus(_: Any, left: Any, right: Any) -> Any:
+    """left − right, lane by lane."""
+    return _lanes(_lanes, _lanes), lambda context, builder, signature, args: builder.fsub(*args)
+
+
+@_operation
 def over(_: Any, left: Any, right: Any) -> Any:
     """left / right, lane by lane."""
     return _lanes(_lanes, _lanes), lambda context, builder, signature, args: builder.fdiv(*args)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from n1engine.arrays import Ints
+from n1engine.arrays import Flags, Ints
+from n1engine.fault_kinds import TRIP, WEAKENED, FaultKind
 from n1engine.grid.model import Grid
 
 Moved = tuple[tuple[int, int], ...]
@@ -22,14 +23,26 @@ class Shard:
             if not 0 <= index < self.count:
                 raise ValueError(f"shard {index} is not among {self.count} shards")
 
-    def lines(self, grid: Grid) -> Ints:
+    def lines(self, grid: Grid, kind: FaultKind = WEAKENED) -> Ints:
         """Its branch rows, in service or not."""
-        return np.flatnonzero(holders(grid, self.count, self.moved) == self.index)
+        return np.flatnonzero(holders(grid, self.count, self.moved, kind) == self.index)
+
+    def trips(self, grid: Grid, kind: FaultKind = WEAKENED) -> tuple[Ints, Ints]:
+        """The branch and machine rows of its part of the ordinary N-1, which takes in its own lines."""
+        holder = holders(grid, self.count, self.moved, kind)
+        holder = np.where(holder < 0, np.arange(len(holder)) % self.count, holder)
+        branches = np.flatnonzero((holder == self.index) & (grid.branches.can_trip | grid.branches.is_contingency))
+        return branches, np.arange(self.index, len(grid.machines.ids), self.count)
 
 
-def holders(grid: Grid, count: int, moved: Moved = ()) -> Ints:
+def faulted_branches(grid: Grid, kind: FaultKind) -> Flags:
+    """Those that this kind of fault strikes while they are in service."""
+    return grid.branches.can_trip if kind == TRIP and not grid.options.contingencies else grid.branches.is_contingency
+
+
+def holders(grid: Grid, count: int, moved: Moved = (), kind: FaultKind = WEAKENED) -> Ints:
     """Each branch row's shard; −1 if it is not faulted. Dealing in turn shares out a stressed region."""
-    faulted = grid.branches.is_contingency
+    faulted = faulted_branches(grid, kind)
     shards = (np.cumsum(faulted) - 1) % count
     for line, index in moved:
         if 0 <= line < len(shards):

@@ -76,7 +76,9 @@ class Simulator(Protocol):
     flow_mw: Floats  # by element, before any fault
     horizon_s: float
     step_s: float  # the finest detail in time that it resolves
+    scan_step_s: float  # between the durations that a search tries, where they are all that is random
     is_noisy: bool
+    cases: int  # equally likely trajectories of one fault and duration, with keys from 0; 0 if they are countless
     unfitted_tilts: Floats  # the chance of each way to tilt the noise, before any fitting; tilt 0 changes nothing
 
     def run(self, paths: Trajectories, threshold_s: float, progress: Progress = no_progress) -> Overloads:
@@ -109,6 +111,3 @@ class Simulator(Protocol):
 
     def replay(self, paths: Trajectories, elements: Ints) -> Replay:
         """Each trajectory's flow on one element."""
-
-    def settled_flows(self, faults: Ints, elements: Ints) -> Floats:
-        """For each pair, the element's flow once the grid has settled with the fault still on."""

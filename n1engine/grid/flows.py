@@ -51,8 +51,13 @@ class FlowSolver:
         self.grid = grid
         self._topologies: dict[bytes, _Topology] = {}
 
-    def solve(self, operation: Operation, given_flow_mw: Mapping[int, float] | None = None) -> State:
-        """The state that follows from an operation. `given_flow_mw` overrides the flows of closed branches, by row."""
+    def solve(
+        self,
+        operation: Operation,
+        given_flow_mw: Mapping[int, float] | None = None,
+        given_flow_mvar: Mapping[int, float] | None = None,
+    ) -> State:
+        """The state that follows from an operation. Given flows, by row, override those of closed branches."""
         grid, closed = self.grid, operation.branch_in_service
         topology = self._topology(closed)
         matrices = topology.matrices
@@ -63,12 +68,18 @@ class FlowSolver:
             if closed[row]:
                 flow[row] = flow_mw
         voltage = operation.voltage_pu.copy() if grid.flow_basis.kind == "ac" else np.ones(len(grid.buses.ids))
+        flow_mvar = None
+        if given_flow_mvar:
+            flow_mvar = np.full(len(flow), np.nan)
+            flow_mvar[list(given_flow_mvar)] = list(given_flow_mvar.values())
         return State(
             branch_in_service=closed.copy(),
             machine_in_service=operation.machine_in_service.copy(),
             voltage_pu=voltage,
             flow_mw=flow,
-            limit_mw=self._limits(operation, voltage),
+            limit_mw=active_limits(grid, operation.rating_mva, voltage, flow_mvar),
+            operation=operation,
+            flow_mvar=flow_mvar,
         )
 
     def flow_matrices(self, operation: Operation) -> FlowMatrices:
@@ -78,6 +89,10 @@ class FlowSolver:
     def balanced_injection_mw(self, operation: Operation) -> Floats:
         """The injections once each island's mismatch is covered."""
         return self._balance(operation, self.flow_matrices(operation))[0]
+
+    def slack_shares(self, operation: Operation) -> Floats:
+        """Each bus's share in covering its island's mismatch."""
+        return self._shares(operation, self.flow_matrices(operation))[0]
 
     def angles_rad(self, operation: Operation) -> Floats:
         """The bus angles behind `solve`, 0 at each island's reference bus."""
@@ -93,6 +108,11 @@ class FlowSolver:
 
     def _balance(self, operation: Operation, matrices: FlowMatrices) -> tuple[Floats, Flags]:
         """Balanced injections, and which buses are in an island that has a source."""
+        (share, live), island, injection = self._shares(operation, matrices), matrices.island, operation.injection_mw
+        surplus = np.bincount(island, injection - matrices.injection_offset_mw)[island]
+        return np.where(live, injection - share * surplus, 0.0), live
+
+    def _shares(self, operation: Operation, matrices: FlowMatrices) -> tuple[Floats, Flags]:
         grid, island, injection = self.grid, matrices.island, operation.injection_mw
         running = grid.buses.has_inverter.copy()
         running[grid.machines.bus[operation.machine_in_service]] = True
@@ -111,15 +131,7 @@ class FlowSolver:
             live |= takes
             if live.all():
                 break
-        surplus = np.bincount(island, injection - matrices.injection_offset_mw)[island]
-        return np.where(live, injection - share * surplus, 0.0), live
-
-    def _limits(self, operation: Operation, voltage_pu: Floats) -> Floats:
-        branches, basis = self.grid.branches, self.grid.flow_basis
-        # A rating stands for a current: low voltage lowers it, and no credit is taken for high voltage.
-        voltage = np.minimum(voltage_pu[np.where(basis.at_from_end, branches.from_bus, branches.to_bus)], 1.0)
-        limit = np.sqrt(np.maximum((operation.rating_mva * voltage) ** 2 - basis.reactive_mvar**2, 0.0))
-        return np.where(branches.is_monitored, limit, np.nan)
+        return share, live
 
     def _topology(self, closed: Flags) -> _Topology:
         key = closed.tobytes()
@@ -155,6 +167,47 @@ def _factorise(grid: Grid, closed: Flags) -> _Topology:
             "Check the reactances of the series capacitors",
         ) from None
     return _Topology(matrices, free, factors)
+
+
+def _rating_terms(grid: Grid, voltage_pu: Floats, flow_mvar: Floats | None) -> tuple[Floats, Floats]:
+    """By branch, the share of its rating that its voltage leaves it, and its reactive flow."""
+    branches, basis = grid.branches, grid.flow_basis
+    # A rating stands for a current: low voltage lowers it, and no credit is taken for high voltage.
+    voltage = np.minimum(voltage_pu[np.where(basis.at_from_end, branches.from_bus, branches.to_bus)], 1.0)
+    known = basis.reactive_mvar if flow_mvar is None else np.where(np.isnan(flow_mvar), basis.reactive_mvar, flow_mvar)
+    return voltage, known
+
+
+def active_limits(grid: Grid, rating_mva: Floats, voltage_pu: Floats, flow_mvar: Floats | None) -> Floats:
+    """What these ratings leave for active power; NaN where a branch is unmonitored."""
+    voltage, reactive_mvar = _rating_terms(grid, voltage_pu, flow_mvar)
+    limit = np.sqrt(np.maximum((rating_mva * voltage) ** 2 - reactive_mvar**2, 0.0))
+    return np.where(grid.branches.is_monitored, limit, np.nan)
+
+
+def implied_ratings(grid: Grid, state: State) -> Floats:
+    """The ratings behind a state's limits. Those may have been set by hand, so they prevail over its operation's."""
+    voltage, reactive_mvar = _rating_terms(grid, state.voltage_pu, state.flow_mvar)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        implied = np.hypot(state.limit_mw, reactive_mvar) / voltage
+    if state.operation is None:
+        return implied
+    own = active_limits(grid, state.operation.rating_mva, state.voltage_pu, state.flow_mvar)
+    return np.where(own == state.limit_mw, state.operation.rating_mva, implied)
+
+
+def short_time_limits(grid: Grid, state: State, limit_factor: float) -> Floats:
+    """The active power that each branch may carry for a moment."""
+    factor = limit_factors(grid, limit_factor)
+    if (factor == 1).all():
+        return state.limit_mw
+    voltage, reactive_mvar = _rating_terms(grid, state.voltage_pu, state.flow_mvar)
+    raised = np.sqrt(np.maximum((factor * implied_ratings(grid, state) * voltage) ** 2 - reactive_mvar**2, 0.0))
+    return np.where(factor == 1, state.limit_mw, raised)
+
+
+def limit_factors(grid: Grid, default: float) -> Floats:
+    return np.where(np.isnan(grid.branches.limit_factor), default, grid.branches.limit_factor)
 
 
 def base_state(grid: Grid) -> State:

@@ -6,7 +6,7 @@ Each table is a set of equally long columns. Buses are referred to by their row.
 from dataclasses import dataclass
 from typing import Literal
 
-from n1engine.arrays import Flags, Floats, Ints
+from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.durations import DurationLaw
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
@@ -20,6 +20,12 @@ class Buses:
     is_reference: Flags
     generation_mw: Floats  # in the file's own state
     has_inverter: Flags  # a running generator that is not among the machines
+    # The rest is for the AC model, and of the file's own state.
+    load_mva: Complexes
+    inverter_mva: Complexes
+    shunt_mva: Complexes  # G + jB at 1 pu
+    injection_mva: Complexes  # generation less load; under AC flows, what the solution's voltages imply
+    setpoint_pu: Floats  # NaN where no generator regulates the voltage
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +38,19 @@ class Branches:
     to_bus: Ints
     reactance_pu: Floats  # never zero; negative for series capacitors
     tap: Floats  # 1 for lines
+    resistance_pu: Floats
+    shift_rad: Floats
+    from_shunt_pu: Complexes  # on the π section's side of the tap
+    to_shunt_pu: Complexes
     is_transformer: Flags
     is_contingency: Flags  # faulted when in service; never a transformer
+    can_trip: Flags  # every line and transformer, but no switch
     is_monitored: Flags  # watched when rated
     fault_rate_per_year: Floats | None  # None: every line is equally likely
     duration: tuple[DurationLaw | None, ...]  # None: the law in the settings
+    clearing: tuple[DurationLaw | None, ...]  # likewise
+    zero_ratio: Floats  # NaN: the one in the settings
+    limit_factor: Floats  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +64,7 @@ class Machines:
     d_pu: Floats
     xd_pu: Floats
     assumed: Flags
+    output_mva: Complexes  # in the file's own state; 0 where it is not running
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,3 +14,6 @@ class Operation:
     machine_in_service: Flags
     rating_mva: Floats  # NaN where unrated
     voltage_pu: Floats  # by bus; not used under DC flows
+    # By bus, with NaN where there is no measurement; None if there is none at all. The AC power flow meets them.
+    injection_mvar: Floats | None = None
+    measured_voltage_pu: Floats | None = None

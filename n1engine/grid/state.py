@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from n1engine.arrays import Flags, Floats
+from n1engine.grid.operation import Operation
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,3 +15,5 @@ class State:
     voltage_pu: Floats  # by bus; 1 under DC flows
     flow_mw: Floats  # from each branch's first bus
     limit_mw: Floats  # what the rating leaves for active power; NaN where a branch is unmonitored
+    operation: Operation | None = None  # what it follows from, which AC physics needs
+    flow_mvar: Floats | None = None  # measured, from each branch's first bus; NaN where it is not

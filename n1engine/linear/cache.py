@@ -9,7 +9,7 @@ import numpy as np
 from n1engine.arrays import Floats, Ints
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.threads import blas_threads
-from n1engine.contingencies.contingency import WEAKENED
+from n1engine.contingencies.contingency import zero_ratios
 from n1engine.contingencies.shard import Shard
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
@@ -109,8 +109,9 @@ class ResponseCache:
     def _build(self, key: _Key, state: State, keep: bool) -> _Entry:
         linearisation = self._linearisation(key, state, keep)
         lines, noise = self._lines[state.branch_in_service[self._lines]], self._settings.fault_noise
+        kind, ratios = self._settings.kind, zero_ratios(self._grid, self._settings)
         with blas_threads(1):
-            responses = build_responses(linearisation, WEAKENED, lines, noise, self._threads, self._progress)
+            responses = build_responses(linearisation, kind, lines, noise, ratios, self._threads, self._progress)
         modes_bytes = sum(part.modes.vectors.nbytes + part.system.stiffness.nbytes for part in linearisation.parts)
         return _Entry(key, linearisation, responses, responses.size_bytes + modes_bytes)
 

@@ -7,7 +7,7 @@ import numpy as np
 from n1engine.arrays import Floats, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES, fma, load, peek, plus, splat, store
-from n1engine.linear.noise import fill_noise, substeps_of
+from n1engine.contingencies.noise import fill_noise, substeps_of
 from n1engine.linear.responses import Tables
 
 RUNAWAY = 1e7

@@ -10,12 +10,13 @@ from n1engine.arrays import Complexes, Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES
 from n1engine.compiled.threads import spans
+from n1engine.grid.islands import Island, NotAssessableError, find_islands
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.linear.mode_update import MOST_CHANGES, updated_modes
 from n1engine.linear.modes import Modes, find_modes, has_even_damping
 from n1engine.linear.network import CASES_AT_ONCE
-from n1engine.linear.swing import Island, NotAssessableError, SwingSystem, find_islands, susceptances, swing_system
+from n1engine.linear.swing import SwingSystem, susceptances, swing_system
 from n1engine.linear.waves import factorise, sample_waves
 
 LONGEST_STEP_S = 0.025

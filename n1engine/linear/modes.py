@@ -6,8 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from n1engine.arrays import Complexes, Floats
+from n1engine.grid.islands import NotAssessableError
 from n1engine.linear.secular import group_repeated
-from n1engine.linear.swing import NotAssessableError, SwingSystem
+from n1engine.linear.swing import SwingSystem
 
 # At critical damping two eigenvectors coincide. This much more damping separates them again.
 _NUDGES = (0.0, 1e-4, 1e-3)

@@ -6,7 +6,8 @@ value, a fault on a line that carried f⁰ acts on the unfaulted grid as a trans
     w = gain × Y − noise_gain × Y ζ,    gain = k / s,    noise_gain = noise / s²
     f_ℓ(t) = f⁰_ℓ + f⁰ × ((g_ℓ ∗ w)(t) + direct_ℓ × gain × Y(t))
 
-g_ℓ is the impulse response of the flow on ℓ, and the direct term applies only while the fault is on.
+g_ℓ is the impulse response of the flow on ℓ, and the direct term applies only while the fault is on. The paper's fault
+has k = ⅓. An open pole has the k that makes the gain z / ((1 + 2z)(1 − β r)), with z = Z₀/Z₁.
 """
 
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from n1engine.arrays import Complexes, Flags, Floats, Ints, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES
 from n1engine.compiled.threads import in_parallel, spans
-from n1engine.contingencies.contingency import FaultKind
+from n1engine.fault_kinds import WEAKENED_SHARE, FaultKind
 from n1engine.linear.faulted_loop import OpenLoop, tabulate_loops
 from n1engine.linear.linearisation import ROUNDING, Linearisation, Part
 from n1engine.linear.network import CASES_AT_ONCE
@@ -31,6 +32,7 @@ __all__ = ["Responses", "Tables", "build_responses"]
 _GROWTH_PER_SUBSTEP = 0.3  # of the variance of Y, which grows fast on stiff lines
 _MOST_SUBSTEPS = 64
 _LEAST_WEAKENING = 0.01  # s; at zero the faulted network is singular
+_RADIAL = 1e-6  # 1 − β r of a line that moves no machine, below which it is the only path to its load
 _STAGE = "Decomposing contingencies"
 _RESONANT = "a fault on it brings the series capacitors around it to resonance, which the linear model cannot describe"
 
@@ -81,21 +83,29 @@ class _Block(NamedTuple):
 
 
 def build_responses(
-    linearisation: Linearisation, kind: FaultKind, lines: Ints, noise: float, threads: int, progress: Progress
+    linearisation: Linearisation,
+    kind: FaultKind,
+    lines: Ints,
+    noise: float,
+    zero_ratio: Floats,
+    threads: int,
+    progress: Progress,
 ) -> Responses:
-    """Decompose and tabulate a fault on each of these branch rows."""
+    """Decompose and tabulate a fault on each of these branch rows. `zero_ratio` is by branch row."""
     not_assessed = {
         line: linearisation.not_assessed[line] for line in lines.tolist() if line in linearisation.not_assessed
     }
     lines, blocks = _in_blocks(linearisation, lines)
     direct = _direct_transfers(linearisation, blocks, len(lines), threads, progress)
-    weakening = 1 - kind.lost_share * (direct[np.arange(len(lines)), lines].astype(float) + 1)
-    if not (sound := weakening > _LEAST_WEAKENING).all():
+    still = np.asarray(linearisation.sizes.max(axis=1, initial=0) == 0)
+    bypass = -direct[np.arange(len(lines)), lines].astype(float)
+    gain, weakening, sound = _gains(kind, bypass, zero_ratio[lines], still[lines])
+    if not sound.all():
         not_assessed |= dict.fromkeys(lines[~sound].tolist(), _RESONANT)
         lines, blocks = _in_blocks(linearisation, lines[sound])
-        direct, weakening = _compacted(direct, sound), weakening[sound]
+        direct, gain, weakening = _compacted(direct, sound), gain[sound], weakening[sound]
 
-    tables = _empty_tables(linearisation, lines, direct, weakening, kind, noise)
+    tables = _empty_tables(linearisation, lines, direct, gain, noise / weakening**2)
     loops = {part: OpenLoop.of_poles(part.modes.poles, part.columns.start) for part in linearisation.parts}
     bands = {part: Bands(tables, part.columns) for part in linearisation.parts}
 
@@ -110,8 +120,20 @@ def build_responses(
     poles = linearisation.poles
     settling = _by_parts(-1 / poles)
     settled_gain = 1 / (1 / tables.gain - _own_sums(tables.shapes, tables.inputs, settling, lines))
-    still = np.asarray(linearisation.sizes.max(axis=1, initial=0)[lines] == 0)
-    return Responses(kind, lines, not_assessed, tables, poles, fallbacks, still, settling, settled_gain)
+    return Responses(kind, lines, not_assessed, tables, poles, fallbacks, still[lines], settling, settled_gain)
+
+
+def _gains(kind: FaultKind, bypass: Floats, zero_ratio: Floats, still: Flags) -> tuple[Floats, Floats, Flags]:
+    """The gain and s of each fault, and whether they describe it. `bypass` is 1 − β r."""
+    weakening = 1 - WEAKENED_SHARE * (1 - bypass)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gain, sound = WEAKENED_SHARE / weakening, weakening > _LEAST_WEAKENING
+        if kind.series == "weakened":
+            return gain, weakening, sound
+        # A radial line moves nothing whatever its gain, which would be infinite.
+        is_radial = still & (np.abs(bypass) < _RADIAL)
+        gain = np.where(is_radial, gain, zero_ratio / ((1 + 2 * zero_ratio) * bypass))
+        return gain, 1 / (1 + gain * (1 - bypass)), is_radial | (bypass > 0)
 
 
 def _in_blocks(linearisation: Linearisation, lines: Ints) -> tuple[Ints, list[_Block]]:
@@ -173,14 +195,13 @@ def _own_sums(shapes: Singles, inputs: Singles, factors: Singles, lines: Ints) -
 
 
 def _empty_tables(
-    linearisation: Linearisation, lines: Ints, direct: Singles, weakening: Floats, kind: FaultKind, noise: float
+    linearisation: Linearisation, lines: Ints, direct: Singles, gain: Floats, noise_gain: Floats
 ) -> Tables:
     """All but the bounds and the loops' responses."""
     step_s, steps, poles = linearisation.step_s, linearisation.steps, linearisation.poles
     # By symmetry, a transfer across a line excites a mode as much as the mode moves the angle across that line.
     inputs = linearisation.shapes[lines]
     inputs /= linearisation.susceptance[lines, None, None].astype(np.float32)
-    noise_gain = noise / weakening**2
     stiffness = np.abs(_own_sums(linearisation.shapes, inputs, _by_parts(poles), lines))  # the slope of its own g at 0
     growth = np.cbrt(2 * (noise_gain * stiffness) ** 2)
     substeps = np.clip(np.ceil(growth * step_s / _GROWTH_PER_SUBSTEP), 2, _MOST_SUBSTEPS).astype(np.int64)
@@ -198,7 +219,7 @@ def _empty_tables(
         direct=direct,
         bounds=np.zeros(direct.shape, np.uint32),
         emphasis=mode_emphasis(poles * step_s, steps),
-        gain=kind.lost_share / weakening,
+        gain=gain,
         noise_gain=noise_gain,
         substeps=substeps,
         start=edges[:-1] + LANES,

@@ -8,10 +8,10 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.compiled.threads import in_parallel, spans
 from n1engine.contingencies.curves import Coverage, Curves, Recording, joined_curves
+from n1engine.contingencies.noise import EVEN_TILTS, NO_TILTS, TILTS, fill_likelihoods
 from n1engine.contingencies.simulator import ROUNDING_S, Overloads, Replay, Trajectories, select
 from n1engine.linear.batch import BATCH, Loading, Scratch, run_trajectories
 from n1engine.linear.drive import PUSH
-from n1engine.linear.noise import EVEN_TILTS, NO_TILTS, TILTS, fill_likelihoods
 from n1engine.linear.proofs import mark_harmless, mark_reaching
 from n1engine.linear.recording import LEVEL_RATIO, Recorder, record_trajectories
 from n1engine.linear.replay import EXTRA_POINTS, replay_trajectories
@@ -45,6 +45,7 @@ class LinearSimulator:
         self.is_noisy = bool(self.tables.noise_gain.any())
         self.unfitted_tilts: Floats = EVEN_TILTS if self.is_noisy else NO_TILTS
         self.lines, self.step_s = responses.lines, self.tables.step_s
+        self.cases, self.scan_step_s = int(not self.is_noisy), self.step_s / 2
         self.horizon_s = self.tables.steps * self.tables.step_s
         margin_mw = (limit_mw - np.abs(flow_mw)).astype(np.float32)
         line_mw = flow_mw[responses.lines]
@@ -151,6 +152,7 @@ class LinearSimulator:
         return replay
 
     def settled_flows(self, faults: Ints, elements: Ints) -> Floats:
+        """For each pair, the element's flow once the grid has settled with the fault still on."""
         return self.flow_mw[elements] + self._loading.line_mw[faults] * self.responses.static_transfers(
             faults, elements
         )

@@ -1,6 +1,5 @@
 """The swing system of each island, reduced to the nodes that have inertia: M δ'' + D δ' + K δ = input."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,25 +7,13 @@ from scipy import sparse
 
 from n1engine.arrays import Floats, Ints, sums
 from n1engine.compiled.threads import spans
+from n1engine.grid.islands import NO_MACHINE, Island, NotAssessableError
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.grid.topology import incidence, island_labels
+from n1engine.grid.topology import incidence
 from n1engine.linear.network import CASES_AT_ONCE, Network
 
 PAPER_MASS, PAPER_DAMPING = 1.0, 0.5
-
-
-class NotAssessableError(Exception):
-    """The model cannot describe this island. The message tells an operator why."""
-
-
-@dataclass(frozen=True, eq=False)
-class Island:
-    """Rows of the grid's tables that are connected to each other."""
-
-    buses: Ints
-    branches: Ints
-    machines: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,23 +48,9 @@ def susceptances(grid: Grid, state: State) -> Floats:
     return np.where(state.branch_in_service, voltages / (branches.reactance_pu * branches.tap), 0.0)
 
 
-def find_islands(grid: Grid, state: State) -> Iterator[Island]:
-    """The islands that have at least one branch."""
-    live = np.flatnonzero(state.branch_in_service)
-    ends = grid.branches.from_bus[live], grid.branches.to_bus[live]
-    label = island_labels(len(grid.buses.ids), *ends)
-    running = np.flatnonzero(state.machine_in_service & (grid.machines.h_s * grid.machines.mva > 0))
-    for island in np.unique(label[ends[0]]):
-        yield Island(
-            np.flatnonzero(label == island),
-            live[label[ends[0]] == island],
-            running[label[grid.machines.bus[running]] == island],
-        )
-
-
 def swing_system(grid: Grid, island: Island, susceptance: Floats, model: str) -> SwingSystem:
     if not len(island.machines):
-        raise NotAssessableError("no synchronous machine is running in its island")
+        raise NotAssessableError(NO_MACHINE)
     size, branches = len(island.buses), grid.branches
     first, second = (
         np.searchsorted(island.buses, end[island.branches]) for end in (branches.from_bus, branches.to_bus)

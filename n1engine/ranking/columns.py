@@ -6,9 +6,9 @@ from dataclasses import fields
 from itertools import repeat
 from typing import Any, TypeVar
 
-from n1engine.ranking.report import Risk
+from n1engine.ranking.report import PairRisk, Risk, Trip
 
-Row = TypeVar("Row", bound=Risk)
+Row = TypeVar("Row", bound=Risk | PairRisk | Trip)
 
 
 def rows_like(template: Row, **columns: Sequence[Any]) -> list[Row]:

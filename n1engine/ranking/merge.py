@@ -2,14 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from n1engine.contingencies.shard import Shard
+from n1engine.fault_kinds import KINDS
 from n1engine.grid.model import Grid
-from n1engine.ranking.order import element_level, finished, has_converged
-from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, GlobalRisk, Report, Seconds
+from n1engine.ranking.order import element_level, finished, has_converged, ranked_trips
+from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, GlobalRisk, Kind, Report, Seconds, Trip
 from n1engine.risk.events import GLOBAL_THRESHOLDS_S
 from n1engine.settings import Settings
 
@@ -51,12 +52,16 @@ def _joined(grid: Grid, settings: Settings, parts: Sequence[Report]) -> Report:
     return Report(
         grid=parts[0].grid if parts else grid.name,
         status="ok",
+        fault_kind=settings.fault_kind,
+        physics=settings.fault_physics,
+        settings=settings.in_force(),
         model=settings.model,
         method=settings.method,
         threshold_s=settings.threshold,
         samples=sum(part.samples for part in parts),
         simulated=sum(part.simulated for part in parts),
         bank_mb=round(sum(part.bank_mb for part in parts), 1),
+        pending=sum(part.pending for part in parts),
         seconds=Seconds(
             prepare=sum(part.seconds.prepare for part in parts),
             screen=sum(part.seconds.screen for part in parts),
@@ -68,11 +73,20 @@ def _joined(grid: Grid, settings: Settings, parts: Sequence[Report]) -> Report:
         elements=_elements(parts, settings),
         faults=tuple(row for part in parts for row in part.faults),
         pairs=tuple(pair for part in parts for pair in part.pairs),
+        trips=_trips(parts),
         unmonitored=parts[0].unmonitored if parts else (),
         out_of_service=parts[0].out_of_service if parts else (),
         assumptions=tuple(dict.fromkeys(text for part in parts for text in part.assumptions)),
         warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
     )
+
+
+def _trips(parts: Sequence[Report]) -> tuple[Trip, ...] | None:
+    if len(parts) == 1:
+        return parts[0].trips
+    if not parts or any(part.trips is None for part in parts):
+        return None
+    return ranked_trips(row for part in parts for row in part.trips or ())
 
 
 def _overall(parts: Sequence[Report], settings: Settings) -> tuple[GlobalRisk, ...]:
@@ -104,6 +118,9 @@ def _summed(rows: Sequence[GlobalRisk] | Sequence[ElementRisk], settings: Settin
         "effective_samples": round(risk**2 / spread, 1) if spread else rows[0].effective_samples,
         "converged": has_converged(risk, error, bound, settings),
         "per_year": None if rows[0].per_year is None else math.fsum(row.per_year or 0.0 for row in rows),
+        "physics": rows[0].physics,
+        "age_s": max((row.age_s for row in rows if row.age_s is not None), default=None),
+        "drift": max((row.drift for row in rows if row.drift is not None), default=None),
         "scenario": rows[max(range(len(rows)), key=lambda i: (rows[i].scenario is not None, risks[i]))].scenario,
     }
 
@@ -133,19 +150,32 @@ def _with_missing(grid: Grid, report: Report, missing: Sequence[Shard]) -> Repor
         report,
         accuracy=replace(report.accuracy, converged=False),
         elements=_elements_in_doubt(grid, report, reason),
-        faults=(*report.faults, *_missing_faults(grid, missing, set(report.out_of_service), reason)),
+        faults=(*report.faults, *_missing_faults(grid, report, missing, reason)),
+        trips=None
+        if report.trips is None
+        else ranked_trips((*report.trips, *_missing_trips(grid, report, missing, reason))),
         warnings=(*report.warnings, f"{reason}; risks shown for elements are lower bounds."),
     )
 
 
-def _missing_faults(grid: Grid, shards: Sequence[Shard], out_of_service: set[str], reason: str) -> list[FaultRisk]:
-    ids, names = grid.branches.ids, grid.branches.names
+def _missing_faults(grid: Grid, report: Report, shards: Sequence[Shard], reason: str) -> list[FaultRisk]:
+    ids, names, out_of_service = grid.branches.ids, grid.branches.names, set(report.out_of_service)
     return [
-        FaultRisk(id=ids[line], name=names[line], level="not_assessed", reason=reason)
+        FaultRisk(id=ids[line], name=names[line], level="not_assessed", reason=reason, physics=report.physics)
         for shard in shards
-        for line in shard.lines(grid).tolist()
+        for line in shard.lines(grid, KINDS[report.fault_kind]).tolist()
         if ids[line] not in out_of_service
     ]
+
+
+def _missing_trips(grid: Grid, report: Report, shards: Sequence[Shard], reason: str) -> Iterator[Trip]:
+    unknown, branches = Trip(id="", kind="machine", element=None, loading=None, reason=reason), grid.branches
+    out_of_service = set(report.out_of_service)
+    for rows, machines in (shard.trips(grid, KINDS[report.fault_kind]) for shard in shards):
+        yield from (replace(unknown, id=grid.machines.ids[row]) for row in machines.tolist())
+        for row in (row for row in rows.tolist() if branches.ids[row] not in out_of_service):
+            kind: Kind = "transformer" if branches.is_transformer[row] else "line"
+            yield replace(unknown, id=branches.ids[row], name=branches.names[row], kind=kind)
 
 
 def _elements_in_doubt(grid: Grid, report: Report, reason: str) -> tuple[ElementRisk, ...]:
@@ -166,6 +196,7 @@ def _elements_in_doubt(grid: Grid, report: Report, reason: str) -> tuple[Element
                     base_flow_mw=row.base_flow_mw if row else None,
                     limit_mw=row.limit_mw if row else None,
                     reason=reason,
+                    physics=report.physics,
                 )
             )
     return tuple(elements)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any, TypeVar
 
-from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, Level, Report
+from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, Level, Report, Trip
 from n1engine.risk.events import LEADING
 from n1engine.settings import Settings
 
@@ -48,6 +48,11 @@ def ranked(rows: Iterable[Row], previous: Sequence[Row] = ()) -> tuple[Row, ...]
         others = [row for row in others if row.level not in ("overloaded", "not_assessed")]
     overloaded = [row for row in doubtful if row.level == "overloaded"]
     return (*overloaded, *risky, *(row for row in doubtful if row.level == "not_assessed"), *others)
+
+
+def ranked_trips(rows: Iterable[Trip]) -> tuple[Trip, ...]:
+    """Worst first. Those that are not assessed follow the last that overloads anything."""
+    return tuple(sorted(rows, key=lambda row: (-1, 0, row.id) if row.loading is None else (-row.loading, 1, row.id)))
 
 
 def _keep_order_of_ties(ordered: list[Row], previous: Sequence[Row]) -> None:

@@ -1,15 +1,19 @@
 """The result of one screening, as plain immutable rows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter
 
 from n1engine.contingencies.shard import Moved
+from n1engine.fault_kinds import KindName, Physics
 
 Level = Literal["safe", "warning", "emergency", "overloaded", "not_assessed"]
 Kind = Literal["line", "transformer"]
+
+LISTED_LOADING = 0.9  # a trip that leaves every branch below this share of its limit, and splits nothing, has no row
+_HARDLY_MORE = 0.005  # of a limit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,6 +40,10 @@ class Risk:
     effective_samples: float | None = None  # equally weighted hits that the estimate is worth
     converged: bool = False
     per_year: float | None = None  # with fault rates only
+    physics: Physics = "linear"
+    # Under AC physics, of the oldest trajectories behind it, and how far the state has moved since they were simulated.
+    age_s: float | None = None
+    drift: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,8 +62,10 @@ class ElementRisk(Risk):
     name: str = ""
     kind: Kind
     level: Level
+    # Under AC physics these are the loading and the rating, in MVA.
     base_flow_mw: float | None  # None only where a missing shard leaves it unknown
     limit_mw: float | None
+    short_time_limit_mw: float | None = None  # what swings are held to, where that is above the limit
     worst_fault: str | None = None
     worst_probability: float | None = None  # the pair risk with that fault
     worst_std_error: float | None = None
@@ -76,6 +86,13 @@ class FaultRisk(Risk):
     worst_element: str | None = None
     safe_duration_s: float | None = None  # None: not sought
     safe_duration_capped: bool = False  # still safe at the longest duration tried
+    # Under AC physics only:
+    instability_probability: float | None = None  # that synchronism is lost; it is part of `probability`
+    instability_std_error: float | None = None
+    parting_machines: tuple[str, ...] = ()  # those that then part from the rest
+    critical_clearing_s: float | None = None  # of a short circuit, at the worse end
+    critical_clearing_capped: bool = False  # still in synchronism at the longest time tried
+    splits_grid: bool = False  # the branch's loss cuts buses off
     scenario: Scenario | None = None
     reason: str | None = None  # why it is not assessed
 
@@ -89,6 +106,21 @@ class PairRisk:
     probability: float
     std_error: float
     static_overload: bool  # a steady-state check of the same fault finds this overload too
+    trip_overload: bool = False  # the ordinary N-1 finds that the loss of this line overloads the element
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Trip:
+    """The steady state after the loss of one line, transformer or machine: a row of the ordinary N-1."""
+
+    id: str
+    name: str = ""
+    kind: Literal["line", "transformer", "machine"]
+    element: str | None  # the most loaded one afterwards
+    loading: float | None  # its share of its limit; None: not assessed
+    splits_grid: bool = False
+    overloads: tuple[str, ...] = ()  # the elements that it takes beyond their limits, worst first; at most 8
+    reason: str | None = None  # why it is not assessed
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -113,12 +145,16 @@ class Report:
     status: Literal["ok", "partial"]
     shard: tuple[int, int] = (0, 1)  # index and count; until merged, a shard's levels speak of its own faults alone
     moved: Moved = ()  # that of its Shard
+    fault_kind: KindName = "weakened"
+    physics: Physics = "linear"
+    settings: dict[str, str | int | float | None] = field(default_factory=dict, compare=False)  # as in force
     model: str
     method: str
     threshold_s: float
     samples: int  # trajectories behind the estimate, fitting included
     simulated: int = 0  # those of them that the bank did not hold
     bank_mb: float = 0.0
+    pending: int = 0  # faults whose AC trajectories a further screening of this state would simulate or renew
     seconds: Seconds
     cached_topology: bool
     accuracy: Accuracy
@@ -126,18 +162,31 @@ class Report:
     elements: tuple[ElementRisk, ...]
     faults: tuple[FaultRisk, ...]
     pairs: tuple[PairRisk, ...]
+    trips: tuple[Trip, ...] | None = None  # None: the ordinary N-1 was not run, as by an earlier release
     unmonitored: tuple[str, ...]
     out_of_service: tuple[str, ...]
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def compact(self, max_pairs: int = 2000) -> Self:
-        """Without the safe rows that have no risk, and with only the highest pair risks."""
+        """Without the safe rows that have no risk, and with only the highest pair risks.
+
+        Trips that load nothing beyond the most loaded element's present flow go too, unless they overload another
+        element or split the grid.
+        """
+        loadings = (abs(row.base_flow_mw) / row.limit_mw for row in self.elements if row.base_flow_mw and row.limit_mw)
+        present = max(loadings, default=0.0) + _HARDLY_MORE
         return replace(
             self,
             elements=tuple(row for row in self.elements if row.probability or row.level != "safe"),
             faults=tuple(row for row in self.faults if row.probability or row.level != "safe" or not row.converged),
             pairs=self.pairs[:max_pairs],
+            trips=self.trips
+            and tuple(
+                row
+                for row in self.trips
+                if row.loading is None or row.loading > present or row.overloads or row.splits_grid
+            ),
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """From a grid file and its side tables to a Grid."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +11,10 @@ from n1engine.errors import InputError
 from n1engine.grid.ac import AcNetwork
 from n1engine.grid.basis import flow_basis
 from n1engine.grid.case import Case, some
-from n1engine.grid.model import Branches, Buses, Grid
+from n1engine.grid.model import Branches, Buses, FlowBasis, Grid
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
+from n1engine.grid.powerflow import PowerFlow
 from n1engine.readers import side_tables
 from n1engine.readers.formats import read_case
 from n1engine.readers.formats.dyr import apply_dyr
@@ -55,8 +55,9 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         voltage_pu=voltage_pu,
     )
     # Every later operation starts from this one, so a change in place would go unnoticed.
-    for column in fields(operation):
-        getattr(operation, column.name).flags.writeable = False
+    for column in vars(operation).values():
+        if column is not None:
+            column.flags.writeable = False
     frequency_hz = options.frequency_hz or case.frequency_hz
     if not frequency_hz:
         case.assumptions.append(f"The file gives no frequency, so it is taken as {case.usual_frequency_hz:g} Hz.")
@@ -64,7 +65,7 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         name=Path(source).absolute().stem,
         base_mva=case.base_mva,
         frequency_hz=frequency_hz or case.usual_frequency_hz,
-        buses=_buses(case, added_mw),
+        buses=_buses(case, network, basis, voltage_pu, added_mw),
         branches=_branches(case, network, options),
         machines=machines,
         assumptions=tuple(case.assumptions),
@@ -97,13 +98,19 @@ def _ratings(case: Case, options: GridOptions) -> Floats:
     return np.where(rating > 0, rating, np.nan)
 
 
-def _buses(case: Case, added_mw: Floats) -> Buses:
+def _buses(case: Case, network: AcNetwork, basis: FlowBasis, voltage_pu: Floats, added_mw: Floats) -> Buses:
     rows = case.bus_rows()
     generation, has_inverter = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
+    inverter_mva = np.zeros(len(rows), dtype=complex)
     for unit in case.generators:
         if unit.in_service:
             generation[rows[unit.bus]] += max(unit.output_mva.real, 0.0)
             has_inverter[rows[unit.bus]] |= unit.is_inverter
+            inverter_mva[rows[unit.bus]] += unit.output_mva * unit.is_inverter
+    injection_mva, setpoint_pu = network.generation_mva - network.load_mva, PowerFlow(case, network).setpoint_pu
+    if basis.kind == "ac":
+        injection_mva += network.mismatch(voltage_pu * np.exp(1j * basis.angle_rad))
+        setpoint_pu = np.where(np.isnan(setpoint_pu), np.nan, voltage_pu)
     return Buses(
         ids=tuple(rows),
         names=tuple(bus.name for bus in case.buses),
@@ -111,13 +118,18 @@ def _buses(case: Case, added_mw: Floats) -> Buses:
         is_reference=np.array([bus.is_reference for bus in case.buses], dtype=bool),
         generation_mw=np.maximum(generation + added_mw, 0.0),
         has_inverter=has_inverter,
+        load_mva=network.load_mva,
+        inverter_mva=inverter_mva,
+        shunt_mva=network.shunt_mva,
+        injection_mva=injection_mva,
+        setpoint_pu=setpoint_pu,
     )
 
 
 def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
     count = len(case.branches)
     faulted = np.array([not (branch.is_transformer or branch.is_switch) for branch in case.branches], dtype=bool)
-    monitored = np.ones(count, dtype=bool)
+    can_trip, monitored = np.array([not branch.is_switch for branch in case.branches]), np.ones(count, dtype=bool)
     if options.contingencies:
         faulted = side_tables.read_selection(case, options.contingencies, lines_only=True)
     if options.monitored:
@@ -130,9 +142,17 @@ def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
         to_bus=network.to_bus,
         reactance_pu=network.reactance_pu,
         tap=network.tap,
+        resistance_pu=np.array([branch.impedance.real for branch in case.branches]),
+        shift_rad=network.shift_rad,
+        from_shunt_pu=np.array([branch.from_shunt for branch in case.branches], dtype=complex),
+        to_shunt_pu=np.array([branch.to_shunt for branch in case.branches], dtype=complex),
         is_transformer=np.array([branch.is_transformer for branch in case.branches], dtype=bool),
         is_contingency=faulted,
+        can_trip=can_trip,
         is_monitored=monitored,
         fault_rate_per_year=rates,
         duration=laws,
+        clearing=(None,) * count,
+        zero_ratio=np.full(count, np.nan),
+        limit_factor=np.full(count, np.nan),
     )

@@ -90,5 +90,6 @@ def build_machines(case: Case) -> tuple[Machines, Flags]:
         d_pu=d_pu,
         xd_pu=xd_pu,
         assumed=np.asarray(np.isnan(given).any(axis=1)),
+        output_mva=np.array([unit.output_mva * unit.in_service for unit in units], dtype=complex),
     )
     return machines, np.array([unit.in_service for unit in units], dtype=bool)

@@ -44,6 +44,7 @@ class Bank:
         )
         self.margins, self._coverage, self._states = margins, margins.coverage(), 0
         self._envelope: Floats | None = None
+        self.uncovered = np.zeros(len(simulator.lines), bool)  # the faults whose curves may miss something
         self.blocks: Blocks = ()
         self.held: Proposal | None = None  # the laws of the sample in the blocks, with the counts that they hold
         self.probes: Mapping[int, Probes] = {}  # by fault
@@ -67,20 +68,26 @@ class Bank:
     def is_due_for_renewal(self) -> bool:
         return self._states >= _RENEWAL_STATES and not (self.takes_sample and self.takes_probes)
 
-    def follow(self, simulator: Simulator, margins: Margins) -> None:
-        """Move to a new state, dropping the faults whose curves do not cover it."""
+    def move_to(self, simulator: Simulator, margins: Margins) -> None:
+        """Move to a new state. Until they are dropped, the faults that this leaves `uncovered` may read too low."""
         self.margins, self._states = margins, self._states + 1
         uncovered, sides = margins.beyond(self._coverage)
         if uncovered.any() or sides.any():
             uncovered = self._widen(simulator, uncovered, sides)
         for block in self.blocks:
             uncovered[block.cut_too_short(margins)] = True
-        if uncovered.any():
-            self._drop_sample(uncovered)
-            self._probe_bytes -= sum(own.size_bytes for fault, own in self.probes.items() if uncovered[fault])
-            self.probes = {fault: own for fault, own in self.probes.items() if not uncovered[fault]}
-            if self._envelope is not None:
-                self._envelope = np.where(uncovered[:, None], 0.0, self._envelope)
+        self.uncovered = self.uncovered | uncovered
+
+    def drop(self, faults: Flags) -> None:
+        if not faults.any():
+            return
+        self._drop_sample(faults)
+        self._probe_bytes -= sum(own.size_bytes for fault, own in self.probes.items() if faults[fault])
+        self.probes = {fault: own for fault, own in self.probes.items() if not faults[fault]}
+        self.uncovered = self.uncovered & ~faults
+        if self._envelope is not None:
+            self._envelope = self._envelope.copy()
+            self._envelope[faults] = 0
 
     def keep_for(self, proposal: Proposal) -> Ints:
         """Drop what is no part of this proposal's sample. Returns the counts held, as `Proposal.counts`."""

@@ -5,6 +5,7 @@ A later state starts from that sample, reweighed from the bank, and refits and a
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -50,9 +51,14 @@ def cross_entropy(sampler: Sampler, start: Proposal | None, deadline: float) -> 
         sampler.move_to(_at_most(start.carried_to(defensive), settings.max_samples, defensive))
     else:
         _start_cold(sampler, deadline)
-    while sampler.shortfall() > 1 and (following := _refined(sampler, _room(sampler, deadline))):
-        sampler.move_to(following)
+    refine(sampler, lambda: _room(sampler, deadline))
     return sampler.tally, _for_next_state(sampler, budget_s)
+
+
+def refine(sampler: Sampler, room: Callable[[], int]) -> None:
+    """Add to the sample until it is accurate enough, or there is no more `room` for trajectories."""
+    while sampler.shortfall() > 1 and (following := _refined(sampler, room())):
+        sampler.move_to(following)
 
 
 def _room(sampler: Sampler, deadline: float) -> int:

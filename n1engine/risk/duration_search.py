@@ -48,22 +48,20 @@ class DurationSearch:
         """With a `flow_factor`, it banks what a state with so much more flow would need; its results are then void."""
         self._flow_factor = flow_factor
         self._simulator, self._faults, self._settings, self._bank = simulator, faults, settings, bank
-        self._progress, is_noisy = progress, simulator.is_noisy
+        self._progress, is_random = progress, not simulator.cases
         self._cap_s = min(settings.safe_duration_limit, simulator.horizon_s)
-        self._samples = min(math.ceil(_HITS_AT_WARNING / settings.warning), _MOST_SAMPLES) if is_noisy else 1
-        self._last = _NODES_PER_STEP * math.ceil(self._cap_s / (_SCAN_STEP_S if is_noisy else simulator.step_s / 2))
+        self._samples = simulator.cases or min(math.ceil(_HITS_AT_WARNING / settings.warning), _MOST_SAMPLES)
+        self._last = _NODES_PER_STEP * math.ceil(self._cap_s / (_SCAN_STEP_S if is_random else simulator.scan_step_s))
         failing = math.ceil(settings.warning * self._samples - 1e-9)
-        self._counts = (
-            failing,
-            _INTERPOLATED_WITHIN * failing if is_noisy else 0,
-        )  # from which a probe fails, and up to which gently
+        # The hits from which a probe fails, and up to which it does so gently.
+        self._counts = failing, _INTERPOLATED_WITHIN * failing if is_random else 0
         # A survey counts what gets half way to the threshold.
         self._least_s = settings.threshold / 2, max(settings.threshold - ROUNDING_S, 1e-300)
         self._scratch = np.zeros(CURVES_PER_PAIR), np.empty(self._samples)
 
         # By row and node: how many trajectories overloaded. A count from the bank may stop once it is enough.
         self._hits = np.full((len(faults), self._last + 1), UNKNOWN, np.int16)
-        self._hits[:, _SURVEY] = np.where(harmless[faults], 0, UNKNOWN if is_noisy else 1)
+        self._hits[:, _SURVEY] = np.where(harmless[faults], 0, UNKNOWN if is_random else 1)
         self._read(np.arange(len(faults)))
 
     def unsettled(self) -> Ints:
@@ -93,7 +91,7 @@ class DurationSearch:
     def _next_probes(self, rows: Ints, nodes: Ints) -> tuple[Ints, Ints]:
         """The lacking probes, and those that are likely to be wanted soon, in order of their faults."""
         wanted, places = np.zeros((len(rows), self._last + 1), bool), np.arange(len(rows))[:, None]
-        if not self._simulator.is_noisy:
+        if self._simulator.cases:
             ahead = (nodes % _NODES_PER_STEP == 0)[:, None] * _NODES_PER_STEP * np.arange(_NOISELESS_STEPS)
             wanted[places, np.minimum(nodes[:, None] + ahead, self._last)] = True
         for i, fault in enumerate(self._faults[rows].tolist()):

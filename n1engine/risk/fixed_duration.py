@@ -43,6 +43,8 @@ def repeated(simulator: Simulator, faults: Ints, durations_s: Floats, seed: int)
     """
     keys = np.empty(durations_s.shape, np.uint64)
     _fill_keys(np.uint64(random.draw(np.uint64(seed), _STREAM)), simulator.lines[faults], keys)
+    if simulator.cases:
+        keys[:] = np.arange(durations_s.shape[1]) % simulator.cases
     each = np.repeat(faults, durations_s.shape[1])
     return Trajectories(each, np.array(durations_s, float, order="C").ravel(), np.zeros_like(each), keys.ravel())
 
@@ -58,7 +60,7 @@ def duration_curves(
     assessed: Ints,
 ) -> DurationCurves:
     """Curves for these branch rows and faults. `ids` names every branch row."""
-    samples = samples if simulator.is_noisy else 1
+    samples = simulator.cases or samples
     faults = np.flatnonzero(~contingencies.harmless)
     probability, variance, worst, longest = np.zeros((4, len(ids), len(durations_s)))
     by_fault = np.zeros((len(contingencies), len(durations_s)))
@@ -67,13 +69,16 @@ def duration_curves(
         paths = repeated(simulator, faults, np.full((len(faults), samples), duration_s), settings.seed)
         overloads = simulator.run(paths, 0.0)
         by_fault[faults, column] = (overloads.total_s >= least_s).reshape(-1, samples).mean(axis=1)
-        np.maximum.at(longest[:, column], overloads.hit_element, overloads.hit_s)
+        is_branch = overloads.hit_element < len(ids)
+        np.maximum.at(longest[:, column], overloads.hit_element[is_branch], overloads.hit_s[is_branch])
         cells = paths.fault[overloads.hit_trajectory] * len(ids) + overloads.hit_element
-        cells, counts = np.unique(cells[overloads.hit_s >= least_s], return_counts=True)
+        cells, counts = np.unique(cells[is_branch & (overloads.hit_s >= least_s)], return_counts=True)
         (fault, element), pair = np.divmod(cells, len(ids)), counts / samples
         share = contingencies.share[fault]
         np.add.at(probability[:, column], element, share * pair)
-        np.add.at(variance[:, column], element, share**2 * pair * (1 - pair) / max(samples - 1, 1))
+        np.add.at(
+            variance[:, column], element, share**2 * pair * (1 - pair) / (np.inf if simulator.cases else samples - 1)
+        )
         np.maximum.at(worst[:, column], element, pair)
     return DurationCurves(
         duration_s=durations_s,

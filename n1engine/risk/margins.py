@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from n1engine.arrays import Flags, Floats, Ints
+from n1engine.arrays import Flags, Floats
 from n1engine.contingencies.curves import Coverage
 
 _ROOM_SHARE = 0.6  # of an element's margin: it may lose the rest before anything is simulated again
-_JITTER = 0.01  # of its limit, which a flow may move by however small its margin is
+JITTER = 0.01  # of a limit, from one state to the next
 _TIGHT = 1e-4  # of its limit: the margin covered for an element so near it that any margin may come next
 _TIGHTER = 4  # times less than a margin that is below even that, so that it is seldom undercut again
 _LEAST_ROOM_MW = 1e-6  # a flow exactly at its limit is given a watt, since levels are logarithms
@@ -24,12 +24,15 @@ class Margins(NamedTuple):
     flow_mw: Floats
     limit_mw: Floats  # infinite where unmonitored; an element that is overloaded already has one, but does not count
     is_transformer: Flags
+    jitter: float  # of its limit, which a flow may move by however small its margin is
 
     @classmethod
-    def of(cls, lines: Ints, flow_mw: Floats, limit_mw: Floats, is_transformer: Flags) -> "Margins":
+    def of(
+        cls, line_mw: Floats, flow_mw: Floats, limit_mw: Floats, counts: Flags, is_transformer: Flags, jitter: float
+    ) -> "Margins":
         room_mw = np.maximum([limit_mw + flow_mw, limit_mw - flow_mw], _LEAST_ROOM_MW)
-        room_mw[:, np.abs(flow_mw) > limit_mw] = np.inf
-        return cls(flow_mw[lines], room_mw, flow_mw, limit_mw, np.array(is_transformer))
+        room_mw[:, ~counts] = np.inf
+        return cls(line_mw, room_mw, flow_mw, limit_mw, np.array(is_transformer), jitter)
 
     @property
     def ceiling_mw(self) -> Floats:
@@ -43,9 +46,9 @@ class Margins(NamedTuple):
         limit_mw = np.where(np.isfinite(self.limit_mw), self.limit_mw, 0)
         room_mw = self._signed_room_mw()
         least_mw = np.minimum(np.maximum(_TIGHT * limit_mw, _LEAST_ROOM_MW), self.room_mw / _TIGHTER)
-        covered_mw = np.maximum(np.minimum(_ROOM_SHARE * room_mw, room_mw - _JITTER * limit_mw), least_mw)
+        covered_mw = np.maximum(np.minimum(_ROOM_SHARE * room_mw, room_mw - self.jitter * limit_mw), least_mw)
         # An element that is only just overloaded may count again in the next state.
-        covered_mw[:, (room_mw < -_JITTER * limit_mw).any(axis=0)] = np.inf
+        covered_mw[:, (room_mw < -self.jitter * limit_mw).any(axis=0)] = np.inf
         return Coverage(np.stack([self.line_mw - spread_mw, self.line_mw + spread_mw], axis=1), covered_mw)
 
     def beyond(self, coverage: Coverage) -> tuple[Flags, Flags]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from n1engine.arrays import Flags, Ints
+from n1engine.arrays import Flags, Floats, Ints
 from n1engine.contingencies.simulator import Simulator
 from n1engine.progress import Progress, no_progress
 from n1engine.risk.bank import Bank
@@ -45,8 +45,7 @@ def safe_durations(
     riskiest few are then sought, and each of the others stands while its risk is much the same.
     """
     risks = tally.by_fault(FAULT).probability
-    least = {"all": 0.0, "alerted": settings.warning, "none": math.inf}[settings.safe_durations]
-    wanted = np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)]
+    wanted, is_limited = wanted_faults(risks, settings), settings.safe_durations != "all"
     if not len(wanted):
         return {}
     # Without noise a probe is one trajectory: quick to simulate, and too decisive to be interpolated.
@@ -57,20 +56,32 @@ def safe_durations(
     if earlier is not None and len(sought):
         known = (fault for fault in wanted[sought].tolist() if fault in earlier)
         found = {fault: earlier[fault] for fault in known if _stands(earlier[fault], risks[fault])}
-        is_banked &= sought < (_MOST_BANKED if least else len(wanted))
+        is_banked &= sought < (_MOST_BANKED if is_limited else len(wanted))
         # A search that is not banked would serve this state alone.
-        worth = np.flatnonzero(is_banked | ~np.isin(wanted[sought], list(found)))[: _MOST_SOUGHT if least else None]
+        worth = np.flatnonzero(is_banked | ~np.isin(wanted[sought], list(found)))[
+            : _MOST_SOUGHT if is_limited else None
+        ]
         sought, is_banked = sought[worth], is_banked[worth]
     has_moved = bank and any(int(wanted[row]) in bank.probes for row in sought[sought < _MOST_SOUGHT])
     search.settle(sought[is_banked])
     search.settle(sought[~is_banked], banking=False)
     if bank and has_moved:
         _bank_ahead(simulator, wanted[:_MOST_SOUGHT], harmless, settings, bank)
+    return found | found_by(search, wanted, risks)
+
+
+def wanted_faults(risks: Floats, settings: Settings) -> Ints:
+    """Those whose safe durations the settings ask for, riskiest first."""
+    least = {"all": 0.0, "alerted": settings.warning, "none": math.inf}[settings.safe_durations]
+    return np.argsort(-risks, kind="stable")[: np.count_nonzero(risks >= least)]
+
+
+def found_by(search: DurationSearch, faults: Ints, risks: Floats) -> dict[int, SafeDuration]:
+    """What a search of these faults has settled."""
     rows, seconds, capped = search.results()
-    now, faults = time.monotonic(), wanted[rows]
+    now, faults = time.monotonic(), faults[rows]
     results = zip(faults.tolist(), seconds.tolist(), capped.tolist(), risks[faults].tolist(), strict=True)
-    found |= {fault: SafeDuration(safe_s, is_capped, risk, now) for fault, safe_s, is_capped, risk in results}
-    return found
+    return {fault: SafeDuration(safe_s, is_capped, risk, now) for fault, safe_s, is_capped, risk in results}
 
 
 def _bank_ahead(simulator: Simulator, faults: Ints, harmless: Flags, settings: Settings, bank: Bank) -> None:

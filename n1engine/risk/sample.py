@@ -58,6 +58,7 @@ class Source:
     simulator: Simulator
     settings: Settings
     progress: Progress
+    is_exact: bool  # each fault has one trajectory for each of the simulator's cases
 
     def read(self, bank: Bank, blocks: Blocks) -> list[Sample]:
         threshold_s = self.settings.threshold
@@ -112,6 +113,8 @@ class Source:
         sources = np.uint64(self.settings.seed), proposal.stream[active], proposal.lines[active]
         chances = np.cumsum(proposal.band[active], axis=1), np.cumsum(proposal.tilt[active], axis=1)
         _draw(*sources, start, stop, *chances, self.bands.edges, self.bands.last[active], rarity, tilts, keys)
+        if self.is_exact:
+            keys[:] = np.arange(len(keys)) % self.simulator.cases
         return Trajectories(faults, self.contingencies.durations(faults, rarity), tilts, keys), rarity
 
     def _bands_and_ratios(self, proposal: Proposal, paths: Trajectories, rarity: Floats) -> tuple[Ints, Floats]:

@@ -30,6 +30,7 @@ class Pace(NamedTuple):
 
     seconds: float = 0.0
     effort: float = 0.0  # in nominal trajectories
+    trajectories: float = 0.0  # of either kind, which cost an AC simulator the same
 
 
 class Sampler:
@@ -52,14 +53,18 @@ class Sampler:
         progress: Progress,
         bank: Bank | None = None,
         pace: Pace | None = None,
+        is_exact: bool = False,
     ) -> None:
-        """`pace` is that of an earlier state, since one that the bank serves has none of its own."""
+        """`pace` is that of an earlier state, since one that the bank serves has none of its own.
+
+        `is_exact` says that every duration is fixed, so that the simulator's few cases are the whole law.
+        """
         self.contingencies, self.settings, self.bank, self.pace = contingencies, settings, bank, pace or Pace()
         self._simulator, self._shards = simulator, shards
         self._bands = Bands(contingencies, simulator.horizon_s, settings.floor)
-        self._source = Source(contingencies, self._bands, simulator, settings, progress)
-        nominal = samples_for_a_level(settings)
-        self.defensive = Proposal.unfitted(contingencies, self._bands, nominal, _EXPLORING, simulator.unfitted_tilts)
+        self._source = Source(contingencies, self._bands, simulator, settings, progress, is_exact)
+        counts = (simulator.cases, 0) if is_exact else (samples_for_a_level(settings), _EXPLORING)
+        self.defensive = Proposal.unfitted(contingencies, self._bands, *counts, simulator.unfitted_tilts)
         self.proposal = self.defensive.emptied()
         self._sample: Sample | None = None
         self._set_aside: list[tuple[Sample, Floats]] = []
@@ -93,7 +98,8 @@ class Sampler:
         self.spent += self.cost(proposal)
         self.proposal, self._sample = proposal, joined_samples(parts)
         events, weight = FIRST_ELEMENT + len(self._simulator.flow_mw), self._sample.weight(proposal)
-        self.tally = Tally(self.contingencies, events, self._sample.hits, weight, proposal.drawn, proposal.nominal)
+        nominal = None if self._source.is_exact else proposal.nominal
+        self.tally = Tally(self.contingencies, events, self._sample.hits, weight, proposal.drawn, nominal)
         self.targets = accuracy_targets(self.tally, self.settings, self._shards)
 
     def banked(self) -> Flags:
@@ -118,7 +124,8 @@ class Sampler:
         self.simulated += nominal + tilted
         fading = min(_PACE_MEMORY / max(self.pace.effort, 1), 1)
         effort = fading * self.pace.effort + nominal + _TILTED_EFFORT * tilted
-        self.pace = Pace(fading * self.pace.seconds + time.monotonic() - began, effort)
+        seconds = fading * self.pace.seconds + time.monotonic() - began
+        self.pace = Pace(seconds, effort, fading * self.pace.trajectories + nominal + tilted)
         return parts
 
     def shortfall(self) -> float:

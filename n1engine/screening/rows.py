@@ -23,6 +23,7 @@ _FEWEST_PART = 3  # with a third of the samples for a level, a risk of three tim
 _KINDS: tuple[Kind, Kind] = "line", "transformer"
 _NOT_SOUGHT = None, False  # a safe duration, and whether it is capped
 _NO_FAULT = FaultRisk(id="", level="not_assessed")
+_NO_PAIR = PairRisk(fault="", element="", probability=0, std_error=0, static_overload=False)
 
 
 class Rows:
@@ -48,7 +49,7 @@ class Rows:
         bounds = np.where(np.arange(len(events) + 1) < FAULT, min(bound + study.share_not_assessed, 1), bound)
         self._overall = _risk_columns(estimates, bounds, study.faults_per_year, self._is_exact, settings)
         self._by_event, self._by_fault = leading_scenarios(
-            tally, study.simulator, self._branches.ids, study.state.limit_mw, traces
+            tally, study.simulator, self._branches.ids, study.short_time_limit_mw, traces
         )
 
     def overall(self) -> tuple[GlobalRisk, ...]:
@@ -66,6 +67,7 @@ class Rows:
     def elements(self) -> tuple[ElementRisk, ...]:
         study, tally, branches = self._study, self._tally, self._branches
         worst = dict(zip((tally.event[tally.worst_pairs] - FIRST_ELEMENT).tolist(), tally.worst_pairs, strict=True))
+        worst.pop(len(branches.ids), None)  # synchronism
         in_doubt = study.in_doubt | self._too_few.any()
         is_quiet = study.monitored & ~study.overloaded & ~in_doubt
         is_quiet[[*worst, *study.elements_not_assessed]] = False
@@ -77,13 +79,15 @@ class Rows:
         if not len(rows):
             return tuple(others)
         # Most rows are of elements that nothing overloads, and differ in these columns alone.
+        short_time_mw = study.short_time_limit_mw[rows]
         quiet = rows_like(
             self._element(int(rows[0]), None, False),
             id=[branches.ids[row] for row in rows.tolist()],
             name=[branches.names[row] for row in rows.tolist()],
             kind=[_KINDS[each] for each in branches.is_transformer[rows].tolist()],
-            base_flow_mw=study.state.flow_mw[rows].tolist(),
-            limit_mw=study.state.limit_mw[rows].tolist(),
+            base_flow_mw=study.flow_mw[rows].tolist(),
+            limit_mw=study.limit_mw[rows].tolist(),
+            short_time_limit_mw=_where(short_time_mw > study.limit_mw[rows], short_time_mw),
         )
         return (*others, *quiet)
 
@@ -94,9 +98,11 @@ class Rows:
             "id": branches.ids[row],
             "name": branches.names[row],
             "kind": _KINDS[int(branches.is_transformer[row])],
-            "base_flow_mw": float(study.state.flow_mw[row]),
-            "limit_mw": float(study.state.limit_mw[row]),
+            "base_flow_mw": float(study.flow_mw[row]),
+            "limit_mw": float(study.limit_mw[row]),
         }
+        if study.short_time_limit_mw[row] > study.limit_mw[row]:
+            fields["short_time_limit_mw"] = float(study.short_time_limit_mw[row])
         if study.overloaded[row]:
             return ElementRisk(level="overloaded", **fields)
         if row in study.elements_not_assessed:
@@ -115,10 +121,19 @@ class Rows:
             return ElementRisk(level="not_assessed", reason=_IN_DOUBT, **fields)
         return ElementRisk(level=level, **fields, **risk)
 
+    def _reasons(self) -> dict[int, str]:
+        """By line, why its fault is not assessed."""
+        study, lines = self._study, self._tally.contingencies.lines
+        reasons = dict.fromkeys(lines[self._too_few].tolist(), TOO_FEW)
+        if study.faults_in_doubt:
+            unalerted = lines[self._tally.by_fault(FAULT).probability < self._settings.warning].tolist()
+            reasons |= {line: study.faults_in_doubt[line] for line in unalerted if line in study.faults_in_doubt}
+        return reasons | study.faults_not_assessed
+
     def faults(self, safe_s: dict[int, SafeDuration]) -> tuple[FaultRisk, ...]:
         study, tally, branches, settings = self._study, self._tally, self._branches, self._settings
-        lines, rates = tally.contingencies.lines, branches.fault_rate_per_year
-        reasons = study.faults_not_assessed | dict.fromkeys(lines[self._too_few].tolist(), TOO_FEW)
+        lines, rates = tally.contingencies.lines, study.rates
+        reasons = self._reasons()
         is_assessed = np.ones(len(branches.ids), bool)
         is_assessed[list(reasons)] = False
         fault_risks, transformer = tally.by_fault(FAULT), tally.by_fault(TRANSFORMER)
@@ -147,7 +162,7 @@ class Rows:
             level=[level_of(risk, settings) for risk in risks["probability"]],
             transformer_probability=_where(watched[risky], transformer.probability[risky]),
             transformer_std_error=_where(watched[risky], transformer.std_error[risky]),
-            worst_element=[branches.ids[worst] for worst in tally.worst_elements()[risky].tolist()],
+            worst_element=[_id_of(branches.ids, worst) for worst in tally.worst_elements()[risky].tolist()],
             safe_duration_s=[safe.get(fault, _NOT_SOUGHT)[0] for fault in faults],
             safe_duration_capped=[safe.get(fault, _NOT_SOUGHT)[1] for fault in faults],
             scenario=[self._by_fault.get(fault) for fault in faults],
@@ -160,21 +175,24 @@ class Rows:
         return (*risky_rows, *quiet_rows, *unknown)
 
     def pairs(self) -> tuple[PairRisk, ...]:
-        tally, ids = self._tally, self._branches.ids
-        cells = np.flatnonzero((tally.event >= FIRST_ELEMENT) & (tally.cells.probability > 0))
-        faults, elements = tally.fault[cells], tally.event[cells] - FIRST_ELEMENT
-        static = np.abs(self._study.simulator.settled_flows(faults, elements)) > self._study.state.limit_mw[elements]
-        columns = (
-            tally.contingencies.lines[faults],
-            elements,
-            tally.cells.probability[cells],
-            tally.cells.std_error[cells],
-            static,
+        study, tally, ids = self._study, self._tally, self._branches.ids
+        element = tally.event - FIRST_ELEMENT
+        cells = np.flatnonzero((element >= 0) & (element < len(ids)) & (tally.cells.probability > 0))
+        faults, elements, lines = tally.fault[cells], element[cells], tally.contingencies.lines[tally.fault[cells]]
+        rows = rows_like(
+            _NO_PAIR,
+            fault=[ids[line] for line in lines.tolist()],
+            element=[ids[row] for row in elements.tolist()],
+            probability=tally.cells.probability[cells].tolist(),
+            std_error=tally.cells.std_error[cells].tolist(),
+            static_overload=study.static_overloads(faults, elements).tolist(),
+            trip_overload=study.trips.overloads(study.state, lines, elements).tolist(),
         )
-        return tuple(
-            PairRisk(fault=ids[line], element=ids[element], probability=risk, std_error=error, static_overload=over)
-            for line, element, risk, error, over in zip(*(column.tolist() for column in columns), strict=True)
-        )
+        return tuple(rows)
+
+
+def _id_of(ids: tuple[str, ...], element: int) -> str | None:
+    return ids[element] if element < len(ids) else None  # or else it is synchronism
 
 
 @lru_cache(maxsize=1 << 15)

@@ -21,14 +21,14 @@ def leading_scenarios(
     risks, cells = tally.overall.probability, tally.cells.probability
     is_leading = risks > 0
     is_leading[FAULT:] = False
-    is_leading[FIRST_ELEMENT + _leading(risks[FIRST_ELEMENT:])] = True
+    is_leading[FIRST_ELEMENT + _leading(risks[FIRST_ELEMENT:][: len(ids)])] = True
     own = np.flatnonzero(is_leading[tally.event])
     summed = own[highest_in_groups(tally.event[own], tally.contingencies.share[tally.fault[own]] * cells[own])]
     by_fault = _leading(cells * (tally.event == FAULT))
     found = _scenarios(tally, np.concatenate([summed, by_fault]), simulator, ids, limit_mw, traces)
     return (
-        dict(zip(tally.event[summed].tolist(), found[: len(summed)], strict=True)),
-        dict(zip(tally.fault[by_fault].tolist(), found[len(summed) :], strict=True)),
+        {event: each for event, each in zip(tally.event[summed].tolist(), found, strict=False) if each},
+        {fault: each for fault, each in zip(tally.fault[by_fault].tolist(), found[len(summed) :], strict=True) if each},
     )
 
 
@@ -39,12 +39,13 @@ def _leading(risks: Floats) -> Ints:
 
 def _scenarios(
     tally: Tally, cells: Ints, simulator: Simulator, ids: tuple[str, ...], limit_mw: Floats, traces: bool
-) -> list[Scenario]:
+) -> list[Scenario | None]:
+    """None where the likeliest way is the loss of synchronism, which is no branch's overload."""
     rows, event = _likeliest(tally, cells, simulator), tally.event[cells]
     elements = np.where(event >= FIRST_ELEMENT, event - FIRST_ELEMENT, tally.hits.worst_element[rows])
     # Several risks often come true in the same way.
     ways = list(zip(rows.tolist(), elements.tolist(), strict=True))
-    places = {way: place for place, way in enumerate(dict.fromkeys(ways))}
+    places = {way: place for place, way in enumerate(dict.fromkeys(way for way in ways if way[1] < len(ids)))}
     rows, elements = np.array(list(places), np.int64).reshape(-1, 2).T.copy()
     paths = select(tally.hits.paths, rows)
     replay = simulator.replay(paths, elements)
@@ -74,7 +75,7 @@ def _scenarios(
             *(column.tolist() for column in columns), replay.time_s, replay.flow_mw.round(2), strict=True
         )
     ]
-    return [found[places[way]] for way in ways]
+    return [found[places[way]] if way in places else None for way in ways]
 
 
 @lru_cache(maxsize=256)

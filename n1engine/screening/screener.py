@@ -3,29 +3,30 @@
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from n1engine.arrays import Floats, Ints
 from n1engine.compiled.threads import available_cores
-from n1engine.contingencies.contingency import WEAKENED, Contingency
+from n1engine.contingencies.contingency import Contingency
 from n1engine.contingencies.shard import Shard
 from n1engine.contingencies.simulator import Trace, select
 from n1engine.errors import InputError
 from n1engine.grid import base_state
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.linear.cache import ResponseCache
-from n1engine.linear.linearisation import Linearisation
-from n1engine.linear.responses import Responses
 from n1engine.progress import Progress, no_progress
 from n1engine.ranking.report import Report
 from n1engine.readers.load import load_grid
 from n1engine.risk.fixed_duration import DurationCurves, duration_curves, repeated
-from n1engine.screening.evaluation import Carryover, Request, evaluate
+from n1engine.screening.linear_screening import LinearScreening
+from n1engine.screening.request import Request
 from n1engine.screening.study import Study, check_state
 from n1engine.settings import Settings
+
+if TYPE_CHECKING:
+    from n1engine.screening.ac_screening import AcScreening
 
 
 class Screener:
@@ -45,12 +46,18 @@ class Screener:
         """`progress(stage, done, total)` is called during long work."""
         self.grid, self.settings, self.shard = grid, settings or Settings(), shard or Shard()
         self._progress, self._threads = progress, self.settings.threads or available_cores()
-        self._cache = ResponseCache(grid, self.settings, self.shard, self._threads, progress)
-        self._carryover = Carryover()
+        self._screening: LinearScreening | AcScreening
+        if self.settings.fault_physics == "ac":
+            from n1engine.screening import ac_screening  # here, so that the linear model loads none of its kernels
+
+            self._screening = ac_screening.AcScreening(grid, self.settings, self.shard, self._threads)
+        else:
+            self._screening = LinearScreening(grid, self.settings, self.shard, self._threads, progress)
 
     def prepare(self, state: State) -> None:
         """Do the work that this state's topology needs once. `screen` does it when nobody has."""
-        self._prepared(state)
+        check_state(self.grid, state)
+        self._screening.prepare(state, keep=True)
 
     def screen(self, state: State, budget_s: float | None = None, traces: bool = True) -> Report:
         """Estimate and rank the risks of a state. Raises InputError where nothing can be assessed.
@@ -58,24 +65,27 @@ class Screener:
         It aims to take `budget_s`, besides any preparation, but always draws enough to give every fault a level.
         With a budget, only the riskiest few of the safe durations that the bank lacks are sought.
         Without `traces`, scenarios carry no flow traces.
+
+        Under AC physics the budget binds: faults that it leaves without current trajectories are not assessed, and
+        the report's `pending` counts those that a further call would work on. A budget of 0 only reads the bank.
         """
         try:
-            return self._evaluate(state, self._carryover, budget_s, traces, keep=True)
+            return self._evaluate(state, budget_s, traces, keep=True)
         except InputError:
             raise
         except BaseException:
-            self._carryover.forget_topology()  # the bank may be half moved
+            self._screening.forget_topology()  # the bank may be half moved
             raise
 
     def evaluate(self, state: State, budget_s: float | None = None, traces: bool = True) -> Report:
         """As `screen`, for a supposed state. It reads what earlier states left, but changes none of it."""
-        return self._evaluate(state, self._carryover.copy(), budget_s, traces, keep=False)
+        return self._evaluate(state, budget_s, traces, keep=False)
 
     def trace(self, state: State, fault: str, duration_s: float, elements: Sequence[str] | None = None) -> Trace:
         """The flows on these branches (all, by default) during and after one fault, with noise drawn from the seed."""
         _check_durations(np.array([duration_s]))
         study = self._study(state)
-        found = study.contingencies.find(Contingency(WEAKENED, int(self._rows([fault])[0])))
+        found = study.contingencies.find(Contingency(self.settings.kind, int(self._rows([fault])[0])))
         if found is None:
             raise InputError(f"fault {fault}", "it is not screened in this state", "Name a line that is in service")
         path = repeated(study.simulator, np.array([found]), np.array([[duration_s]]), self.settings.seed)
@@ -99,31 +109,23 @@ class Screener:
             raise InputError("samples", f"{samples} gives no standard error", "Ask for at least 2")
         study = self._study(state)
         rows = np.arange(len(state.flow_mw)) if elements is None else self._rows(elements)
-        rows = rows[np.isfinite(study.limit_mw[rows]) & ~np.isin(rows, list(study.elements_not_assessed))]
+        rows = rows[study.counted[rows] & ~np.isin(rows, list(study.elements_not_assessed))]
         contingencies, simulator = study.watching(rows)
         faults = np.flatnonzero(~np.isin(contingencies.lines, list(study.faults_not_assessed)))
         return duration_curves(
             contingencies, simulator, self.settings, durations, samples, self.grid.branches.ids, rows, faults
         )
 
-    def _evaluate(self, state: State, carryover: Carryover, budget_s: float | None, traces: bool, keep: bool) -> Report:
+    def _evaluate(self, state: State, budget_s: float | None, traces: bool, keep: bool) -> Report:
         began = time.monotonic()
-        linearisation, responses, cached = self._prepared(state, keep)
-        request = Request(self.shard, budget_s, traces, self._progress, time.monotonic() - began, cached)
-        return evaluate(
-            Study(self.grid, state, self.settings, linearisation, responses, self._threads), carryover, request
-        )
-
-    def _prepared(self, state: State, keep: bool = True) -> tuple[Linearisation, Responses, bool]:
-        """Without `keep`, the state is none of the stream, whose topologies it must not displace."""
         check_state(self.grid, state)
-        if keep and not self._cache.holds(state):
-            self._carryover.forget_topology()  # preparing needs the memory
-        return self._cache.responses_of(state, keep)
+        cached = self._screening.prepare(state, keep)
+        request = Request(self.shard, budget_s, traces, self._progress, self._threads, time.monotonic() - began, cached)
+        return self._screening.evaluate(state, self.settings, request, keep)
 
     def _study(self, state: State) -> Study:
-        linearisation, responses, _ = self._prepared(state, keep=False)
-        return Study(self.grid, state, self.settings, linearisation, responses, self._threads)
+        check_state(self.grid, state)
+        return self._screening.study(state, self.settings, keep=False)
 
     def _rows(self, ids: Sequence[str]) -> Ints:
         known = {name: row for row, name in enumerate(self.grid.branches.ids)}

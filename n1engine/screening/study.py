@@ -1,21 +1,22 @@
 """One operating state made ready for sampling: which elements count, which faults are drawn, and what is left out."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterable
 
 import numpy as np
 
-from n1engine.arrays import Flags, Ints
-from n1engine.contingencies.contingency import ContingencySet
-from n1engine.durations import DurationLaw
+from n1engine.arrays import Flags, Floats, Ints
+from n1engine.contingencies.contingency import ContingencySet, duration_laws
+from n1engine.contingencies.shard import faulted_branches
+from n1engine.contingencies.simulator import Simulator
 from n1engine.errors import InputError
 from n1engine.grid import require_ratings
+from n1engine.grid.islands import Island
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.linear.linearisation import Linearisation
-from n1engine.linear.responses import Responses
-from n1engine.linear.simulator import LinearSimulator
 from n1engine.risk.margins import Margins
+from n1engine.screening.trips import TripCheck
 from n1engine.settings import Settings
 
 _NOTHING_TO_WATCH = "no branch in its island is both monitored and within its limit"
@@ -41,43 +42,68 @@ def check_state(grid: Grid, state: State) -> None:
             raise InputError(f"{place}, branch {branches[int(bad.argmax())]}", cause, "Correct the input")
 
 
-def _duration_laws(grid: Grid, lines: Ints, default: DurationLaw) -> tuple[tuple[DurationLaw, ...], Ints]:
-    """The distinct laws of these lines, and which of them each has."""
-    if not any(grid.branches.duration):
-        return (default,), np.zeros(len(lines), np.int64)
-    own = [grid.branches.duration[line] or default for line in lines.tolist()]
-    laws = {law: place for place, law in enumerate(dict.fromkeys(own))}
-    return tuple(laws), np.array([laws[law] for law in own], np.int64)
+def _fault_rates(grid: Grid, settings: Settings) -> Floats | None:
+    """The faults table lists lines alone, so a transformer is taken to trip as often as their mean."""
+    rates, listed = grid.branches.fault_rate_per_year, grid.branches.is_contingency
+    if rates is None or settings.fault_kind != "trip" or not listed.any():
+        return rates
+    return np.where(listed, rates, rates[listed].mean())
 
 
-class Study:
+class Study(ABC):
+    """What both kinds of physics share. Making one raises InputError where no fault of the grid can be assessed."""
+
+    simulator: Simulator
+    contingencies: ContingencySet
+
     def __init__(
         self,
         grid: Grid,
         state: State,
         settings: Settings,
-        linearisation: Linearisation,
-        responses: Responses,
-        threads: int,
+        trips: TripCheck,
+        flow_mw: Floats,
+        limits_mw: tuple[Floats, Floats],
     ) -> None:
-        """Raises InputError where no fault of the whole grid can be assessed."""
+        """Flows are in the physics' own measure, and so are the plain and the short-time limits."""
         require_ratings(grid, state)
-        self.grid, self.state, self.settings = grid, state, settings
-        self.responses, self.threads = responses, threads
-        self.monitored: Flags = state.branch_in_service & np.isfinite(state.limit_mw)
-        self.overloaded: Flags = self.monitored & (np.abs(state.flow_mw) > state.limit_mw)
-        faulted = grid.branches.is_contingency & state.branch_in_service
-        counted = self.monitored & ~self.overloaded
+        self.grid, self.state, self.settings, self.trips = grid, state, settings, trips
+        self.flow_mw, (self.limit_mw, self.short_time_limit_mw) = flow_mw, limits_mw
+        self.monitored: Flags = state.branch_in_service & np.isfinite(self.limit_mw)
+        self.overloaded: Flags = self.monitored & (np.abs(flow_mw) > self.limit_mw)
+        self.counted: Flags = self.monitored & ~self.overloaded
+        self.counted_limit_mw: Floats = np.where(self.counted, self.short_time_limit_mw, np.inf)
+        self.faults_in_doubt: dict[int, str] = {}  # by line: its risk may raise an alert, but cannot show it safe
 
-        self.elements_not_assessed = dict(linearisation.not_assessed)
-        unassessed = linearisation.not_assessed | responses.not_assessed
+    @abstractmethod
+    def margins(self) -> Margins: ...
+
+    @abstractmethod
+    def watching(self, elements: Ints) -> tuple[ContingencySet, Simulator]:
+        """The same faults with only these elements counting."""
+
+    @abstractmethod
+    def static_overloads(self, faults: Ints, elements: Ints) -> Flags:
+        """For each pair, whether a steady-state check of the same fault finds the overload."""
+
+    def _limits_of(self, elements: Ints) -> Floats:
+        limit_mw = np.full_like(self.limit_mw, np.inf)
+        limit_mw[elements] = self.counted_limit_mw[elements]
+        return limit_mw
+
+    def _set_faults(
+        self, simulator: Simulator, islands: Iterable[Island], dead: dict[int, str], failed_lines: dict[int, str]
+    ) -> None:
+        """`dead` gives a reason for each branch outside the `islands`, and `failed_lines` for faults of this shard."""
+        grid, counted, lines = self.grid, self.counted, simulator.lines
+        faulted = faulted_branches(grid, self.settings.kind) & self.state.branch_in_service
+        self.elements_not_assessed, unassessed = dict(dead), dead | failed_lines
         self._require_an_assessable_fault(unassessed, faulted)
         self.in_doubt = np.zeros_like(counted)  # elements that a fault which is not assessed could overload
         self.transformers_unwatched = np.zeros_like(counted)  # by line: its island has some, but none counts
         failed = np.zeros_like(counted)
-        failed[list(responses.not_assessed)] = True
-        for part in linearisation.parts:
-            rows = part.island.branches
+        failed[list(failed_lines)] = True
+        for rows in (island.branches for island in islands):
             transformers = rows[grid.branches.is_transformer[rows]]
             self.transformers_unwatched[rows] = len(transformers) and not counted[transformers].any()
             self.in_doubt[rows] = failed[rows].any()
@@ -87,26 +113,19 @@ class Study:
                 self.elements_not_assessed |= dict.fromkeys(rows.tolist(), _NOTHING_FAULTED)
         self._reasons = Counter(reason for row, reason in unassessed.items() if faulted[row])
         self.assesses_nothing = self._reasons.total() == faulted.sum()
-        self.faults_not_assessed = dict(responses.not_assessed)
+        self.faults_not_assessed = dict(failed_lines)
         if unassessed:
-            self.faults_not_assessed |= {
-                line: unassessed[line] for line in responses.lines.tolist() if line in unassessed
-            }
+            self.faults_not_assessed |= {line: unassessed[line] for line in lines.tolist() if line in unassessed}
 
-        rates = grid.branches.fault_rate_per_year
+        self.rates = rates = _fault_rates(grid, self.settings)
         weight = np.where(faulted, 1.0 if rates is None else rates, 0.0)
         if not weight.any():
             raise InputError(grid.name, "every line in service has a fault rate of zero", "Give some line a rate")
         self.faults_per_year = None if rates is None else float(weight.sum())
         self.share_not_assessed = float(weight[list(unassessed)].sum() / weight.sum())
-        self.limit_mw = np.where(counted, state.limit_mw, np.inf)
-        flow_mw = np.where(state.branch_in_service, state.flow_mw, 0.0)
-        self.simulator = LinearSimulator(responses, flow_mw, self.limit_mw, grid.branches.is_transformer, threads)
-        lines = responses.lines
-        laws, which = _duration_laws(grid, lines, settings.duration_law)
-        self.contingencies = ContingencySet(
-            responses.kind, lines, weight[lines] / weight.sum(), laws, which, self.simulator.harmless()
-        )
+        laws, which = duration_laws(grid, self.settings, lines)
+        share, self.simulator = weight[lines] / weight.sum(), simulator
+        self.contingencies = ContingencySet(self.settings.kind, lines, share, laws, which, simulator.harmless())
 
     def _require_an_assessable_fault(self, reasons: dict[int, str], faulted: Flags) -> None:
         if not faulted.any():
@@ -120,19 +139,6 @@ class Study:
                 "no line can be assessed, because " + " or ".join(dict.fromkeys(reasons[line] for line in lines)),
                 "Check the machines and reactances with n1 inspect; a series capacitor can be merged into its line",
             )
-
-    def margins(self) -> Margins:
-        limit_mw = np.where(self.monitored, self.state.limit_mw, np.inf)
-        return Margins.of(self.simulator.lines, self.simulator.flow_mw, limit_mw, self.grid.branches.is_transformer)
-
-    def watching(self, elements: Ints) -> tuple[ContingencySet, LinearSimulator]:
-        """The same faults with only these elements counting, which is quicker."""
-        limit_mw, old = np.full_like(self.limit_mw, np.inf), self.simulator
-        limit_mw[elements] = self.limit_mw[elements]
-        simulator = LinearSimulator(
-            old.responses, old.flow_mw, limit_mw, self.grid.branches.is_transformer, old.threads
-        )
-        return replace(self.contingencies, harmless=simulator.harmless()), simulator
 
     def assumptions(self) -> tuple[str, ...]:
         assumed = int((self.grid.machines.assumed & self.state.machine_in_service).sum())

@@ -5,4 +5,4 @@ from n1services.cli.progress import progress_display
 
 if __name__ == "__main__":
     with progress_display() as display:
-        warm_up(display.show_compiling)
+        warm_up(display.show_compiling, "ac")

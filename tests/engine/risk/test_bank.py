@@ -9,8 +9,8 @@ import pytest
 
 from n1engine import FlowSolver, Screener, Settings, base_state, screen
 from n1engine.contingencies.curves import LEVELS_PER_OCTAVE, time_unit_s
+from n1engine.contingencies.noise import TILTS
 from n1engine.contingencies.simulator import Trajectories
-from n1engine.linear.noise import TILTS
 from n1engine.linear.simulator import LinearSimulator
 from n1engine.progress import no_progress
 from n1engine.risk import bank, sample
@@ -42,7 +42,7 @@ def simulated_again(screener, state, factor):
     for column in loading.low_mw, loading.high_mw, loading.margin_mw:
         column *= factor
     sampler = Sampler(study.contingencies, study.simulator, screener.settings, 1, no_progress)
-    sampler.move_to(screener._carryover.proposal)
+    sampler.move_to(screener._screening.carryover.proposal)
     ids = [screener.grid.branches.ids[line] for line in study.contingencies.lines]
     return dict(zip(ids, sampler.tally.by_fault(FAULT).probability, strict=True))
 
@@ -121,7 +121,7 @@ def test_no_walk_of_states_makes_the_bank_lose_a_trajectory(tmp_path, monkeypatc
         report = screener.screen(state)
         read += report.samples - report.simulated
         assert report.bank_mb <= bank_mb
-        if report.samples != screener._carryover.proposal.size:
+        if report.samples != screener._screening.carryover.proposal.size:
             continue  # the sample has just been trimmed or refitted
         least, most = simulated_again(screener, state, STEP), simulated_again(screener, state, 1 / STEP)
         for row in report.faults:
@@ -255,7 +255,7 @@ def test_an_interrupted_screening_leaves_no_wrong_bank(mesh, monkeypatch):
 def test_a_new_topology_frees_the_bank_of_the_last(mesh):
     screener = Screener(mesh, Settings(**QUICK))
     screener.screen(base_state(mesh))
-    held = weakref.ref(screener._carryover.bank)
+    held = weakref.ref(screener._screening.carryover.bank)
     screener.prepare(FlowSolver(mesh).solve(replace(mesh.operation, branch_in_service=np.arange(8) != 4)))
     gc.collect()
     assert held() is None

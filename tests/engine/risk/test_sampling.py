@@ -8,8 +8,8 @@ from scipy import stats
 
 from n1engine import Screener, Settings, base_state, screen
 from n1engine.compiled.random import fill_normal
+from n1engine.contingencies.noise import TILTS
 from n1engine.contingencies.simulator import Trajectories
-from n1engine.linear.noise import TILTS
 from tests.engine.grids import by_id, random_sketch, tightened, two_bus
 
 QUICK = {"safe_durations": "none", "horizon": 5}
@@ -116,7 +116,7 @@ def test_every_line_that_might_overload_keeps_its_share(ieee118, stressed):
     report = screener.screen(stressed)
     harmless = screener._study(stressed).contingencies.harmless
     assert report.faults[0].level == "emergency"
-    assert (screener._carryover.proposal.nominal[~harmless] >= 119).all()
+    assert (screener._screening.carryover.proposal.nominal[~harmless] >= 119).all()
     assert 0 < harmless.sum() < 10
     quiet = [row for row in report.faults if row.probability == 0]
     assert len(quiet) > 100

@@ -11,7 +11,8 @@ from typing import Any, get_args
 import numpy as np
 
 from n1engine import Grid, GridOptions, State, base_state, load_grid
-from n1engine.linear.swing import Island, NotAssessableError, find_islands, susceptances, swing_system
+from n1engine.grid.islands import Island, NotAssessableError, find_islands
+from n1engine.linear.swing import susceptances, swing_system
 from n1engine.readers.summary import summarise
 from n1services.cli.flags import add_flags, read_flags
 from n1services.config.sections.feeds import Format

@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
         grid = load_grid(arguments.grid, options)
         state = base_state(grid)
         progress("Loading kernels", 0, 0)
-        warm_up(display.show_compiling)
+        warm_up(display.show_compiling, settings.fault_physics)
         progress("Finding the modes", 0, 0)
         report = Screener(grid, settings, progress=progress).screen(state)
         if arguments.csv:

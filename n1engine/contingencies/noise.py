@@ -5,6 +5,7 @@ and Gaussian amplitude to the white noise. Tilt 0 adds nothing; the rest span th
 """
 
 import math
+from typing import Protocol
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from n1engine.arrays import Floats, Ints, Keys, Singles
 from n1engine.compiled.jit import kernel
 from n1engine.compiled.lanes import LANES, fma, load, plus, splat, store, times
 from n1engine.compiled.random import fill_normal
-from n1engine.linear.responses import Tables
 
 TILTS = LANES
 EVEN_TILTS = np.concatenate([[0.3], np.full(TILTS - 1, 0.7 / (TILTS - 1))])  # their chances before any fitting
@@ -22,8 +22,21 @@ _FREQUENCY = np.maximum(np.arange(TILTS) - 1, 0) / (TILTS - 2)  # as a share of 
 _STRENGTH = np.where(np.arange(TILTS) % 2, 1.7, 3.5) * (np.arange(TILTS) > 0)  # in the noise's own deviations
 
 
+class TimeGrid(Protocol):
+    """What the noise needs of a simulator's tables."""
+
+    @property
+    def step_s(self) -> float: ...
+    @property
+    def steps(self) -> int: ...
+    @property
+    def substeps(self) -> Ints: ...  # by fault: noise steps in one step
+    @property
+    def fastest(self) -> float: ...  # rad/s
+
+
 @kernel
-def substeps_of(tables: Tables, fault: int, duration_s: float) -> tuple[float, int, float]:
+def substeps_of(tables: TimeGrid, fault: int, duration_s: float) -> tuple[float, int, float]:
     """The length of a noise step, how many whole ones the fault lasts within the horizon, and the fraction left."""
     substeps = int(tables.substeps[fault])
     dt = tables.step_s / substeps
@@ -32,7 +45,7 @@ def substeps_of(tables: Tables, fault: int, duration_s: float) -> tuple[float, i
 
 
 @kernel
-def fill_noise(tables: Tables, fault: int, duration_s: float, tilt: int, key: np.uint64, out: Singles) -> None:
+def fill_noise(tables: TimeGrid, fault: int, duration_s: float, tilt: int, key: np.uint64, out: Singles) -> None:
     """The Wiener increment of each noise step over √dt; the last step is the fraction."""
     dt, whole, rest = substeps_of(tables, fault, duration_s)
     fill_normal(key, whole + 3, out)
@@ -49,7 +62,7 @@ def fill_noise(tables: Tables, fault: int, duration_s: float, tilt: int, key: np
 
 @kernel
 def fill_likelihoods(
-    tables: Tables, faults: Ints, durations_s: Floats, tilts: Ints, keys: Keys, scratch: Singles, out: Floats
+    tables: TimeGrid, faults: Ints, durations_s: Floats, tilts: Ints, keys: Keys, scratch: Singles, out: Floats
 ) -> None:
     """out[i, k]: how much likelier trajectory i's noise is under tilt k than under none.
 

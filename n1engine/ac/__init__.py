@@ -1,0 +1,1 @@
+"""The nonlinear AC simulator: classical machines on the full network equations."""

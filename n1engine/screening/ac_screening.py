@@ -1,0 +1,56 @@
+"""States screened one after another by the AC simulator."""
+
+import math
+import time
+from copy import copy
+from dataclasses import replace
+
+from n1engine.ac.dynamics import Dynamics
+from n1engine.ac.power_flow import AcPowerFlow
+from n1engine.contingencies.shard import Shard
+from n1engine.grid.model import Grid
+from n1engine.grid.state import State
+from n1engine.ranking.order import finished
+from n1engine.ranking.report import Report
+from n1engine.screening.ac_renewal import AcCarryover, Renewal
+from n1engine.screening.ac_rows import with_ac_fields
+from n1engine.screening.ac_study import AcStudy
+from n1engine.screening.request import Request, unranked_report
+from n1engine.screening.trips import TripChecks
+from n1engine.settings import Settings
+
+
+class AcScreening:
+    """Without `keep`, a state is none of the stream: it reads what the stream has left, and changes none of it."""
+
+    def __init__(self, grid: Grid, settings: Settings, shard: Shard, threads: int) -> None:
+        self._grid, self._lines, self._threads = grid, shard.lines(grid, settings.kind), threads
+        self._power_flow, self._trips = AcPowerFlow(grid), TripChecks(grid, shard, settings.kind, threads)
+        self.carryover = AcCarryover()
+
+    def forget_topology(self) -> None:
+        self.carryover = AcCarryover(pace=self.carryover.pace, ranks=self.carryover.ranks)
+
+    def prepare(self, state: State, keep: bool) -> bool:
+        """Returns whether the last state had this topology."""
+        self._trips.of(state, keep)
+        return self.carryover.topology is not None and self.carryover.topology.fits(state)
+
+    def study(self, state: State, settings: Settings, keep: bool) -> AcStudy:
+        point = (self._power_flow if keep else copy(self._power_flow)).solve(state)
+        lines = self._lines[state.branch_in_service[self._lines]]
+        return AcStudy(Dynamics(self._grid, point, settings, lines, self._threads), state, self._trips.of(state, keep))
+
+    def evaluate(self, state: State, settings: Settings, request: Request, keep: bool) -> Report:
+        began, study = time.monotonic(), self.study(state, settings, keep)
+        carryover = self.carryover.for_study(study)
+        if keep:
+            self.carryover = carryover
+        renewal = Renewal(study, carryover, request, math.inf if request.budget_s is None else began + request.budget_s)
+        estimate = renewal.estimate()
+        renewal.find_clearing_times(estimate.tally)
+        searching = time.monotonic()
+        safe_s = renewal.safe_durations(estimate.tally)
+        report = unranked_report(study, request, estimate, safe_s, carryover.bank, began, time.monotonic() - searching)
+        report = with_ac_fields(report, study, estimate.tally, carryover, renewal.drift, renewal.age_s)
+        return finished(replace(report, pending=int(renewal.pending.sum())), settings)

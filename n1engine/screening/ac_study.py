@@ -1,0 +1,55 @@
+"""A state made ready for the AC simulator. Its flows are loadings, and its limits ratings, in MVA."""
+
+import numpy as np
+
+from n1engine.ac.dynamics import Dynamics
+from n1engine.ac.simulator import AcSimulator
+from n1engine.arrays import Flags, Ints
+from n1engine.contingencies.contingency import ContingencySet
+from n1engine.grid.flows import implied_ratings, limit_factors
+from n1engine.grid.state import State
+from n1engine.risk.margins import Margins
+from n1engine.screening.study import Study
+from n1engine.screening.trips import TripCheck
+
+_NOT_YET = "its AC trajectories have not been simulated yet"
+_OUTDATED = "the state has moved too far since its AC trajectories were simulated, and they have not been renewed yet"
+_LEAST_RATING_MVA = 1e-6
+
+
+class AcStudy(Study):
+    simulator: AcSimulator
+
+    def __init__(self, dynamics: Dynamics, state: State, trips: TripCheck) -> None:
+        grid, settings = dynamics.grid, dynamics.settings
+        rating_mva = np.maximum(implied_ratings(grid, state), _LEAST_RATING_MVA)
+        limits_mva = rating_mva, rating_mva * limit_factors(grid, settings.limit_factor)
+        super().__init__(grid, state, settings, trips, dynamics.point.loading_mva, limits_mva)
+        simulator, islands = AcSimulator(dynamics, self.counted_limit_mw), (model.island for model in dynamics.models)
+        self._set_faults(simulator, islands, dynamics.islands_not_assessed, dynamics.not_assessed)
+
+    def margins(self) -> Margins:
+        simulator = self.simulator
+        # Synchronism comes last, with a limit that any curve of it passes.
+        limit_mva = np.append(np.where(self.monitored, self.short_time_limit_mw, np.inf), 1.0)
+        counts, jitter = np.append(self.counted, True), self.settings.max_drift
+        return Margins.of(simulator.scale_mva, simulator.flow_mw, limit_mva, counts, simulator.is_transformer, jitter)
+
+    def watching(self, elements: Ints) -> tuple[ContingencySet, AcSimulator]:
+        return self.contingencies, AcSimulator(self.simulator.dynamics, self._limits_of(elements))
+
+    def static_overloads(self, faults: Ints, elements: Ints) -> Flags:
+        """The line's loss stands in for every kind, since none takes more from it in the steady state."""
+        return self.trips.overloads(self.state, self.simulator.lines[faults], elements)
+
+    def postpone(self, missing: Flags, outdated: Flags) -> None:
+        """These faults have no trajectories, or none that still show them safe."""
+        lines = self.simulator.lines
+        self.faults_not_assessed = dict.fromkeys(lines[missing].tolist(), _NOT_YET) | self.faults_not_assessed
+        self.faults_in_doubt = dict.fromkeys(lines[outdated & ~missing].tolist(), _OUTDATED)
+        for reason, faults in (_NOT_YET, missing), (_OUTDATED, outdated & ~missing):
+            if faults.any():
+                self._reasons[reason] = int(faults.sum())
+                self.share_not_assessed += float(self.contingencies.share[faults].sum())
+                self.in_doubt[:] = True
+        self.assesses_nothing |= bool(missing.any())

@@ -1,0 +1,42 @@
+"""One state's tally, by the method that the settings name."""
+
+from dataclasses import dataclass
+
+from n1engine.risk.bank import Bank
+from n1engine.risk.cross_entropy import cross_entropy
+from n1engine.risk.monte_carlo import monte_carlo
+from n1engine.risk.proposal import Proposal
+from n1engine.risk.quadrature import integrate
+from n1engine.risk.sampler import Pace, Sampler
+from n1engine.screening.request import Estimate, Request
+from n1engine.screening.study import Study
+from n1engine.settings import Settings
+
+
+@dataclass
+class Carryover:
+    """What one state's sampling leaves for the next."""
+
+    proposal: Proposal | None = None
+    pace: Pace | None = None
+    bank: Bank | None = None  # of one topology
+
+
+def uses_bank(settings: Settings) -> bool:
+    """The other methods are there to check this one, and a fixed number of samples is drawn afresh for each state."""
+    return settings.method == "cem" and settings.samples is None and settings.bank_mb > 0
+
+
+def estimate(study: Study, carryover: Carryover, request: Request, deadline: float) -> Estimate:
+    settings, progress = study.settings, request.progress
+    if settings.method == "quadrature":
+        tally, samples = integrate(study.contingencies, study.simulator, settings.threshold, progress)
+        return Estimate(tally, samples, samples)
+    shards, bank, pace = request.shard.count, carryover.bank, carryover.pace
+    sampler = Sampler(study.contingencies, study.simulator, settings, shards, progress, bank, pace)
+    if settings.method == "mc":
+        tally = monte_carlo(sampler, deadline)
+    else:
+        tally, carryover.proposal = cross_entropy(sampler, carryover.proposal, deadline)
+    carryover.pace = sampler.pace
+    return Estimate(tally, sampler.spent, sampler.simulated)
