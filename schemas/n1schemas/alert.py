@@ -18,9 +18,12 @@ class Alert(Message):
     event_id: str
     """The same when an event is delivered twice."""
     alert_id: str
-    """GRID/KIND/SUBJECT, the same for the life of a condition."""
+    """GRID/KIND/SUBJECT, the same for the life of a condition.
+    It is GRID/KIND:FAULT_KIND/SUBJECT for any of a grid's kinds of fault but the first."""
     grid: str
     kind: AlertKind
+    fault_kind: str | None = None
+    """The kind of fault that it speaks of. Null where it holds for all, as an overload or a stale feed does."""
     subject: str
     """A branch's id; for a health alert, one of screening, feed, lag, coverage, topology, latency and flood."""
     status: AlertStatus

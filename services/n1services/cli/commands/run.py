@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import os
+import re
 import sys
 from collections.abc import Awaitable, Callable, Mapping
 from pathlib import Path
@@ -36,6 +37,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, GridOptions, "grid")
     differences = ", ".join(f"--{name.replace('_', '-')} is {value}" for name, value in SERVICE_DEFAULTS.items())
     add_flags(parser, Settings, f"screening (here, by default, {differences})")
+    group = parser.add_argument_group("several kinds of fault")
+    group.add_argument(
+        "--fault-kinds", metavar="KIND,KIND", help="rank and alert GRID for each, in place of --fault-kind"
+    )
+    group.add_argument(
+        "--kind-option",
+        action="append",
+        default=[],
+        metavar="KIND.KEY=VALUE",
+        help="a screening option for one of them, such as trip.limit_factor=1.5; may be repeated",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -91,13 +103,22 @@ def _flags(arguments: argparse.Namespace) -> Flags:
         keys = ("sinks", "alertmanager" if number == 1 else f"alertmanager-{number}")
         flags |= {(*keys, "type"): ("--alertmanager", "alertmanager"), (*keys, "url"): ("--alertmanager", url)}
     options = given(arguments, GridOptions)
+    if arguments.fault_kinds is not None:
+        if "fault_kind" in given(arguments, Settings):
+            raise InputError("--fault-kinds", "--fault-kind is given too", "Keep one of the two")
+        options["fault_kinds"] = arguments.fault_kinds
     if arguments.grid is None:
-        if options:
-            raise InputError(f"--{next(iter(options))}", "it describes GRID, which is not given", "Name the grid too")
+        if first := next(iter(options), "kind_option" if arguments.kind_option else None):
+            flag = "--" + first.replace("_", "-")
+            raise InputError(flag, "it describes GRID, which is not given", "Name the grid too")
         return flags
     # Paths on the command line are relative to the working directory, not to the configuration file.
     source = Path(arguments.grid)
     keys = ("grids", source.stem)
     options = {name: Path(value).absolute() if name in FILE_KEYS else value for name, value in options.items()}
     options["source"] = str(source.absolute()) if source.suffix or source.exists() else arguments.grid
+    for text in arguments.kind_option:
+        if not (parts := re.fullmatch(r"([\w-]+)\.([\w-]+)=(.+)", text)):
+            raise InputError(f"--kind-option {text}", "this is not KIND.KEY=VALUE", "Write it as trip.limit_factor=1.5")
+        flags[*keys, "kinds", parts[1], parts[2].replace("-", "_")] = f"--kind-option {text}", parts[3]
     return flags | entries(keys, options)

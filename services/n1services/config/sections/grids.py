@@ -1,8 +1,10 @@
 from pathlib import Path
-from typing import Any, ClassVar, get_args
+from typing import Any, ClassVar, Self, get_args
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from n1engine.errors import InputError
+from n1engine.fault_kinds import KINDS, KindName
 from n1engine.grid import GridOptions
 from n1services.config.section import Section, beside_config
 
@@ -25,6 +27,12 @@ class GridSection(Section, GridOptions):
         20.0, gt=0, validate_default=True, description="seconds after which a shard without a result is not assessed"
     )
     screening: dict[str, Any] = Field({}, description="a table of keys of [screening] that differ for this grid")
+    fault_kinds: tuple[KindName, ...] = Field(
+        (), description=f"a list of kinds to rank and alert apart, in place of `fault_kind`: any of {', '.join(KINDS)}"
+    )
+    kinds: dict[KindName, dict[str, Any]] = Field(
+        {}, description="for any of `fault_kinds`, a table of keys of [screening] that differ for that kind"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -46,3 +54,28 @@ class GridSection(Section, GridOptions):
         if timeout_s <= info.data.get("budget_s", 0):
             raise ValueError("the timeout must be longer than budget_s")
         return timeout_s
+
+    @field_validator("fault_kinds", mode="before")
+    @classmethod
+    def _split_at_commas(cls, names: object) -> object:
+        """A variable or a flag gives the list as text."""
+        return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+
+    @field_validator("kinds", mode="before")
+    @classmethod
+    def _hyphenate(cls, tables: object) -> object:
+        """A variable's name cannot hold a hyphen."""
+        return {name.replace("_", "-"): keys for name, keys in tables.items()} if isinstance(tables, dict) else tables
+
+    @model_validator(mode="after")
+    def _kinds_agree(self) -> Self:
+        if twice := [name for name in self.fault_kinds if self.fault_kinds.count(name) > 1]:
+            raise InputError("fault_kinds", f"{twice[0]} is listed twice", "List each kind once")
+        if self.fault_kinds and "fault_kind" in self.screening:
+            raise InputError("fault_kinds", "the grid's screening table has a fault_kind too", "Keep one of the two")
+        for name, keys in self.kinds.items():
+            if name not in self.fault_kinds:
+                raise InputError("kinds", f"{name} is not among fault_kinds", "List it there, or remove its keys")
+            if "fault_kind" in keys:
+                raise InputError("kinds", f"the keys of {name} include fault_kind", "Remove that key")
+        return self
