@@ -4,7 +4,27 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from n1schemas.base import AboutState, Message
+from n1schemas.base import AboutState, Message, Part
+
+
+class SomeValues(Part):
+    """Values for some of the buses or branches."""
+
+    positions: list[int]
+    values: list[float | None]
+
+
+class OperationValues(Part):
+    """What a state's flows follow from, which an AC power flow needs."""
+
+    injection_mw: list[float]
+    """By bus: generation less load. The injections need not balance."""
+    rating_mva: SomeValues | None = None
+    """The ratings that differ from the grid file's; null where a branch is unrated."""
+    injection_mvar: SomeValues | None = None
+    """The buses whose reactive injection is measured."""
+    measured_voltage_pu: SomeValues | None = None
+    """The buses whose voltage is measured."""
 
 
 class GridState(AboutState):
@@ -20,6 +40,10 @@ class GridState(AboutState):
     flow_mw: list[float]
     limit_mw: list[float | None]
     """What the rating leaves for active power; null where a branch is unmonitored."""
+    operation: OperationValues | None = None
+    """Without it, as from earlier releases, the state can be screened in the linear model only."""
+    flow_mvar: SomeValues | None = None
+    """The branches whose reactive flow is measured, from their first bus."""
 
 
 class Task(Message):
@@ -41,6 +65,8 @@ class Result(AboutState):
     shards: int = Field(ge=1)
     fingerprint: str
     """Identifies the grid model and the settings. Only results that agree in it can be merged."""
+    fault_kind: str | None = None
+    """The kind of fault that was screened; null stands for the grid's first."""
     report: dict[str, Any] | None = None
     """The shard's report, with partial sums. Read rankings instead."""
     workload: dict[str, Any] = Field(default_factory=dict)
