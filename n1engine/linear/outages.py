@@ -29,7 +29,7 @@ def outages(factors: DistributionFactors, carried_mw: Floats, flow_mw: Floats, l
     flow_mw, limit_mw, used = flow_mw[factors.elements], limit_mw[factors.elements], len(factors.elements)
     columns[0, :used], columns[1, :used] = flow_mw, 1 / np.maximum(limit_mw, _LEAST_LIMIT_MW)
     columns[2, :used], columns[0, used:] = np.where(np.abs(flow_mw) > limit_mw, np.inf, 1), np.nan
-    named, named_loading = np.empty((count, MOST_NAMED), np.int64), np.zeros((count, MOST_NAMED), np.float32)
+    named, named_loading = np.zeros((count, MOST_NAMED), np.int64), np.zeros((count, MOST_NAMED), np.float32)
     out = Outages(
         np.empty(count, np.float32), np.empty(count, np.int64), np.zeros(count, np.int64), named, named_loading
     )

@@ -1,25 +1,46 @@
-"""Many rows of a report at once."""
+"""Many rows of a report at once. A frozen class's constructor would cost more than reading the bank does."""
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, make_dataclass
+from functools import cache
 from itertools import repeat
-from typing import Any, TypeVar
+from operator import attrgetter
+from typing import Any, TypeVar, cast
 
-from n1engine.ranking.report import PairRisk, Risk, Trip
+from n1engine.ranking.report import PairRisk, Risk, Scenario, Trip
 
-Row = TypeVar("Row", bound=Risk | PairRisk | Trip)
+Row = TypeVar("Row", bound=Risk | PairRisk | Scenario | Trip)
+
+
+@cache
+def _unfrozen(kind: type) -> tuple[tuple[str, ...], Any, Any]:
+    """The names of the fields, a getter of them all, and a subclass that takes them in order and sets them plainly."""
+    names = tuple(field.name for field in fields(kind))
+    plain = {"__setattr__": object.__setattr__, "__delattr__": object.__delattr__, "__slots__": ()}
+    members = plain | {"__init__": vars(make_dataclass("Plain", names))["__init__"]}
+    return names, attrgetter(*names), type(kind.__name__, (kind,), members)
 
 
 def rows_like(template: Row, **columns: Sequence[Any]) -> list[Row]:
-    """Copies of the template with these fields replaced, as `dataclasses.replace` would make them.
-
-    A frozen class's constructor costs more than reading the bank does, so the slots are filled a column at a time.
-    """
-    kind, (count,) = type(template), {len(column) for column in columns.values()}
-    rows = list(map(object.__new__, repeat(kind, count)))
-    for field in fields(template):
-        values = columns.pop(field.name) if field.name in columns else repeat(getattr(template, field.name))
-        deque(map(getattr(kind, field.name).__set__, rows, values), maxlen=0)
+    """Copies of the template with these fields replaced, as `dataclasses.replace` would make them."""
+    kind, (_,) = type(template), {len(column) for column in columns.values()}
+    names, values_of, unfrozen = _unfrozen(kind)
+    values = [
+        columns.pop(name) if name in columns else repeat(value)
+        for name, value in zip(names, values_of(template), strict=True)
+    ]
     assert not columns, "every column names a field"
+    rows = list(map(unfrozen, *values))
+    for row in rows:
+        row.__class__ = kind
     return rows
+
+
+def changed(row: Row, **changes: Any) -> Row:
+    """As `dataclasses.replace`."""
+    _, values_of, unfrozen = _unfrozen(type(row))
+    new = unfrozen(*values_of(row))
+    for name, value in changes.items():
+        setattr(new, name, value)
+    new.__class__ = type(row)
+    return cast(Row, new)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import Any, TypeVar
 
+from n1engine.ranking.columns import changed
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, Level, Report, Trip
 from n1engine.risk.events import LEADING
 from n1engine.settings import Settings
@@ -78,7 +79,7 @@ def _tie(higher: Row, lower: Row) -> bool:
 
 def _with_recurrence(rows: Sequence[ElementRisk], counts: Counter[str]) -> list[ElementRisk]:
     return [
-        replace(row, recurrence=counts[row.id])
+        changed(row, recurrence=counts[row.id])
         if (row.recurrence or row.id in counts) and row.recurrence != counts[row.id]
         else row
         for row in rows

@@ -8,6 +8,7 @@ import numpy as np
 
 from n1engine.ac.clearing import LONGEST_S
 from n1engine.arrays import Floats
+from n1engine.ranking.columns import changed
 from n1engine.ranking.report import FaultRisk, Report
 from n1engine.risk.events import FIRST_ELEMENT
 from n1engine.risk.tally import Tally
@@ -39,14 +40,14 @@ def with_ac_fields(
             if (clearing_s := carryover.clearing_s.get(fault)) is not None:
                 fields["critical_clearing_s"] = round(min(clearing_s, longest_s), 4)
                 fields["critical_clearing_capped"] = clearing_s == math.inf
-        return replace(row, **fields)
+        return changed(row, **fields)
 
     oldest: dict[str, Any] = {"physics": "ac"}
     if np.any(tally.drawn):
         oldest |= {"drift": max(drifts), "age_s": max(ages_s)}
     return replace(
         report,
-        overall=tuple(replace(row, **oldest) for row in report.overall),
-        elements=tuple(replace(row, **oldest) for row in report.elements),
+        overall=tuple(changed(row, **oldest) for row in report.overall),
+        elements=tuple(changed(row, **oldest) for row in report.elements),
         faults=tuple(map(fault_row, report.faults)),
     )

@@ -5,9 +5,11 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from n1engine.arrays import Flags, Floats
-from n1engine.ranking.columns import rows_like
+from n1engine.arrays import Flags, Floats, Ints
+from n1engine.grid.model import Branches
+from n1engine.ranking.columns import changed, rows_like
 from n1engine.ranking.order import TOO_FEW, element_level, has_converged, level_of
 from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, Kind, PairRisk
 from n1engine.risk.accuracy import samples_for_a_level
@@ -23,6 +25,7 @@ _FEWEST_PART = 3  # with a third of the samples for a level, a risk of three tim
 _KINDS: tuple[Kind, Kind] = "line", "transformer"
 _NOT_SOUGHT = None, False  # a safe duration, and whether it is capped
 _NO_FAULT = FaultRisk(id="", level="not_assessed")
+_NO_ELEMENT = ElementRisk(id="", kind="line", level="not_assessed", base_flow_mw=None, limit_mw=None)
 _NO_PAIR = PairRisk(fault="", element="", probability=0, std_error=0, static_overload=False)
 
 
@@ -66,60 +69,58 @@ class Rows:
 
     def elements(self) -> tuple[ElementRisk, ...]:
         study, tally, branches = self._study, self._tally, self._branches
-        worst = dict(zip((tally.event[tally.worst_pairs] - FIRST_ELEMENT).tolist(), tally.worst_pairs, strict=True))
-        worst.pop(len(branches.ids), None)  # synchronism
-        in_doubt = study.in_doubt | self._too_few.any()
-        is_quiet = study.monitored & ~study.overloaded & ~in_doubt
-        is_quiet[[*worst, *study.elements_not_assessed]] = False
-        others = (
-            self._element(row, worst.get(row), in_doubt[row])
-            for row in np.flatnonzero(study.monitored & ~is_quiet).tolist()
+        is_assessed = study.counted.copy()
+        is_assessed[list(study.elements_not_assessed)] = False
+        cells = tally.worst_pairs[tally.event[tally.worst_pairs] < FIRST_ELEMENT + len(is_assessed)]  # not synchronism
+        cells = cells[is_assessed[tally.event[cells] - FIRST_ELEMENT]]
+        rows = tally.event[cells] - FIRST_ELEMENT
+        places = [self._place[event] for event in tally.event[cells].tolist()]
+        risks = {name: [column[place] for place in places] for name, column in self._overall.items()}
+        worst = tally.cells.probability[cells].tolist()
+        risky = rows_like(
+            _NO_ELEMENT,
+            level=list(map(element_level, risks["probability"], worst, repeat(self._settings))),
+            worst_fault=[branches.ids[line] for line in tally.contingencies.lines[tally.fault[cells]].tolist()],
+            worst_probability=worst,
+            worst_std_error=np.sqrt(tally.cells.variance[cells]).tolist(),
+            scenario=[self._by_event.get(event) for event in tally.event[cells].tolist()],
+            **self._element_columns(rows),
+            **risks,
         )
-        rows = np.flatnonzero(is_quiet)
-        if not len(rows):
-            return tuple(others)
-        # Most rows are of elements that nothing overloads, and differ in these columns alone.
-        short_time_mw = study.short_time_limit_mw[rows]
-        quiet = rows_like(
-            self._element(int(rows[0]), None, False),
-            id=[branches.ids[row] for row in rows.tolist()],
-            name=[branches.names[row] for row in rows.tolist()],
-            kind=[_KINDS[each] for each in branches.is_transformer[rows].tolist()],
-            base_flow_mw=study.flow_mw[rows].tolist(),
-            limit_mw=study.limit_mw[rows].tolist(),
-            short_time_limit_mw=_where(short_time_mw > study.limit_mw[rows], short_time_mw),
-        )
-        return (*others, *quiet)
+        # Most rows are of elements that nothing overloads, and have the same figures.
+        is_assessed[rows] = False
+        quiet_rows, no_risk = np.flatnonzero(is_assessed), changed(_NO_ELEMENT, level="safe", **self._risk_of(-1))
+        assessed = risky + rows_like(no_risk, **self._element_columns(quiet_rows))
+        if (in_doubt := (study.in_doubt | self._too_few.any())[np.append(rows, quiet_rows)]).any():
+            assessed = [_doubted(row) if doubt else row for row, doubt in zip(assessed, in_doubt.tolist(), strict=True)]
+        return (*assessed, *self._elements_without_risk())
 
-    def _element(self, row: int, worst: int | None, in_doubt: bool) -> ElementRisk:
-        """`worst` is the cell of its highest pair risk."""
-        study, tally, branches = self._study, self._tally, self._branches
-        fields: dict[str, Any] = {
-            "id": branches.ids[row],
-            "name": branches.names[row],
-            "kind": _KINDS[int(branches.is_transformer[row])],
-            "base_flow_mw": float(study.flow_mw[row]),
-            "limit_mw": float(study.limit_mw[row]),
+    def _elements_without_risk(self) -> list[ElementRisk]:
+        study = self._study
+        rows = [row for row in study.elements_not_assessed if study.counted[row]]
+        overloaded = np.flatnonzero(study.overloaded).tolist()
+        if not (rows or overloaded):
+            return []
+        return rows_like(
+            _NO_ELEMENT,
+            level=["not_assessed"] * len(rows) + ["overloaded"] * len(overloaded),
+            reason=[study.elements_not_assessed[row] for row in rows] + [None] * len(overloaded),
+            **self._element_columns(np.array(rows + overloaded, np.int64)),
+        )
+
+    def _element_columns(self, rows: Ints) -> dict[str, list[Any]]:
+        study, (ids, names, kinds) = self._study, _labels(self._branches)
+        limit_mw, short_time_mw = study.limit_mw[rows], study.short_time_limit_mw[rows]
+        columns = {
+            "id": ids[rows].tolist(),
+            "name": names[rows].tolist(),
+            "kind": kinds[rows].tolist(),
+            "base_flow_mw": study.flow_mw[rows].tolist(),
+            "limit_mw": limit_mw.tolist(),
         }
-        if study.short_time_limit_mw[row] > study.limit_mw[row]:
-            fields["short_time_limit_mw"] = float(study.short_time_limit_mw[row])
-        if study.overloaded[row]:
-            return ElementRisk(level="overloaded", **fields)
-        if row in study.elements_not_assessed:
-            return ElementRisk(level="not_assessed", reason=study.elements_not_assessed[row], **fields)
-        risk, pair = self._risk_of(FIRST_ELEMENT + row), 0.0
-        if worst is not None:
-            pair = float(tally.cells.probability[worst])
-            risk |= {
-                "worst_fault": branches.ids[tally.contingencies.lines[tally.fault[worst]]],
-                "worst_probability": pair,
-                "worst_std_error": float(tally.cells.variance[worst]) ** 0.5,
-                "scenario": self._by_event.get(FIRST_ELEMENT + row),
-            }
-        level = element_level(risk["probability"], pair, self._settings)
-        if in_doubt and level == "safe":
-            return ElementRisk(level="not_assessed", reason=_IN_DOUBT, **fields)
-        return ElementRisk(level=level, **fields, **risk)
+        if study.short_time_limit_mw is not study.limit_mw:
+            columns["short_time_limit_mw"] = _where(short_time_mw > limit_mw, short_time_mw)
+        return columns
 
     def _reasons(self) -> dict[int, str]:
         """By line, why its fault is not assessed."""
@@ -175,20 +176,35 @@ class Rows:
         return (*risky_rows, *quiet_rows, *unknown)
 
     def pairs(self) -> tuple[PairRisk, ...]:
-        study, tally, ids = self._study, self._tally, self._branches.ids
+        study, tally, ids = self._study, self._tally, _labels(self._branches)[0]
         element = tally.event - FIRST_ELEMENT
         cells = np.flatnonzero((element >= 0) & (element < len(ids)) & (tally.cells.probability > 0))
         faults, elements, lines = tally.fault[cells], element[cells], tally.contingencies.lines[tally.fault[cells]]
         rows = rows_like(
             _NO_PAIR,
-            fault=[ids[line] for line in lines.tolist()],
-            element=[ids[row] for row in elements.tolist()],
+            fault=ids[lines].tolist(),
+            element=ids[elements].tolist(),
             probability=tally.cells.probability[cells].tolist(),
             std_error=tally.cells.std_error[cells].tolist(),
             static_overload=study.static_overloads(faults, elements).tolist(),
             trip_overload=study.trips.overloads(study.state, lines, elements).tolist(),
         )
         return tuple(rows)
+
+
+@lru_cache(maxsize=8)
+def _labels(branches: Branches) -> NDArray[np.object_]:
+    """Ids, names and kinds, which an array picks from faster than a loop."""
+    return np.array([branches.ids, branches.names, [_KINDS[each] for each in branches.is_transformer.tolist()]], object)
+
+
+def _doubted(row: ElementRisk) -> ElementRisk:
+    if row.level != "safe":
+        return row
+    known = {
+        name: getattr(row, name) for name in ("id", "name", "kind", "base_flow_mw", "limit_mw", "short_time_limit_mw")
+    }
+    return changed(_NO_ELEMENT, reason=_IN_DOUBT, **known)
 
 
 def _id_of(ids: tuple[str, ...], element: int) -> str | None:

@@ -7,10 +7,12 @@ import numpy as np
 from n1engine.arrays import Floats, Ints
 from n1engine.compiled.jit import kernel
 from n1engine.contingencies.simulator import Simulator, select
+from n1engine.ranking.columns import rows_like
 from n1engine.ranking.report import Scenario
 from n1engine.risk.events import FAULT, FIRST_ELEMENT, LEADING
 from n1engine.risk.tally import Tally, highest_in_groups
 
+_NO_SCENARIO = Scenario(fault="", element="", duration_s=0, overload_s=0, peak_mw=0, limit_mw=0)
 _WINDOW = 0.1  # under noise, the likeliest duration is in the narrowest range that holds this share of the risk
 
 
@@ -51,30 +53,18 @@ def _scenarios(
     replay = simulator.replay(paths, elements)
     is_traced = np.arange(replay.flow_mw.shape[1]) < replay.points[:, None]
     peak_mw = replay.flow_mw[np.arange(len(rows)), np.argmax(np.abs(replay.flow_mw) * is_traced, axis=1)]
-    columns = (
-        simulator.lines[paths.fault],
-        elements,
-        np.minimum(paths.duration_s, simulator.horizon_s).round(4),
-        replay.overload_s.round(4),
-        peak_mw.round(2),
-        limit_mw[elements],
-        replay.points * traces,
+    points = (replay.points * traces).tolist()
+    found = rows_like(
+        _NO_SCENARIO,
+        fault=[ids[line] for line in simulator.lines[paths.fault].tolist()],
+        element=[ids[element] for element in elements.tolist()],
+        duration_s=np.minimum(paths.duration_s, simulator.horizon_s).round(4).tolist(),
+        overload_s=replay.overload_s.round(4).tolist(),
+        peak_mw=peak_mw.round(2).tolist(),
+        limit_mw=limit_mw[elements].tolist(),
+        time_s=[_rounded_times(row[:end].tobytes()) for row, end in zip(replay.time_s, points, strict=True)],
+        flow_mw=[tuple(row[:end].tolist()) for row, end in zip(replay.flow_mw.round(2), points, strict=True)],
     )
-    found = [
-        Scenario(
-            fault=ids[line],
-            element=ids[element],
-            duration_s=duration_s,
-            overload_s=overload_s,
-            peak_mw=peak,
-            limit_mw=limit,
-            time_s=_rounded_times(time_s[:points].tobytes()),
-            flow_mw=tuple(flow_mw[:points].tolist()),
-        )
-        for line, element, duration_s, overload_s, peak, limit, points, time_s, flow_mw in zip(
-            *(column.tolist() for column in columns), replay.time_s, replay.flow_mw.round(2), strict=True
-        )
-    ]
     return [found[places[way]] if way in places else None for way in ways]
 
 

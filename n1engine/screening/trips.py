@@ -44,8 +44,10 @@ class TripCheck:
         trips = trips[np.argsort(-loading[trips], kind="stable")]
         counts = found.overloads[trips]
         overloads: list[tuple[str, ...]] = [()] * len(trips)
-        for place in np.flatnonzero(counts).tolist():
-            overloads[place] = tuple(self._elements[found.named[trips[place], : counts[place]]])
+        places = np.flatnonzero(counts)
+        named = self._elements[found.named[trips[places]]].tolist()
+        for place, count, names in zip(places.tolist(), counts[places].tolist(), named, strict=True):
+            overloads[place] = tuple(names[:count])
         rows = rows_like(
             _NO_TRIP,
             id=self._ids[trips].tolist(),

@@ -11,6 +11,7 @@ from scipy.linalg import expm
 from scipy.optimize import brentq
 
 from n1engine import Screener, Settings, base_state, screen
+from n1engine.risk.fixed_duration import repeated
 from tests.engine.grids import Sketch, two_bus
 
 MASS = 2 * 4.0 / (120 * np.pi)
@@ -91,12 +92,11 @@ def test_the_noise_spreads_the_angle_as_its_exact_moment_equations_say(tmp_path,
     )
     mean, _, square, *_ = expm(moments * duration_s) @ [x, 0, x * x, 0, 0, 1]
     grid = Sketch({1: 100, 2: -100}, [(1, 2, x, 999)], two_bus(0).machines).load(tmp_path)
-    state, angles = base_state(grid), []
-    for seed in range(3000):
-        trace = Screener(grid, Settings(model="paper", noise=noise, horizon=1, seed=seed)).trace(
-            state, "1-2-1", duration_s
-        )
-        angles.append(trace.flow_mw[0, np.flatnonzero(np.diff(trace.time_s) == 0)[-1] + 1] / 100 * x)
+    simulator = Screener(grid, Settings(model="paper", noise=noise, horizon=1))._study(base_state(grid)).simulator
+    paths = repeated(simulator, np.array([0]), np.full((1, 3000), duration_s), seed=0)
+    replay = simulator.replay(paths, np.zeros(3000, np.int64))
+    cleared = np.flatnonzero(np.diff(replay.time_s[0, : replay.points[0]]) == 0)[-1] + 1
+    angles = replay.flow_mw[:, cleared] / 100 * x
     spread = np.sqrt(square - mean**2)
     assert np.mean(angles) == pytest.approx(mean, abs=4 * spread / np.sqrt(3000))
     assert np.std(angles) == pytest.approx(spread, rel=0.08)
