@@ -1,32 +1,72 @@
 """What an EMS sends."""
 
+import math
 from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field, StrictBool, StrictFloat, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from n1schemas.base import Message, Part, Time
 
+
+def _number_or_nan(value: object, read: ValidatorFunctionWrapHandler) -> float:
+    try:
+        return float(read(value))
+    except ValidationError:
+        return math.nan
+
+
 Id = Annotated[str, Field(min_length=1, max_length=256, coerce_numbers_to_str=True)]
+# Earlier releases ignored the fields of this type, so a bad one must not cost the rest of its snapshot.
+NumberOrNan = Annotated[StrictFloat, WrapValidator(_number_or_nan)]
 
 
 class BusValue(Part):
+    model_config = ConfigDict(
+        extra="allow", json_schema_extra={"anyOf": [{"required": [name]} for name in ("p_mw", "q_mvar", "v_pu")]}
+    )
+
     id: Id
-    p_mw: StrictFloat
+    p_mw: StrictFloat | None = None
     """Net injection: generation less load."""
+    q_mvar: NumberOrNan | None = None
+    """Net reactive injection: generation less load, without the shunts of the grid file."""
+    v_pu: NumberOrNan | None = None
+    """Voltage magnitude; 0 where the bus is dead or its voltage is not known."""
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        # Unknown fields are ignored, so a misspelt injection would otherwise pass without a word.
+        if self.p_mw is None and (self.model_extra or (self.q_mvar is None and self.v_pu is None)):
+            raise ValueError("a bus needs p_mw, unless it has only q_mvar, v_pu or both")
+        return self
 
 
 class BranchValue(Part):
+    model_config = ConfigDict(extra="allow")
+
     id: Id
     in_service: StrictBool | None = None
     p_mw: StrictFloat | None = None
     """Flow from the branch's first bus. It holds for this snapshot alone."""
+    q_mvar: NumberOrNan | None = None
+    """Reactive flow from the branch's first bus."""
     limit_mva: Annotated[StrictFloat, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        # Unknown fields are ignored, so a misspelt status would otherwise pass without a word.
-        if self.in_service is None and self.p_mw is None and self.limit_mva is None:
-            raise ValueError("a branch needs one of in_service, p_mw and limit_mva")
+        # Likewise a misspelt status.
+        is_bare = self.in_service is None and self.p_mw is None and self.limit_mva is None
+        if is_bare and (self.model_extra or self.q_mvar is None):
+            raise ValueError("a branch needs one of in_service, p_mw and limit_mva, unless it has only q_mvar")
         return self
 
 

@@ -10,6 +10,7 @@ from n1services.config.sections.ingest import IngestSection
 from n1services.ingest.tracker import Latest
 
 _COVERAGE_BAND = 0.05
+_USUAL_REACTANCE_PU = 0.1  # across which a change in voltage is weighed as the reactive power that it drives
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,32 @@ class Deadband:
         band = self._options.deadband * np.where(np.isfinite(rating_mva), rating_mva, self._base_mva)
         moved = (abs(state.flow_mw - old.flow_mw) > band) | (abs(state.limit_mw - old.limit_mw) > band)
         crossed = (abs(state.flow_mw) > state.limit_mw) != (abs(old.flow_mw) > old.limit_mw)
-        if (moved | crossed).any():
+        if (moved | crossed).any() or self._reactive_moved(old, state, band):
             return "flow"
         was = self._last.latest
         named = (latest.rejected_points, latest.suspect_branches) != (was.rejected_points, was.suspect_branches)
         named |= not set(latest.unmeasured_branches) <= set(was.unmeasured_branches)
         return "quality" if named or abs(latest.coverage - was.coverage) > _COVERAGE_BAND else None
 
+    def _reactive_moved(self, old: State, new: State, band_mva: Floats) -> bool:
+        was, now, band_pu = old.operation, new.operation, self._options.deadband
+        assert was is not None
+        assert now is not None
+        return (
+            _differ(old.flow_mvar, new.flow_mvar, band_mva)
+            or _differ(was.injection_mvar, now.injection_mvar, band_pu * self._base_mva)
+            or _differ(was.measured_voltage_pu, now.measured_voltage_pu, band_pu * _USUAL_REACTANCE_PU)
+        )
+
     def expired(self, now: float) -> bool:
         return self._last is None or not 0 <= now - self._last.time < self._options.max_age_s
 
     def note_emitted(self, state: State, rating_mva: Floats, latest: Latest, now: float) -> None:
         self._last = _Emitted(state, rating_mva, latest, now)
+
+
+def _differ(old: Floats | None, new: Floats | None, band: Floats | float) -> bool:
+    """A measurement that comes or goes is a change too."""
+    if old is None or new is None:
+        return old is not new
+    return bool(((abs(new - old) > band) | (np.isnan(new) != np.isnan(old))).any())

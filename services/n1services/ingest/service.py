@@ -52,9 +52,10 @@ class Ingest(Service):
         feeds = load_feeds(context.config, self._grids)
         self._fusions = {grid: Fusion(self._grids[grid], own, options) for grid, own in feeds.items()}
         self._feeds = {feed.section.topic: (self._fusions[grid], feed) for grid, own in feeds.items() for feed in own}
+        self._snapshot_topic = context.config[KafkaSection].topic(MEASUREMENTS.name)
         topics, foreign = [MEASUREMENTS.name], list(self._feeds)
         if MEASUREMENTS.name in foreign:  # a feed has the short name of our own topic, so ours goes by its whole name
-            foreign.append(context.config[KafkaSection].topic(topics.pop()))
+            topics, foreign = [], [*foreign, self._snapshot_topic]
         self.inputs = Inputs(tuple(topics), "one", start=options.start, foreign_topics=tuple(foreign))
         self._limits, self._metrics = Limits(options), IngestMetrics(context.registry)
         self._epoch = 0
@@ -74,7 +75,7 @@ class Ingest(Service):
             fusion.restore(memory.fusions.get(name, SavedFusion()))
 
     def save(self) -> str:
-        grids = {name: each.tracker.measured for name, each in self._tracked.items()}
+        grids = {name: each.tracker.save() for name, each in self._tracked.items()}
         fusions = {name: fusion.save() for name, fusion in self._fusions.items()}
         return Saved(epoch=self._epoch, grids=grids, fusions=fusions).model_dump_json()
 
@@ -84,9 +85,11 @@ class Ingest(Service):
             fusion, feed = self._feeds[record.topic]
             refusal = fusion.take(feed, record, now)
             return [dead_letter(self.name, record, record.topic, refusal)] if refusal else ()
-        tracked = self._apply(read_snapshot(record, now, self._grids, self._options))
+        update = read_snapshot(record, now, self._grids, self._options)
+        tracked = self._apply(update)
+        letters = [dead_letter(self.name, record, self._snapshot_topic, update.left_out)] if update.left_out else []
         # A backlog is history: only the state at its end is worth an alarm.
-        return () if catching_up else self._emit_if_changed(tracked, now)
+        return letters if catching_up else [*self._emit_if_changed(tracked, now), *letters]
 
     def tick(self, now: float) -> Iterator[Output]:
         for name, tracked in self._tracked.items():

@@ -1,6 +1,7 @@
 """Checks a snapshot against its grid, and turns it into an update. Unknown ids stay in, for the tracker to report."""
 
 import difflib
+import math
 from collections.abc import Container
 from datetime import datetime
 
@@ -8,11 +9,13 @@ from n1schemas import Snapshot
 from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
 from n1services.grids import Grids, ServedGrid
+from n1services.ingest.reactive import ReactiveValues
 from n1services.ingest.update import Update, trace_id
 from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Record, utc
 
 _TABLES = ("bus", "buses", "branches", "machines", "lines", "transformers", "generators")
+_HIGHEST_PU = 2.0
 
 
 def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
@@ -27,12 +30,13 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
     known = _count_known(snapshot, grid)
 
     branches = snapshot.branches
-    injections = {each.id: each.p_mw for each in snapshot.buses}
+    injections = {each.id: each.p_mw for each in snapshot.buses if each.p_mw is not None}
     ratings = {each.id: each.limit_mva for each in branches if each.limit_mva is not None}
     flows = {each.id: each.p_mw for each in branches if each.p_mw is not None}
     _check_magnitudes("bus", injections, grid.bus_rows, limits.max_mw)
     _check_magnitudes("branch", ratings, grid.branch_rows, limits.max_mw)
     _check_magnitudes("branch", flows, grid.branch_rows, limits.max_mw)
+    reactive, left_out = _reactive_values(snapshot, grid, limits.max_mw)
     return Update(
         grid=grid.name,
         time=time,
@@ -45,8 +49,33 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
             "machine_in_service": {each.id: each.in_service for each in snapshot.machines},
         },
         flows_mw=flows,
+        reactive=reactive,
         unknown_points=points - known,
+        left_out=left_out,
     )
+
+
+def _reactive_values(snapshot: Snapshot, grid: ServedGrid, max_mvar: float) -> tuple[ReactiveValues, Refusal | None]:
+    """With NaN in place of each bad value, and what is wrong with the first of those."""
+    injections = {each.id: each.q_mvar for each in snapshot.buses if each.q_mvar is not None}
+    voltages = {each.id: each.v_pu for each in snapshot.buses if each.v_pu is not None}
+    flows = {each.id: each.q_mvar for each in snapshot.branches if each.q_mvar is not None}
+    first, in_mvar = None, "Send a number in Mvar, or null"
+    for element, known, field, column, least, most, remedy in (
+        ("bus", grid.bus_rows, "q_mvar", injections, -max_mvar, max_mvar, in_mvar),
+        ("bus", grid.bus_rows, "v_pu", voltages, 0.0, _HIGHEST_PU, "Send a number per unit, not in kV, or null"),
+        ("branch", grid.branch_rows, "q_mvar", flows, -max_mvar, max_mvar, in_mvar),
+    ):
+        for name in [name for name, value in column.items() if not least <= value <= most and name in known]:
+            value, column[name] = column[name], math.nan
+            if first is None:
+                reason, cause = "impossible_value", f"{value:g} is not between {least:g} and {most:g}"
+                if math.isnan(value):
+                    reason, cause = "invalid", "it is not a finite number"
+                cause += ", so it was left out and the snapshot's sound values were used"
+                first = Refusal(reason, f"{element} {name}, {field}", cause, remedy)
+    voltages = {name: value or math.nan for name, value in voltages.items()}
+    return {"injection_mvar": injections, "measured_voltage_pu": voltages, "flow_mvar": flows}, first
 
 
 def _measured_time(snapshot: Snapshot, record: Record, now: float, max_future_s: float) -> datetime:

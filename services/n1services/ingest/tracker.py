@@ -13,6 +13,7 @@ from n1engine.fusion import Estimate
 from n1engine.grid import FlowSolver, Operation, State
 from n1schemas.base import RejectedPoint
 from n1services.grids import ServedGrid
+from n1services.ingest.reactive import ReactiveReadings, SavedReadings
 from n1services.ingest.update import Quantity, Update, Values
 from n1services.runtime.refusal import Refusal
 
@@ -42,6 +43,7 @@ class Measured(BaseModel):
     flows_mw: dict[str, float] = {}
     latest: Latest | None = None
     unknown_branches: dict[str, float] = {}  # when a snapshot last named each
+    reactive: SavedReadings = {}  # filled in only when saved
 
 
 def _with_known_ids(column: Mapping[str, float], rows: Mapping[str, int]) -> dict[str, float]:
@@ -62,7 +64,11 @@ class Tracker:
         }
         values = {key: {name: point[0] for name, point in points.items()} for key, points in measured.points.items()}
         self.operation = self._changed(grid.model.operation, values)
-        self.state = self._solve(self.operation, measured.flows_mw)
+        self._reactive = ReactiveReadings(grid, measured.reactive)
+        self.state = self._reactive.complete(self._solve(self.operation, measured.flows_mw))
+
+    def save(self) -> Measured:
+        return self.measured.model_copy(update={"reactive": self._reactive.save()})
 
     def apply(self, update: Update, is_estimate: bool = True, is_fused: bool = False) -> bool:
         """Take the values that are not older than those held. False if the update is wholly superseded.
@@ -80,7 +86,10 @@ class Tracker:
             if not any(values.values()):
                 self._note_unknown(update)
                 return False
-        self._store(values, self.measured.flows_mw if is_late else update.flows_mw, order)
+        state = self._store(values, self.measured.flows_mw if is_late else update.flows_mw, order)
+        if not is_late:  # or they would pass for measured beside newer injections
+            self._reactive.take(update.reactive, order, state)
+        self.state = self._reactive.complete(state, order)
         self._note_unknown(update)
         if last is None or not is_late:  # a late message does not show that the feed is alive or complete
             about = {"order": order, "time": update.time, "received": update.received, "trace_id": update.trace_id}
@@ -107,6 +116,8 @@ class Tracker:
                     held[ids[row]] = value, time
                     values.setdefault(key, {})[ids[row]] = value
                     switched = max(switched, time if key == "branch_in_service" else 0.0)
+                    if key == "voltage_pu":
+                        self._reactive.withdraw_voltage(row)
         if values:
             self.operation, self.measured.flows_mw = self._changed(self.operation, values), {}
         return switched
@@ -128,7 +139,7 @@ class Tracker:
             }
             measured.flows_mw = dict(zip(model.branches.ids, estimate.flow_mw.tolist(), strict=True))
             self.operation = replace(self.operation, injection_mw=estimate.injection_mw)
-            self.state = self._solve(self.operation, measured.flows_mw)
+            self.state = self._reactive.complete(self._solve(self.operation, measured.flows_mw))
 
     def _in_grid(self, values: Values) -> Values:
         return {key: _with_known_ids(column, self._rows[key]) for key, column in values.items()}
@@ -141,18 +152,19 @@ class Tracker:
             kept[key] = {name: value for name, value in column.items() if name not in newer}
         return kept
 
-    def _store(self, values: Values, flows_mw: Mapping[str, float], order: float) -> None:
+    def _store(self, values: Values, flows_mw: Mapping[str, float], order: float) -> State:
         """Solve the new state and keep its values, or raise a Refusal and change nothing."""
         flows = _with_known_ids(flows_mw, self._grid.branch_rows)
         operation = self._changed(self.operation, values)
         try:
-            self.state = self._solve(operation, flows)
+            state = self._solve(operation, flows)
         except InputError as error:
             raise Refusal("unsolvable", f"grid {self._grid.name}", error.cause, error.remedy) from None
         self.operation, self.measured.flows_mw = operation, flows
         for key, column in values.items():
             held = self.measured.points.setdefault(key, {})
             held.update({name: (float(value), order) for name, value in column.items()})
+        return state
 
     def _quality(self, is_estimate: bool, is_fused: bool) -> dict[str, object]:
         """The fields of Latest that say how well the state is measured, after an update."""
@@ -169,6 +181,7 @@ class Tracker:
             return
         columns = [(self._rows[key], column) for key, column in update.values.items()]
         columns.append((self._grid.branch_rows, update.flows_mw))
+        columns += [(self._reactive.rows[key], column) for key, column in update.reactive.items()]
         unknown = [(rows, name) for rows, column in columns for name in column if name not in rows]
         suspects = self.measured.unknown_branches
         for rows, name in unknown:

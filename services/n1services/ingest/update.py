@@ -7,6 +7,8 @@ from datetime import datetime
 from typing import Literal
 
 from n1services.grids import digest
+from n1services.ingest.reactive import ReactiveValues
+from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
 
 Quantity = Literal["injection_mw", "branch_in_service", "machine_in_service", "rating_mva", "voltage_pu"]
@@ -23,7 +25,9 @@ class Update:
     trace_id: str
     values: Values
     flows_mw: Mapping[str, float] = field(default_factory=dict)  # hold until the next update
+    reactive: ReactiveValues = field(default_factory=dict)
     unknown_points: int = 0
+    left_out: Refusal | None = None  # the first bad value among the reactive ones
 
 
 def trace_id(record: Record) -> str:
