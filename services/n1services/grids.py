@@ -12,7 +12,6 @@ import numpy as np
 from n1engine.arrays import Flags, Floats
 from n1engine.errors import InputError
 from n1engine.grid import Grid, Operation, State
-from n1engine.grid.flows import limit_factors
 from n1engine.settings import Settings
 from n1schemas import GridState
 from n1schemas.state import OperationValues, SomeValues
@@ -68,7 +67,7 @@ class ServedGrid:
     def _beyond_the_default_fault(self) -> Iterator[object]:
         """Nothing for a configuration that an earlier release could run, so that its results still merge with ours."""
         branches, settings = self.model.branches, self.settings
-        if ((factors := limit_factors(self.model, settings.limit_factor)) != 1).any():
+        if ((factors := np.nan_to_num(branches.limit_factor, nan=settings.limit_factor)) != 1).any():
             yield factors.tolist()
         if (settings.fault_kind, settings.fault_physics) != ("weakened", "linear"):
             yield settings.fault_kind, settings.fault_physics
