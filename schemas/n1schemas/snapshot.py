@@ -6,11 +6,13 @@ from typing import Annotated, Literal, Self
 from pydantic import (
     ConfigDict,
     Field,
+    SerializerFunctionWrapHandler,
     StrictBool,
     StrictFloat,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WrapValidator,
+    model_serializer,
     model_validator,
 )
 
@@ -31,7 +33,11 @@ NumberOrNan = Annotated[StrictFloat, WrapValidator(_number_or_nan)]
 
 class BusValue(Part):
     model_config = ConfigDict(
-        extra="allow", json_schema_extra={"anyOf": [{"required": [name]} for name in ("p_mw", "q_mvar", "v_pu")]}
+        extra="allow",
+        json_schema_extra={
+            "anyOf": [{"required": [name]} for name in ("p_mw", "q_mvar", "v_pu")],
+            "allOf": [{"properties": {"p_mw": {"type": "number"}}}],
+        },
     )
 
     id: Id
@@ -44,10 +50,16 @@ class BusValue(Part):
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        # Unknown fields are ignored, so a misspelt injection would otherwise pass without a word.
-        if self.p_mw is None and (self.model_extra or (self.q_mvar is None and self.v_pu is None)):
-            raise ValueError("a bus needs p_mw, unless it has only q_mvar, v_pu or both")
+        # A misspelt injection, or a failed one sent as null, must not leave the last one looking fresh.
+        if self.p_mw is None and (
+            self.model_extra or "p_mw" in self.model_fields_set or (self.q_mvar is None and self.v_pu is None)
+        ):
+            raise ValueError("a bus needs a number in p_mw, unless it has only q_mvar, v_pu or both")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_nulls(self, write: SerializerFunctionWrapHandler) -> dict[str, object]:
+        return {name: value for name, value in write(self).items() if value is not None}
 
 
 class BranchValue(Part):
@@ -63,7 +75,7 @@ class BranchValue(Part):
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
-        # Likewise a misspelt status.
+        # Unknown fields are ignored, so a misspelt status would otherwise pass without a word.
         is_bare = self.in_service is None and self.p_mw is None and self.limit_mva is None
         if is_bare and (self.model_extra or self.q_mvar is None):
             raise ValueError("a branch needs one of in_service, p_mw and limit_mva, unless it has only q_mvar")

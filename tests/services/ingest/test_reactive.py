@@ -10,8 +10,10 @@ from pytest import approx
 
 from n1engine import Screener, Settings
 from n1engine.ac.power_flow import AcPowerFlow
+from n1schemas.snapshot import BusValue, Snapshot
 from n1services.ingest.service import Ingest
 from n1services.runtime.refusal import Refusal
+from n1services.runtime.service import utc
 from tests.engine.readers.cases import QUIET, as_script
 from tests.services.feeds.support import Fed
 from tests.services.ingest import test_feeds as raw
@@ -145,12 +147,18 @@ def test_a_bad_value_is_dead_lettered_and_the_rest_of_its_snapshot_is_used(inges
     "tables",
     [
         {"buses": [{"id": "1", "pMw": 300, "v_pu": 1.0}]},
+        {"buses": [{"id": "1", "p_mw": None, "v_pu": 1.0}]},
         {"branches": [{"id": TIGHT, "inService": False, "q_mvar": 5}]},
     ],
 )
-def test_a_reactive_value_does_not_let_a_misspelt_field_pass(ingest, tables):
+def test_a_reactive_value_does_not_let_a_misspelt_or_failed_field_pass(ingest, tables):
     with pytest.raises(Refusal, match="needs"):
         send(ingest, **tables)
+
+
+def test_a_snapshot_of_voltages_alone_can_be_written_in_python(ingest):
+    written = Snapshot(grid="square", time=utc(ingest.now), buses=(BusValue(id="1", v_pu=1.02),))
+    assert held(ingest.give("measurements", written)[0]) == {"v1": 1.02}
 
 
 def test_fused_points_carry_the_operation_and_outdate_a_snapshots_values(tmp_path):
