@@ -29,10 +29,15 @@ def flow_basis(source: str, case: Case, network: AcNetwork, options: GridOptions
     return _ac_basis(network, voltage, added_mw), np.abs(voltage), added_mw
 
 
+def is_solved(network: AcNetwork) -> bool:
+    """Whether the file's voltages are an AC solution."""
+    return network.active_mismatch_share(network.stored_voltage) <= _SOLVED_WITHIN
+
+
 def _ac_solution(source: str, case: Case, network: AcNetwork, options: GridOptions) -> tuple[Complexes, Flags] | None:
     """Voltages and the buses with running generators, or None for DC flows."""
     power_flow, stored = PowerFlow(case, network), network.stored_voltage
-    if network.active_mismatch_share(stored) <= _SOLVED_WITHIN:
+    if is_solved(network):
         # Files round their voltages, which is worth megawatts on short branches. Newton's method restores the digits.
         refined = None if case.unread else power_flow.refine(stored)
         if refined is not None and (moved := np.abs(np.abs(refined) - np.abs(stored)).max()) <= _FARTHEST_PU:

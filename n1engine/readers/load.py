@@ -1,17 +1,18 @@
 """From a grid file and its side tables to a Grid."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from n1engine.arrays import Floats
+from n1engine.arrays import Complexes, Floats
 from n1engine.errors import InputError
 from n1engine.grid.ac import AcNetwork
-from n1engine.grid.basis import flow_basis
+from n1engine.grid.basis import flow_basis, is_solved
 from n1engine.grid.case import Case, some
-from n1engine.grid.model import Branches, Buses, FlowBasis, Grid
+from n1engine.grid.model import Branches, Buses, Grid
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
 from n1engine.grid.powerflow import PowerFlow
@@ -46,7 +47,12 @@ def load_case(source: str | Path, options: GridOptions) -> Case:
 def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
     network = AcNetwork(case)
     basis, voltage_pu, added_mw = flow_basis(source, case, network, options)
-    machines, running = build_machines(case)
+    solution = voltage_pu * np.exp(1j * basis.angle_rad) if basis.kind == "ac" else None
+    if options.flows == "dc":
+        solution = _stored_solution(source, case, network)
+    if not is_solved(network):
+        _note_converters(case)
+    machines, running = build_machines(case, added_mw)
     operation = Operation(
         injection_mw=(network.generation_mva - network.load_mva).real + added_mw,
         branch_in_service=network.closed,
@@ -65,7 +71,7 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         name=Path(source).absolute().stem,
         base_mva=case.base_mva,
         frequency_hz=frequency_hz or case.usual_frequency_hz,
-        buses=_buses(case, network, basis, voltage_pu, added_mw),
+        buses=_buses(case, network, solution, added_mw),
         branches=_branches(case, network, options),
         machines=machines,
         assumptions=tuple(case.assumptions),
@@ -98,7 +104,24 @@ def _ratings(case: Case, options: GridOptions) -> Floats:
     return np.where(rating > 0, rating, np.nan)
 
 
-def _buses(case: Case, network: AcNetwork, basis: FlowBasis, voltage_pu: Floats, added_mw: Floats) -> Buses:
+def _stored_solution(source: str, case: Case, network: AcNetwork) -> Complexes | None:
+    """The file's AC solution, if it has one, which AC physics starts from even under DC flows.
+
+    Set points alone would miss it, wherever a generator regulates another bus or is at a reactive limit.
+    """
+    basis, voltage_pu, _ = flow_basis(source, replace(case, assumptions=[], skipped=[]), network, GridOptions())
+    return voltage_pu * np.exp(1j * basis.angle_rad) if basis.kind == "ac" else None
+
+
+def _note_converters(case: Case) -> None:
+    ids = [
+        f"{link.from_bus}-{link.to_bus}" for link in case.dc_links if link.sent_mva.imag == link.received_mva.imag == 0
+    ]
+    if ids:
+        case.assumptions.append(f"The file is unsolved, so AC power flows give these DC lines no Mvar: {some(ids)}.")
+
+
+def _buses(case: Case, network: AcNetwork, solution: Complexes | None, added_mw: Floats) -> Buses:
     rows = case.bus_rows()
     generation, has_inverter = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
     inverter_mva = np.zeros(len(rows), dtype=complex)
@@ -107,10 +130,15 @@ def _buses(case: Case, network: AcNetwork, basis: FlowBasis, voltage_pu: Floats,
             generation[rows[unit.bus]] += max(unit.output_mva.real, 0.0)
             has_inverter[rows[unit.bus]] |= unit.is_inverter
             inverter_mva[rows[unit.bus]] += unit.output_mva * unit.is_inverter
-    injection_mva, setpoint_pu = network.generation_mva - network.load_mva, PowerFlow(case, network).setpoint_pu
-    if basis.kind == "ac":
-        injection_mva += network.mismatch(voltage_pu * np.exp(1j * basis.angle_rad))
-        setpoint_pu = np.where(np.isnan(setpoint_pu), np.nan, voltage_pu)
+    power_flow = PowerFlow(case, network)
+    injection_mva, setpoint_pu = network.generation_mva - network.load_mva + added_mw, power_flow.setpoint_pu
+    if solution is not None:
+        # Generators' MW must be the operation's, from which a feed's changes are counted.
+        mismatch = network.mismatch(solution)
+        injection_mva += mismatch - mismatch.real * power_flow.running
+        is_held, island, slack = np.isfinite(setpoint_pu), power_flow.island, power_flow.slack
+        is_held[slack] |= ~np.isin(island[slack], island[is_held])  # some generator must hold each island's voltage
+        setpoint_pu = np.where(is_held, np.abs(solution), np.nan)
     return Buses(
         ids=tuple(rows),
         names=tuple(bus.name for bus in case.buses),
@@ -134,7 +162,11 @@ def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
         faulted = side_tables.read_selection(case, options.contingencies, lines_only=True)
     if options.monitored:
         monitored = side_tables.read_selection(case, options.monitored, lines_only=False)
-    rates, laws = side_tables.read_faults(case, options.faults, faulted) if options.faults else (None, (None,) * count)
+    faults, limit_factor = side_tables.FaultTable.empty(count), np.full(count, np.nan)
+    if options.faults:
+        faults = side_tables.read_faults(case, options.faults, faulted)
+    if options.ratings:
+        limit_factor = side_tables.read_limit_factors(case, options.ratings)
     return Branches(
         ids=tuple(branch.id for branch in case.branches),
         names=tuple(branch.name for branch in case.branches),
@@ -150,9 +182,9 @@ def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
         is_contingency=faulted,
         can_trip=can_trip,
         is_monitored=monitored,
-        fault_rate_per_year=rates,
-        duration=laws,
-        clearing=(None,) * count,
-        zero_ratio=np.full(count, np.nan),
-        limit_factor=np.full(count, np.nan),
+        fault_rate_per_year=faults.rate_per_year,
+        duration=faults.duration,
+        clearing=faults.clearing,
+        zero_ratio=faults.zero_ratio,
+        limit_factor=limit_factor,
     )

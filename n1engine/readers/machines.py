@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from n1engine.arrays import Flags
+from n1engine.arrays import Complexes, Flags, Floats
 from n1engine.errors import InputError
 from n1engine.grid.case import Case, Generator, MachineData, some
 from n1engine.grid.model import Machines
@@ -16,6 +16,7 @@ from n1engine.readers.files import Row, read_table
 TYPICAL = MachineData(h_s=4.0, d_pu=4.0, xd_pu=0.3)
 _POWER_FACTOR = 0.9
 _PLACEHOLDER_MW = 9999.0
+_LEAST_OUTPUT_MW = 0.1  # less is the rounding of a solved file
 _VALUES = ("mva", "h_s", "d_pu", "xd_pu")
 # Far beyond any machine or equivalent. Outside them, a screening overflows or takes minutes.
 _PLAUSIBLE = {"mva": (1e-3, 1e8), "h_s": (1e-3, 1e8), "d_pu": (0.0, 1e4), "xd_pu": (1e-6, 1e4)}
@@ -74,8 +75,8 @@ def typical_rating_mva(generator: Generator, base_mva: float) -> float:
     return rating if rating > 0 else base_mva
 
 
-def build_machines(case: Case) -> tuple[Machines, Flags]:
-    """Every synchronous generator, running or not, and which of them run."""
+def build_machines(case: Case, added_mw: Floats) -> tuple[Machines, Flags]:
+    """Every synchronous generator, running or not, and which of them run. An AC solution adds MW to some buses."""
     rows = case.bus_rows()
     units = [generator for generator in case.generators if not generator.is_inverter]
     given = np.array([astuple(unit.data) for unit in units], dtype=float).reshape(-1, 4)
@@ -90,6 +91,17 @@ def build_machines(case: Case) -> tuple[Machines, Flags]:
         d_pu=d_pu,
         xd_pu=xd_pu,
         assumed=np.asarray(np.isnan(given).any(axis=1)),
-        output_mva=np.array([unit.output_mva * unit.in_service for unit in units], dtype=complex),
+        output_mva=_outputs(case, units, added_mw),
     )
     return machines, np.array([unit.in_service for unit in units], dtype=bool)
+
+
+def _outputs(case: Case, units: list[Generator], added_mw: Floats) -> Complexes:
+    """An unsolved file may leave its reference plant at 0 MW, where it would pass for a synchronous condenser."""
+    output = np.array([unit.output_mva * unit.in_service for unit in units], dtype=complex)
+    for bus, mw in zip(case.buses, added_mw.tolist(), strict=True):
+        if bus.is_reference and mw > _LEAST_OUTPUT_MW:
+            plant = [row for row, unit in enumerate(units) if unit.bus == bus.id and unit.in_service]
+            if plant and not output[plant].real.any():
+                output[plant] += mw / len(plant)
+    return output

@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,13 +14,38 @@ from n1engine.errors import InputError
 from n1engine.grid.case import Branch, Case, real_rating, some
 from n1engine.readers.files import Row, read_table
 
+_RATING_COLUMNS = "normal_mva", "emergency_mva", "limit_factor"
+# Beyond these, a value is more likely a percentage, or in milliseconds or cycles.
+_HIGHEST_LIMIT_FACTOR, _LONGEST_CLEARING_S = 10.0, 2.0
+
+
+class FaultTable(NamedTuple):
+    """By branch, with None or NaN where the settings apply."""
+
+    rate_per_year: Floats | None
+    duration: tuple[DurationLaw | None, ...]
+    clearing: tuple[DurationLaw | None, ...]
+    zero_ratio: Floats
+
+    @classmethod
+    def empty(cls, count: int) -> Self:
+        return cls(None, (None,) * count, (None,) * count, np.full(count, np.nan))
+
 
 def apply_ratings(case: Case, path: Path) -> None:
     """Replace ratings. An empty cell keeps the grid file's, and 0 or a placeholder removes it."""
-    for at, row in _branch_rows(case, path, ["normal_mva", "emergency_mva"]):
+    for at, row in _branch_rows(case, path, _RATING_COLUMNS):
         branch = case.branches[at]
         branch.normal_mva = real_rating(_not_negative(row, "normal_mva", branch.normal_mva))
         branch.emergency_mva = real_rating(_not_negative(row, "emergency_mva", branch.emergency_mva))
+
+
+def read_limit_factors(case: Case, path: Path) -> Floats:
+    """The ratings table's short-time limits, as multiples of the rating; NaN where it gives none."""
+    factors = np.full(len(case.branches), np.nan)
+    for at, row in _branch_rows(case, path, _RATING_COLUMNS):
+        factors[at] = _within(row, "limit_factor", 1, _HIGHEST_LIMIT_FACTOR, "a multiple of the rating (1.5 for 150 %)")
+    return factors
 
 
 def apply_names(case: Case, path: Path) -> None:
@@ -37,17 +63,23 @@ def read_selection(case: Case, path: Path, *, lines_only: bool) -> Flags:
     return chosen
 
 
-def read_faults(case: Case, path: Path, faulted: Flags) -> tuple[Floats | None, tuple[DurationLaw | None, ...]]:
-    """Fault rates, or None if the table has none, and duration laws."""
-    rates = np.full(len(case.branches), np.nan)
-    laws: list[DurationLaw | None] = [None] * len(case.branches)
-    for at, row in _branch_rows(case, path, ["rate_per_year", "duration"]):
+def read_faults(case: Case, path: Path, faulted: Flags) -> FaultTable:
+    rates, zero_ratio = np.full((2, len(case.branches)), np.nan)
+    duration: list[DurationLaw | None] = [None] * len(case.branches)
+    clearing = duration.copy()
+    for at, row in _branch_rows(case, path, ["rate_per_year", "duration", "clearing", "zero_ratio"]):
         rates[at] = _not_negative(row, "rate_per_year", math.nan)
-        laws[at] = _law(row) if row.has("duration") else None
-        if rates[at] > 0 or laws[at]:
+        duration[at] = _law(row, "duration") if row.has("duration") else None
+        clearing[at] = _clearing(row) if row.has("clearing") else None
+        zero_ratio[at] = _within(row, "zero_ratio", 0.01, 100, "the zero-sequence impedance over the positive")
+        if rates[at] > 0 or duration[at] or clearing[at] or row.has("zero_ratio"):
             _require_line(row, case.branches[at])
+    return FaultTable(_completed_rates(case, path, rates, faulted), tuple(duration), tuple(clearing), zero_ratio)
+
+
+def _completed_rates(case: Case, path: Path, rates: Floats, faulted: Flags) -> Floats | None:
     if np.isnan(rates).all():
-        return None, tuple(laws)
+        return None
     known = rates[faulted & ~np.isnan(rates)]
     if not known.any():
         raise InputError(str(path), "no line that is faulted has a rate above zero", "Give at least one")
@@ -59,11 +91,20 @@ def read_faults(case: Case, path: Path, faulted: Flags) -> tuple[Floats | None, 
         case.assumptions.append(
             f"Lines with no fault rate get the others' mean, {known.mean():.3g} a year: {some(ids)}."
         )
-    return np.where(faulted, rates, 0.0), tuple(laws)
+    return np.where(faulted, rates, 0.0)
 
 
-def _law(row: Row) -> DurationLaw:
-    text = row.text("duration")
+def _clearing(row: Row) -> DurationLaw:
+    text = row.text("clearing")
+    law = _law(row, "clearing") if ":" in text else DurationLaw("fixed", row.number("clearing"))
+    if not 0 < law.scale_s <= _LONGEST_CLEARING_S:
+        remedy = f"Give seconds, above 0 and at most {_LONGEST_CLEARING_S:g}: 0.08 for 80 ms"
+        raise row.error(f"clearing is {text!r}, which no protection takes", remedy)
+    return law
+
+
+def _law(row: Row, column: str) -> DurationLaw:
+    text = row.text(column)
     # With decimal commas a law reads exp:0,5, and a lognormal's two numbers are parted by a space or a semicolon.
     kind, _, numbers = text.partition(":")
     parts = numbers.replace(";", " ").replace(", ", " ").split()
@@ -73,7 +114,7 @@ def _law(row: Row) -> DurationLaw:
         return DurationLaw.parse(f"{kind}:{numbers}")
     except ValueError:
         raise row.error(
-            f"duration is {text!r}, which is not a duration law",
+            f"{column} is {text!r}, which is not a duration law",
             'Write exp:MEAN, fixed:SECONDS or "lognormal:MEDIAN,SIGMA" (in quotes), with numbers above zero',
         ) from None
 
@@ -82,6 +123,14 @@ def _not_negative(row: Row, column: str, default: float) -> float:
     value = row.number(column, default)
     if value < 0 and row.has(column):
         raise row.error(f"{column} is {value:g}", "Give a value of zero or more")
+    return value
+
+
+def _within(row: Row, column: str, least: float, most: float, meaning: str) -> float:
+    """NaN for an empty cell."""
+    value = row.number(column, math.nan)
+    if value < least or value > most:
+        raise row.error(f"{column} is {value:g}", f"Give {meaning}, from {least:g} to {most:g}, or leave it empty")
     return value
 
 
@@ -97,6 +146,10 @@ def _branch_rows(case: Case, path: Path, any_of: Sequence[str] = ()) -> Iterator
         raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
     if any_of and len(rows[0].cells) == 1:
         raise InputError(str(path), f"no column is named {' or '.join(any_of)}", "Add or rename the column")
+    # A misnamed optional column would otherwise leave the default in force without a word.
+    if any_of and (unread := rows[0].unread_columns):
+        sentence = f"Columns of {path.name} other than {', '.join(any_of)}: {some(unread)}."
+        case.skipped += [sentence] * (sentence not in case.skipped)
     index = _branch_index(case)
     lines: dict[int, int] = {}
     for row in rows:

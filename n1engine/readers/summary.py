@@ -130,6 +130,9 @@ def _branch(grid: Grid, state: State, row: int) -> dict[str, Any]:
         "limit_mw": _number(state.limit_mw[row]),
         "rate_per_year": None if branches.fault_rate_per_year is None else float(branches.fault_rate_per_year[row]),
         "duration": branches.duration[row] and str(branches.duration[row]),
+        "clearing": branches.clearing[row] and str(branches.clearing[row]),
+        "zero_ratio": _number(branches.zero_ratio[row]),
+        "limit_factor": _number(branches.limit_factor[row]),
     }
 
 

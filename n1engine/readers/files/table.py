@@ -24,6 +24,7 @@ class _Sheet:
 
     path: str
     delimiter: str
+    unread: list[str]
     rows: list[dict[str, str]] = field(default_factory=list)
     marks: dict[str, set[str]] = field(default_factory=dict)
 
@@ -46,6 +47,11 @@ class Row:
     @property
     def place(self) -> str:
         return f"{self._sheet.path}, line {self.line}"
+
+    @property
+    def unread_columns(self) -> list[str]:
+        """The header's names for the columns that were not asked for."""
+        return self._sheet.unread
 
     def error(self, cause: str, remedy: str) -> InputError:
         """An error at this row, for the caller to raise."""
@@ -103,7 +109,8 @@ def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str
     lines = io.StringIO(unicodedata.normalize("NFC", read_text(path))).readlines()
     start, delimiter, header = _find_header(str(path), lines, required)
     columns = _columns(f"{path}, line {start + 1}", header, [*required, *optional])
-    sheet, rows = _Sheet(str(path), delimiter), []
+    unread = [name for at, name in enumerate(header) if name and at not in columns.values()]
+    sheet, rows = _Sheet(str(path), delimiter, unread), []
     for line, cells in _records(str(path), lines, start + 1, delimiter):
         if not any(cells) or cells[0].startswith("#") or cells == header:
             continue

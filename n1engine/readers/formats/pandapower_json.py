@@ -1,9 +1,11 @@
 """pandapower networks. pandapower itself works out the branches' impedances and merges coupled buses."""
 
+import copy
 import json
 import math
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +38,7 @@ class _Converter:
         from pandapower.converter.pypower import to_ppc
         from pandapower.pd2ppc import _pd2ppc
 
-        self.net = net
+        self.net, dc_results = net, _dc_line_results(net)
         closed = {table: self._closed(table, kind) for table, kind in (("line", "l"), ("trafo", "t"))}
         # Converted in service, so that a feed can close them later; pandapower would drop or split them.
         net.switch = net.switch[~net.switch.et.isin(["l", "t"])]
@@ -55,7 +57,7 @@ class _Converter:
             for at, row in enumerate(self.tables["branch"][start:end].real.tolist()):
                 self.case.branches.append(self._branch(table, at, row, closed.get(table)))
         self._add_generators()
-        self._add_dc_lines()
+        self._add_dc_lines(dc_results)
         self.case.unread = [f"the table {name}" for name in _UNREAD if name in net and net[name].in_service.any()]
 
     def _closed(self, table: str, kind: str) -> list[bool]:
@@ -151,11 +153,26 @@ class _Converter:
             for unit in external:
                 unit.output_mva = complex(rest / len(external))
 
-    def _add_dc_lines(self) -> None:
+    def _add_dc_lines(self, results: dict[int, dict[str, float]]) -> None:
         for line in self.net.dcline[self.net.dcline.in_service.astype(bool)].itertuples():
-            ends = [self._bus_at(line.from_bus).id, self._bus_at(line.to_bus).id][:: 1 if line.p_mw >= 0 else -1]
+            ends = ("from", "to") if line.p_mw >= 0 else ("to", "from")
+            first, second = (self._bus_at(getattr(line, f"{end}_bus")).id for end in ends)
+            drawn_mvar = [number(results.get(line.Index, {}).get(f"q_{end}_mvar")) for end in ends]
             received = abs(line.p_mw) * (1 - line.loss_percent / 100) - line.loss_mw
-            self.case.dc_links.append(DcLink(ends[0], ends[1], abs(line.p_mw), received))
+            self.case.dc_links.append(
+                DcLink(first, second, complex(abs(line.p_mw), drawn_mvar[0]), complex(received, -drawn_mvar[1]))
+            )
+
+
+def _dc_line_results(net: Any) -> dict[int, dict[str, float]]:
+    """Converters hold their voltages, so only a power flow gives their reactive power. Empty if there is none."""
+    import pandapower
+
+    if net.dcline.in_service.any() and not net.res_dcline.q_from_mvar.notna().any():
+        net = copy.deepcopy(net)
+        with suppress(Exception):  # of many types; the network may still do for DC flows
+            pandapower.runpp(net, numba=False)
+    return dict(net.res_dcline.to_dict("index"))
 
 
 def _rating(table: str, element: Any, winding: int, base_kv: float) -> float:

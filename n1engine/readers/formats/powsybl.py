@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from n1engine.errors import InputError
-from n1engine.grid.case import Branch, Bus, Case, Generator, real_rating
+from n1engine.grid.case import Branch, Bus, Case, Generator, real_rating, some
 from n1engine.readers.files import read_bytes
 from n1engine.readers.formats.extras import import_extra, number
 
@@ -97,9 +97,13 @@ class _Converter:
         for element, row in self._table("shunt_compensators"):
             bus = self._bus(element, row)
             bus.shunt_mva += complex(number(row["g"]), row["b"]) * bus.base_kv**2 * row["connected"]
-        for element, row in self._table("static_var_compensators"):
+        compensators = self._table("static_var_compensators")
+        for element, row in compensators:
             self._bus(element, row).load_mva += _drawn(row, 0.0, 0.0) * row["connected"]
         stations = dict(self._table("vsc_converter_stations") + self._table("lcc_converter_stations"))
+        devices = [*compensators, *stations.items()]
+        if ids := [element for element, row in devices if row["connected"] and math.isnan(row["q"])]:
+            self.case.assumptions.append(f"Converters and compensators without a solved Mvar get none: {some(ids)}.")
         for _, line in self._table("hvdc_lines"):
             sent = line["target_p"] * (1 if line["converters_mode"].startswith("SIDE_1_RECTIFIER") else -1)
             for side, mw in (("1", sent), ("2", -sent)):
@@ -111,6 +115,7 @@ class _Converter:
         for element, row in self._table("generators") + self._table("batteries"):
             bus = self._bus(element, row)
             bus.holds_voltage |= row.get("voltage_regulator_on", False)
+            # One that regulates another bus is taken to hold the voltage at its own, if the file gives that.
             is_local = row.get("regulated_bus_id") == row["bus_id"]
             self.case.generators.append(
                 Generator(
@@ -120,7 +125,7 @@ class _Converter:
                     in_service=row["connected"],
                     max_mw=row["max_p"],
                     base_mva=number(row.get("rated_s")),
-                    setpoint_pu=row["target_v"] / bus.base_kv if is_local else math.nan,
+                    setpoint_pu=row["target_v"] / bus.base_kv if is_local else bus.voltage_pu,
                     is_inverter=row.get("energy_source", "BATTERY") in ("WIND", "SOLAR", "BATTERY"),
                 )
             )

@@ -5,6 +5,7 @@ from pytest import approx
 from n1engine.durations import DurationLaw
 from n1engine.errors import InputError
 from n1engine.grid import GridOptions, base_state
+from n1engine.grid.flows import short_time_limits
 from n1engine.readers.load import load_grid
 
 MACHINES = "bus,id,mva,h_s,d_pu,xd_pu\n"
@@ -60,6 +61,27 @@ def test_laws_alone_leave_lines_equally_likely(square, save):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        'branch,clearing,zero_ratio\n1-2-1,0.12,\n2-3-1,"lognormal:0.09,0.2",3.5\n',
+        "Branch;Zero ratio;Clearing\n1-2-1;;0,120\n2-3-1;3,500;lognormal:0,09 0,2\n",
+    ],
+)
+def test_clearing_times_and_zero_ratios_need_no_rates(square, save, text):
+    branches = load_grid(square, faults=save("f.csv", text)).branches
+    assert branches.clearing == (DurationLaw("fixed", 0.12), None, DurationLaw("lognormal", 0.09, 0.2), None, None)
+    assert branches.zero_ratio == approx([np.nan, np.nan, 3.5, np.nan, np.nan], nan_ok=True)
+    assert (branches.fault_rate_per_year, branches.duration) == (None, (None,) * 5)
+
+
+def test_limit_factors_alone_keep_the_ratings_and_a_misnamed_column_is_pointed_out(square, save):
+    grid = load_grid(square, ratings=save("r.csv", "branch,limit_factor,rate_a\n1-3-1,1.5,90\n1-2-1,,90\n"))
+    assert grid.branches.limit_factor == approx([np.nan, np.nan, np.nan, 1.5, np.nan], nan_ok=True)
+    assert short_time_limits(grid, base_state(grid), 1.2)[[0, 3]] == approx([120, 225])
+    assert grid.skipped == ("Columns of r.csv other than normal_mva, emergency_mva, limit_factor: rate_a.",)
+
+
+@pytest.mark.parametrize(
     ("option", "text", "message"),
     [
         ("machines", MACHINES + "9,1,1,1,1,1", "line 2.*no bus '9'"),
@@ -77,6 +99,15 @@ def test_laws_alone_leave_lines_equally_likely(square, save):
         ("faults", "branch,duration\n1-3-1,0.5", "not a duration law"),
         ("faults", "branch,rate_per_year\n1-3-1,0", "above zero"),
         ("faults", "branch,rate_per_year\n3-7-1,1", "transformer"),
+        ("faults", "branch,clearing\n1-3-1,80", "line 2.*clearing is '80'.*0.08 for 80 ms"),
+        ("faults", "branch,clearing\n1-3-1,fixed:5", "Give seconds"),
+        ("faults", "branch,clearing\n1-3-1,0", "above 0"),
+        ("faults", "branch,clearing\n1-3-1,80 ms", "without a unit"),
+        ("faults", "branch,clearing\n1-3-1,normal:0.1", "clearing.*not a duration law"),
+        ("faults", "branch,zero_ratio\n1-3-1,0", "zero_ratio is 0"),
+        ("faults", "branch,zero_ratio\n3-7-1,1", "transformer"),
+        ("ratings", "branch,limit_factor\n1-3-1,100", "limit_factor is 100.*1.5 for 150 %"),
+        ("ratings", "branch,limit_factor\n1-3-1,0.9", "from 1 to 10"),
         ("contingencies", "branch\n3-7-1", "transformer"),
         ("monitored", "branch\n", "no rows"),
     ],

@@ -32,6 +32,11 @@ def test_text_says_what_was_assumed_and_keeps_names_as_text(inspect, square, sav
         assert part in text
 
 
+def test_it_says_whether_ac_physics_has_an_operating_point(inspect, square, save):
+    assert "AC physics starts from voltages of 0.9" in inspect(square)
+    assert "AC physics cannot assess" in inspect(save("a.m", changed(SQUARE, "7 1 30 5", "7 1 30 500")))
+
+
 def test_a_grid_without_ratings_is_inspected(inspect, save):
     assert "--ratings" in inspect(save("a.m", SQUARE + "mpc.branch(:, RATE_A) = 0;"))
 

@@ -11,6 +11,8 @@ from typing import Any, get_args
 import numpy as np
 
 from n1engine import Grid, GridOptions, State, base_state, load_grid
+from n1engine.ac.power_flow import AcPowerFlow
+from n1engine.errors import NoSolutionError
 from n1engine.grid.islands import Island, NotAssessableError, find_islands
 from n1engine.linear.swing import susceptances, swing_system
 from n1engine.readers.summary import summarise
@@ -44,6 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
             summary["warnings"].append(
                 f"Bus {row['first_bus']} and all joined to it are not assessed: {row['not_assessed']}."
             )
+    summary["ac_voltage_pu"] = _ac_voltage_range(grid, state)
     if arguments.point_map:
         count = write_starter_map(arguments.point_map, grid, arguments.map_format)
         print(
@@ -72,6 +75,16 @@ def _obstacle(grid: Grid, state: State, island: Island) -> str | None:
     return None
 
 
+def _ac_voltage_range(grid: Grid, state: State) -> tuple[float, float] | None:
+    """The lowest and highest voltage of the operating point that AC physics starts from, if there is one."""
+    try:
+        point = AcPowerFlow(grid).solve(state)
+    except NoSolutionError:
+        return None
+    voltage_pu = np.abs(point.voltage[point.topology.buses])
+    return (float(voltage_pu.min()), float(voltage_pu.max())) if len(voltage_pu) else None
+
+
 def _overview(summary: dict[str, Any]) -> Iterator[str]:
     yield "{grid}: {format}, {base_mva:g} MVA base, {frequency_hz:g} Hz".format_map(summary)
     yield ""
@@ -86,6 +99,10 @@ def _overview(summary: dict[str, Any]) -> Iterator[str]:
         ("Flows", "{flows}; generation {generation_mw:,.0f} MW, load {load_mw:,.0f} MW"),
     ):
         yield f"{label:<11}{text.format_map(values)}"
+    if voltages := summary["ac_voltage_pu"]:
+        yield "AC physics starts from voltages of {:.3f} to {:.3f} pu".format(*voltages)
+    else:
+        yield "AC physics cannot assess this state: its power flow has no solution"
     islands = summary["islands"]
     yield f"{'Islands':<11}{len(islands):,}"
     for island in islands[:_ISLANDS_SHOWN] if len(islands) > 1 else ():
