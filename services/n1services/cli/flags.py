@@ -2,7 +2,8 @@
 
 import argparse
 from collections.abc import Collection
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -27,9 +28,16 @@ def add_flags(parser: argparse.ArgumentParser, model: type[BaseModel], title: st
         options: dict[str, Any] = {"default": argparse.SUPPRESS, "help": text}
         if field.annotation is bool:
             options["action"] = argparse.BooleanOptionalAction
-        elif get_origin(field.annotation) is Literal:
-            options["choices"] = get_args(field.annotation)
+        elif choices := _choices(field.annotation):
+            options["choices"] = choices
         group.add_argument(_flag(name), **options)
+
+
+def _choices(annotation: object) -> tuple[object, ...]:
+    """The values of a Literal, which may be optional."""
+    parts = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
+    wanted = [part for part in parts if part is not NoneType]
+    return get_args(wanted[0]) if len(wanted) == 1 and get_origin(wanted[0]) is Literal else ()
 
 
 def given(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:

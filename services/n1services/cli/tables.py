@@ -1,39 +1,51 @@
 """A report as tables for a person at a terminal."""
 
-from collections.abc import Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeVar
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as Body
 from rich.text import Text
 
-from n1engine import ElementRisk, FaultRisk, GlobalRisk, Report, Scenario
+from n1engine import ElementRisk, FaultRisk, GlobalRisk, Report, Scenario, Trip
+from n1engine.fault_kinds import KINDS
+from n1services.cli.cells import N1_OVERLOAD, STYLES, chance, estimate, listed, risk, shown_level, text
+from n1services.cli.report_text import notes, opening
+from n1services.views.kind_words import UNITS, WORDS
+from n1services.views.ordinary_n1 import MOST_NAMED, OrdinaryN1
 
-_STYLES = {"warning": "yellow", "emergency": "bold red", "overloaded": "bold reverse red", "not_assessed": "magenta"}
 Row = TypeVar("Row", FaultRisk, ElementRisk)
-_NAMED = 8  # ids listed before "and N more"
+Cells = dict[str, str | Text]  # by heading; one that starts with ">" is aligned to the right
+_NAMED = 3  # ids in a cell
+
+
+class Table(NamedTuple):
+    title: str  # apart from the body, whose width it would be wrapped to
+    body: Body
 
 
 def print_report(console: Console, report: Report, top: int) -> None:
     """The `top` rows of each ranking, and every row that is not safe."""
-    faults, elements = _shown(report.faults, top), _shown(report.elements, top)
-    yearly = any(row.per_year is not None for row in report.overall)
-    console.print(_text(_headline(report), "bold"))
-    console.print(_text(f"An overload is {report.threshold_s:g} s or more beyond a limit."))
+    n1, faults = OrdinaryN1(report), _shown(report.faults, top)
+    for line in opening(report, n1):
+        console.print(line)
     for table in (
-        _faults(faults, yearly),
-        _transformers(report.faults, top),
-        _elements(elements, yearly),
-        _overall(report.overall, yearly),
-        _scenarios([row.scenario for row in faults[:top] if row.scenario]),
+        _faults(report, faults, n1),
+        _synchronism(report, top),
+        _transformers(report, top),
+        _elements(report, _shown(report.elements, top), n1),
+        _trips(n1, top),
+        _overall(report),
+        _scenarios(report, [row.scenario for row in faults[:top] if row.scenario]),
     ):
-        if table.row_count:
+        if table.body.row_count:
             console.print()
-            console.print(table)
+            console.print(text(table.title, "bold"))
+            console.print(table.body)
     console.print()
-    for style, line in _notes(report):
-        console.print(_text(line, style))
+    for line in notes(report, n1):
+        console.print(line)
 
 
 def _shown(rows: Sequence[Row], top: int) -> list[Row]:
@@ -41,132 +53,151 @@ def _shown(rows: Sequence[Row], top: int) -> list[Row]:
     return [row for place, row in enumerate(risky) if place < top or row.level != "safe"]
 
 
-def _headline(report: Report) -> str:
-    levels = [row.level for row in report.faults]
-    parts = [f"{levels.count(level)} {level.replace('_', ' ')}" for level in (*_STYLES, "safe") if level in levels]
-    overloaded = sum(row.level == "overloaded" for row in report.elements)
-    already = f"; {overloaded} of its elements overloaded already" if overloaded else ""
-    return f"{report.grid}: faults on {len(levels)} lines: {', '.join(parts)}{already}"
-
-
-def _table(title: str, *columns: str) -> Table:
-    table = Table(title=title, title_justify="left", title_style="bold", box=box.SIMPLE_HEAD, pad_edge=False)
-    table.show_edge = False
-    for column in filter(None, columns):
+def _table(title: str, rows: Iterable[Cells], ranked: bool = True) -> Table:
+    """A column with nothing in it is left out."""
+    table = Body(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    cells = [{">#": str(rank) * ranked, **row} for rank, row in enumerate(rows, 1)]
+    columns = [column for column in (cells[0] if cells else ()) if any(row[column] for row in cells)]
+    for column in columns:
         table.add_column(column.lstrip(">"), justify="right" if column.startswith(">") else "left", overflow="fold")
-    return table
+    for row in cells:
+        table.add_row(*(text(cell) if isinstance(cell := row[column], str) else cell for column in columns))
+    return Table(title, table)
 
 
-def _add(table: Table, *cells: str | Text | None) -> None:
-    table.add_row(*(_text(cell) if isinstance(cell, str) else cell for cell in cells if cell is not None))
+def _faults(report: Report, rows: Sequence[FaultRisk], n1: OrdinaryN1) -> Table:
+    def cells(row: FaultRisk) -> Cells:
+        trip = n1.by_branch.get(row.id)
+        return {
+            _faulted(report): _name(row) + " (splits the grid)" * row.splits_grid,
+            "level": _level(row, n1),
+            ">risk": risk(row),
+            ">a year": _yearly(row),
+            "threatens": row.worst_element or "synchronism" * bool(row.instability_probability),
+            ">safe up to": _safe_duration(row),
+            "its trip overloads": _overloads(trip, 1) if trip else "",
+        }
+
+    return _table(f"Chance of an overload, given {KINDS[report.fault_kind].phrase}", map(cells, rows))
 
 
-def _faults(rows: Sequence[FaultRisk], yearly: bool) -> Table:
-    columns = ">#", "line", "level", ">risk", ">a year" * yearly, "threatens", ">safe up to"
-    table = _table("Faulted lines: chance of an overload, given the fault", *columns)
-    for rank, row in enumerate(rows, 1):
-        safe = "" if row.safe_duration_s is None else f"{'≥ ' * row.safe_duration_capped}{row.safe_duration_s:.2f} s"
-        _add(table, str(rank), _name(row), _level(row), _risk(row), _yearly(row), row.worst_element or "", safe)
-    return table
+def _synchronism(report: Report, top: int) -> Table:
+    """Every fault that loses it, and then those with the shortest critical clearing times."""
+    unstable = [row for row in report.faults if row.instability_probability]
+    timed = [row for row in report.faults if row.critical_clearing_s is not None and not row.critical_clearing_capped]
+    unstable.sort(key=lambda row: (-(row.instability_probability or 0), row.critical_clearing_s or 0))
+    timed.sort(key=lambda row: row.critical_clearing_s or 0)
+    rows: list[Cells] = [
+        {
+            _faulted(report): _name(row),
+            ">risk": estimate(row.instability_probability, row.instability_std_error)
+            if row.instability_probability
+            else "not seen",
+            ">critical clearing": _seconds(row.critical_clearing_s, row.critical_clearing_capped, 3),
+            "machines that part": listed(row.parting_machines),
+        }
+        for row in unstable + [row for row in timed[:top] if not row.instability_probability]
+    ]
+    return _table(f"Loss of synchronism, given {KINDS[report.fault_kind].phrase}", rows)
 
 
-def _transformers(rows: Sequence[FaultRisk], top: int) -> Table:
-    table = _table("Faulted lines: chance of overloading transformers", ">#", "line", ">risk")
-    risky = sorted(
-        (row for row in rows if row.transformer_probability), key=lambda r: -(r.transformer_probability or 0)
+def _transformers(report: Report, top: int) -> Table:
+    risky = [row for row in report.faults if row.transformer_probability]
+    risky.sort(key=lambda row: -(row.transformer_probability or 0))
+    rows: list[Cells] = [
+        {_faulted(report): _name(row), ">risk": estimate(row.transformer_probability, row.transformer_std_error)}
+        for row in risky[:top]
+    ]
+    return _table(f"Chance of overloading transformers, given {KINDS[report.fault_kind].phrase}", rows)
+
+
+def _elements(report: Report, rows: Sequence[ElementRisk], n1: OrdinaryN1) -> Table:
+    def cells(row: ElementRisk) -> Cells:
+        return {
+            "element": _name(row) + " T" * (row.kind == "transformer"),
+            "level": _level(row, n1),
+            ">risk": risk(row),
+            ">a year": _yearly(row),
+            f">{UNITS[report.physics]}/limit": f"{abs(row.base_flow_mw or 0):.0f}/{row.limit_mw or 0:.0f}",
+            ">short-time limit": f"{row.short_time_limit_mw:.0f}" if row.short_time_limit_mw else "",
+            "worst fault": f"{row.worst_fault} {chance(row.worst_probability)}" if row.worst_probability else "",
+            ">recurs": str(row.recurrence or ""),
+        }
+
+    phrase = KINDS[report.fault_kind].phrase
+    return _table(
+        f"Vulnerable lines and transformers (T): chance of an overload, given {phrase} anywhere", map(cells, rows)
     )
-    for rank, row in enumerate(risky[:top], 1):
-        _add(table, str(rank), _name(row), _estimate(row.transformer_probability, row.transformer_std_error))
-    return table
 
 
-def _elements(rows: Sequence[ElementRisk], yearly: bool) -> Table:
-    columns = ">#", "element", "level", ">risk", ">a year" * yearly, ">MW/limit", "worst fault", ">recurs"
-    table = _table("Vulnerable lines and transformers (T): chance of an overload at the next fault", *columns)
-    for rank, row in enumerate(rows, 1):
-        name = _name(row) + " T" * (row.kind == "transformer")
-        flow = f"{abs(row.base_flow_mw or 0):.0f}/{row.limit_mw or 0:.0f}"
-        worst = f"{row.worst_fault} {_chance(row.worst_probability)}" if row.worst_probability else ""
-        year = (_yearly(row) or "") if yearly else None
-        _add(table, str(rank), name, _level(row), _risk(row), year, flow, worst, str(row.recurrence or ""))
-    return table
+def _trips(n1: OrdinaryN1, top: int) -> Table:
+    def cells(row: Trip) -> Cells:
+        style = STYLES[N1_OVERLOAD] * bool(row.overloads)
+        unknown = text("not assessed", STYLES["not_assessed"])
+        return {
+            "loss of": f"{row.kind} {_name(row)}",
+            ">loading": unknown if row.loading is None else text(f"{row.loading:.1%}", style),
+            "on": row.element or "",
+            "overloads": _overloads(row, _NAMED),
+            "grid": "splits" * row.splits_grid,
+        }
+
+    rows = (row for place, row in enumerate(n1.rows) if place < top or row.overloads or row.loading is None)
+    return _table("Ordinary N-1: the highest loading in the steady state after each trip", map(cells, rows))
 
 
-def _overall(rows: Sequence[GlobalRisk], yearly: bool) -> Table:
-    table = _table("The whole grid at the next fault", "total overload time", ">risk", ">a year" * yearly)
-    for row in rows:
-        _add(table, f"over {row.threshold_s:g} s", _risk(row) or "not assessed", _yearly(row))
-    return table
+def _overall(report: Report) -> Table:
+    rows: list[Cells] = [
+        {
+            "total overload time": f"over {row.threshold_s:g} s",
+            ">risk": risk(row) or "not assessed",
+            ">a year": _yearly(row),
+        }
+        for row in report.overall
+    ]
+    return _table(f"The whole grid, given {KINDS[report.fault_kind].phrase} anywhere", rows, ranked=False)
 
 
-def _scenarios(rows: Sequence[Scenario]) -> Table:
-    table = _table("Most likely scenarios", "fault on", ">lasting", "overloads", ">for", ">peak MW/limit")
-    for row in {(row.fault, row.element): row for row in rows}.values():
-        peak = f"{abs(row.peak_mw):.4g}/{row.limit_mw:.0f}"
-        _add(table, row.fault, f"{row.duration_s:.2f} s", row.element, f"{row.overload_s:.2f} s", peak)
-    return table
+def _scenarios(report: Report, scenarios: Sequence[Scenario]) -> Table:
+    duration = WORDS[report.fault_kind].duration
+    rows: list[Cells] = [
+        {
+            _faulted(report): row.fault,
+            f">{duration}": _seconds(row.duration_s) if duration else "",
+            "overloads": row.element,
+            ">for": _seconds(row.overload_s),
+            f">peak {UNITS[report.physics]}/limit": f"{abs(row.peak_mw):.4g}/{row.limit_mw:.0f}",
+        }
+        for row in {(row.fault, row.element): row for row in scenarios}.values()
+    ]
+    return _table(f"Most likely scenarios of {KINDS[report.fault_kind].phrase}", rows, ranked=False)
 
 
-def _notes(report: Report) -> list[tuple[str, str]]:
-    notes = []
-    for kind, rows in (("faults", report.faults), ("elements", report.elements)):
-        for reason in dict.fromkeys(row.reason for row in rows if row.reason):
-            ids = [row.id for row in rows if row.reason == reason]
-            notes.append((_STYLES["not_assessed"], f"NOT ASSESSED, {kind} {_listed(ids)}: {reason}."))
-    if report.unmonitored:
-        notes.append(("magenta", f"Unmonitored, so never counted as overloaded: {_listed(report.unmonitored)}."))
-    if any(row.probability is not None and row.transformer_probability is None for row in report.faults):
-        notes.append(("magenta", "NOT ASSESSED: the risk to transformers, where all are unmonitored or overloaded."))
-    notes += [("yellow", warning) for warning in report.warnings]
-    notes += [("", f"Assumed: {assumption}") for assumption in report.assumptions]
-    if bounds := [row.upper_bound for row in report.faults if row.upper_bound]:
-        text = f"No trajectory of {len(bounds)} faults overloaded; each has a risk below {_chance(max(bounds))} (95 %)."
-        notes.append(("" if all(row.converged for row in report.faults if row.upper_bound) else "yellow", text))
-    accuracy, seconds = report.accuracy, report.seconds
-    reached = f"Leading risks are within {accuracy.rel_error:.1%} (one standard error)"
-    reached = reached if accuracy.rel_error else "No risk above the floor has a sampling error"
-    missed = "" if accuracy.converged else ": NOT CONVERGED, allow more samples"
-    notes.append(("" if accuracy.converged else "yellow", f"{reached}{missed}. ~ marks a rougher estimate."))
-    spent = f"prepare {seconds.prepare:.2f} s, screen {seconds.screen:.2f} s, durations {seconds.safe_durations:.2f} s"
-    notes.append(("dim", f"{report.model}, {report.method}, {report.samples:,} trajectories; {spent}."))
-    return notes
+def _faulted(report: Report) -> str:
+    return "branch" if report.fault_kind == "trip" else "line"
 
 
-def _text(text: str, style: str = "") -> Text:
-    """Names come from users' files: neither markup nor terminal escapes in them may act."""
-    return Text("".join(letter if letter.isprintable() else "?" for letter in text), style)
-
-
-def _listed(ids: Sequence[str]) -> str:
-    return ", ".join(ids[:_NAMED]) + (f" and {len(ids) - _NAMED} more" if len(ids) > _NAMED else "")
-
-
-def _name(row: FaultRisk | ElementRisk) -> str:
+def _name(row: FaultRisk | ElementRisk | Trip) -> str:
     return f"{row.id} {row.name}".strip()
 
 
-def _level(row: FaultRisk | ElementRisk) -> Text:
-    return _text(row.level, _STYLES.get(row.level, ""))
+def _level(row: FaultRisk | ElementRisk, n1: OrdinaryN1) -> Text:
+    level = shown_level(row, n1)
+    return text(level, STYLES.get(level, ""))
 
 
-def _chance(probability: float) -> str:
-    return f"{100 * probability:.3g}%" if probability >= 1e-4 else f"{probability:.1e}"
+def _overloads(row: Trip, most: int) -> str:
+    named = listed(row.overloads, most)
+    return named.removesuffix(" more") + " or more" if len(row.overloads) >= MOST_NAMED else named
 
 
-def _estimate(probability: float | None, std_error: float | None) -> str:
-    if not probability or not std_error:
-        return _chance(probability) if probability else "0"
-    error = f"{float(f'{100 * std_error:.1g}'):g}" if probability >= 1e-4 else f"{std_error:.0e}"
-    return f"{_chance(probability)} ±{error}"
+def _seconds(seconds: float | None, capped: bool = False, digits: int = 2) -> str:
+    return "" if seconds is None else f"{'≥ ' * capped}{seconds:.{digits}f} s"
 
 
-def _risk(row: FaultRisk | ElementRisk | GlobalRisk) -> str:
-    if row.probability is None:
-        return ""
-    if row.upper_bound:
-        return f"< {_chance(row.upper_bound)}"
-    return "~" * (not row.converged) + _estimate(row.probability, row.std_error)
+def _safe_duration(row: FaultRisk) -> str:
+    return "none" if row.safe_duration_s == 0 else _seconds(row.safe_duration_s, row.safe_duration_capped)
 
 
-def _yearly(row: FaultRisk | ElementRisk | GlobalRisk) -> str | None:
-    return None if row.per_year is None else f"{row.per_year:.2g}"
+def _yearly(row: FaultRisk | ElementRisk | GlobalRisk) -> str:
+    return "" if row.per_year is None else f"{row.per_year:.2g}"

@@ -15,17 +15,19 @@ from n1services.views.details import Details
 
 class _GridDetails:
     def __init__(self) -> None:
-        self._grids: dict[str, tuple[ServedGrid, Details]] = {}
+        self._grids: dict[tuple[str, str], tuple[ServedGrid, Details]] = {}  # by grid and kind of fault
 
     def answer(self, question: dict[str, Any]) -> dict[str, Any]:
         name = question["grid"]
-        if name not in self._grids:
+        key = name, question["config"]["screening"]["fault_kind"]
+        if key not in self._grids:
             grid = load_grids(Config(question["config"]))[name]
             if grid.screening_fingerprint != question["fingerprint"]:
                 raise InputError(name, "the grid's files have changed since the dashboard started", "Restart it")
-            self._grids[name] = grid, Details(grid.model, grid.settings.model_copy(update={"threads": 1}))
-        grid, details = self._grids[name]
-        return details.of(grid.state(GridState.model_validate(question["state"])), question["role"], question["branch"])
+            self._grids[key] = grid, Details(grid.model, grid.settings.model_copy(update={"threads": 1}))
+        grid, details = self._grids[key]
+        state = grid.state(GridState.model_validate(question["state"]))
+        return details.of(state, question["role"], question["branch"], question["worst_fault"])
 
 
 def serve(parent: Pipes) -> None:

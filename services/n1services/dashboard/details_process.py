@@ -17,7 +17,7 @@ from n1services.runtime.child_process import ChildLost, ChildProcess
 from n1services.views.roles import Role
 
 log = logging.getLogger(__name__)
-Subject = tuple[GridState, Role, str]
+Subject = tuple[GridState, Role, str, str | None]  # with the branch and, for an element, its worst fault
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Any other variable may hold a secret.
 _PASSED_ON = re.compile(
@@ -52,13 +52,17 @@ class DetailsProcess:
             child.process.kill()  # without waiting, which would hold up the event loop
 
     def _question(self, grid: ServedGrid, subject: Subject) -> dict[str, Any]:
+        """The process is told of the one kind of fault that `grid` has the settings of."""
+        options = grid.options.model_dump(
+            mode="json", exclude_unset=True, exclude={"screening", "fault_kinds", "kinds"}
+        )
         tables = {
-            "grids": {grid.name: grid.options.model_dump(mode="json", exclude_unset=True)},
+            "grids": {grid.name: options},
             "screening": grid.settings.model_dump(mode="json"),
             "limits": self._config[LimitsSection].model_dump(mode="json"),
         }
-        state, role, branch = subject
-        about = {"state": state.model_dump(mode="json"), "role": role, "branch": branch}
+        state, role, branch, worst_fault = subject
+        about = {"state": state.model_dump(mode="json"), "role": role, "branch": branch, "worst_fault": worst_fault}
         return {"grid": grid.name, "fingerprint": grid.screening_fingerprint, "config": tables, **about}
 
     def _start(self) -> ChildProcess:

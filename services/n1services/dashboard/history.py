@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from n1schemas import Ranking
+from n1schemas.base import StateId
 from n1services.grids import ServedGrid
 from n1services.views.roles import ROLES, Role
 
@@ -20,8 +21,11 @@ class History:
     def __init__(self, grid: ServedGrid, span_s: float) -> None:
         self._grid, self._span_s, self.slot_s = grid, span_s, span_s / _SLOTS
         self._slots: deque[tuple[float, NDArray[np.float32]]] = deque(maxlen=_SLOTS)
+        self._newest: StateId | None = None
+        self._before_newest = np.zeros((len(ROLES), len(grid.branch_rows)), np.float32)  # the rest of its slot
 
     def add(self, ranking: Ranking) -> None:
+        """A further ranking of the newest state takes the place of the one before."""
         rows, time = self._grid.branch_rows, ranking.received_time.timestamp()
         by_pair = self._grid.settings.element_level == "pair"
         risks = np.zeros((len(ROLES), len(rows)), np.float32)
@@ -32,10 +36,12 @@ class History:
                     own[rows[row.id]] = _CODES.get(row.level) or worst or row.probability or 0
         for unwatched, left_out in ((risks, "out_of_service"), (risks[1:], "unmonitored")):
             unwatched[:, [rows[each] for each in getattr(ranking, left_out, ()) if each in rows]] = _NOT_ASSESSED
-        if self._slots and time < self._slots[-1][0] + self.slot_s:
-            np.maximum(self._slots[-1][1], risks, out=self._slots[-1][1])
-        else:
-            self._slots.append((time, risks))
+        if not self._slots or time >= self._slots[-1][0] + self.slot_s:
+            self._slots.append((time, np.zeros_like(risks)))
+            self._newest = None
+        if ranking.state_id != self._newest:
+            self._newest, self._before_newest = ranking.state_id, self._slots[-1][1].copy()
+        np.maximum(self._before_newest, risks, out=self._slots[-1][1])
 
     def of(self, role: Role, branch: str, now: float) -> list[dict[str, Any]]:
         """The risk that sets the level, at its worst in each slot of time."""

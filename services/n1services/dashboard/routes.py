@@ -13,6 +13,7 @@ from n1services.dashboard.access import Access
 from n1services.dashboard.details_cache import DetailsCache, Question
 from n1services.dashboard.details_process import DetailsProcess
 from n1services.dashboard.grid_view import GridView
+from n1services.dashboard.kind_view import KindView
 from n1services.grids import digest
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
@@ -45,7 +46,10 @@ class Routes:
             f'{styles}<script defer src="assets/{PLOTLY}"></script>\n'
             '<script type="module" src="assets/live.js"></script>'
         )
-        descriptions = {name: describe(view.grid.model, view.grid.settings) for name, view in views.items()}
+        descriptions = {
+            name: describe(view.grid.model, (kind.grid.settings for kind in view.kinds.values()))
+            for name, view in views.items()
+        }
         self._descriptions = {name: json.dumps(each) for name, each in descriptions.items()}
         # An open page reloads itself when this changes.
         own = [path.read_bytes() for name, path in assets().items() if name != PLOTLY]
@@ -83,36 +87,43 @@ class Routes:
 
     def _grid(self, request: web.Request) -> web.Response:
         view, now = self._view(request), time.time()
-        return _with_ranking(view.overview(now, self._connected(now)), view)
+        kind = _kind(request, view)
+        return _with(view.overview(now, self._connected(now), kind), "ranking", kind.ranking_json())
 
     def _live(self, request: web.Request) -> web.Response:
         now = time.time()
         view = self._views.get(request.query.get("grid", "")) or next(iter(self._views.values()))
-        values = view.overview(now, self._connected(now))
-        values |= {"grids": self._summaries(), "version": self._version, "ranking_id": view.ranking_id}
-        if view.ranking and request.query.get("have") == view.ranking_id:
-            return web.json_response(values)
-        return _with_ranking(values, view)
+        values = view.overview(now, self._connected(now), view.first)
+        ids, have = [kind.ranking_id for kind in view.kinds.values()], request.query.getall("have", ())
+        values |= {"grids": self._summaries(), "version": self._version, "ranking_ids": ids}
+        changed = (kind for kind in view.kinds.values() if not kind.ranking or kind.ranking_id not in have)
+        rankings = ", ".join(f'"{kind.name}": {kind.ranking_json()}' for kind in changed)
+        return _with(values, "rankings", f"{{{rankings}}}")
 
     def _branch(self, request: web.Request) -> web.Response:
         view, now = self._view(request), time.time()
         role, branch = cast(Role, request.query.get("role")), request.query.get("branch", "")
         if role not in ROLES or branch not in view.grid.branch_rows:
             raise _not_found("name a branch of the grid, and the role fault or element")
-        points, gap_s = view.history.of(role, branch, now), view.stale_after_s + view.history.slot_s
+        kind = _kind(request, view)
+        points, gap_s = kind.history.of(role, branch, now), view.stale_after_s + kind.history.slot_s
         history = {"points": points, "gap_s": gap_s, "time": now}
-        return web.json_response({"details": self._details(view, role, branch), "history": history})
+        return web.json_response({"details": self._details(view, kind, role, branch), "history": history})
 
-    def _details(self, view: GridView, role: Role, branch: str) -> dict[str, Any] | None:
+    def _details(self, view: GridView, kind: KindView, role: Role, branch: str) -> dict[str, Any] | None:
         if not self._options.details:
             return {"reason": "details are switched off under [dashboard]"}
         if view.state is None:
             return {"reason": "no state has come yet"}
-        state = view.state
-        question = Question(view.grid, (state, role, branch), state.state_id, state.state_time.isoformat())
+        state, is_of_one_fault = view.state, role == "element" and kind.grid.settings.fault_physics == "ac"
+        fault = kind.worst_fault(branch) if is_of_one_fault else None
+        if is_of_one_fault and not fault:
+            return {"reason": "the ranking pairs it with no fault"}
+        subject, version = (state, role, branch, fault), (state.state_id, fault)
+        question = Question(kind.grid, subject, version, state.state_time.isoformat())
         # Curves of another topology would mislead, so they are not shown while the new ones are computed.
         topology = tuple(state.branches_out), tuple(state.machines_out)
-        return self._details_cache.ask((view.grid.name, role, branch, topology), question)
+        return self._details_cache.ask((view.grid.name, kind.name, role, branch, topology), question)
 
     def _view(self, request: web.Request) -> GridView:
         name = request.match_info.get("grid") or request.query.get("grid", "")
@@ -125,9 +136,15 @@ def _json(text: str) -> web.Response:
     return web.Response(text=text, content_type="application/json")
 
 
-def _with_ranking(values: dict[str, Any], view: GridView) -> web.Response:
-    ranking = view.ranking.model_dump_json() if view.ranking else "null"
-    return _json(f'{json.dumps(values)[:-1]}, "ranking": {ranking}}}')
+def _with(values: dict[str, Any], name: str, text: str) -> web.Response:
+    """The values and one more, which is JSON already."""
+    return _json(f'{json.dumps(values)[:-1]}, "{name}": {text}}}')
+
+
+def _kind(request: web.Request, view: GridView) -> KindView:
+    if (name := request.query.get("kind", view.first.name)) not in view.kinds:
+        raise _not_found(f"the grid is not screened for such a kind of fault; name one of {', '.join(view.kinds)}")
+    return view.kinds[name]
 
 
 def _not_found(text: str) -> web.HTTPNotFound:

@@ -27,7 +27,7 @@ class Dashboard(Service):
     def __init__(self, context: Context) -> None:
         access = Access(context.config)
         self.views = {name: GridView(grid, context.config) for name, grid in context.grids.items()}
-        self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + len(self.views))
+        self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + sum(len(view.kinds) for view in self.views.values()))
         self._routes = Routes(self.views, self.is_connected, access, context.config)
         self._ticked = -math.inf
 

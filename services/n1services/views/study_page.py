@@ -21,13 +21,13 @@ def study_page(
 ) -> str:
     """The `top` faults, elements and transformers get curves and traces."""
     details, chosen = Details(grid, settings), _chosen(report, top)
-    found = {}
+    found, worst_faults = {}, {row.id: row.worst_fault for row in report.elements}
     for done, (role, branch) in enumerate(chosen):
         progress("Drawing curves and traces", done, len(chosen))
-        found[f"{role}/{branch}"] = details.of(state, role, branch)
+        found[f"{role}/{branch}"] = details.of(state, role, branch, worst_faults.get(branch))
     study = {
         "time": datetime.now(UTC).isoformat(),
-        "description": describe(grid, settings),
+        "description": describe(grid, [settings]),
         "ranking": replace(report, pairs=report.compact().pairs).to_dict(),
         "details": found,
     }

@@ -7,9 +7,24 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-from n1engine import ElementRisk, FaultRisk, GlobalRisk, Grid, PairRisk, Report
+from n1engine import ElementRisk, FaultRisk, GlobalRisk, Grid, PairRisk, Report, Trip
+from n1services.views.ordinary_n1 import OrdinaryN1
 
 _FIRST = ("rank", "id", "name", "kind", "level", "threshold_s")
+# Programs read the first release's columns by position, so later ones follow them.
+_LAST = (
+    "physics",
+    "age_s",
+    "drift",
+    "short_time_limit_mw",
+    "instability_probability",
+    "instability_std_error",
+    "parting_machines",
+    "critical_clearing_s",
+    "critical_clearing_capped",
+    "splits_grid",
+    "trip_overload",
+)
 # A spreadsheet runs what starts like a formula, and turns 4-5-1 into a date and 007 into 7.
 _NOT_READ_AS_TEXT = re.compile(r"\s|[=+\-@＝＋－＠']|[\d.,:/\-+eE%\s]+$")
 # Where lists are separated by semicolons or tabs, a cell would start after each.
@@ -33,13 +48,28 @@ def study_tables(grid: Grid, report: Report) -> dict[str, str]:
     notes = [{"kind": kind, "text": text} for kind in ("warning", "assumption") for text in values[f"{kind}s"]]
     if not report.accuracy.converged:
         notes.insert(0, {"kind": "warning", "text": "The leading risks have not converged."})
+    n1 = OrdinaryN1(report)
+    if not n1.is_clear:
+        notes.append({"kind": "warning", "text": f"{n1.summary()}."})
+    faults = [row | _own_trip(n1, row["id"]) for row in _ranked(values["faults"])]
+    elements = [row | {"overloaded_by_trips": n1.overloaded_by.get(row["id"])} for row in _ranked(values["elements"])]
+
+    def risks(columns: Sequence[str], rows: Iterable[dict[str, Any]], *more: str) -> str:
+        return _table([*columns, "fault_kind", *more], (row | {"fault_kind": report.fault_kind} for row in rows))
+
     return {
-        "faults.csv": _table(_columns(FaultRisk, "rank"), _ranked(values["faults"])),
-        "elements.csv": _table(_columns(ElementRisk, "rank"), _ranked(values["elements"]) + unwatched),
-        "pairs.csv": _table(_columns(PairRisk), values["pairs"]),
-        "global.csv": _table(_columns(GlobalRisk), values["global"]),
+        "faults.csv": risks(_columns(FaultRisk, "rank"), faults, "trip_result", "trip_loading", "trip_overloads"),
+        "elements.csv": risks(_columns(ElementRisk, "rank"), elements + unwatched, "overloaded_by_trips"),
+        "pairs.csv": risks(_columns(PairRisk), values["pairs"]),
+        "global.csv": risks(_columns(GlobalRisk), values["global"]),
+        "trips.csv": _table(["rank", *(field.name for field in fields(Trip))], _ranked(values["trips"] or ())),
         "notes.csv": _table(["kind", "text"], notes),
     }
+
+
+def _own_trip(n1: OrdinaryN1, branch: str) -> dict[str, Any]:
+    row = n1.by_branch.get(branch)
+    return {"trip_result": n1.of(branch), "trip_loading": row and row.loading, "trip_overloads": row and row.overloads}
 
 
 def _ranked(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
@@ -48,7 +78,8 @@ def _ranked(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 def _columns(kind: type, *more: str) -> list[str]:
     names = [*more, *(field.name for field in fields(kind) if field.name != "scenario")]
-    return [name for name in _FIRST if name in names] + [name for name in names if name not in _FIRST]
+    middle = [name for name in names if name not in _FIRST + _LAST]
+    return [name for name in (*_FIRST, *middle, *_LAST) if name in names]
 
 
 def _table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
@@ -63,6 +94,8 @@ def _table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, list | tuple):
+        value = ", ".join(value)
     if isinstance(value, str):
         return "'" * bool(_NOT_READ_AS_TEXT.match(value)) + _HIDDEN_FORMULA.sub(r"\1'", value)
     return value

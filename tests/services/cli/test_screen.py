@@ -1,13 +1,20 @@
 import json
 import os
 import pty
+import re
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
+from rich.console import Console
 
+import n1engine
 from n1services.cli import main
+from n1services.cli.tables import print_report
 from tests.engine.grids import MESH, two_bus
+from tests.services.dashboard.wall import TRANSFORMER, TRIP_OVERLOADS, state_of, write_grid
+from tests.support.small_grid import OVERLOADED, SAFE, TIGHT
 
 
 @pytest.fixture
@@ -44,6 +51,75 @@ def test_tables_say_what_was_not_assessed(tmp_path, capsys):
     text = capsys.readouterr().out
     assert "NOT ASSESSED, faults 1-2-1" in text
     assert "safe" not in text
+
+
+def screened(folder, export, **settings):
+    grid = n1engine.load_grid(write_grid(folder)["source"])
+    return n1engine.screen(grid, state_of(grid, export), **settings)
+
+
+def printed(report, top=10):
+    console = Console(width=160)
+    with console.capture() as capture:
+        print_report(console, report, top)
+    return capture.get()
+
+
+def test_a_line_whose_trip_overloads_is_not_counted_as_safe(tmp_path):
+    report = screened(tmp_path, TRIP_OVERLOADS)
+    overloading = [row.id for row in report.trips if row.overloads and row.kind == "line"]
+    assert ({row.level for row in report.faults}, overloading) == ({"safe"}, [TIGHT])
+    text = printed(report, top=0)
+    assert text.startswith("tight, the paper's fault on each of 4 lines: 1 N-1 overload, 3 safe from this fault\n")
+    assert "Ordinary N-1: 1 trip causes an overload" in text
+    # Without the tight line, the two equal paths each take half of the export.
+    assert re.search(rf"line {TIGHT} +{TRIP_OVERLOADS / 2 / 95:.1%} +{TRANSFORMER} +{TRANSFORMER}", text)
+    assert "weakened by a third" in text
+
+
+def test_a_trip_that_adds_to_a_present_overload_is_not_safe(tmp_path):
+    report = screened(tmp_path, OVERLOADED, method="quadrature", noise=0, duration="fixed:0.05", threshold=9)
+    report = replace(report, trips=tuple(replace(row, overloads=()) for row in report.trips if row.id == "1-2-1"))
+    assert "1 N-1 overload" in printed(report).splitlines()[0]
+
+
+def test_trips_that_are_not_assessed_are_named_and_never_clear(tmp_path):
+    report = screened(tmp_path, SAFE)
+    assert "no trip causes a new overload" in printed(report)
+    lost = n1engine.Trip(id=TIGHT, kind="line", element=None, loading=None, splits_grid=True, reason="it resonates")
+    text = printed(replace(report, trips=(lost,)), top=0)
+    assert "1 N-1 not assessed, 3 safe" in text
+    assert re.search(rf"line {TIGHT} +not assessed +splits", text)
+    assert f"NOT ASSESSED, trips {TIGHT}: it resonates" in text
+    for unsure in (text, printed(replace(report, trips=None))):
+        assert "no trip causes" not in unsure
+    assert "safe" not in printed(replace(report, trips=None))
+
+
+@pytest.mark.slow
+def test_ac_tables_give_synchronism_clearing_times_and_short_time_limits(tmp_path):
+    options = {"fault_kind": "three-phase", "horizon": 2, "threshold": 0.2, "limit_factor": 1.5}
+    report = screened(tmp_path, 365, clearing="fixed:0.9", **options)
+    row, text = next(row for row in report.faults if row.instability_probability == 1), printed(report)
+    assert re.search(rf"{row.id} +100% +{row.critical_clearing_s:.3f} s +{row.parting_machines[0]}", text)
+    assert "Loss of synchronism, given a three-phase fault" in text
+    text = printed(screened(tmp_path, 365, **options))
+    assert re.search(r"MVA/limit +short-time limit", text)
+    assert "MW" not in text
+
+
+@pytest.mark.slow
+def test_a_trip_has_neither_a_duration_nor_a_sampling_error(tmp_path):
+    text = printed(screened(tmp_path, 365, fault_kind="trip", horizon=2))
+    assert "a trip on each of 5 branches" in text
+    assert "Most likely scenarios of a trip" in text
+    assert not re.search("±|safe up to|clearing|None", text)
+
+
+def test_the_help_lists_the_physics(capsys):
+    with pytest.raises(SystemExit):
+        main(["screen", "--help"])
+    assert "--physics {linear,ac}" in capsys.readouterr().out
 
 
 def test_tables_say_when_no_transformer_is_watched(files, tmp_path, capsys):

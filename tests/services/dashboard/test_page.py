@@ -25,6 +25,10 @@ async def ids(page, panel):
     return await page.locator(f"#{panel} tbody tr").evaluate_all("rows => rows.map(row => row.dataset.branch)")
 
 
+def is_found_statically(pair):
+    return pair["static_overload"] or pair["trip_overload"]
+
+
 async def calls_anything_safe(page):
     return await page.locator(".badge.safe, .wire.safe").count() > 0
 
@@ -43,7 +47,7 @@ async def test_the_views_show_the_ranking_and_a_chosen_branch(wall, visit):
     assert fill["width"] / whole["width"] == pytest.approx(faults[0].probability ** 0.5, abs=0.01)
     assert error["x"] < fill["x"] + fill["width"] < error["x"] + error["width"]
     assert await page.locator("#heatmap .heat").count() == sum(pair["probability"] >= 1e-4 for pair in ranking.pairs)
-    missed = [pair for pair in ranking.pairs if not pair["static_overload"] and pair["probability"] >= 1e-4]
+    missed = [pair for pair in ranking.pairs if not is_found_statically(pair) and pair["probability"] >= 1e-4]
     assert await page.locator("#heatmap .heat .missed").count() == len(missed) > 0
 
     await page.click("#faults [data-to=transformers]")
@@ -61,7 +65,7 @@ async def test_the_views_show_the_ranking_and_a_chosen_branch(wall, visit):
     assert zones == ["safe", "warning", "emergency"]
     assert max((await plotted(page, "trace"))["flow, MW"][1]) > 95
     assert len((await plotted(page, "history"))["risk"][1]) == 1
-    checks = [pair["static_overload"] for pair in ranking.pairs if pair["element"] == TRANSFORMER]
+    checks = [is_found_statically(pair) for pair in ranking.pairs if pair["element"] == TRANSFORMER]
     assert ["finds" in text for text in await page.locator("#facts tbody tr").all_inner_texts()] == checks
 
     for selector in ("#details h2", "#faults .name", "#alerts .alert"):
@@ -162,7 +166,7 @@ async def test_a_fault_whose_alert_stands_is_not_shown_as_safe(wall, visit):
     ranking = served.show(OVERLOADED, method="quadrature", noise=0, duration="fixed:0.05", threshold=9)
     assert not ranking.faults
     page = await visit(f"{served.url}/#role=fault&branch=1-2-1")
-    await shows(page, "#details .title .badge", "safe")
+    await shows(page, "#details .title .badge", "N-1 OVERLOAD")  # its trip adds to the overload
     served.give(heartbeat(alert("1-2-1", related=(TIGHT,))))
     await shows(page, "#details .title .badge", "EMERGENCY")
     await shows(page, "#faults tr[data-branch='1-2-1'] .badge", "EMERGENCY")

@@ -88,6 +88,42 @@ async def test_details_come_neither_from_changed_files_nor_from_another_topology
     assert await details() is None
 
 
+TWO_KINDS = {"grids": {"square": {"fault_kinds": ["weakened", "open-phase"]}}}
+
+
+async def test_each_kind_has_its_own_ranking_and_the_grid_is_live_only_with_all(wall):
+    served = await wall(TWO_KINDS)
+
+    async def statuses():
+        grid = await grid_of(served)
+        return grid["status"], [kind["status"] for kind in grid["kinds"]]
+
+    served.show(SAFE)
+    assert await statuses() == ("partial", ["live", "waiting"])
+    served.show(RISKY, kind="open-phase", age_s=601)
+    assert await statuses() == ("partial", ["live", "stale"])
+    second = served.show(RISKY, kind="open-phase")
+    served.give(second.model_copy(update={"fault_kind": "trip", "sequence": 9}))  # not configured
+    assert await statuses() == ("live", ["live", "live"])
+    assert (await grid_of(served))["ranking"]["fault_kind"] == "weakened"
+    assert (await served.get("/api/grids/square?kind=open-phase"))[1]["ranking"] == json.loads(second.encode())
+    assert (await served.get("/api/grids/square?kind=trip"))[0] == 404
+    served.give(served.screened(SAFE)[1].model_copy(update={"out_of_service": [TIGHT]}))
+    assert await statuses() == ("partial", ["live", "partial"])
+
+
+async def test_a_state_that_is_ranked_again_keeps_its_latency_and_takes_the_later_ranking(wall):
+    served = await wall()
+    first, later = served.screened(shards=(2, [0]))[1], served.screened(SAFE)[1]
+    served.give(first)
+    before = await grid_of(served)
+    served.give(later.model_copy(update=first.about()))
+    after = await grid_of(served)
+    assert (before["status"], after["status"], after["latency_s"]) == ("partial", "live", before["latency_s"])
+    points = served.service.views["square"].first.history.of("fault", first.faults[-1].id, time.time())
+    assert (first.faults[-1].level, [point["level"] for point in points]) == ("not_assessed", [None])
+
+
 def test_standing_alerts_do_not_depend_on_how_the_two_topics_interleave():
     ancient, gone, lost, new = alert("a", at=1), alert("b", at=2), alert("c", at=3), alert("d", at=11)
     events = [gone, lost, new, alert("b", "cleared", at=12), gone]  # the clearing of c is not among them

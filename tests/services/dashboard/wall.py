@@ -11,6 +11,7 @@ import n1engine
 from n1schemas import Alert, GridState, Heartbeat, Ranking
 from n1schemas.topics import TOPICS
 from n1services import dashboard
+from n1services.fault_kinds import kinds_of
 from n1services.runtime.http import serving
 from n1services.runtime.service import Record, utc
 from tests.support.deployment import merged
@@ -18,6 +19,7 @@ from tests.support.machines import context_for
 from tests.support.small_grid import RISKY, write_case
 
 TRANSFORMER, UNRATED = "1-4-1", "2-3-1"
+TRIP_OVERLOADS = 220  # an export that is safe from the paper's fault, but not from the trip of the tight line
 HOSTILE = '</script><img src=x onerror="window.ran=1"><a href="x">&amp;'
 
 
@@ -71,9 +73,10 @@ class Wall:
             topic = next(topic.name for topic in TOPICS if isinstance(message, topic.message))
             assert not self.service.handle(Record(topic, 0, 0, time.time(), None, message.encode()), time.time(), False)
 
-    def screened(self, export=RISKY, grid="square", age_s=0.25, shards=(1, [0]), about=None, **settings):
+    def screened(self, export=RISKY, grid="square", age_s=0.25, shards=(1, [0]), about=None, kind=None, **settings):
         """A state and its ranking. `shards` is their number, and those that answer."""
         served, (count, answering) = self.context.grids[grid], shards
+        served = kinds_of(served)[kind] if kind else served
         state = state_of(served.model, export) if export else n1engine.base_state(served.model)
         options = served.settings.model_copy(update=settings)
         reports = {

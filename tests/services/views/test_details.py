@@ -33,6 +33,27 @@ def test_a_point_on_each_curve_agrees_with_a_screening_at_that_duration(grid, ro
         )
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "law", "export"), [("phase-to-ground", "duration", 300), ("three-phase", "clearing", 170)]
+)
+def test_ac_curves_agree_with_screenings_at_those_durations(grid, kind, law, export):
+    state, settings = state_of(grid, export), n1engine.Settings(fault_kind=kind, horizon=2, threshold=0.2, threads=1)
+    details = Details(grid, settings)
+    fault, element = details.of(state, "fault", TIGHT), details.of(state, "element", TRANSFORMER, TIGHT)
+    curves = [each["curves"]["without_noise"] for each in (fault, element)]
+    risks = curves[0]["probability"]
+    assert risks[0] < risks[-1]
+    assert set(curves[0]["std_error"]) == {0}  # both ends of the line are simulated, and nothing is sampled
+    rise = next(place for place, risk in enumerate(risks) if risk > risks[0])
+    for place in (max(rise - 1, 1), rise):
+        fixed = settings.model_copy(update={law: f"fixed:{fault['duration_s'][place]}", "safe_durations": "none"})
+        report = n1engine.Screener(grid, fixed).screen(state)
+        pairs = {(pair.fault, pair.element): pair.probability for pair in report.pairs}
+        assert risks[place] == next(row.probability for row in report.faults if row.id == TIGHT)
+        assert curves[1]["probability"][place] == pairs.get((TIGHT, TRANSFORMER), 0)
+
+
 def test_an_elements_trace_is_over_its_limit_for_as_long_as_counts(grid):
     scenario = Details(grid, n1engine.Settings()).of(state_of(grid, RISKY), "element", TRANSFORMER)["scenario"]
     time_s = np.linspace(0, 10, 10001)

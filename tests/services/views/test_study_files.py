@@ -3,15 +3,18 @@
 import csv
 import io
 import json
+import re
 from dataclasses import replace
 
 import pytest
 
 import n1engine
+from n1engine.fault_kinds import KINDS
 from n1services.cli import main
 from n1services.views.study_tables import study_tables
-from tests.services.dashboard.wall import HOSTILE, TRANSFORMER, UNRATED, write_grid
+from tests.services.dashboard.wall import HOSTILE, TRANSFORMER, TRIP_OVERLOADS, UNRATED, state_of, write_grid
 from tests.support.browser import plotted, shows
+from tests.support.small_grid import TIGHT
 
 
 @pytest.fixture
@@ -53,14 +56,74 @@ async def test_the_html_file_holds_the_same_views(screen, visit, tmp_path):
 def test_the_tables_hold_the_report(screen, tmp_path):
     report = screen("--csv", tmp_path / "tables")
     tables = {path.stem: rows_of(path.read_text(encoding="utf-8")) for path in (tmp_path / "tables").iterdir()}
-    assert tables.keys() == {"faults", "elements", "pairs", "global", "notes"}
+    assert tables.keys() == {"faults", "elements", "pairs", "global", "trips", "notes"}
     for name in ("faults", "elements", "pairs", "global"):
         risks = [float(row["probability"]) for row in tables[name] if row["probability"]]
         assert risks == [row["probability"] for row in report[name]]
     assert [row["id"] for row in tables["faults"]] == [f"'{row['id']}" for row in report["faults"]]
     last = tables["elements"][-1]
     assert (last["id"], last["name"], last["level"], last["probability"]) == (f"'{UNRATED}", HOSTILE, "unmonitored", "")
-    assert [row["text"] for row in tables["notes"]] == report["warnings"] + report["assumptions"]
+    *notes, trips = [row["text"] for row in tables["notes"]]
+    assert notes == report["warnings"] + report["assumptions"]
+    assert f"{sum(bool(row['overloads']) for row in report['trips'])} trips cause an overload" in trips
+    assert [float(row["loading"]) for row in tables["trips"]] == [row["loading"] for row in report["trips"]]
+
+
+def test_the_first_releases_columns_keep_their_places(tmp_path):
+    grid = n1engine.load_grid(write_grid(tmp_path)["source"])
+    tables = study_tables(grid, n1engine.screen(grid))
+    risk = "probability,std_error,upper_bound,effective_samples,converged,per_year"
+    released = {
+        "faults.csv": f"rank,id,name,level,{risk},transformer_probability,transformer_std_error,worst_element,"
+        "safe_duration_s,safe_duration_capped,reason",
+        "elements.csv": f"rank,id,name,kind,level,{risk},base_flow_mw,limit_mw,worst_fault,worst_probability,"
+        "worst_std_error,recurrence,reason",
+        "pairs.csv": "fault,element,probability,std_error,static_overload",
+        "global.csv": f"threshold_s,{risk}",
+    }
+    assert {name: tables[name][1:][: len(columns)] for name, columns in released.items()} == released
+
+
+def test_a_line_that_is_safe_from_the_fault_has_its_trip_beside_it(tmp_path):
+    grid = n1engine.load_grid(write_grid(tmp_path)["source"])
+    report = n1engine.screen(grid, state_of(grid, TRIP_OVERLOADS))
+    tables = {name: {row.get("id"): row for row in rows_of(text)} for name, text in study_tables(grid, report).items()}
+    row = tables["faults.csv"][f"'{TIGHT}"]
+    assert (row["level"], row["fault_kind"], row["trip_result"]) == ("safe", "weakened", "overloads")
+    assert row["trip_overloads"] == f"'{TRANSFORMER}"
+    assert TIGHT in tables["elements.csv"][f"'{TRANSFORMER}"]["overloaded_by_trips"]
+    unknown = rows_of(study_tables(grid, replace(report, trips=None))["faults.csv"])
+    assert {row["trip_result"] for row in unknown} == {"not_assessed"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "duration", "unit"),
+    [
+        ("open-phase", "open-pole time", "MW"),
+        ("phase-to-ground", "open-pole time", "MVA"),
+        ("three-phase", "clearing time", "MVA"),
+        ("trip", None, "MVA"),
+    ],
+)
+async def test_every_kind_of_fault_makes_a_study(screen, visit, tmp_path, kind, duration, unit):
+    files = "--html", tmp_path / "study.html", "--csv", tmp_path / "tables"
+    report = screen("--fault-kind", kind, *files, "--top", 1, "--horizon", 2, "--threshold", 0.2, "--floor", 0.01)
+    rows = rows_of((tmp_path / "tables" / "faults.csv").read_text(encoding="utf-8"))
+    assert {(row["fault_kind"], row["physics"]) for row in rows} == {(kind, report["physics"])}
+    element = next(row for row in report["elements"] if row["probability"])
+    page = await visit(f"{(tmp_path / 'study.html').as_uri()}#role=element&branch={element['id']}", offline=True)
+    trace = (await plotted(page, "trace"))[f"{'flow' if unit == 'MW' else 'loading'}, {unit}"]
+    assert max(trace[1]) > element["limit_mw"]
+    assert KINDS[kind].phrase in await page.inner_text("#faults h2")
+    assert f"{unit}/limit" in await page.inner_text("#elements thead")
+    assert await page.locator("#trips tbody tr").count() == len(report["trips"])
+    if duration:
+        assert max((await plotted(page, "risk-curve"))["without noise"][1]) == 1
+        assert duration in await page.inner_text("#risk-curve figcaption")
+    else:
+        assert await page.is_hidden("#risk-curve")
+        assert not re.search("±|Safe up to|interval", await page.inner_text("body"))
 
 
 def test_a_transformer_risk_that_was_not_assessed_is_blank_and_not_zero(screen, tmp_path):

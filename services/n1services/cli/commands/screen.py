@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
         state = base_state(grid)
         progress("Loading kernels", 0, 0)
         warm_up(display.show_compiling, settings.fault_physics)
-        progress("Finding the modes", 0, 0)
+        progress("Solving the AC power flow" if settings.fault_physics == "ac" else "Finding the modes", 0, 0)
         report = Screener(grid, settings, progress=progress).screen(state)
         if arguments.csv:
             files |= {arguments.csv / name: text for name, text in study_tables(grid, report).items()}

@@ -8,6 +8,7 @@ import { drawHeatmap } from "./heatmap.js";
 import { drawNetwork } from "./network.js";
 import { drawNotes } from "./notes.js";
 import { drawRankings } from "./rankings.js";
+import { drawTrips } from "./trips.js";
 
 // The viewer's choice, without a branch that this grid lacks.
 export function chosenIn(description) {
@@ -21,6 +22,7 @@ export function drawBoard(picture, { details, history }) {
   setUpFinder(picture.description);
   drawNotes(picture);
   drawRankings(picture, chosen);
+  drawTrips(picture, chosen);
   drawHeatmap(picture);
   drawNetwork(picture, chosen);
   if (chosen.branch) drawDetails(picture, chosen, details, history);

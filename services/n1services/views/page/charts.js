@@ -9,6 +9,8 @@ const RED = "#c2181f";
 const NOISES = { with_noise: ["with noise", "solid"], without_noise: ["without", "dot"] };
 const drawn = new Map();
 
+const lineOf = (noise, curves) => ("with_noise" in curves ? NOISES[noise] : ["without noise", "solid"]);
+
 // Draws again only when `source` or the size has changed. Without a figure, the note stands in its place.
 export function chart(id, source, figure, note) {
   const [area, text] = [find(`#${id} > div`), find(`#${id} > p`)];
@@ -66,7 +68,7 @@ const risks = (x, values, more) => ({
 
 export function riskFigure({ duration_s, curves }, settings) {
   const traces = Object.entries(curves).flatMap(([noise, curve]) => {
-    const [name, dash] = NOISES[noise];
+    const [name, dash] = lineOf(noise, curves);
     const edge = (sign) => curve.probability.map((risk, place) => risk + sign * 1.96 * curve.std_error[place]);
     const interval = { fill: "toself", fillcolor: "#1c212622", line: { width: 0 }, showlegend: false, hoverinfo: "skip" };
     return [
@@ -80,7 +82,7 @@ export function riskFigure({ duration_s, curves }, settings) {
 
 export function overloadFigure({ duration_s, curves }, { threshold }) {
   const traces = Object.entries(curves).map(([noise, curve]) => {
-    const [name, dash] = NOISES[noise];
+    const [name, dash] = lineOf(noise, curves);
     return { x: duration_s, y: curve.longest_overload_s, name, line: { color: INK, dash, width: 2 }, hovertemplate: "%{x}: %{y}<extra></extra>" };
   });
   const top = 1.1 * Math.max(1.3 * threshold, ...traces.flatMap((trace) => trace.y));
@@ -88,17 +90,20 @@ export function overloadFigure({ duration_s, curves }, { threshold }) {
   return { traces, x: seconds, y, shapes: [rule(threshold)], annotations: [tag(threshold, "threshold", "top")] };
 }
 
-export function traceFigure({ time_s, flow_mw, limit_mw, duration_s, peak_mw }) {
+export function traceFigure({ time_s, flow_mw, limit_mw, duration_s, peak_mw }, kind) {
   // Drawn in the direction of the overload. A runaway is cut off, or it would flatten all else.
   const flows = flow_mw.map((flow) => Math.min(Math.max(Math.sign(peak_mw) * flow, -5 * limit_mw), 5 * limit_mw));
+  const name = `${kind.physics === "ac" ? "loading" : "flow"}, ${kind.unit}`;
+  // A trace leaves out the short circuit, so its second point is at the clearing, from which an open pole is timed.
+  const end_s = !kind.duration ? 0 : kind.short_circuit && !kind.is_permanent ? (time_s[1] ?? 0) + duration_s : duration_s;
   const quiet = { line: { width: 0 }, showlegend: false, hoverinfo: "skip" };
   const traces = [
     { x: time_s, y: flows.map(() => limit_mw), ...quiet },
     { x: time_s, y: flows.map((flow) => Math.max(flow, limit_mw)), fill: "tonexty", fillcolor: "#c2181f55", ...quiet },
-    { x: time_s, y: flows, name: "flow, MW", line: { color: INK, width: 1.5 }, hovertemplate: "%{x:.2f} s: %{y:.0f} MW<extra></extra>" },
+    { x: time_s, y: flows, name, line: { color: INK, width: 1.5 }, hovertemplate: `%{x:.2f} s: %{y:.0f} ${kind.unit}<extra></extra>` },
     { x: [null], y: [null], name: "limit", line: { color: RED, width: 1.5, dash: "dash" } },
   ];
-  const fault = { type: "rect", yref: "paper", x0: 0, x1: duration_s, y0: 0, y1: 1, fillcolor: "#00000018", line: { width: 0 }, layer: "below" };
+  const fault = { type: "rect", yref: "paper", x0: 0, x1: end_s, y0: 0, y1: 1, fillcolor: "#00000018", line: { width: 0 }, layer: "below" };
   const limits = Math.min(...flows) < -limit_mw ? [limit_mw, -limit_mw] : [limit_mw];
   return { traces, x: seconds, y: {}, shapes: [fault, ...limits.map(rule)] };
 }

@@ -10,8 +10,8 @@ export function choose(changes) {
 export const picks = (role, branch) => ({ "data-role": role, "data-branch": branch });
 
 document.addEventListener("click", ({ target }) => {
-  const { role, branch, set, to, grid } = target.closest("[data-branch], [data-set], [data-grid]")?.dataset ?? {};
-  if (branch) choose({ role, branch });
+  const { role, branch, kind, set, to, grid } = target.closest("[data-branch], [data-set], [data-grid]")?.dataset ?? {};
+  if (branch) choose({ role, branch, ...(kind && { kind }) });
   if (set) choose({ [set]: to });
   if (grid) choose({ grid, role: "", branch: "" });
 });

@@ -17,7 +17,8 @@ async function get(route, query) {
 const instant = () => [performance.now(), Date.now()];
 
 export class Connection {
-  known = {}; // live, ranking, description, and the chosen branch's details and history
+  known = {}; // live, description, rankings by kind of fault, and the chosen branch's details and history
+  kind = null; // the kind of fault that is shown
   error = null;
   #heard = instant();
   #wake = () => {};
@@ -45,14 +46,15 @@ export class Connection {
   async #ask() {
     const old = this.known;
     const asked = instant();
-    const live = await get("live", { grid: choice().grid ?? "", have: old.live?.ranking_id ?? "" });
+    const live = await get("live", [["grid", choice().grid ?? ""], ...(old.live?.ranking_ids ?? []).map((id) => ["have", id])]);
     if (old.live && old.live.version !== live.version) location.reload();
     const { grid } = live;
     const kept = old.live?.grid === grid ? old : { description: await get("description", { grid }) };
-    const known = (this.known = { ...kept, live, ranking: "ranking" in live ? live.ranking : kept.ranking });
+    const known = (this.known = { ...kept, live, rankings: { ...kept.rankings, ...live.rankings } });
     this.#heard = asked;
 
     const { role, branch } = chosenIn(known.description);
-    if (branch) known.branch = { role, id: branch, ...(await get("branch", { grid, role, branch })) };
+    const kind = (live.kinds.find((each) => each.fault_kind === this.kind) ?? live.kinds[0]).fault_kind;
+    if (branch && this.kind) known.branch = { role, id: branch, kind, ...(await get("branch", { grid, kind, role, branch })) };
   }
 }

@@ -35,6 +35,11 @@ export function clock(time) {
   return day + date.toLocaleTimeString("en-GB");
 }
 
+// An overload is never rounded down to 100 %.
+export const share = (loading) => `${Math.max(Math.round(100 * loading), loading > 1 ? 101 : 0)} %`;
+
+export const capital = (text) => text[0].toUpperCase() + text.slice(1);
+
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
 // Risks are drawn on a square-root scale, which shows both zero and the narrow zones.

@@ -3,7 +3,7 @@
 import { MISSED, branchButton, missedMark } from "./cells.js";
 import { picks } from "./choice.js";
 import { find, html, show, table } from "./dom.js";
-import { bare, chance, margin, stretch } from "./format.js";
+import { bare, capital, chance, margin, stretch } from "./format.js";
 import { badge, isAlarming, sign, zoneOf } from "./levels.js";
 
 const MOST_FAULTS = 20;
@@ -28,17 +28,17 @@ export function drawHeatmap(picture) {
       "tr",
       {},
       html("th", { scope: "row" }, branchButton(picture, "fault", fault)),
-      elements.map((element) => square(cells.get(fault).get(element), settings)),
+      elements.map((element) => square(picture, cells.get(fault).get(element))),
     ),
   );
   show(content, pairs.length ? table([html("td"), headings], rows) : html("p", { class: "empty" }, `No pair is known with a risk of ${chance(LEAST_RISK)} or more.`));
 
-  const missed = pairs.filter((pair) => !pair.static_overload && pair.probability >= settings.warning).length;
+  const missed = pairs.filter((pair) => picture.isMissed(pair) && pair.probability >= settings.warning).length;
   const alarming = pairs.filter((pair) => pair.probability >= settings.warning).length;
   show(
     find("#heatmap .foot"),
     picture.ranking?.status !== "ok" && badge("not_assessed", "what is not assessed is not drawn"),
-    html("span", {}, missedMark(), ` a static check misses it${alarming ? `: ${missed} of the ${alarming} pairs at warning or above` : ""}`),
+    picture.ranking?.trips && html("span", {}, missedMark(), ` a static check misses it${alarming ? `: ${missed} of ${alarming} from warning up` : ""}`),
     (faults.length < allFaults.length || elements.length < allElements.length) &&
       html("span", { class: "key" }, `${faults.length} of ${allFaults.length} faults, ${elements.length} of ${allElements.length} elements`),
   );
@@ -50,17 +50,18 @@ function columnsThatFit(content, ids) {
   return Math.max(3, Math.floor((width_em - 7) / (0.42 * letters + 1.4)));
 }
 
-function square(pair, settings) {
+function square(picture, pair) {
   if (!pair) return html("td", { class: "none" });
-  const { fault, element, probability, std_error, static_overload } = pair;
+  const { fault, element, probability, std_error } = pair;
+  const [{ settings, kind }, missed] = [picture, picture.isMissed(pair)];
   const zone = zoneOf(probability, settings);
   const depth = zone === "safe" ? stretch(probability / settings.warning) : stretch(probability);
-  const title = `A fault on ${fault} overloads ${element}: ${chance(probability)} ${margin(probability, std_error)}`;
+  const title = `${capital(kind.phrase)} on ${fault} overloads ${element}: ${chance(probability)} ${margin(probability, std_error)}`;
   return html(
     "td",
-    { class: `heat ${zone}`, style: `--depth:${depth.toFixed(2)}`, title: static_overload ? title : `${title}. ${MISSED}`, ...picks("element", element) },
+    { class: `heat ${zone}`, style: `--depth:${depth.toFixed(2)}`, title: missed ? `${title}. ${MISSED}` : title, ...picks("element", element) },
     isAlarming(zone) && html("small", {}, `${sign(zone)} `),
     bare(probability),
-    !static_overload && missedMark(),
+    missed && missedMark(),
   );
 }

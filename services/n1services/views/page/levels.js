@@ -7,6 +7,7 @@ const LEVELS = {
   overloaded: ["■", "OVERLOADED"],
   emergency: ["◆", "EMERGENCY"],
   warning: ["▲", "WARNING"],
+  trip_overload: ["●", "N-1 OVERLOAD"], // below warning for the kind of fault shown, but not in the ordinary N-1
   not_assessed: ["?", "NOT ASSESSED"],
   unconverged: ["≈", "UNCONVERGED"],
   unmonitored: ["∅", "unmonitored"],

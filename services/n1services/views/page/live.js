@@ -5,9 +5,11 @@ import { chosenIn, drawBoard } from "./board.js";
 import { Connection } from "./connection.js";
 import { find, html, show } from "./dom.js";
 import { clock, delay, span } from "./format.js";
+import { chosenKind, drawKinds } from "./kinds.js";
 import { badge, known } from "./levels.js";
+import { OrdinaryN1 } from "./ordinary.js";
 import { Picture } from "./picture.js";
-import { drawVerdict } from "./verdict.js";
+import { drawNoVerdict, drawVerdict } from "./verdict.js";
 import { accuracy, drawVitals } from "./vitals.js";
 
 const SILENCE_S = 4;
@@ -15,48 +17,81 @@ const NOT_SAFE = "Do not take this page for the present state.";
 const connection = new Connection();
 let drawn = [];
 
-// The page judges the age itself, so it turns stale even when the service no longer says so.
-function troubleOf(live, ranking, age_s) {
+const ageOf = (about) => (about?.age_s == null ? null : about.age_s + connection.silence_s);
+
+// Why one kind's figures are not current. The page judges the age itself, so it turns stale even when the service no longer says so.
+function troubleOf(live, about, ranking) {
   const { silence_s, error } = connection;
   if (silence_s > SILENCE_S) {
     const why = error?.message.startsWith("it answers") ? `; ${error.message}` : "";
     return ["DISCONNECTED", `No word from the dashboard service for ${span(silence_s)}${why}. ${NOT_SAFE}`];
   }
   if (!live) return ["NO DATA", "Connecting to the dashboard service."];
-  if (live.status === "disconnected") return ["DISCONNECTED", `The dashboard service is not up to date with Kafka. ${NOT_SAFE}`];
-  if (live.status === "waiting") return ["NO DATA", "No state of this grid has been screened yet. Nothing here means safe."];
-  if (age_s > live.stale_after_s) return ["STALE", `The newest screened data is ${span(age_s)} old. ${NOT_SAFE}`];
-  if (live.status === "stale") return ["STALE", `${live.alerts_confirmed ? "The feed has stopped" : "The publisher is silent"}. ${NOT_SAFE}`];
+  if (about.status === "disconnected") return ["DISCONNECTED", `The dashboard service is not up to date with Kafka. ${NOT_SAFE}`];
+  if (about.status === "waiting") return ["NO DATA", "No state of this grid has been screened yet. Nothing here means safe."];
+  if (ageOf(about) > live.stale_after_s) return ["STALE", `The newest screened data is ${span(ageOf(about))} old. ${NOT_SAFE}`];
+  if (about.status === "stale") return ["STALE", `${live.alerts_confirmed ? "The feed has stopped" : "The publisher is silent"}. ${NOT_SAFE}`];
   if (ranking.missing_shards.length === ranking.shards) return ["NOT ASSESSED", "The newest state could not be screened. Nothing here means safe."];
   return null;
 }
 
+// Why current figures show nothing to be safe.
+function doubtOf(about, ranking) {
+  if (about.behind) return ["NOT YET ASSESSED", "A branch has been switched since these figures, so nothing is known to be safe."];
+  if (about.status !== "partial" || ranking.status !== "ok") return null;
+  return ["POOR COVERAGE", `Only ${Math.floor(100 * ranking.coverage)} % of the state rests on current measurements, so nothing is known to be safe.`];
+}
+
+// One for each kind of fault. Every kind's ranking has the ordinary N-1, and they all show that of the soundest.
+function picturesOf({ live, description, rankings }) {
+  const parts = live.kinds.map((about, place) => {
+    const ranking = rankings[about.fault_kind];
+    // An alert that names no kind comes from a publisher that knows only one.
+    const alerts = live.alerts.filter((alert) => (alert.fault_kind ?? live.kinds[0].fault_kind) === about.fault_kind);
+    return { kind: description.kinds[place], ranking, alerts, trouble: troubleOf(live, about, ranking), doubt: doubtOf(about, ranking) };
+  });
+  const run = parts.filter(({ ranking }) => ranking?.trips);
+  const sound = run.filter(({ trouble, doubt }) => !trouble && !doubt);
+  const source = sound.find(({ ranking }) => !ranking.missing_shards.length) ?? sound[0] ?? run[0];
+  const n1 = new OrdinaryN1(source?.ranking, sound.length > 0);
+  return [parts.map((part) => new Picture(description, { ...part, n1 })), source?.ranking];
+}
+
 function draw() {
-  const { live, description, ranking, branch } = connection.known;
-  const age_s = live?.age_s == null ? null : live.age_s + connection.silence_s;
-  const trouble = troubleOf(live, ranking, age_s);
-  const thin = live?.status === "partial" && ranking.status === "ok"; // too few measurements
-  const picture = live && new Picture(description, ranking, !trouble && !thin, live.alerts);
-  const active = live?.alerts.filter((alert) => !alert.shelved_until);
-  drawVerdict(picture, trouble, active, thin);
+  const { live, description, branch } = connection.known;
+  if (!live) {
+    drawNoVerdict(troubleOf());
+    return vitals();
+  }
+  const [pictures, tripsSource] = picturesOf(connection.known);
+  const picture = chosenKind(pictures, connection.kind);
+  const active = live.alerts.filter((alert) => !alert.shelved_until);
+  connection.kind = picture.kind.name;
+  drawVerdict(pictures, picture, active);
+  drawKinds(pictures, picture);
+  vitals(live, live.kinds[pictures.indexOf(picture)], picture, active);
+  show(find("#grids"), live.grids.map((each) => tab(each, live, picture.trouble)));
+  drawAlerts(pictures, live);
+
+  const chosen = chosenIn(description);
+  const isChosen = branch && branch.id === chosen.branch && branch.role === chosen.role && branch.kind === picture.kind.name;
+  const { details = null, history = null } = isChosen ? branch : {};
+  const events = live.alerts.map((alert) => alert.event_id).join();
+  const trust = [!picture.trouble, picture.current, picture.n1.current].join();
+  const sources = [description, picture.kind, picture.ranking, tripsSource, events, details, history, trust, location.hash, innerWidth, innerHeight];
+  if (sources.some((source, place) => source !== drawn[place])) drawBoard(picture, { details, history });
+  drawn = sources;
+}
+
+function vitals(live, about, { ranking, doubt } = {}, active) {
   drawVitals(
-    ["Alerts", live ? active.length : "unknown"],
-    ["Data age", span(age_s), age_s > live?.stale_after_s],
-    ["Latency", live?.latency_s == null ? "unknown" : delay(live.latency_s), live?.latency_s > live?.latency_objective_s],
-    ["Coverage", ranking ? `${Math.floor(100 * ranking.coverage)} %` : "unknown", thin],
+    ["Alerts", active?.length ?? "unknown"],
+    ["Data age", span(ageOf(about)), ageOf(about) > live?.stale_after_s],
+    ["Latency", about?.latency_s == null ? "unknown" : delay(about.latency_s), about?.latency_s > live?.latency_objective_s],
+    ["Coverage", ranking ? `${Math.floor(100 * ranking.coverage)} %` : "unknown", doubt?.[0] === "POOR COVERAGE"],
     accuracy(ranking),
     ["Time", clock(Date.now())],
   );
-  if (!live) return;
-  show(find("#grids"), live.grids.map((each) => tab(each, live, trouble)));
-  drawAlerts(picture, live);
-
-  const chosen = chosenIn(description);
-  const { details = null, history = null } = branch?.id === chosen.branch && branch?.role === chosen.role ? (branch ?? {}) : {};
-  const events = live.alerts.map((alert) => alert.event_id).join();
-  const sources = [description, ranking, events, details, history, !trouble, thin, location.hash, innerWidth, innerHeight];
-  if (sources.some((source, place) => source !== drawn[place])) drawBoard(picture, { details, history });
-  drawn = sources;
 }
 
 function tab({ grid, status, worst_alert, active_alerts }, live, trouble) {
@@ -74,7 +109,8 @@ function redraw() {
   try {
     draw();
   } catch (error) {
-    drawVerdict(null, ["PAGE FAULT", `${error}. Reload it. ${NOT_SAFE}`]);
+    drawNoVerdict(["PAGE FAULT", `${error}. Reload it. ${NOT_SAFE}`]);
+    show(find("#kinds"));
     reportError(error);
   }
 }

@@ -51,7 +51,7 @@ function paint() {
     visible < (size[0] * size[1]) / 4000 && busLabels(picture, points),
     labels(picture, [...selected, ...branches.filter(({ level }) => isAlarming(level)).sort((a, b) => weight(picture, b) - weight(picture, a))]),
   );
-  show(find("#network .foot"), levels.reverse().map(key), html("span", { class: "key" }, "⚡ dangerous if it faults"));
+  show(find("#network .foot"), levels.reverse().map(key), html("span", { class: "key" }, `⚡ dangerous under ${picture.kind.phrase}`));
 }
 
 const xy = (point) => point.map((value) => value.toFixed(1)).join(" ");
@@ -68,7 +68,7 @@ function endsOf(place, points) {
 }
 
 const key = (level) =>
-  html("span", {}, svg("svg", { class: "swatch" }, svg("path", { class: `wire ${level}`, d: "M2 6h22" })), word(level).toLowerCase());
+  html("span", {}, svg("svg", { class: "swatch" }, svg("path", { class: `wire ${level}`, d: "M2 6h22" })), level === "trip_overload" ? "N-1 overload" : word(level).toLowerCase());
 
 // A branch is shown in the role in which it is worse.
 const roleOf = (picture, id) =>

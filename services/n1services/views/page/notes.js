@@ -7,7 +7,7 @@ import { badge } from "./levels.js";
 
 const MOST_NAMED = 40;
 
-export function drawNotes({ ranking, settings }) {
+export function drawNotes({ ranking, settings, kind }) {
   if (!ranking) return show(find("#notes"));
   const overall = ranking.global.map((row) =>
     html("span", {}, `over ${row.threshold_s} s `, row.probability == null ? badge("not_assessed") : html("b", {}, estimateText(row))),
@@ -28,9 +28,9 @@ export function drawNotes({ ranking, settings }) {
   const open = find("#notes details")?.open && "";
   show(
     find("#notes"),
-    html("span", {}, "Total overload at the next fault:"),
+    html("span", {}, `Total overload, given ${kind.phrase} anywhere:`),
     overall,
-    html("span", { class: "key" }, `Overload: ${settings.threshold} s beyond a limit. ▲ from ${chance(settings.warning)}, ◆ above ${chance(settings.emergency)}`),
+    html("span", { class: "key" }, `Overload: ${settings.threshold} s beyond a limit${kind.physics === "ac" ? ", or lost synchronism" : ""}. ▲ from ${chance(settings.warning)}, ◆ above ${chance(settings.emergency)}`),
     rejected.length > 0 && badge("unknown", `${count(rejected.length, "point")} rejected`),
     suspect.length > 0 && badge("not_assessed", `status in doubt: ${suspect.slice(0, 3).join(", ")}${suspect.length > 3 ? " …" : ""}`),
     notes.length > 0 && html("details", { open }, html("summary", {}, assumed + count(notes.length, "note")), list),

@@ -1,12 +1,14 @@
-// One ranking made ready for the views. Each row gets its rank, the estimate that sets its level, and the level shown.
+// One ranking made ready for the views. Each row gets its rank, the estimate that sets its level, its `own` level
+// under the ranking's kind of fault, and the level `shown`, which takes in the ordinary N-1.
 
-import { levelOf, worstOf, zoneOf } from "./levels.js";
+import { isAbnormal, levelOf, worstOf, zoneOf } from "./levels.js";
 
 const UNWATCHED = "no transformer of its island is watched";
 
 export class Picture {
-  constructor(description, ranking, current, alerts = []) {
-    Object.assign(this, { description, ranking, current, settings: description.settings });
+  // Under `trouble` the figures are not current; under `doubt` they show nothing to be safe. Each is a heading and a sentence.
+  constructor(description, { kind, ranking, n1, trouble = null, doubt = null, alerts = [] }) {
+    Object.assign(this, { description, kind, ranking, n1, trouble, doubt, current: !trouble && !doubt, settings: kind.settings });
     this.places = new Map(description.branches.ids.map((id, place) => [id, place]));
     this.pairs = ranking?.pairs ?? [];
     this.unmonitored = new Set(ranking?.unmonitored);
@@ -15,16 +17,18 @@ export class Picture {
 
     const faults = ranking?.faults ?? [];
     const elements = ranking?.elements ?? [];
-    this.faults = this.#withAlerts(this.#ranked(faults, (row) => row), alerts);
-    this.elements = this.#ranked(elements, (row) => this.#elementEstimate(row));
+    this.faults = this.#withAlerts(this.#ranked("fault", faults, (row) => row), alerts);
+    this.elements = this.#ranked("element", elements, (row) => this.#elementEstimate(row));
     this.transformers = this.elements.filter((row) => row.kind === "transformer").map(numbered);
-    this.transformerFaults = this.#ranked(this.#transformersAlone(faults), (row) => row);
+    this.transformerFaults = this.#ranked("fault", this.#transformersAlone(faults), (row) => row);
     this.rows = { fault: byId(this.faults), element: byId(this.elements) };
+    this.overloaded = elements.filter((row) => row.level === "overloaded").map((row) => row.id);
+    this.kindLevel = this.#kindLevel(alerts);
   }
 
   name = (id) => this.description.branches.names[this.places.get(id)] ?? "";
   isTransformer = (id) => this.description.branches.is_transformer[this.places.get(id)];
-  isFaulted = (id) => this.description.branches.is_contingency[this.places.get(id)];
+  isFaulted = (id) => this.kind.is_faulted[this.places.get(id)];
 
   // A ranking leaves out the rows that are safe and without risk.
   level(role, id) {
@@ -33,10 +37,21 @@ export class Picture {
     if (role === "element" && this.unmonitored.has(id)) return "unmonitored";
     const row = this.rows[role].get(id);
     if (row) return row.shown;
-    return !this.#isKnown(id) ? "unknown" : this.isConverged ? "safe" : "rough";
+    return this.#withTrips(role, id, !this.#isKnown(id) ? "unknown" : this.isConverged ? "safe" : "rough");
   }
 
-  branchLevel = (id) => worstOf([this.level("element", id), this.isFaulted(id) && this.level("fault", id)]);
+  // Whether neither a steady-state check of the same fault nor the ordinary N-1 finds a pair's overload. Null: not known.
+  isMissed({ fault, static_overload, trip_overload }) {
+    if (static_overload || trip_overload) return false;
+    this.unassessedTrips ??= new Set(this.ranking.trips?.filter((row) => row.loading == null && row.kind !== "machine").map((row) => row.id));
+    return this.ranking.trips == null || trip_overload == null || this.unassessedTrips.has(fault) ? null : true;
+  }
+
+  // A transformer that this kind of fault does not strike can still trip.
+  branchLevel(id) {
+    const tripping = this.isFaulted(id) ? this.level("fault", id) : this.n1.byBranch.has(id) && this.n1.levelOf("fault", id);
+    return worstOf([this.level("element", id), tripping]);
+  }
 
   get isConverged() {
     return this.ranking?.accuracy?.converged !== false;
@@ -48,14 +63,27 @@ export class Picture {
     return [...uncounted, ...[...this.unmonitored].filter(this.isTransformer).map(() => "unmonitored")];
   }
 
+  // The worst that this kind of fault can do. What is overloaded already is no doing of any kind.
+  #kindLevel(alerts) {
+    const alerted = alerts.filter((alert) => !alert.shelved_until && ["fault", "element"].includes(alert.kind)).map((alert) => alert.level);
+    if (this.trouble) return worstOf([...alerted, "not_assessed"]);
+    const levels = [...this.faults, ...this.elements].map((row) => row.own).filter((level) => isAbnormal(level) && level !== "overloaded");
+    const incomplete = this.doubt || this.ranking.status !== "ok";
+    return worstOf([...levels, ...alerted, incomplete && "not_assessed", !this.isConverged && "unconverged", "safe"]);
+  }
+
+  #withTrips(role, id, own) {
+    return isAbnormal(own) ? own : worstOf([own, this.n1.levelOf(role, id)]);
+  }
+
   // A fault's risk falls, or leaves the ranking, when the element that it threatened becomes overloaded.
   #withAlerts(rows, alerts) {
     const all = byId(rows);
     for (const { kind, subject: id, level, related, summary } of this.ranking ? alerts : []) {
       if (kind !== "fault" || !this.places.has(id) || this.outOfService.has(id)) continue;
       const row = all.get(id) ?? { id, estimate: {} };
-      if (worstOf([level, row.shown]) === row.shown) continue;
-      all.set(id, { ...row, shown: level, worst_element: row.worst_element ?? related[0], reason: `Its alert stands: ${summary}` });
+      if (worstOf([level, row.own]) === row.own) continue;
+      all.set(id, { ...row, own: level, shown: level, worst_element: row.worst_element ?? related[0], reason: `Its alert stands: ${summary}` });
     }
     return [...all.values()];
   }
@@ -64,10 +92,11 @@ export class Picture {
     return this.current && !this.unmeasured.has(id);
   }
 
-  #ranked(rows, estimateOf) {
+  #ranked(role, rows, estimateOf) {
     return rows.map((row, place) => {
       const estimate = estimateOf(row);
-      return numbered({ ...row, estimate, shown: levelOf(row.level, estimate, this.settings, this.#isKnown(row.id)) }, place);
+      const own = levelOf(row.level, estimate, this.settings, this.#isKnown(row.id));
+      return numbered({ ...row, estimate, own, shown: this.#withTrips(role, row.id, own) }, place);
     });
   }
 

@@ -1,9 +1,9 @@
 // The two rankings, each for everything or for transformers alone.
 
-import { bar, branchButton, cell, estimateText, heading, missedMark } from "./cells.js";
+import { bar, basis, branchButton, cell, estimateText, heading, lasting, missedMark, splitMark } from "./cells.js";
 import { picks } from "./choice.js";
 import { find, html, show, table } from "./dom.js";
-import { count } from "./format.js";
+import { chance, count, span } from "./format.js";
 import { badge, isAbnormal, severity, word } from "./levels.js";
 
 const MOST_ROWS = 100;
@@ -14,6 +14,9 @@ export function drawRankings(picture, chosen) {
   for (const button of document.querySelectorAll("#faults [data-set], #elements [data-set]")) {
     button.setAttribute("aria-pressed", (chosen[button.dataset.set] ?? "") === button.dataset.to);
   }
+  show(find("#faults h2 small"), `chance of an overload, given ${picture.kind.phrase}`);
+  show(find("#elements h2 small"), `lines and transformers (T), given ${picture.kind.phrase}`);
+  document.body.classList.toggle("ac", picture.kind.physics === "ac");
   const faults = chosen.faults ? picture.transformerFaults : picture.faults;
   draw("fault", picture, chosen, faults, faultColumns(picture), chosen.faults ? "transformer" : "element");
   const elements = chosen.elements ? picture.transformers : picture.elements;
@@ -22,36 +25,41 @@ export function drawRankings(picture, chosen) {
 
 function draw(role, picture, chosen, all, columns, what) {
   // What is abnormal comes first, so that no safe row can push it out of sight.
-  const weight = (row) => (isAbnormal(row.shown) ? severity(row.shown) : 0);
+  const weight = (row) => (isAbnormal(row.own) ? severity(row.own) : 0);
   const least = picture.ranking?.state_time ? LEAST_LIVE_RISK : 0;
-  const rows = all.filter((row) => row.estimate.probability > least || isAbnormal(row.shown)).sort((a, b) => weight(b) - weight(a));
+  const rows = all.filter((row) => row.estimate.probability > least || isAbnormal(row.own)).sort((a, b) => weight(b) - weight(a));
+  const { kind, settings } = picture;
+  const [isRandom, isAc] = [kind.name !== "trip", kind.physics === "ac"];
   const line = (row) =>
     html(
       "tr",
       { ...picks(role, row.id), title: row.reason, "aria-selected": chosen.role === role && chosen.branch === row.id && "true" },
       cell("number dim", row.level === "not_assessed" ? "" : row.rank),
-      cell("name", branchButton(picture, role, row.id, true)),
+      cell("name", branchButton(picture, role, row.id, true), row.splits_grid && splitMark()),
       cell("level", badge(row.shown)),
       cell("number", estimateText(row.estimate)),
-      cell("wide", bar(row.estimate, row.shown, picture.settings)),
+      cell("wide", bar(row.estimate, row.own, settings, isRandom)),
       columns.cells(row),
+      isAc && html("td", { class: "number dim", title: basis(row, settings) }, row.age_s != null && span(row.age_s)),
     );
-  const headings = [heading("#", "Rank", "number"), heading(columns.subject), heading("Level"), columns.risk, heading("95 % interval", BAR)];
+  const headings = [heading("#", "Rank", "number"), heading(columns.subject), heading("Level"), columns.risk, isRandom ? heading(isAc ? "95 %" : "95 % interval", BAR) : heading("")];
+  const age = isAc && heading("AC age", "How old the AC trajectories behind it were, when the state was ranked", "number");
   show(
     find(`#${role}s .content`),
-    rows.length ? table([headings, columns.headings], rows.slice(0, MOST_ROWS).map(line)) : nothing(picture, what),
+    rows.length ? table([headings, columns.headings, age], rows.slice(0, MOST_ROWS).map(line)) : nothing(picture, what),
     rows.length > MOST_ROWS && html("p", { class: "empty" }, `and ${rows.length - MOST_ROWS} more; find them under Network`),
   );
+  const key = picture.ranking?.trips && html("span", { class: "key" }, missedMark(), " a static check misses it");
   const uncounted = role === "fault" && what === "transformer" && unwatched(picture);
-  show(find(`#${role}s .foot`), tally(picture, rows, role === "element"), uncounted, html("span", { class: "key" }, missedMark(), " a static check misses it"));
+  show(find(`#${role}s .foot`), tally(picture, rows, role === "element"), uncounted, key);
 }
 
 function nothing(picture, what) {
   const overloaded = what === "element" && picture.elements.some((row) => row.level === "overloaded");
   const complete = picture.ranking?.status === "ok" && !overloaded && !picture.unwatchedTransformers.length;
   const trusted = complete && picture.current && picture.isConverged && !picture.unmeasured.size;
-  const text = trusted ? `No notable risk to any monitored ${what}.` : "Nothing to rank. This does not mean safe.";
-  return html("p", { class: "empty" }, text);
+  const text = trusted ? `No notable risk to any monitored ${what} from ${picture.kind.phrase}.` : "Nothing to rank. This does not mean safe.";
+  return html("p", { class: "empty" }, text, picture.n1.level !== "safe" && [" ", badge(picture.n1.level), " See the ordinary N-1."]);
 }
 
 function unwatched({ unwatchedTransformers: levels }) {
@@ -61,25 +69,37 @@ function unwatched({ unwatchedTransformers: levels }) {
 
 function tally(picture, rows, withUnmonitored) {
   const counts = new Map();
-  for (const { shown } of rows) if (isAbnormal(shown)) counts.set(shown, (counts.get(shown) ?? 0) + 1);
+  for (const { own } of rows) if (isAbnormal(own)) counts.set(own, (counts.get(own) ?? 0) + 1);
   if (withUnmonitored && picture.unmonitored.size) counts.set("unmonitored", picture.unmonitored.size);
   return [...counts].map(([level, number]) => badge(level, `${number} ${word(level).toLowerCase()}`));
 }
 
 function partner(picture, role, id, fault, element) {
   const pair = picture.pairs.find((each) => each.fault === fault && each.element === element);
-  return cell("", id && [branchButton(picture, role, id), pair?.static_overload === false && missedMark()]);
+  return cell("", id && [branchButton(picture, role, id), pair && picture.isMissed(pair) && missedMark()]);
 }
 
-const faultColumns = (picture) => ({
-  subject: "Line",
-  risk: heading("Risk", "The chance of an overload, given a single-phase fault on this line", "number"),
-  headings: [heading("Threatens"), heading("Safe up to", "The longest fault that keeps the risk below the warning level", "number")],
-  cells: (row) => [
-    partner(picture, "element", row.worst_element, row.id, row.worst_element),
-    cell("number", row.safe_duration_s != null && `${row.safe_duration_capped ? "≥ " : ""}${row.safe_duration_s.toFixed(2)} s`),
-  ],
-});
+function faultColumns(picture) {
+  const { phrase, duration, short_circuit } = picture.kind;
+  const unstable = picture.faults.some((row) => row.instability_probability);
+  const parting = (row) => row.parting_machines?.length > 0 && `Machines that part: ${row.parting_machines.join(", ")}`;
+  return {
+    subject: duration ? "Line" : "Branch",
+    risk: heading("Risk", `The chance of an overload, given ${phrase} on it`, "number"),
+    headings: [
+      heading("Threatens"),
+      unstable && heading("Loses sync.", "The chance that synchronism is lost. It is part of the risk", "number"),
+      short_circuit && heading("Crit. clearing", "The briefest short circuit, at either end, after which synchronism is lost", "number"),
+      duration && heading("Safe up to", `The longest ${duration} that keeps the risk below the warning level`, "number"),
+    ],
+    cells: (row) => [
+      !row.worst_element && row.instability_probability ? cell("", "synchronism") : partner(picture, "element", row.worst_element, row.id, row.worst_element),
+      unstable && html("td", { class: "number name", title: parting(row) }, row.instability_probability > 0 && chance(row.instability_probability)),
+      short_circuit && cell("number", lasting(row.critical_clearing_s, row.critical_clearing_capped, row.critical_clearing_capped ? 1 : 3)),
+      duration && cell("number", row.safe_duration_s === 0 ? "none" : lasting(row.safe_duration_s, row.safe_duration_capped)),
+    ],
+  };
+}
 
 function elementColumns(picture) {
   const { element_level, recurrence_faults, recurrence_risk } = picture.settings;
@@ -89,12 +109,16 @@ function elementColumns(picture) {
   return {
     subject: "Element",
     risk: byPair ? heading("Worst risk", "The chance that its worst fault overloads it. This sets the level", "number") : anyFault,
-    headings: [heading("Worst fault"), byPair && anyFault, heading("Recurs", recurs, "number"), heading("MW/limit", "Before any fault", "number")],
+    headings: [heading("Worst fault"), byPair && anyFault, heading("Recurs", recurs, "number"), heading(`${picture.kind.unit}/limit`, "Before any fault. In brackets, the short-time limit that swings are held to", "number")],
     cells: (row) => [
       partner(picture, "fault", row.worst_fault, row.worst_fault, row.id),
-      byPair && cell("number", estimateText(row)),
+      byPair && cell("number any", estimateText(row)),
       cell("number", row.recurrence ? `${row.recurrence}×` : ""),
-      cell("number", row.limit_mw != null && `${Math.abs(row.base_flow_mw).toFixed(0)}/${row.limit_mw.toFixed(0)}`),
+      cell(
+        "number",
+        row.limit_mw != null && `${Math.abs(row.base_flow_mw).toFixed(0)}/${row.limit_mw.toFixed(0)}`,
+        row.short_time_limit_mw != null && html("small", {}, `(${row.short_time_limit_mw.toFixed(0)})`),
+      ),
     ],
   };
 }

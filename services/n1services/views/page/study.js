@@ -2,12 +2,14 @@
 
 import { chosenIn, drawBoard } from "./board.js";
 import { find, html, show } from "./dom.js";
+import { drawKinds } from "./kinds.js";
+import { OrdinaryN1 } from "./ordinary.js";
 import { Picture } from "./picture.js";
 import { drawVerdict } from "./verdict.js";
 import { accuracy, drawVitals } from "./vitals.js";
 
 const { time, description, ranking, details } = JSON.parse(find("#study").textContent);
-const picture = new Picture(description, ranking, true);
+const picture = new Picture(description, { kind: description.kinds[0], ranking, n1: new OrdinaryN1(ranking, true) });
 const ABSENT = { reason: "this file has curves for the leading branches only; raise --top for more" };
 
 function draw() {
@@ -17,7 +19,8 @@ function draw() {
 
 document.body.classList.add("study");
 show(find("#grids"), html("b", {}, description.grid));
-drawVerdict(picture);
+drawVerdict([picture], picture);
+drawKinds([picture], picture);
 drawVitals(
   ["Study, not live", new Date(time).toLocaleString("sv").slice(0, -3)],
   ["Model", ranking.model],

@@ -2,44 +2,68 @@
 
 import { find, html, show } from "./dom.js";
 import { count } from "./format.js";
-import { badge, isAbnormal, isAlarming, word, worstOf } from "./levels.js";
+import { worstKind } from "./kinds.js";
+import { badge, isAlarming, word, worstOf } from "./levels.js";
 
-// `trouble` is a heading and a sentence, where the figures are not current. `thin` means that coverage is poor.
-export function drawVerdict(picture, trouble, alerts = [], thin = false) {
-  const [level, text] = trouble ? ["unknown", "The grid's present risk is not known"] : verdict(picture, alerts, thin);
+// The verdict is of the worst kind of fault, whichever is `shown`.
+export function drawVerdict(pictures, shown, alerts = []) {
+  const isLost = pictures.every((picture) => picture.trouble);
+  const notices = [shown, ...pictures].map((picture) => notice(picture, pictures.length > 1 && !isLost));
+  draw(isLost ? UNKNOWN : verdict(pictures, shown.n1, alerts), notices.find(Boolean), shown.trouble, shown.description.grid);
+}
+
+// `trouble` is a heading and a sentence.
+export const drawNoVerdict = (trouble) => draw(UNKNOWN, trouble, trouble);
+
+const UNKNOWN = ["unknown", "The grid's present risk is not known"];
+
+function draw([level, text], notice, trouble, grid) {
   show(find("#verdict"), badge(level, level === "safe" ? "No risk at warning level" : word(level).toUpperCase()), html("span", {}, text));
-  const notice = trouble ?? (thin ? poorCoverage(picture.ranking) : doubt(picture));
   find("#banner").hidden = !notice;
   show(find("#banner"), notice && [html("b", {}, notice[0]), html("span", {}, notice[1])]);
   document.body.classList.toggle("untrusted", Boolean(trouble));
-  document.title = [trouble?.[0] ?? (level !== "safe" && word(level)), picture?.description.grid, "n1stream"].filter(Boolean).join(" · ");
+  document.title = [trouble?.[0] ?? (level !== "safe" && word(level)), grid, "n1stream"].filter(Boolean).join(" · ");
 }
 
-function verdict(picture, alerts, thin) {
-  const { faults, elements, unmonitored, unmeasured, ranking } = picture;
-  const levels = [...faults, ...elements].map((row) => row.shown).filter(isAbnormal);
-  levels.push((thin || ranking.status !== "ok") && "not_assessed", !picture.isConverged && "unconverged");
-  levels.push(...alerts.filter((alert) => alert.kind !== "health").map((alert) => alert.level));
-  const overloaded = elements.filter((row) => row.shown === "overloaded").length;
-  const dangerous = faults.filter((row) => isAlarming(row.shown)).length;
-  const threatened = elements.filter((row) => isAlarming(row.shown)).length - overloaded;
+function verdict(pictures, n1, alerts) {
+  const worst = worstKind(pictures);
+  const alerted = alerts.filter((alert) => alert.kind !== "health").map((alert) => alert.level);
+  const overloaded = new Set(pictures.flatMap((picture) => (picture.trouble ? [] : picture.overloaded)));
+  const level = worstOf([worst.kindLevel, n1.level, overloaded.size && "overloaded", ...alerted]);
+  const { unmonitored, unmeasured } = pictures.find((picture) => !picture.trouble);
   const parts = [
-    overloaded && `${overloaded} overloaded now`,
-    dangerous && count(dangerous, "dangerous fault"),
-    threatened && `${count(threatened, "element")} at risk`,
-    !(overloaded + dangerous + threatened) && alerts.length && `${count(alerts.length, "alert")} standing`,
+    overloaded.size && `${overloaded.size} overloaded now`,
+    level === "safe" ? `from ${pictures.map((picture) => picture.kind.phrase).join(", ")} or the ordinary N-1` : finding(worst),
+    ...n1.findings,
+    !overloaded.size && !dangers(worst).length && alerts.length && `${count(alerts.length, "alert")} standing`,
     unmonitored.size && `${unmonitored.size} unmonitored`,
     unmeasured.size && `${unmeasured.size} not measured`,
   ];
-  return [worstOf([...levels, "safe"]), parts.filter(Boolean).join(", ")];
+  return [level, parts.filter(Boolean).join("; ")];
 }
 
-const poorCoverage = ({ coverage }) => [
-  "POOR COVERAGE",
-  `Only ${Math.floor(100 * coverage)} % of the state rests on current measurements, so nothing is known to be safe.`,
-];
+function finding(picture) {
+  const { kind, kindLevel } = picture;
+  return kindLevel !== "safe" && `${kind.label}: ${dangers(picture).join(", ") || word(kindLevel).toLowerCase()}`;
+}
 
-function doubt({ ranking, faults, elements }) {
+function dangers({ faults, elements }) {
+  const dangerous = faults.filter((row) => isAlarming(row.shown)).length;
+  const unstable = faults.filter((row) => isAlarming(row.shown) && row.instability_probability).length;
+  const threatened = elements.filter((row) => isAlarming(row.shown) && row.shown !== "overloaded").length;
+  return [
+    dangerous && count(dangerous, "dangerous fault") + (unstable ? ` (${unstable} can lose synchronism)` : ""),
+    threatened && `${count(threatened, "element")} at risk`,
+  ].filter(Boolean);
+}
+
+function notice(picture, named) {
+  if (picture.doubt?.[0] === "POOR COVERAGE" && !picture.trouble) return picture.doubt;
+  const found = picture.trouble ?? picture.doubt ?? partial(picture);
+  return found && named ? [found[0], `${picture.kind.label}: ${found[1]}`] : found;
+}
+
+function partial({ ranking, faults, elements }) {
   if (ranking.status === "ok") return null;
   const [lostFaults, lostElements] = [faults, elements].map((rows) => rows.filter((row) => row.level === "not_assessed"));
   const reason = [...lostFaults, ...lostElements].find((row) => row.reason)?.reason ?? "see the alerts";

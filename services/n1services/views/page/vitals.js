@@ -10,6 +10,7 @@ export function drawVitals(...vitals) {
 
 export function accuracy(ranking) {
   if (!ranking?.accuracy || !ranking.samples) return ["Std. error", "unknown"];
+  if (ranking.fault_kind === "trip" && ranking.accuracy.converged) return ["Std. error", "none"];
   const { rel_error, converged } = ranking.accuracy;
   return [converged ? "Std. error" : "Unconverged", `±${(100 * rel_error).toFixed(0)} %`, !converged];
 }

@@ -1,0 +1,53 @@
+"""Names and risks as they are printed at a terminal."""
+
+from rich.text import Text
+
+from n1engine import ElementRisk, FaultRisk, GlobalRisk
+from n1services.views.ordinary_n1 import OrdinaryN1
+
+N1_OVERLOAD, N1_UNKNOWN = "N-1 overload", "N-1 not assessed"
+STYLES = {
+    "overloaded": "bold reverse red",
+    "emergency": "bold red",
+    "warning": "yellow",
+    N1_OVERLOAD: "dark_orange",
+    "not_assessed": "magenta",
+    N1_UNKNOWN: "magenta",
+}
+
+
+def text(words: str, style: str = "") -> Text:
+    """Names come from users' files: neither markup nor terminal escapes in them may act."""
+    return Text("".join(letter if letter.isprintable() else "?" for letter in words), style)
+
+
+def shown_level(row: FaultRisk | ElementRisk, n1: OrdinaryN1) -> str:
+    """A row that is safe from the report's fault is called safe only if the ordinary N-1 has nothing against it."""
+    if row.level != "safe":
+        return row.level
+    if isinstance(row, ElementRisk):
+        return N1_OVERLOAD if row.id in n1.overloaded_by else "safe" if n1.was_run else N1_UNKNOWN
+    return {"overloads": N1_OVERLOAD, "not_assessed": N1_UNKNOWN, "no_new_overload": "safe"}[n1.of(row.id)]
+
+
+def listed(ids: list[str] | tuple[str, ...], most: int = 8) -> str:
+    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
+
+
+def chance(probability: float) -> str:
+    return f"{100 * probability:.3g}%" if probability >= 1e-4 else f"{probability:.1e}"
+
+
+def estimate(probability: float | None, std_error: float | None) -> str:
+    if not probability or not std_error:
+        return chance(probability) if probability else "0"
+    error = f"{float(f'{100 * std_error:.1g}'):g}" if probability >= 1e-4 else f"{std_error:.0e}"
+    return f"{chance(probability)} ±{error}"
+
+
+def risk(row: FaultRisk | ElementRisk | GlobalRisk) -> str:
+    if row.probability is None:
+        return ""
+    if row.upper_bound:
+        return f"< {chance(row.upper_bound)}"
+    return "~" * (not row.converged) + estimate(row.probability, row.std_error)
