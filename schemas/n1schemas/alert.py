@@ -53,6 +53,11 @@ class Alert(Message):
     """That of the measurement behind the event."""
 
     @property
+    def further_kind(self) -> str | None:
+        """Its `fault_kind`, where that is not the grid's first and so is part of `alert_id`."""
+        return self.fault_kind if self.alert_id.startswith(f"{self.grid}/{self.kind}:") else None
+
+    @property
     def active(self) -> bool:
         """Whether an alarm system should show it."""
         return self.status != "cleared" and self.shelved_until is None

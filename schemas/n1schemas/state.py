@@ -53,6 +53,8 @@ class Task(Message):
     shard: int = Field(ge=0)
     shards: int = Field(ge=1)
     state: GridState
+    fault_kind: str | None = None
+    """The kind of fault to screen; null stands for the grid's first."""
     deal: dict[str, Any] = Field(default_factory=dict)
     """Ignored. Earlier releases moved faults between shards with it."""
 

@@ -54,6 +54,8 @@ async def test_the_guide_leads_to_an_alert(broker, prefix, tmp_path, monkeypatch
         await services.ready()
         await finish(replay)
         await until(lambda: re.search(r"(?i)emergency.*fault on line 1-4-1.*1-3-1", printed.read_text()), "the alert")
+        for sentence in (r"A trip of line 1-4-1.*1-3-1", r"A phase-to-ground fault on line"):
+            await until(lambda wanted=sentence: re.search(wanted, printed.read_text()), sentence)
         assert await services.metric("n1_feed_points", condition="good") == 12
         assert await services.metric("n1_state_coverage_ratio") == 1
     finally:

@@ -38,6 +38,12 @@ class Driver:
             messages += self._acknowledge(self.service.finish_job(job(), self.now))
         return messages
 
+    def work_in_background(self):
+        """The messages of the next background job, once it is due."""
+        self.now += 0.11
+        job = self.service.next_background_job(self.now)
+        return self._acknowledge(self.service.finish_job(job(), self.now)) if job else []
+
     def _acknowledge(self, outputs):
         self.outputs = list(outputs)
         for output in self.outputs:

@@ -35,9 +35,9 @@ def get_json(url):
 def event(status="raised", level="warning", subject="F", at=None, **more):
     when = utc(at or time.time())
     fields = {"grid": "square", "kind": "fault", "group": "T", "summary": "Reduce the flow.", "raised_time": when}
+    fields["alert_id"] = f"square/fault/{subject}"
     return Alert(
         event_id=os.urandom(16).hex(),
-        alert_id=f"square/fault/{subject}",
         subject=subject,
         status=status,
         level="safe" if status == "cleared" else level,

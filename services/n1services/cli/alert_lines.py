@@ -15,6 +15,7 @@ def print_alert(console: Console, alert: Alert, sentence: bool = True) -> None:
     status = "shelved" if alert.shelved_until else alert.status
     line = Text(f"{alert.time:%H:%M:%S}Z  {status:<8}")
     line.append(f"{level:<11}", _STYLES[alert.level])
+    kind = f"  ({alert.fault_kind})" if alert.fault_kind and not alert.further_kind else ""
     # Names come from grid files, and must not steer the terminal.
-    line.append(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", alert.alert_id + (f"  {alert.summary}" if sentence else "")))
+    line.append(re.sub(r"[\x00-\x1f\x7f-\x9f]", "?", alert.alert_id + (f"  {alert.summary}" if sentence else kind)))
     console.print(line, soft_wrap=True, highlight=False)

@@ -3,21 +3,20 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
-import n1engine
 from n1engine.errors import InputError
-from n1engine.ranking.report import Report
-from n1schemas import Alert, GridState, Heartbeat, Ranking, Result, Shelf, Task
+from n1schemas import Alert, GridState, Heartbeat, Ranking, Result, Shelf
 from n1schemas.topics import RANKINGS, RESULTS, SHELVES, STATES, TASKS
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.sla import SlaSection
-from n1services.grids import ServedGrid
+from n1services.fault_kinds import kinds_of, ranking_key
 from n1services.publisher.alarms import wording
 from n1services.publisher.alarms.alert_list import AlertList
 from n1services.publisher.alarms.health import FeedMonitor
 from n1services.publisher.alarms.manager import AlarmManager, AlarmState, alert_outputs
-from n1services.publisher.coordination.rounds import NOTHING, Published, Rounds
+from n1services.publisher.coordination.ranker import Ranker
+from n1services.publisher.coordination.rounds import NOTHING, Published
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.context import Context
 from n1services.runtime.refusal import decode
@@ -27,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class Saved(BaseModel):
-    published: dict[str, Published] = {}
+    published: dict[str, Published] = {}  # by the key of the rankings
     grids: dict[str, AlarmState] = {}
 
 
@@ -42,33 +41,39 @@ class Publisher(Service):
             place = self._config.place("sla", "grids", unknown[0])
             raise InputError(place, "there is no such grid", f"Name one of {', '.join(self._grids)}")
         self._metrics = PublisherMetrics(context.registry, self._grids, sla)
-        tail = 4 * max(grid.options.shards for grid in self._grids.values())
+        self._kinds = {name: kinds_of(grid) for name, grid in self._grids.items()}
+        # Each kind's last result must be within the tail, though the others go on answering.
+        tail = 4 * max(grid.options.shards * len(self._kinds[name]) ** 2 for name, grid in self._grids.items())
         self.inputs = Inputs((STATES.name, RESULTS.name, SHELVES.name), "one", tail=tail, resumed=(SHELVES.name,))
-        self._rounds: dict[str, Rounds] = {}
+        self._rankers: dict[str, dict[str, Ranker]] = {}  # by grid and kind of fault
         self._alarms: dict[str, AlarmManager] = {}
         self._retired: dict[str, AlarmState] = {}
-        self._previous: dict[str, Report] = {}
         self._answered: dict[str, float] = {}  # the Kafka timestamp of the result behind a ranking on its way
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         memory = Saved.model_validate_json(saved) if saved else Saved()
         self._metrics.stand_by()
         for name, grid in self._grids.items():
-            self._rounds[name] = Rounds(
-                grid.options.shards, grid.options.timeout_s, memory.published.get(name, NOTHING)
-            )
+            self._rankers[name] = {}
+            for kind, served in self._kinds[name].items():
+                further = None if served is grid else kind
+                published = memory.published.get(ranking_key(name, further), NOTHING)
+                self._rankers[name][kind] = Ranker(served, further, published)
             own = memory.grids.get(name) or AlarmState(alerts=AlertList(grid=name), feed=FeedMonitor(moved=now))
-            own.alerts.restart_delays(now)
+            for alerts in own.lists:
+                alerts.restart_delays(now)
             self._alarms[name] = AlarmManager(grid, self._config, self._metrics, own)
         self._retired = {
-            name: own for name, own in memory.grids.items() if name not in self._grids and own.alerts.entries
+            name: own
+            for name, own in memory.grids.items()
+            if name not in self._grids and any(alerts.entries for alerts in own.lists)
         }
         for own in self._retired.values():  # nothing else would ever clear their alerts
-            for source in {entry.source for entry in own.alerts.entries.values()}:
-                own.alerts.observe(source, [], now)
+            for alerts in own.lists:
+                alerts.withdraw(now)
 
     def save(self) -> str:
-        published = {name: rounds.published for name, rounds in self._rounds.items()}
+        published = {each.key: each.rounds.published for kinds in self._rankers.values() for each in kinds.values()}
         grids = self._retired | {name: alarms.memory for name, alarms in self._alarms.items()}
         return Saved(published=published, grids=grids).model_dump_json()
 
@@ -81,33 +86,35 @@ class Publisher(Service):
         if catching_up and message.grid not in self._grids:
             return ()
         grid = self._grids.require(message.grid)
-        rounds = self._rounds[grid.name]
+        rankers = self._rankers[grid.name]
         if isinstance(message, GridState):
-            rounds.add_state(message, now)
+            for each in rankers.values():
+                each.rounds.add_state(message, now)
             self._alarms[grid.name].see_state(message, min(record.time, now) if catching_up else now)
             if not catching_up and message.trigger != "age":
                 self._metrics.count_stage(grid.name, "ingest", record.time - message.received_time.timestamp())
             return ()
-        answer = _answer(grid, message)
-        # A failure from before the take-over may be due to a configuration that has since been put right.
-        if message.shard < grid.options.shards and not (catching_up and isinstance(answer, str)):
-            rounds.add_answer(message, message.shard, answer, now)
-        return () if catching_up else self._publish(grid, now, record.time)
+        if (ranker := rankers.get(message.fault_kind or grid.settings.fault_kind)) is None:
+            return ()  # from a worker with more kinds, as while the configuration is being changed
+        ranker.add_result(message, now, catching_up)
+        return () if catching_up else self._publish(ranker, now, record.time)
 
     def tick(self, now: float) -> Iterator[Output]:
-        for grid in self._grids.values():
-            yield from self._publish(grid, now)
-            yield from self._send_tasks(grid, now)
-            yield from self._alarms[grid.name].tick(now)
+        for name, rankers in self._rankers.items():
+            for ranker in rankers.values():
+                yield from self._publish(ranker, now)
+                for task in ranker.tasks(now, again=len(rankers) > 1):
+                    yield Output(TASKS.name, name, task, self._layout.task_partition(name, task.shard))
+            yield from self._alarms[name].tick(now)
         for own in self._retired.values():
-            events, change = own.alerts.tick(self._config[AlertsSection], now), {"summary": wording.RETIRED}
-            yield from alert_outputs([event.model_copy(update=change) for event in events])
+            events = [event for alerts in own.lists for event in alerts.tick(self._config[AlertsSection], now)]
+            yield from alert_outputs([event.model_copy(update={"summary": wording.RETIRED}) for event in events])
 
     def acknowledged(self, output: Output, now: float) -> None:
         message = output.message
         if isinstance(message, Ranking):
             self._alarms[message.grid].acknowledged(message, now)
-            if (answered := self._answered.pop(message.grid, None)) is not None:
+            if (answered := self._answered.pop(output.key, None)) is not None:
                 self._metrics.count_stage(message.grid, "publisher", now - answered)
             log.debug("published a ranking", extra={"grid": message.grid, "trace_id": message.trace_id})
         elif isinstance(message, Heartbeat):
@@ -117,41 +124,17 @@ class Publisher(Service):
             fields = message.model_dump(include={"alert_id", "event_id", "trace_id"})
             log.info("alert %s", message.status, extra={**fields, "severity": message.level})
 
-    def _send_tasks(self, grid: ServedGrid, now: float) -> Iterator[Output]:
-        if state := self._rounds[grid.name].open(now):
-            for shard in range(grid.options.shards):
-                task = Task(shard=shard, shards=grid.options.shards, state=state)
-                yield Output(TASKS.name, grid.name, task, self._layout.task_partition(grid.name, shard))
-
-    def _publish(self, grid: ServedGrid, now: float, answered: float | None = None) -> Iterator[Output]:
-        if (closed := self._rounds[grid.name].close(now)) is None:
+    def _publish(self, ranker: Ranker, now: float, answered: float | None = None) -> Iterator[Output]:
+        before = ranker.rounds.published
+        if (ranked := ranker.rank(now)) is None:
             return
-        shards, about = grid.options.shards, closed.about
-        if answered is not None:
-            self._answered[grid.name] = answered
+        name, about = ranker.grid.name, ranked.about
+        # Latency is that of the first kind's first answer, not of a renewal.
+        if answered is not None and not ranker.further_kind and ranker.rounds.published > before:
+            self._answered[ranker.key] = answered
             if about.trigger != "age":
                 emitted = about.received_time.timestamp() + about.age_s
-                self._metrics.count_stage(grid.name, "worker", answered - emitted)
-        silence = wording.no_answer(grid.options.timeout_s)
-        failures = {shard: closed.errors.get(shard, silence) for shard in range(shards) if shard not in closed.reports}
-        try:
-            merged = n1engine.merge(grid.model, grid.settings, closed.reports, shards, self._previous.get(grid.name))
-        except Exception:
-            log.exception("could not merge results", extra={"grid": grid.name, "trace_id": about.trace_id})
-            failures = dict.fromkeys(range(shards), "the results could not be merged. See the publisher's log")
-            merged = n1engine.merge(grid.model, grid.settings, {}, shards)
-        report = self._previous[grid.name] = merged.compact()
-        fields = {**report.to_dict(), **about.about(), "shards": shards, "missing_shards": sorted(failures)}
-        yield Output(RANKINGS.name, grid.name, Ranking.model_validate(fields), self._layout.grid_partition(grid.name))
-        yield from self._alarms[grid.name].see_ranking(report, failures, about, now)
-
-
-def _answer(grid: ServedGrid, result: Result) -> Report | str:
-    if (result.fingerprint, result.shards) != (grid.screening_fingerprint, grid.options.shards):
-        return "a worker has other grid files or settings than the publisher. Give every service the same"
-    if result.report is None:
-        return result.error or "the worker gave no reason"
-    try:
-        return Report.from_dict(result.report)
-    except ValidationError:
-        return "a worker's report could not be read. Check that the services are of the same version"
+                self._metrics.count_stage(name, "worker", answered - emitted)
+        self._metrics.count_report(name, ranked.report)
+        yield Output(RANKINGS.name, ranker.key, ranked.message, self._layout.grid_partition(name))
+        yield from self._alarms[name].see_ranking(ranked.report, ranked.failures, about, now)

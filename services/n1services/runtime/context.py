@@ -19,6 +19,7 @@ class Context:
     config: Config
     registry: CollectorRegistry = field(default_factory=CollectorRegistry)
     compiling: Progress = field(default_factory=ProgressLog)  # hears of the engine's compilation
+    waits_for_ac: bool = False  # whether a worker starts only once the AC kernels are compiled too
 
     @cached_property
     def grids(self) -> Grids:

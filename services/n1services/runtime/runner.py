@@ -31,7 +31,7 @@ class Runner:
         self._kafka, self._metrics = kafka, metrics
         self._plans = [*plans, checkpoint_plan(service.name)] if service.keeps_checkpoints else plans
         self._client_id = f"n1-{service.name}-{time.time_ns()}"
-        self._jobs = JobThread(service.name)
+        self._jobs = JobThread(service.name), JobThread(f"{service.name}-background")
         metrics.start(service.name, [plan.name for plan in self._plans])
 
     @property
@@ -50,7 +50,8 @@ class Runner:
             stopped.cancel()
             work.cancel()
             await asyncio.wait([work])
-            self._jobs.close()
+            for thread in self._jobs:
+                thread.close()
             self.service.close()
             self.status.phase = "stopped"
         if not work.cancelled():
@@ -95,4 +96,4 @@ class Runner:
         ):
             reader = Reader(consumer, kafka, service.inputs)
             writer = Writer(producer, kafka, service.name, self._metrics)
-            await Session(service, kafka, reader, writer, self._jobs, self._metrics, self.status).run(stop)
+            await Session(service, kafka, reader, writer, *self._jobs, self._metrics, self.status).run(stop)

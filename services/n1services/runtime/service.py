@@ -64,7 +64,7 @@ Job = Callable[[], Any]
 
 
 class Service:
-    """The runtime calls these from one thread; only jobs run on another."""
+    """The runtime calls these from one thread; only jobs run on others."""
 
     name: str
     inputs: Inputs
@@ -94,8 +94,12 @@ class Service:
         """Slow work to run off the event loop. Asked for whenever none is running."""
         return None
 
+    def next_background_job(self, now: float) -> Job | None:
+        """The same for a second thread, so that neither sort of job waits for the other."""
+        return None
+
     def finish_job(self, outcome: Any, now: float) -> Iterable[Output]:
-        """Take what the job returned. A take-over may have come between."""
+        """Take what a job of either sort returned. A take-over may have come between."""
         return ()
 
     def unfinished(self) -> Mapping[Partition, int]:

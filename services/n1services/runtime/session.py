@@ -62,6 +62,7 @@ class Session:
     reader: Reader
     writer: Writer
     jobs: JobThread
+    background: JobThread
     metrics: RuntimeMetrics
     status: Status
 
@@ -151,7 +152,7 @@ class Session:
         poll = asyncio.create_task(self.reader.poll())
         try:
             while not stop.is_set():
-                waits = [poll, self.jobs.current] if self.jobs.current else [poll]
+                waits = [poll, *(thread.current for thread in (self.jobs, self.background) if thread.current)]
                 await asyncio.wait(waits, timeout=0.2, return_when=asyncio.FIRST_COMPLETED)
                 self.reader.notice_assignment()
                 if not self._current:
@@ -178,12 +179,12 @@ class Session:
         reader = self.reader
         async with reader.step:
             self._check_not_replaced()
-            outputs = self._handle_records(records, positions) + self._finish_job()
+            outputs = self._handle_records(records, positions) + self._finish_jobs()
             if not reader.catching_up:
                 if reader.positions:
                     outputs += self.service.tick(time.time())
                 if not last:
-                    self._start_job()  # before the outputs are sent, so that it need not wait for Kafka
+                    self._start_jobs()  # before the outputs are sent, so that they need not wait for Kafka
             await self._write(outputs, last)
             self._turned = time.monotonic()
         self.status.phase = "catching up" if reader.catching_up else "running" if reader.positions else "standing by"
@@ -200,16 +201,19 @@ class Session:
             reader.positions.update(positions)
         return outputs
 
-    def _finish_job(self) -> list[Output]:
-        job = self.jobs.current
-        if job is None or not job.done():
-            return []
-        self.jobs.current, self._unsaved = None, True
-        return list(self.service.finish_job(job.result(), time.time()))
+    def _finish_jobs(self) -> list[Output]:
+        outputs: list[Output] = []
+        for thread in (self.jobs, self.background):
+            if (job := thread.current) and job.done():
+                thread.current, self._unsaved = None, True
+                outputs += self.service.finish_job(job.result(), time.time())
+        return outputs
 
-    def _start_job(self) -> None:
+    def _start_jobs(self) -> None:
         if not self.jobs.current and (job := self.service.next_job(time.time())):
             self.jobs.start(job)
+        if not self.background.current and (job := self.service.next_background_job(time.time())):
+            self.background.start(job)
 
     async def _write(self, outputs: list[Output], last: bool) -> None:
         """The order of writes, as at the head of this file."""

@@ -1,5 +1,6 @@
 """Sends a scenario to Kafka in real time."""
 
+import math
 import time
 from collections.abc import AsyncIterator, Iterator
 
@@ -24,18 +25,25 @@ def snapshot(grid: Grid, operation: Operation, now: float) -> Snapshot:
     )
 
 
-def snapshot_steps(scenario: Scenario, start: float) -> Iterator[tuple[Moment, list[Entry]]]:
+def snapshot_steps(
+    scenario: Scenario, start: float, begin_s: float = 0.0, end_s: float = math.inf
+) -> Iterator[tuple[Moment, list[Entry]]]:
+    """From `begin_s` of the scenario until before `end_s`. `start` is the clock's time at its second 0."""
     grid, options = scenario.grid, scenario.options
     for step in range(round(options.seconds * options.rate) + 1):
+        if not begin_s <= step / options.rate < end_s:
+            continue
         moment = scenario.at(step / options.rate)
         value = snapshot(grid, moment.operation, start + moment.seconds).encode()
         yield moment, [Entry(start + moment.seconds, None, grid.name.encode(), value)]
 
 
-async def play(scenario: Scenario, kafka: KafkaSection) -> AsyncIterator[Moment]:
+async def play(
+    scenario: Scenario, kafka: KafkaSection, begin_s: float = 0.0, end_s: float = math.inf
+) -> AsyncIterator[Moment]:
     """Yields each moment once Kafka has its snapshot."""
     async with sending(kafka, "n1-simulate", [None]) as sender:
-        for moment, entries in snapshot_steps(scenario, time.time()):
+        for moment, entries in snapshot_steps(scenario, time.time() - begin_s, begin_s, end_s):
             await sender.play(entries)
             await sender.flush()
             yield moment

@@ -44,6 +44,7 @@ class Scenario:
         self._random = np.random.default_rng(options.seed)
         self._low, self._peak = options.low or load_for(grid, _QUIET), options.peak or load_for(grid, _STRESSED)
         self._trip = _row_to_trip(grid, options.trip, self._peak)
+        self.trip_s = options.seconds / 2
 
     def at(self, seconds: float) -> Moment:
         options, base = self.options, self.grid.operation
@@ -53,7 +54,7 @@ class Scenario:
         narration = f"The grid is quiet, at {100 * self._low:.0f} % of its base load."
         if part >= 0.1:
             narration = f"Load rises to {100 * self._peak:.0f} %."
-        if self._trip is not None and 0.5 <= part < 0.65:
+        if self._trip is not None and seconds >= self.trip_s and part < 0.65:
             closed[self._trip] = False
             narration = f"Line {self.grid.branches.ids[self._trip]} trips."
         if part >= 0.65:

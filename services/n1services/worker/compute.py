@@ -1,4 +1,4 @@
-"""The worker's side of its compute process, in which the screening is done."""
+"""The worker's side of a compute process, in which the screening is done."""
 
 import itertools
 import logging
@@ -10,6 +10,7 @@ from typing import Any
 from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 
 from n1engine import InputError, Shard, State
+from n1engine.fault_kinds import Physics
 from n1engine.progress import Progress
 from n1services.grids import ServedGrid
 from n1services.runtime.child_process import ChildLost, ChildProcess
@@ -17,15 +18,19 @@ from n1services.runtime.child_process import ChildLost, ChildProcess
 log = logging.getLogger(__name__)
 HUNG_AFTER_TIMEOUTS = 30
 _START_S = 600.0  # with an empty cache, it compiles the engine
+# The AC process gives way to the linear one: for the cores, and when memory runs short.
+_AC_NICENESS, _AC_MEMORY_SHARE = 15, 0.85
 
 
 class ComputeBroke(Exception):
     """An exception within the compute process. The arguments are its type's name and its traceback."""
 
 
-def _start() -> ChildProcess:
-    child = ChildProcess(Path(__file__).with_name("compute_main.py"))
-    log.info("started the compute process", extra={"pid": child.process.pid})
+def _start(physics: Physics) -> ChildProcess:
+    script = Path(__file__).with_name("compute_main.py")
+    child = ChildProcess(script, None, _AC_NICENESS, _AC_MEMORY_SHARE) if physics == "ac" else ChildProcess(script)
+    child.notify(pickle.dumps(("warm up", physics)))
+    log.info("started the compute process", extra={"pid": child.process.pid, "physics": physics})
     return child
 
 
@@ -37,19 +42,20 @@ def _ask(child: ChildProcess, request: tuple[object, ...] | None, patience_s: fl
 class Compute:
     """Keeps one compute process. Use it, and its screeners, from one thread at a time."""
 
-    def __init__(self, registry: CollectorRegistry, compiling: Progress) -> None:
+    def __init__(self, registry: CollectorRegistry, compiling: Progress, physics: Physics = "linear") -> None:
         self._keys, self._compiling, self._closed = itertools.count(), compiling, False
-        self._restarts = Counter("n1_compute_restarts", "Compute processes that were replaced.", registry=registry)
+        self._physics, prefix = physics, "n1_ac_compute" if physics == "ac" else "n1_compute"
+        self._restarts = Counter(f"{prefix}_restarts", "Compute processes that were replaced.", registry=registry)
         self._ready = False
-        self._child = _start()
-        ProcessCollector("n1_compute", lambda: self._child.process.pid, registry=registry)
+        self._child = _start(physics)
+        ProcessCollector(prefix, lambda: self._child.process.pid, registry=registry)
 
     def running(self) -> ChildProcess:
         """The process, once it can screen. One that has ended is replaced."""
         if not self._child.is_running() and not self._closed:
             log.warning("the compute process has ended", extra={"status": self._child.process.returncode})
             self._restarts.inc()
-            self._child, self._ready = _start(), False
+            self._child, self._ready = _start(self._physics), False
         if self._closed:
             self._child.end()
             raise ChildLost("was stopped")

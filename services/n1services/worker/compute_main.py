@@ -1,4 +1,4 @@
-"""The compute process, which holds a worker's Screeners. It reads pickles from its parent, and from nowhere else."""
+"""A compute process, which holds a worker's Screeners. It reads pickles from its parent, and from nowhere else."""
 
 import gc
 import pickle
@@ -14,11 +14,12 @@ def serve(parent: Pipes) -> None:
 
     grids: dict[str, Grid] = {}  # shards of one Grid object share its base modes
     screeners: dict[int, Screener] = {}
-    warm_up(lambda *progress: answer(("compiling", *progress)))
-    gc.freeze()
-    answer("ready")
     while True:
         match pickle.loads(parent.receive()):
+            case "warm up", physics:
+                warm_up(lambda *progress: answer(("compiling", *progress)), physics)
+                gc.freeze()
+                answer("ready")
             case "hold", key, grid, settings, shard:
                 screeners[key] = Screener(grids.setdefault(grid.name, grid), settings, shard=shard)
                 answer("held")

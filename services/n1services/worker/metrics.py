@@ -5,10 +5,12 @@ import contextlib
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram
 
 from n1services.runtime.metrics import LATENCY_BUCKETS
-from n1services.worker.shard import Screened
+from n1services.worker.shard import AssignedShard, Screened
 
 
 class WorkerMetrics:
+    """Those without the label fault_kind speak of each grid's first kind of fault."""
+
     def __init__(self, registry: CollectorRegistry) -> None:
         self.duration = Histogram(
             "n1_screening_duration_seconds", "One screening.", ["grid"], buckets=LATENCY_BUCKETS, registry=registry
@@ -33,20 +35,46 @@ class WorkerMetrics:
         )
         self.bank = Gauge("n1_bank_size_bytes", "The bank of trajectories.", ["grid", "shard"], registry=registry)
         self.shards = Gauge("n1_shards_held", "Shards that this worker screens.", ["grid"], registry=registry)
+        by_kind = ["grid", "fault_kind"]
+        self.kind_seconds = Counter("n1_kind_screening_seconds", "Time spent screening.", by_kind, registry=registry)
+        self.kind_screenings = Counter("n1_kind_screenings", "Screenings.", [*by_kind, "outcome"], registry=registry)
+        self.kind_bank = Gauge("n1_kind_bank_size_bytes", "The kind's bank.", [*by_kind, "shard"], registry=registry)
 
-    def forget_shard(self, grid: str, shard: int) -> None:
+    def forget_shard(self, shard: AssignedShard) -> None:
         """Another worker has it now, and a sum over workers must not count it twice."""
-        for gauge in (self.rel_error, self.bank):
-            with contextlib.suppress(KeyError):  # it was never screened here
-                gauge.remove(grid, shard)
+        grid = shard.grid
+        with contextlib.suppress(KeyError):  # it was never screened here
+            self.kind_bank.remove(grid.name, grid.settings.fault_kind, shard.index)
+            if shard.is_first_kind:
+                self.rel_error.remove(grid.name, shard.index)
+                self.bank.remove(grid.name, shard.index)
+
+    def count_start(self, shard: AssignedShard, skipped: int, waited_s: float) -> None:
+        if shard.is_first_kind:
+            self.skipped.labels(shard.grid.name, shard.index).inc(skipped)
+            self.wait.labels(shard.grid.name).observe(waited_s)
 
     def count(self, screened: Screened) -> None:
+        shard, report = screened.shard, screened.result.report
+        kind = shard.grid.name, shard.grid.settings.fault_kind
+        if report is None:
+            outcome = "failed"
+        else:
+            accuracy = "converged" if report["accuracy"]["converged"] else "unconverged"
+            outcome = "renewing" if screened.pending else accuracy
+            self.kind_bank.labels(*kind, shard.index).set(report["bank_mb"] * 2**20)
+        self.kind_seconds.labels(*kind).inc(screened.seconds)
+        self.kind_screenings.labels(*kind, outcome).inc()
+        if shard.is_first_kind:
+            self._count_first_kind(screened, outcome)
+
+    def _count_first_kind(self, screened: Screened, outcome: str) -> None:
         grid, report = screened.result.grid, screened.result.report
         self.duration.labels(grid).observe(screened.seconds)
+        if outcome != "renewing":  # its accuracy is yet to be seen
+            self.screenings.labels(grid, outcome).inc()
         if report is None:
-            self.screenings.labels(grid, "failed").inc()
             return
-        self.screenings.labels(grid, "converged" if report["accuracy"]["converged"] else "unconverged").inc()
         self.cache.labels(grid, "hit").inc(report["cached_topology"])
         self.cache.labels(grid, "miss").inc(not report["cached_topology"])
         self.rel_error.labels(grid, screened.result.shard).set(report["accuracy"]["rel_error"])

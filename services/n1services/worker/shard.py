@@ -1,4 +1,4 @@
-"""One shard of one grid, as a worker holds it."""
+"""One shard of one grid under one kind of fault, as a worker holds it."""
 
 import logging
 import time
@@ -18,8 +18,14 @@ _LONGEST_BACKOFF_S = 60.0
 
 @dataclass(frozen=True)
 class Screened:
+    shard: "AssignedShard"
     result: Result
     seconds: float
+
+    @property
+    def pending(self) -> int:
+        """Faults on which a further screening of the same state would work."""
+        return int(self.result.report["pending"]) if self.result.report else 0
 
 
 class LocalScreener:
@@ -35,8 +41,8 @@ class LocalScreener:
 class AssignedShard:
     """Its screener, which holds the memory, is made on first use and goes with it."""
 
-    def __init__(self, grid: ServedGrid, index: int, compute: Compute | None) -> None:
-        self.grid, self.index, self._compute = grid, index, compute
+    def __init__(self, grid: ServedGrid, index: int, compute: Compute | None, is_first_kind: bool) -> None:
+        self.grid, self.index, self._compute, self.is_first_kind = grid, index, compute, is_first_kind
         self._screener: LocalScreener | RemoteScreener | None = None
         self._loss, self._backoff_s, self._retry_at = "", 0.0, 0.0
 
@@ -49,15 +55,16 @@ class AssignedShard:
             shard=self.index,
             shards=self.grid.options.shards,
             fingerprint=self.grid.screening_fingerprint,
+            fault_kind=None if self.is_first_kind else self.grid.settings.fault_kind,
             report=None if isinstance(answer, str) else answer,
             error=answer if isinstance(answer, str) else None,
         )
-        return Screened(result, time.perf_counter() - start)
+        return Screened(self, result, time.perf_counter() - start)
 
     def _answer(self, message: GridState, budget_s: float, now: float) -> dict[str, Any] | str:
         """The report, or why there is none."""
         grid, start = self.grid, time.perf_counter()
-        fields = {"grid": grid.name, "trace_id": message.trace_id}
+        fields = {"grid": grid.name, "fault_kind": grid.settings.fault_kind, "trace_id": message.trace_id}
         try:
             state = grid.state(message)
             self._screener = self._screener or self._new_screener()

@@ -25,7 +25,8 @@ def test_the_sentence_says_what_is_wrong_what_to_do_and_what_is_assumed(bench, t
     bench.see(report(0.63, assumptions=("Typical machines.",)))
     alert = bench.last[FAULT]
     assert alert.summary == (
-        "A single-phase fault on line F would overload the grid for 1 s or more with probability 63 %, most likely "
+        "The paper's fault on line F, which weakens that line by a third, "
+        "would overload the grid for 1 s or more with probability 63 %, most likely "
         "transformer T (Mill), which carries 190 MW against a limit of 200 MW. Reduce the flow on T, or have the "
         "phase back within 0.42 s. This rests on assumed grid data."
     )

@@ -9,7 +9,7 @@ import pytest
 from n1schemas import GridState
 from n1services.publisher.coordination.rounds import Rounds
 
-REPORT = SimpleNamespace(moved=())
+REPORT = SimpleNamespace(physics="linear", moved=())
 
 
 def state(sequence, epoch=1):

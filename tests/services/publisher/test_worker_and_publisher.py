@@ -19,7 +19,7 @@ EXACT = {"method": "quadrature", "noise": 0}
 
 class Chain:
     def __init__(self, folder, shards=1, screening=EXACT):
-        self.tables = {"grids": {"square": {"shards": shards}}, "screening": screening}
+        self.tables = {"grids": {"square": {"shards": shards, "budget_s": 19}}, "screening": screening}
         self.context = context_for(folder, self.tables)
         self.ingest, self.publisher = Driver(Ingest(self.context)), Driver(Publisher(self.context))
         partitions = [("states", 0)] if shards == 1 else [("tasks", shard) for shard in range(shards)]

@@ -68,6 +68,18 @@ def test_alertmanager_raise_escalate_shelve_and_resolve(sink, alertmanager):
         assert alertmanager.firing() == ([(AWKWARD, severity)] if severity else [])
 
 
+def test_alertmanager_keeps_the_kinds_of_fault_apart_and_the_first_kinds_labels_as_they_were(sink, alertmanager):
+    driver, trip = (
+        sink(type="alertmanager", url=alertmanager.url),
+        {"fault_kind": "trip", "alert_id": "square/fault:trip/F"},
+    )
+    deliver(driver, event(fault_kind="weakened"), event(**trip))
+    kinds = {each["annotations"]["fault_kind"]: each["labels"].get("fault_kind") for each in alertmanager.alerts()}
+    assert kinds == {"weakened": None, "trip": "trip"}
+    deliver(driver, event("cleared", **trip))
+    assert [each["annotations"]["fault_kind"] for each in alertmanager.alerts()] == ["weakened"]
+
+
 def test_alertmanager_gets_the_standing_alerts_again_after_forgetting_them(sink, alertmanager):
     options = {"type": "alertmanager", "url": alertmanager.url + "/api/v2/alerts"}
     driver = sink(**options)

@@ -2,14 +2,19 @@
 
 import argparse
 import asyncio
+import math
 import sys
+import tempfile
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from rich.console import Console
 
+from n1engine.grid import base_state
+from n1engine.readers.load import load_grid
 from n1schemas import Alert, Ranking
 from n1schemas.topics import ALERTS, RANKINGS
 from n1services.cli.alert_lines import print_alert
@@ -24,9 +29,14 @@ from n1services.runtime.host import Host
 from n1services.simulator.feed import play
 from n1services.simulator.scenario import Scenario, ScenarioOptions
 
-GRID = "ieee118"
-_SENTENCES_PER_PHASE, _LINES_PER_PHASE = 3, 10
-_SETTLE_S = 15.0
+GRID, TRIP = "ieee118", "34-37-1"
+_PEAK = 1.15  # of the base load
+# The assumed ratings leave little room for a lost line, and earth faults on every line would need more than two cores.
+_LINES_FAULTED = 30
+_AC_KEYS = {"limit_factor": 2.25, "horizon": 3.0, "rel_error": 0.3, "floor": 0.01}
+_KINDS = {"weakened": {}, "phase-to-ground": _AC_KEYS, "trip": _AC_KEYS}
+_LINES_PER_PHASE = 10
+_PATIENCE_S = 45.0  # for the services to catch up; after a minute without snapshots, the feed would be stale
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,20 +46,38 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    demo = _Demo(read_flags(arguments, ScenarioOptions), Console(highlight=False, soft_wrap=True, markup=False))
+    options = read_flags(arguments, ScenarioOptions).model_copy(update={"peak": _PEAK, "trip": TRIP})
+    demo = _Demo(options, Console(highlight=False, soft_wrap=True, markup=False))
     if arguments.http_port is None:
         try:
             arguments.http_port = free_port(PORT)
         except OSError:
             arguments.http_port = 0
     demo.console.print("Starting the embedded broker and the services.")
-    flags: Flags = {
-        ("grids", GRID, "source"): ("demo", GRID),
-        ("log", "level"): ("demo", "warning"),
-    }
-    # Made-up snapshots must never reach a broker that the environment names for real work.
-    run_all(arguments, flags, demo.play, env={}, progress_bar=True)
+    with tempfile.TemporaryDirectory() as folder:
+        lines = Path(folder, "lines.csv")
+        lines.write_text("\n".join(["branch", *_most_loaded_lines()]), encoding="utf-8")
+        table = {"source": GRID, "contingencies": str(lines), "fault_kinds": list(_KINDS), "kinds": _KINDS}
+        flags: Flags = {("grids", GRID): ("demo", table), ("log", "level"): ("demo", "warning")}
+        # Made-up snapshots must never reach a broker that the environment names for real work.
+        run_all(arguments, flags, demo.play, env={}, progress_bar=True)
     return 0 if demo.succeeded else 1
+
+
+def _most_loaded_lines() -> list[str]:
+    grid = load_grid(GRID)
+    flow_mw = np.where(grid.branches.is_contingency, np.abs(base_state(grid).flow_mw), 0)
+    return [grid.branches.ids[row] for row in np.argsort(-flow_mw)[:_LINES_FAULTED]]
+
+
+async def _until(condition: Callable[[], object]) -> None:
+    deadline = time.monotonic() + _PATIENCE_S
+    while not condition() and time.monotonic() < deadline:  # noqa: ASYNC110
+        await asyncio.sleep(0.1)
+
+
+def _foretells_the_trip(alert: Alert) -> bool:
+    return (alert.kind, alert.fault_kind, alert.subject, alert.status) == ("fault", "trip", TRIP, "raised")
 
 
 @dataclass
@@ -61,7 +89,12 @@ class _Demo:
     events: list[Alert] = field(default_factory=list)
     latencies: list[float] = field(default_factory=list)
     samples: int = 0
+    snapshots: int = 0
+    assessed: set[str] = field(default_factory=set)  # the kinds of fault that have had a complete ranking
+    narration: str = ""
     in_phase: int = 0
+    unprinted: int = 0
+    explained: set[tuple[str, str | None]] = field(default_factory=set)  # in this phase, by kinds of alert and fault
 
     async def play(self, context: Context, host: Host) -> None:
         await host.ready()
@@ -69,62 +102,78 @@ class _Demo:
         self.console.print(f"Dashboard: {host.url}/", style="bold")
         self.console.print(f"Kafka protocol at {kafka.bootstrap_servers}, metrics at {host.url}/metrics")
         self.console.print(f"IEEE 118 has {len(grid.branches.ids)} branches. Its ratings and machine data are assumed.")
+        self.console.print(
+            f"Its {_LINES_FAULTED} most loaded lines are screened for the paper's fault (a line weakened by a third), "
+            f"and in AC for earth faults and trips, whose swings may reach {_AC_KEYS['limit_factor']:g} times a rating."
+        )
         async with following(kafka, ALERTS.name, Alert) as alerts, following(kafka, RANKINGS.name, Ranking) as rankings:
             watchers = [asyncio.create_task(self._tell(alerts)), asyncio.create_task(self._time(rankings))]
             try:
-                snapshots = await self._feed(Scenario(grid, self.options), kafka)
+                await self._feed(Scenario(grid, self.options), kafka)
             finally:
                 for watcher in watchers:
                     watcher.cancel()
-        self._summarise(snapshots)
+        self._summarise()
         if sys.stdin.isatty() and sys.stdout.isatty():
             self.console.print(f"\nStill running, with the dashboard at {host.url}/. Ctrl-C stops.")
             self.console.print(f"It goes stale without a feed: try `n1 simulate --kafka {kafka.bootstrap_servers}`.")
-            self.in_phase = 0
             async with following(kafka, ALERTS.name, Alert, from_start=False) as alerts:
                 async for alert in alerts:
                     print_alert(self.console, alert)
 
-    async def _feed(self, scenario: Scenario, kafka: KafkaSection) -> int:
-        narration, snapshots = "", 0
-        async for moment in play(scenario, kafka):
-            snapshots += 1
-            if moment.narration != narration:
-                self._end_phase()
-                narration = moment.narration
-                self.console.print(f"\n{narration}", style="bold")
-        deadline = time.monotonic() + _SETTLE_S
-        while (self.standing or not self.events) and time.monotonic() < deadline:  # noqa: ASYNC110
-            await asyncio.sleep(0.1)
+    async def _feed(self, scenario: Scenario, kafka: KafkaSection) -> None:
+        """On a slow machine the scenario waits for the AC screening: at its start, and before the trip."""
+        second_s = 1 / self.options.rate
+        await self._play(scenario, kafka, 0.0, second_s)
+        await _until(lambda: self.assessed == _KINDS.keys())
+        await self._play(scenario, kafka, second_s, scenario.trip_s)
+        await _until(lambda: any(map(_foretells_the_trip, self.events)))
+        await self._play(scenario, kafka, scenario.trip_s, math.inf)
+        await _until(lambda: self.events and not self.standing)
         self._end_phase()
-        return snapshots
+
+    async def _play(self, scenario: Scenario, kafka: KafkaSection, begin_s: float, end_s: float) -> None:
+        async for moment in play(scenario, kafka, begin_s, end_s):
+            self.snapshots += 1
+            if moment.narration != self.narration:
+                self._end_phase()
+                self.narration = moment.narration
+                self.console.print(f"\n{self.narration}", style="bold")
 
     async def _tell(self, alerts: AsyncIterator[Alert]) -> None:
         async for alert in alerts:
             self.events.append(alert)
             (self.standing.discard if alert.status == "cleared" else self.standing.add)(alert.alert_id)
             self.in_phase += 1
-            if self.in_phase <= _LINES_PER_PHASE:
-                print_alert(self.console, alert, self.in_phase <= _SENTENCES_PER_PHASE and alert.status != "cleared")
+            sort = alert.kind, alert.fault_kind
+            is_first = alert.status == "raised" and alert.kind != "element" and sort not in self.explained
+            if is_first or _foretells_the_trip(alert):
+                self.explained.add(sort)
+                print_alert(self.console, alert)
+            elif self.in_phase <= _LINES_PER_PHASE:
+                print_alert(self.console, alert, sentence=False)
+            else:
+                self.unprinted += 1
 
     async def _time(self, rankings: AsyncIterator[Ranking]) -> None:
         async for ranking in rankings:
-            self.samples += getattr(ranking, "samples", 0)
-            if ranking.trigger != "age":
-                self.latencies.append(time.time() - ranking.received_time.timestamp())
+            if ranking.status == "ok":
+                self.assessed.add(ranking.fault_kind)
+            if ranking.physics == "linear":
+                self.samples += getattr(ranking, "samples", 0)
+                if ranking.trigger != "age":
+                    self.latencies.append(time.time() - ranking.received_time.timestamp())
 
     def _end_phase(self) -> None:
-        if self.in_phase > _LINES_PER_PHASE:
-            self.console.print(
-                f"... and {self.in_phase - _LINES_PER_PHASE} more events; {len(self.standing)} alerts stand."
-            )
-        self.in_phase = 0
+        if self.unprinted:
+            self.console.print(f"... and {self.unprinted} more events; {len(self.standing)} alerts stand.")
+        self.in_phase, self.unprinted, self.explained = 0, 0, set()
 
-    def _summarise(self, snapshots: int) -> None:
+    def _summarise(self) -> None:
         raised, cleared = (sum(alert.status == status for alert in self.events) for status in ("raised", "cleared"))
         self.console.print(
-            f"\n{snapshots} snapshots gave {len(self.latencies)} rankings from {self.samples:,} trajectories. "
-            f"{raised} alerts were raised and {cleared} cleared."
+            f"\n{self.snapshots} snapshots gave {len(self.latencies)} linear rankings "
+            f"from {self.samples:,} trajectories. {raised} alerts were raised and {cleared} cleared."
         )
         if self.latencies:
             median, high, most = 1000 * np.percentile(self.latencies, [50, 95, 100])

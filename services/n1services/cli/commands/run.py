@@ -72,7 +72,7 @@ def run_all(
     env: Mapping[str, str] = os.environ,
     progress_bar: bool = False,
 ) -> None:
-    """The engine's compilation is logged, unless it gets a `progress_bar`."""
+    """The engine's compilation is logged, unless it gets a `progress_bar`, which waits for the AC kernels too."""
     exit_on_sigterm()
     config = read_config(arguments, flags, env)
     if not config.named(GridSection):
@@ -88,7 +88,8 @@ def run_all(
         set_up_logs(config[LogSection])
         if progress_bar:
             with progress_display() as display:
-                services = assembly.build(context := Context(config, compiling=display.show_compiling))
+                context = Context(config, compiling=display.show_compiling, waits_for_ac=True)
+                services = assembly.build(context)
         else:
             services = assembly.build(context := Context(config))
         serve(context, services, PORT, lambda host: beside(context, host))

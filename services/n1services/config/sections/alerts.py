@@ -15,6 +15,9 @@ class AlertsSection(Section):
     marginal_on_delay_s: float = Field(5.0, ge=0, description="the same for a risk within its error of a threshold")
     off_delay_s: float = Field(2.0, ge=0, description="seconds for which a cause must be gone before its alert clears")
     marginal_off_delay_s: float = Field(30.0, ge=0, description="the same for a value just past the hysteresis")
+    renewal_delay_s: float = Field(
+        30.0, ge=0, description="seconds for which faults may wait for their AC trajectories without a health alert"
+    )
     hysteresis: float = Field(
         0.2, ge=0, le=0.45, description="the share of a threshold by which a risk must fall below it to leave its level"
     )

@@ -1,4 +1,4 @@
-"""One grid's alerts: findings and a clock in, events out.
+"""One grid's alerts about one kind of fault: findings and a clock in, events out.
 
 A condition that has waited out its on-delay is raised, unless it is shelved or a flood summary stands for it.
 Whatever has been raised is cleared when, and only when, its cause has gone.
@@ -12,7 +12,7 @@ from datetime import datetime
 from pydantic import BaseModel
 
 from n1schemas import Alert
-from n1schemas.alert import AlertStatus
+from n1schemas.alert import AlertKind, AlertStatus
 from n1schemas.base import AboutState
 from n1services.config.sections.alerts import AlertsSection
 from n1services.grids import digest
@@ -52,9 +52,13 @@ class TrackedAlert(Condition):
 
 
 class AlertList(BaseModel):
-    """A model, so that all of it goes into the publisher's checkpoint."""
+    """A model, so that all of it goes into the publisher's checkpoint.
+
+    The list of a grid's first kind also has what holds for every kind: overloads, the feed's health and the shelves.
+    """
 
     grid: str
+    further_kind: str | None = None
     entries: dict[str, TrackedAlert] = {}  # by alert_id
     about: AboutState | None = None  # the state last ranked
     ranked_at: float = 0.0
@@ -62,6 +66,10 @@ class AlertList(BaseModel):
     lives: Counter[str] = Counter()  # by alert_id, since that state
     shelves: Shelves = Shelves()
     withheld: list[str] = []
+    overloads: dict[str, Finding] = {}  # by subject: what a further kind last found, for the first kind's list
+
+    def alert_id(self, kind: AlertKind, subject: str) -> str:
+        return f"{self.grid}/{kind}{f':{self.further_kind}' if self.further_kind else ''}/{subject}"
 
     def standing(self, source: str) -> dict[Key, Finding]:
         return {entry.finding.key: entry.reference for entry in self.entries.values() if entry.source == source}
@@ -72,7 +80,7 @@ class AlertList(BaseModel):
 
     def finds(self, subject: str) -> bool:
         """Whether a health condition was there at the last look."""
-        entry = self.entries.get(f"{self.grid}/health/{subject}")
+        entry = self.entries.get(self.alert_id("health", subject))
         return entry is not None and (entry.change.to if entry.change else entry.finding).level != "safe"
 
     @property
@@ -88,7 +96,7 @@ class AlertList(BaseModel):
 
     def observe(self, source: str, findings: Iterable[Finding], now: float) -> None:
         """Take all that one source now finds. Its other conditions start to clear."""
-        found = {f"{self.grid}/{finding.kind}/{finding.subject}": finding for finding in findings}
+        found = {self.alert_id(*finding.key): finding for finding in findings}
         for alert_id, finding in found.items():
             if alert_id not in self.entries:
                 self.lives[alert_id] += 1
@@ -104,9 +112,19 @@ class AlertList(BaseModel):
         for entry in self.entries.values():
             entry.restart_off_delay(now)
 
-    def tick(self, options: AlertsSection, now: float, pending: PendingStates | None = None) -> list[Alert]:
-        """The events that are due. `pending` is given while a newer state waits for its ranking."""
-        measurements_in_doubt = self.measurements_in_doubt
+    def withdraw(self, now: float) -> None:
+        """Start to clear everything."""
+        for source in {entry.source for entry in self.entries.values()}:
+            self.observe(source, [], now)
+
+    def tick(
+        self, options: AlertsSection, now: float, pending: PendingStates | None = None, first: "AlertList | None" = None
+    ) -> list[Alert]:
+        """The events that are due.
+
+        `pending` is given while a newer state waits for its ranking, and `first` to a further kind's list.
+        """
+        measurements_in_doubt, shelves = (first or self).measurements_in_doubt, (first or self).shelves
         for entry in self.entries.values():
             finding = entry.finding
             if not entry.falling or finding.kind == "health":
@@ -118,11 +136,13 @@ class AlertList(BaseModel):
             elif not pending.may_be_worse((finding.subject, *finding.related)):
                 # Under a fast feed some state always waits, so a ranking after the delay must be enough.
                 entry.settle(options, self.ranked_at)
-        shelved = {key: end for key, entry in self.entries.items() if (end := self.shelves.until(entry.finding, now))}
+        shelved = {key: end for key, entry in self.entries.items() if (end := shelves.until(entry.finding, now))}
         self._summarise(shelved, options, now)
         events, withheld = [], set(self.withheld)
         for alert_id, entry in list(self.entries.items()):
-            if status := self._status(entry, shelved.get(alert_id), alert_id in withheld, now):
+            # As a flood ebbs, what is about to clear is not worth raising.
+            leaving = entry.change is not None and entry.change.to == entry.finding.gone() and not measurements_in_doubt
+            if status := self._status(entry, shelved.get(alert_id), leaving or alert_id in withheld, now):
                 events.append(self._event(alert_id, status, shelved.get(alert_id), now))
             if entry.finding.level == "safe" and entry.change is None:
                 del self.entries[alert_id]
@@ -137,7 +157,7 @@ class AlertList(BaseModel):
         self.withheld = flood.to_withhold(findings, {each for each in findings if self.entries[each].last}, options)
         withheld = {alert_id: findings[alert_id] for alert_id in self.withheld}
         self.observe("flood", [flood.summary(withheld)] if withheld else [], now)
-        if entry := self.entries.get(f"{self.grid}/health/flood"):
+        if entry := self.entries.get(self.alert_id("health", "flood")):
             entry.settle(options, now)
 
     def _status(
@@ -147,12 +167,12 @@ class AlertList(BaseModel):
         if finding.level == "safe":
             return "cleared" if last else None
         if last is None:
-            # As a flood ebbs, what is about to clear is not worth raising.
-            leaving = entry.change is not None and entry.change.to == finding.gone() and not self.measurements_in_doubt
-            return None if shelved_until or withheld or leaving else "raised"
+            return None if shelved_until or withheld else "raised"
         if shelved_until or last.shelved_until:
             return "updated" if shelved_until != last.shelved_until else None
         if (last.level, entry.last_cause) != (finding.level, finding.cause):
+            return "updated"
+        if last.fault_kind and finding.fault_kind not in (None, last.fault_kind):  # another kind is now the first
             return "updated"
         due = now - last.time.timestamp() >= _UPDATE_INTERVAL_S
         if entry.source == "flood":
@@ -165,8 +185,8 @@ class AlertList(BaseModel):
         entry.events += 1
         related = last.related if last else ()
         alert = Alert(
-            **finding.model_dump(exclude={"cause", "support", "summary", "excess_mw", "targets"}),
-            summary=wording.cleared(*finding.key, related, self.out_of_service) if cleared else finding.summary,
+            **finding.model_dump(exclude={"cause", "support", "summary", "excess_mw", "targets", "loading"}),
+            summary=wording.cleared(finding, related, self.out_of_service) if cleared else finding.summary,
             event_id=digest(alert_id, entry.life, entry.events, status),
             alert_id=alert_id,
             grid=self.grid,

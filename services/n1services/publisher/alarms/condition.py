@@ -4,14 +4,17 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from n1engine.fault_kinds import KindName
 from n1schemas.alert import AlertKind, AlertLevel
 from n1services.config.sections.alerts import AlertsSection
 
 Key = tuple[AlertKind, str]
 SEVERITY: dict[AlertLevel, int] = {"safe": 0, "warning": 1, "emergency": 2, "overloaded": 3}
 # How well the evidence supports a change to a finding's level. `unsafe`: clearly a warning at least, but only
-# marginally an emergency. `held`: only the hysteresis keeps it there.
-Support = Literal["urgent", "clear", "unsafe", "marginal", "held"]
+# marginally an emergency. `held`: only the hysteresis keeps it there. `renewing`: it should pass by itself, once
+# AC trajectories are simulated.
+Support = Literal["urgent", "clear", "unsafe", "marginal", "held", "renewing"]
+SYNCHRONISM = "synchronism"  # the causes of a fault that parts machines begin with this
 
 
 class Finding(BaseModel):
@@ -20,6 +23,7 @@ class Finding(BaseModel):
     kind: AlertKind
     subject: str
     level: AlertLevel
+    fault_kind: KindName | None = None
     summary: str = ""
     rank: int | None = None
     probability: float | None = None
@@ -30,6 +34,7 @@ class Finding(BaseModel):
     support: Support = "clear"
     excess_mw: float | None = None  # of an overload
     targets: tuple[str, ...] = ()  # the element that a fault's sentence names, then those about as much at risk
+    loading: float | None = None  # of its subject and first related branch together, where nothing is random
 
     @property
     def key(self) -> Key:
@@ -46,7 +51,7 @@ class Finding(BaseModel):
         return self.related[0] if self.kind == "fault" and self.related else self.subject
 
     def gone(self, support: Support = "clear") -> "Finding":
-        return Finding(kind=self.kind, subject=self.subject, level="safe", support=support)
+        return Finding(kind=self.kind, subject=self.subject, level="safe", fault_kind=self.fault_kind, support=support)
 
 
 class Change(BaseModel):
@@ -93,7 +98,9 @@ class Condition(BaseModel):
     def settle(self, options: AlertsSection, now: float) -> None:
         if (change := self.change) is None or change.to.support == "held":
             return
-        if self.falling:
+        if change.to.support == "renewing":
+            delay_s = marginal_s = options.off_delay_s if self.falling else options.renewal_delay_s
+        elif self.falling:
             delay_s, marginal_s = options.off_delay_s, options.marginal_off_delay_s
         else:
             delay_s, marginal_s = options.on_delay_s, options.marginal_on_delay_s

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 
 from n1engine.ranking.report import ElementRisk, FaultRisk, Level, Report, Risk
-from n1engine.settings import Settings
 from n1schemas.alert import AlertLevel
 from n1services.config.sections.alerts import AlertsSection
-from n1services.publisher.alarms import wording
-from n1services.publisher.alarms.condition import Finding, Key, Support
+from n1services.grids import ServedGrid
+from n1services.publisher.alarms.condition import SYNCHRONISM, Finding, Key, Support
+from n1services.publisher.alarms.risk_wording import RiskWording
 
 ERROR_BAND = 2.0  # standard errors by which a risk must be past a threshold to be clearly so
 _MOST_RELATED = 20
@@ -25,12 +25,13 @@ class RankingEvaluation:
     def __init__(
         self,
         report: Report,
-        settings: Settings,
+        grid: ServedGrid,
         options: AlertsSection,
         standing: Mapping[Key, Finding],
         loading: Callable[[str], float],
     ) -> None:
-        self._options, self._loading = options, loading
+        settings, self._options, self._loading = grid.settings, options, loading
+        self._wording = RiskWording(report, grid)
         self._report, self._settings, self._standing = report, settings, standing
         self._elements = {row.id: row for row in report.elements}
         self._faults = {row.id: row for row in report.faults}
@@ -54,12 +55,14 @@ class RankingEvaluation:
         for key, old in self._standing.items():
             if kept := self._kept(old, found.get(key)):
                 found[key] = kept
+            if self._is_barely_relieved(old) and (key not in found or found[key].level == "safe"):
+                found[key] = old.gone("marginal")
         return list(found.values())
 
     def _fresh(self) -> Iterator[Finding]:
         for element in self._report.elements:
             if element.level == "overloaded":
-                summary, limit_mw = wording.overloaded(element, self._assumed), element.limit_mw or 0
+                summary, limit_mw = self._wording.overloaded(element), element.limit_mw or 0
                 yield Finding(
                     kind="overloaded",
                     subject=element.id,
@@ -81,6 +84,9 @@ class RankingEvaluation:
         return Finding(
             kind="fault",
             subject=row.id,
+            fault_kind=self._report.fault_kind,
+            cause=self._instability(row),
+            loading=self._loading_if_exact(row, row.id, row.worst_element),
             level=level,
             rank=self._fault_ranks[row.id],
             probability=row.probability,
@@ -89,7 +95,7 @@ class RankingEvaluation:
             targets=_worst_first(row.worst_element, self._targets[row.id])[:_MOST_RELATED],
             assumed=self._assumed,
             support=self._rising(row, level),
-            summary=wording.fault(row, worst, self._report.threshold_s, self._assumed),
+            summary=self._wording.fault(row, worst),
         )
 
     def _element(self, row: ElementRisk, level: AlertLevel) -> Finding:
@@ -98,6 +104,8 @@ class RankingEvaluation:
         return Finding(
             kind="element",
             subject=row.id,
+            fault_kind=self._report.fault_kind,
+            loading=self._loading_if_exact(risk, row.id, row.worst_fault),
             level=level,
             rank=self._element_ranks[row.id],
             probability=risk.probability,
@@ -105,8 +113,29 @@ class RankingEvaluation:
             related=_worst_first(row.worst_fault, self._threatened_by[row.id])[:_MOST_RELATED],
             assumed=self._assumed,
             support=self._rising(risk, level),
-            summary=wording.element(row, worst, self._report.threshold_s, self._assumed),
+            summary=self._wording.element(row, worst),
         )
+
+    def _instability(self, row: FaultRisk) -> str:
+        """A cause, so that a loss of synchronism is announced, and then its critical clearing time."""
+        old = self._standing.get(("fault", row.id))
+        earlier = old.cause if old and old.cause.startswith(SYNCHRONISM) else ""
+        if (row.instability_probability or 0) < self._settings.warning / (2 if earlier else 1):
+            return ""
+        # The clearing time is unknown for a while after each renewal, which is no news.
+        return f"{SYNCHRONISM} and clearing time" if row.critical_clearing_s is not None else earlier or SYNCHRONISM
+
+    def _loading_if_exact(self, risk: Risk, subject: str, other: str | None) -> float | None:
+        if self._report.physics != "ac" or risk.std_error:
+            return None
+        return self._loading(subject) + (self._loading(other) if other else 0.0)
+
+    def _is_barely_relieved(self, old: Finding) -> bool:
+        """A trip's risk is 0 or 1, which leaves no room for a hysteresis. So the flows must show the relief."""
+        branches = (old.subject, *old.related[:1])
+        if old.loading is None or any(name in self._report.out_of_service for name in branches):
+            return False
+        return abs(sum(map(self._loading, branches)) - old.loading) < 2 * self._options.overload_hysteresis
 
     def _risk(self, row: ElementRisk | FaultRisk) -> Risk:
         """The risk that sets the row's level."""
@@ -153,7 +182,7 @@ class RankingEvaluation:
         related = tuple(dict.fromkeys([*(row.id for row in overloaded), *(new.related if new else ())]))
         if new and _is_as_severe(new, old):
             return new.model_copy(update={"related": related})
-        summary = wording.standing(old.subject if old.kind == "fault" else None, overloaded[0], self._assumed)
+        summary = self._wording.standing(old.subject if old.kind == "fault" else None, overloaded[0])
         change = {"summary": summary, "cause": "overloaded", "probability": None, "std_error": None, "rank": None}
         elements = {"related": related, "targets": related} if old.kind == "fault" else {}
         return old.model_copy(update={**change, **elements})

@@ -31,11 +31,13 @@ def to_withhold(findings: Mapping[str, Finding], raised: Collection[str], option
 
 
 def summary(withheld: Mapping[str, Finding]) -> Finding:
+    fault_kind = next((each.fault_kind for each in withheld.values() if each.fault_kind), None)
     return Finding(
         kind="health",
         subject="flood",
         level="warning" if all(each.level == "warning" for each in withheld.values()) else "emergency",
-        summary=wording.flood(list(withheld.values())),
+        fault_kind=fault_kind,
+        summary=wording.flood(list(withheld.values()), fault_kind),
         related=tuple(withheld),
         support="urgent",
     )

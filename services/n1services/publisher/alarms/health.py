@@ -29,7 +29,18 @@ def screening(report: Report, failures: Mapping[int, str], shards: int) -> list[
     if report.status == "ok" and not failures:
         return []
     level: AlertLevel = "emergency" if len(failures) == shards else "warning"
-    return _finding("screening", level, wording.unassessed(report, failures, shards))
+    is_renewing = report.pending > 0 and not failures
+    finding = Finding(
+        kind="health",
+        subject="screening",
+        level=level,
+        fault_kind=report.fault_kind,
+        summary=wording.unassessed(report, failures, shards),
+        support="renewing" if is_renewing else "urgent",
+        # That the power flow has no solution must be said even while the alert stands for another reason.
+        cause=min(failures.items())[1] if failures and report.physics == "ac" else "",
+    )
+    return [finding]
 
 
 def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list[Finding]:

@@ -1,12 +1,13 @@
 """All that decides one grid's alerts and heartbeats, once its rankings are made."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from urllib.parse import quote
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from n1engine.fault_kinds import KindName
 from n1engine.ranking.report import Report
 from n1schemas import Alert, GridState, Heartbeat, Ranking, Shelf
 from n1schemas.base import AboutState
@@ -15,8 +16,9 @@ from n1services.config import Config
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.sla import SlaSection
+from n1services.fault_kinds import kinds_of
 from n1services.grids import ServedGrid
-from n1services.publisher.alarms import health
+from n1services.publisher.alarms import health, overloads, wording
 from n1services.publisher.alarms.alert_list import AlertList
 from n1services.publisher.alarms.findings import RankingEvaluation
 from n1services.publisher.alarms.pending_states import PendingStates
@@ -35,6 +37,18 @@ class AlarmState(BaseModel):
     alerts: AlertList = Field(validation_alias="book", serialization_alias="book")  # its key in stored checkpoints
     feed: health.FeedMonitor
     latency: health.LatencyMonitor = health.LatencyMonitor()
+    further: dict[KindName, AlertList] = {}  # for each kind of fault but the first
+
+    @property
+    def lists(self) -> list[AlertList]:
+        return [self.alerts, *self.further.values()]
+
+
+@dataclass(frozen=True)
+class _Kind:
+    grid: ServedGrid
+    alerts: AlertList
+    pending: PendingStates
 
 
 @dataclass
@@ -46,36 +60,55 @@ class AlarmManager:
 
     def __post_init__(self) -> None:
         self._alerts, self._options, self._sla = self.memory.alerts, self.config[AlertsSection], self.config[SlaSection]
-        self._pending = PendingStates(self.grid)
+        self._kinds: dict[str, _Kind] = {}
+        for name, grid in kinds_of(self.grid).items():
+            alerts = self._alerts
+            if grid is not self.grid:
+                new = AlertList(grid=grid.name, further_kind=name)
+                alerts = self.memory.further.setdefault(grid.settings.fault_kind, new)
+            self._kinds[name] = _Kind(grid, alerts, PendingStates(grid))
+        served = [kind.alerts.further_kind for kind in self._kinds.values()]
+        self._retired = {name: alerts for name, alerts in self.memory.further.items() if name not in served}
         self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
         self._heartbeat_at = float("-inf")
 
     def see_state(self, state: GridState, when: float) -> None:
         self.memory.feed.see(state, when, self._options.stale_after_s)
         if state.state_id == self.memory.feed.state:
-            self._pending.add(state)
+            for kind in self._kinds.values():
+                kind.pending.add(state)
 
     def see_ranking(
         self, report: Report, failures: Mapping[int, str], about: AboutState, now: float
     ) -> Iterator[Output]:
         """`failures` says why each missing shard is missing."""
-        alerts, grid, options = self._alerts, self.grid, self._options
+        kind, first, options = self._kinds[report.fault_kind], self._alerts, self._options
+        alerts, shards = kind.alerts, self.grid.options.shards
         alerts.rank(about, now)
-        self._pending.ranked(about.state_id)
-        alerts.observe("screening", health.screening(report, failures, grid.options.shards), now)
-        poor = health.coverage(about, options.min_coverage, alerts.standing("coverage"))
-        alerts.observe("coverage", poor, now)
-        alerts.observe("topology", health.topology(about), now)
+        kind.pending.ranked(about.state_id)
+        alerts.observe("screening", health.screening(report, failures, shards), now)
+        if alerts is first:
+            poor = health.coverage(about, options.min_coverage, alerts.standing("coverage"))
+            alerts.observe("coverage", poor, now)
+            alerts.observe("topology", health.topology(about), now)
         standing = alerts.standing("ranking")
-        if len(failures) < grid.options.shards:
-            alerts.out_of_service = report.out_of_service
-            evaluation = RankingEvaluation(report, grid.settings, options, standing, self._pending.loading)
-            alerts.observe("ranking", evaluation.findings(), now)
-        else:
+        if len(failures) == shards:
             alerts.observe("ranking", standing.values(), now)
-        return self._events(now)
+            return self._events(now, [kind])
+        alerts.out_of_service = report.out_of_service
+        standing |= overloads.standing(first, alerts)
+        findings = RankingEvaluation(report, kind.grid, options, standing, kind.pending.loading).findings()
+        alerts.observe("ranking", overloads.share(first, alerts, self._further, findings, now), now)
+        return self._events(now, [kind] if alerts is first else [self._kinds[self.grid.settings.fault_kind], kind])
+
+    @property
+    def _further(self) -> list[AlertList]:
+        return [kind.alerts for kind in self._kinds.values() if kind.alerts.further_kind]
 
     def acknowledged(self, ranking: Ranking, now: float) -> None:
+        self.metrics.count_kind(ranking, now)
+        if ranking.fault_kind != self.grid.settings.fault_kind:
+            return
         self.metrics.count_ranking(ranking, now)
         before, self._timed = self._timed, (ranking.trace_id, ranking.received_time)
         # A state that the clock or a late message prompted says nothing of its newest measurement's latency.
@@ -95,31 +128,45 @@ class AlarmManager:
         if alerts.shelves.expire(now):
             self._heartbeat_at = now
         alerts.observe("latency", self.memory.latency.findings(name, self._sla, alerts.standing("latency"), now), now)
-        yield from self._events(now)
-        self.metrics.count_active(alerts)
+        yield from self._withdraw_retired(now)
+        yield from self._events(now, self._kinds.values())
+        self.metrics.count_active(self.memory.lists, self._kinds)
         if now >= self._heartbeat_at:
             self._heartbeat_at = now + self._options.heartbeat_s
             # Written ahead, like the events that it lists, so that it cannot overtake them.
             yield Output(HEARTBEATS.name, name, self._heartbeat(now), write_ahead=True)
 
-    def _events(self, now: float) -> Iterator[Output]:
+    def _withdraw_retired(self, now: float) -> Iterator[Output]:
+        """Nothing else would ever clear the alerts of a kind that is no longer a further one."""
+        for name, alerts in list(self._retired.items()):
+            alerts.withdraw(now)
+            overloads.withdraw(self._alerts, self._further, now)
+            change = {"summary": wording.retired_kind(name)}
+            yield from alert_outputs([event.model_copy(update=change) for event in alerts.tick(self._options, now)])
+            if not alerts.entries:
+                del self._retired[name], self.memory.further[name]
+
+    def _events(self, now: float, kinds: Iterable[_Kind]) -> Iterator[Output]:
         feed, name, max_age_s = self.memory.feed, self.grid.name, self.config[IngestSection].max_age_s
         alerts, options = self._alerts, self._options
         alerts.observe("feed", feed.findings(name, options.stale_after_s, max_age_s, alerts.standing("feed"), now), now)
         self.metrics.feed_age.labels(name).set(feed.feed_age_s(max_age_s, now))
-        waiting = alerts.about is not None and feed.state > alerts.about.state_id
-        return alert_outputs(alerts.tick(options, now, self._pending if waiting else None))
+        events = []
+        for kind in kinds:
+            waiting = kind.alerts.about is not None and feed.state > kind.alerts.about.state_id
+            events += kind.alerts.tick(options, now, kind.pending if waiting else None, alerts)
+        return alert_outputs(events)
 
     def _heartbeat(self, now: float) -> Heartbeat:
-        alerts, standing = self._alerts, self._alerts.raised()
+        alerts, standing = self._alerts, [alert for each in self.memory.lists for alert in each.raised()]
+        screened = all(kind.alerts.about and not kind.alerts.finds("screening") for kind in self._kinds.values())
         return Heartbeat(
             grid=alerts.grid,
             time=utc(now),
             expires=utc(now + _HEARTBEATS_TO_EXPIRE * self._options.heartbeat_s),
-            assessed=alerts.about is not None
-            and not (alerts.measurements_in_doubt or alerts.finds("screening") or alerts.finds("lag")),
+            assessed=screened and not (alerts.measurements_in_doubt or alerts.finds("lag")),
             active=sum(alert.active for alert in standing),
-            withheld=len(alerts.withheld),
+            withheld=sum(len(each.withheld) for each in self.memory.lists),
             standing=tuple(standing),
             shelves=tuple(alerts.shelves.by_subject.values()),
         )

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from n1schemas import Shelf
 from n1services.config.sections.alerts import AlertsSection
 from n1services.grids import ServedGrid
-from n1services.publisher.alarms.condition import Finding
+from n1services.publisher.alarms.condition import SYNCHRONISM, Finding
 from n1services.publisher.alarms.health import SUBJECTS
 from n1services.runtime.refusal import Refusal
 
@@ -48,11 +48,11 @@ class Shelves(BaseModel):
         return bool(ended)
 
     def until(self, finding: Finding, now: float) -> datetime | None:
-        """A fault is shelved with its own line, or with all of the elements that it threatens."""
+        """A fault is shelved with its own line, or with all that it threatens, unless it parts machines."""
         if not self.by_subject:
             return None
         own = self._until(finding, finding.subject, now)
-        if own or finding.kind != "fault":
+        if own or finding.kind != "fault" or finding.cause.startswith(SYNCHRONISM):
             return own
         ends = [end for element in finding.related if (end := self._until(finding, element, now))]
         return min(ends) if ends and len(ends) == len(finding.related) else None

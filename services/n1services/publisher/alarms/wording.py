@@ -1,19 +1,17 @@
-"""The sentences that operators read: what is wrong, then what to do."""
+"""The sentences that operators read: what is wrong, then what to do. Those about risks are in `risk_wording`."""
 
-import math
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
 from datetime import datetime
 
+from n1engine.fault_kinds import KINDS, KindName
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report
-from n1schemas.alert import AlertKind
 from n1schemas.base import AboutState
 from n1services.publisher.alarms.condition import Finding
 
 RETIRED = "This grid is no longer served, so its alerts are withdrawn. It is not assessed."
 _NOT_SAFE = "Do not take the absence of alerts for safety; standing alerts are kept."
 _RECOVERED = {
-    "screening": "The whole grid is assessed again.",
     "feed": "Measurements are arriving again.",
     "lag": "Measurements carry the present time again.",
     "coverage": "Enough of the grid is measured again.",
@@ -23,70 +21,40 @@ _RECOVERED = {
 }
 
 
-def _label(row: ElementRisk | FaultRisk) -> str:
-    kind = row.kind if isinstance(row, ElementRisk) else "line"
-    return f"{kind} {row.id} ({row.name})" if row.name else f"{kind} {row.id}"
+def percent(probability: float | None) -> str:
+    share = 100 * (probability or 0)
+    return f"{share:.0f} %" if share >= 9.95 else f"{share:.1f} %"
 
 
-def _loading(row: ElementRisk) -> str:
-    if row.base_flow_mw is None or row.limit_mw is None:
-        return "an unknown flow"
-    return f"{abs(row.base_flow_mw):.0f} MW against a limit of {row.limit_mw:.0f} MW"
+def capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]
 
 
-def _percent(probability: float | None) -> str:
-    percent = 100 * (probability or 0)
-    return f"{percent:.0f} %" if percent >= 10 else f"{percent:.1f} %"
+def event(kind: KindName, branch: str) -> str:
+    return f"{KINDS[kind].phrase} {'of' if kind == 'trip' else 'on'} {branch}"
 
 
-def _finish(text: str, assumed: bool) -> str:
-    return text[0].upper() + text[1:] + (" This rests on assumed grid data." if assumed else "")
-
-
-def fault(row: FaultRisk, worst: ElementRisk | None, threshold_s: float, assumed: bool) -> str:
-    text = f"a single-phase fault on {_label(row)} would overload the grid for {threshold_s:g} s or more "
-    text += f"with probability {_percent(row.probability)}"
-    if worst:
-        text += f", most likely {_label(worst)}, which carries {_loading(worst)}"
-    text += f". Reduce the flow on {worst.id if worst else row.id}"
-    if row.safe_duration_s and not row.safe_duration_capped:
-        text += f", or have the phase back within {row.safe_duration_s:.2f} s"
-    return _finish(text + ".", assumed)
-
-
-def element(row: ElementRisk, worst: FaultRisk | None, threshold_s: float, assumed: bool) -> str:
-    text = f"{_label(row)} carries {_loading(row)}."
-    if row.worst_fault:
-        text += f" A single-phase fault on {_label(worst) if worst else f'line {row.worst_fault}'} would overload it "
-        text += f"for {threshold_s:g} s or more with probability {_percent(row.worst_probability)}."
-    return _finish(f"{text} Reduce its flow.", assumed)
-
-
-def overloaded(row: ElementRisk, assumed: bool) -> str:
-    excess = math.ceil(abs(row.base_flow_mw or 0) - (row.limit_mw or 0))
-    text = f"{_label(row)} is overloaded now, without any fault: it carries {_loading(row)}. "
-    return _finish(text + f"Reduce its flow by at least {excess} MW.", assumed)
-
-
-def standing(fault_id: str | None, row: ElementRisk, assumed: bool) -> str:
-    threat = f"a fault on line {fault_id} threatened" if fault_id else "faults threatened"
-    text = f"{_label(row)}, which {threat}, is now overloaded without one, at {_loading(row)}. "
-    return _finish(text + "This alert stands until it is relieved. Reduce its flow.", assumed)
+def retired_kind(kind: KindName) -> str:
+    return f"This grid is no longer screened for {KINDS[kind].phrase} under this alert's id, so the alert is withdrawn."
 
 
 def unassessed(report: Report, failures: Mapping[int, str], shards: int) -> str:
     rows: list[FaultRisk | ElementRisk] = [*report.faults, *report.elements]
     lost = [row for row in rows if row.level == "not_assessed"]
     faults = sum(isinstance(row, FaultRisk) for row in lost)
+    phrase = KINDS[report.fault_kind].phrase
     if len(failures) == shards:
-        what = f"Grid {report.grid} is not assessed"
+        what = f"Grid {report.grid} is not assessed for {phrase}"
     else:
-        what = f"Grid {report.grid} is only partly assessed; {faults} faults and {len(lost) - faults} elements are not"
+        what = f"Grid {report.grid} is only partly assessed for {phrase}; "
+        what += f"{faults} faults and {len(lost) - faults} elements are not"
     if failures:
         shard, cause = min(failures.items())
         why = f"for shard {shard} of {shards}, {cause}" if shards > 1 else cause
     else:
         why = next((row.reason for row in lost if row.reason), "see the ranking")
+        if report.pending and lost:
+            why = f"for {lost[0].id}, {why.rstrip('.')}. Give the workers more cores, or raise bank_mb"
     return f"{what}: {why.rstrip('.')}. {_NOT_SAFE}"
 
 
@@ -101,7 +69,7 @@ def lagging(grid: str, newest: datetime) -> str:
 
 
 def poor_coverage(about: AboutState) -> str:
-    what = f"Only {_percent(about.coverage)} of grid {about.grid} rests on current measurements"
+    what = f"Only {percent(about.coverage)} of grid {about.grid} rests on current measurements"
     suspects = [*(point.tag for point in about.rejected_points), *about.suspect_branches][:3]
     first = f", starting with {', '.join(suspects)}" if suspects else ""
     return f"{what}, so its risks may be wrong. Check the telemetry{first}. {_NOT_SAFE}"
@@ -118,11 +86,12 @@ def late(grid: str, count: int, rankings: int, latency_s: float, window_s: float
     return f"{what}. Alerts may lag behind the grid; have the service's load checked."
 
 
-def flood(withheld: Sequence[Finding]) -> str:
+def flood(withheld: Sequence[Finding], kind: KindName | None) -> str:
     levels, groups = Counter(each.level for each in withheld), Counter(each.group for each in withheld)
     counts = ", ".join(f"{count} {level}" for level, count in levels.items())
     names = ", ".join(name for name, _ in groups.most_common(3))
-    what = f"Alarm flood: the worst alerts are raised, and {len(withheld)} more held back ({counts})"
+    which = f" in the screening for {KINDS[kind].phrase}" if kind else ""
+    what = f"Alarm flood{which}: the worst alerts are raised, and {len(withheld)} more held back ({counts})"
     return f"{what}, chiefly about {names}. Act on the raised ones first; the ranking has them all."
 
 
@@ -130,15 +99,17 @@ def no_answer(timeout_s: float) -> str:
     return f"no worker answered within {timeout_s:g} s. Check the workers"
 
 
-def cleared(kind: AlertKind, subject: str, related: Sequence[str], out_of_service: Container[str]) -> str:
+def cleared(finding: Finding, related: Sequence[str], out_of_service: Container[str]) -> str:
+    (kind, subject), fault_kind = finding.key, finding.fault_kind or "weakened"  # older checkpoints name none
     check = "If that was not planned, it has tripped: check the branches that took over its flow."
+    fault, phrase = event(fault_kind, subject if fault_kind == "trip" else f"line {subject}"), KINDS[fault_kind].phrase
     if kind != "health" and subject in out_of_service:
         return f"{subject} is out of service, which ends this alert. {check}"
     if kind == "fault" and related and related[0] in out_of_service:
-        return f"{related[0]}, which a fault on line {subject} threatened, is out of service. {check}"
+        return f"{related[0]}, which {fault} threatened, is out of service. {check}"
     return {
-        "fault": f"A fault on line {subject} is no longer a threat.",
-        "element": f"{subject} is no longer threatened by faults.",
+        "fault": f"{capitalised(fault)} is no longer a threat.",
+        "element": f"{subject} is no longer threatened by {phrase}.",
         "overloaded": f"{subject} is no longer overloaded.",
-        "health": _RECOVERED.get(subject, ""),
+        "health": _RECOVERED.get(subject, f"The whole grid is assessed again for {phrase}."),
     }[kind] + " No action is needed."

@@ -3,6 +3,8 @@
 Workers that each skipped to their own newest state would seldom screen the same one. So the skipping is done here, for
 all of them: a round names the newest state, and the next begins when every shard has answered or has timed out.
 A grid of one shard needs no such agreement, and its worker skips by itself.
+
+Each kind of fault has rounds of its own. Under AC physics a shard answers one state again as it renews trajectories.
 """
 
 from dataclasses import dataclass, field
@@ -21,6 +23,7 @@ class Published(NamedTuple):
 
 
 NOTHING = Published(StateId(-1, -1), 0)
+_ASKS_PER_TIMEOUT = 4
 
 
 @dataclass
@@ -29,6 +32,7 @@ class Round:
     opened: float
     reports: dict[int, Report] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
+    renewed: bool = False  # it has an AC report that has not been published
 
     @property
     def answered(self) -> set[int]:
@@ -48,6 +52,7 @@ class Rounds:
         self._current: Round | None = None
         self._absent: set[int] = set()
         self._closed_at = float("-inf")
+        self._asked: tuple[GridState, float] | None = None  # the current round's state, and when it was last sent
 
     def add_state(self, state: GridState, now: float) -> None:
         if self._newest is None or state.state_id > self._newest.state_id:
@@ -63,18 +68,22 @@ class Rounds:
         if (found := self._round(about, now)) is None:
             return
         if not isinstance(answer, str):
+            if answer.physics == "ac":
+                found.reports[shard], found.renewed = answer, True
             found.reports.setdefault(shard, answer)
             found.errors.pop(shard, None)
         elif shard not in found.reports:
             found.errors[shard] = answer
 
     def close(self, now: float) -> Round | None:
-        """The round to publish now, if there is one. It is always later in order than the last."""
-        due = [each for each in self._rounds.values() if each.order > self.published and self._is_due(each, now)]
+        """The round to publish now, if there is one. It is later in order than the last, or is the last one renewed."""
+        due = [each for each in self._rounds.values() if self._is_news(each) and self._is_due(each, now)]
         if not due:
             return None
         best = max(due, key=lambda each: each.order)
-        self.published, self._closed_at = best.order, now
+        if best.order > self.published:  # or renewals would put off the timeout of a newer state
+            self.published, self._closed_at = best.order, now
+        best.renewed = False
         self._absent = self._all - best.answered
         self._rounds = {key: each for key, each in self._rounds.items() if key >= best.about.state_id}
         if self._current and self._current.about.state_id <= best.about.state_id:
@@ -86,8 +95,18 @@ class Rounds:
         state = self._newest
         if len(self._all) == 1 or self._current or state is None or state.state_id <= self.published.state:
             return None
-        self._current = self._round(state, now)
+        self._current, self._asked = self._round(state, now), (state, now)
         return state
+
+    def overdue(self, now: float) -> list[tuple[int, GridState]]:
+        """The shards to ask again. A worker that takes over reads only the last tasks, which may be other kinds'."""
+        if not self._current or not self._asked or now - self._asked[1] < self._timeout_s / _ASKS_PER_TIMEOUT:
+            return []
+        state, _ = self._asked = self._asked[0], now
+        return [(shard, state) for shard in sorted(self._all - self._current.answered)]
+
+    def _is_news(self, each: Round) -> bool:
+        return each.order > self.published or (each.renewed and each.order == self.published)
 
     def _round(self, about: AboutState, now: float) -> Round | None:
         if about.state_id < self.published.state:

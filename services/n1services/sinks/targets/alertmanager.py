@@ -51,13 +51,14 @@ class Alertmanager(HttpTarget):
 
 
 def _labels(alert: Alert) -> dict[str, str]:
-    return {"alertname": _NAMES[alert.kind], "severity": alert.level} | alert.model_dump(
-        include={"grid", "kind", "subject", "group"}
-    )
+    labels = {"alertname": _NAMES[alert.kind], "severity": alert.level}
+    if alert.further_kind:  # on the first kind's alerts, a new label would leave those of an earlier release firing
+        labels["fault_kind"] = alert.further_kind
+    return labels | alert.model_dump(include={"grid", "kind", "subject", "group"})
 
 
 def _annotations(alert: Alert) -> dict[str, str]:
-    notes = alert.model_dump(mode="json", include=_NOTES | {"shelved_until"}, exclude_none=True)
+    notes = alert.model_dump(mode="json", include=_NOTES | {"shelved_until", "fault_kind"}, exclude_none=True)
     return {name: str(value) for name, value in notes.items()} | {"related": ", ".join(alert.related[:20])}
 
 
