@@ -54,8 +54,10 @@ async def test_the_guide_leads_to_an_alert(broker, prefix, tmp_path, monkeypatch
         await services.ready()
         await finish(replay)
         await until(lambda: re.search(r"(?i)emergency.*fault on line 1-4-1.*1-3-1", printed.read_text()), "the alert")
-        for sentence in (r"A trip of line 1-4-1.*1-3-1", r"A phase-to-ground fault on line"):
-            await until(lambda wanted=sentence: re.search(wanted, printed.read_text()), sentence)
+        await until(lambda: re.search(r"A trip of line 1-4-1.*1-3-1", printed.read_text()), "the trip's alert")
+        await services.reaches("n1_kind_faults_pending", 0, fault_kind="phase-to-ground")
+        assert await services.metric("n1_kind_last_result_timestamp_seconds", fault_kind="phase-to-ground") > 0
+        assert "phase-to-ground fault on" not in printed.read_text()
         assert await services.metric("n1_feed_points", condition="good") == 12
         assert await services.metric("n1_state_coverage_ratio") == 1
     finally:
