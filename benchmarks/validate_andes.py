@@ -1,96 +1,226 @@
-"""Compare flow swings with ANDES's nonlinear simulation. Exits with 1 if the median error is above 10 %.
+"""Compare swings and alerts with ANDES's. Exits with 1 if a target for classical machines is missed.
 
 Without --grid, it uses NPCC 140 and WECC 179 as ANDES ships them. See docs/validation.md.
 """
 
 import argparse
 import sys
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from andes_peer import AndesError, lines_by_flow, shipped_cases, simulate
+from andes_peer import AndesError, Event, Setup, Trajectory, lines_by_flow, shipped_cases, simulate
+from andes_peer.measures import Series, alerts, swing_errors
 
 from n1engine import Grid, InputError, Screener, Settings, base_state, load_grid
-from n1engine.arrays import Floats
+from n1engine.ac.power_flow import AcTopology
+from n1engine.arrays import Flags, Floats
 
-MOST_AFFECTED = 10
-TARGET = 0.10
-STEP_S = 1 / 60
+SHIPPED = ("npcc", "wecc")
+MODELS = ("classical", "full", "inverters")
+EVENTS = {event.kind: event for event in (Event(), Event("phase-to-ground", clearing_s=0.08), Event("trip"))}
+# The other models differ from ours by far more than the longer step costs.
+STEP_S = {"classical": 1 / 120, "full": 1 / 60, "inverters": 1 / 60}
+HORIZON_S = {"classical": 10.0, "full": 5.0, "inverters": 5.0}
+AC_TARGETS = {90: 0.01, 100: 0.05}  # by percentile of the error's size
+LINEAR_TARGETS = {50: 0.10}
+INVERTER_EVERY = 3  # plants
+_NO_LIMIT_MW = 1e6
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """One fault. Pairs hold n1stream's value, then ANDES's."""
+
     grid: str
     fault: str
-    flow_mw: float
-    finished: bool
-    peak_mw: Floats  # ANDES's, on the most affected branches
-    error: Floats  # relative; below zero where n1stream understates the swing
+    lost: tuple[bool, bool]
+    gave_up: bool  # ANDES stopped early with its machines in step, so there is nothing to compare with
+    error: Floats  # empty if either stopped early
+    alerts: tuple[Flags, Flags] | None  # by headroom
 
 
-def compare(grid: Grid, count: int, duration_s: float, detailed: bool) -> list[Comparison]:
-    state, faults = base_state(grid), lines_by_flow(grid, count)
-    screener = Screener(grid, Settings(noise=0))
-    # These grids have no ratings. A trace does not depend on them, but the engine asks for some.
-    rated = replace(state, limit_mw=np.full(len(state.flow_mw), 1e6))
-    found = []
-    for fault, truth in zip(faults, simulate(grid, faults, duration_s, step_s=STEP_S, detailed=detailed), strict=True):
-        if (apart := np.abs(truth.flow_mw[:, 0] - state.flow_mw).max()) > 0.01 * np.abs(state.flow_mw).max():
-            raise AndesError(
-                f"ANDES starts from other flows on {grid.name}, by up to {apart:.0f} MW; use a solved case"
-            )
-        theirs = np.abs(truth.flow_mw - truth.flow_mw[:, :1]).max(axis=1)
-        ours = np.abs(screener.trace(rated, fault, duration_s).flow_mw - state.flow_mw[:, None]).max(axis=1)
-        top = np.argsort(-theirs)[:MOST_AFFECTED]
-        flow_mw = abs(state.flow_mw[grid.branches.ids.index(fault)])
-        found.append(Comparison(grid.name, fault, flow_mw, truth.finished, theirs[top], ours[top] / theirs[top] - 1))
-    return found
+Results = dict[tuple[str, str, str], list[Comparison]]  # by ANDES's models, the kind of fault and our physics
 
 
-def print_faults(rows: list[Comparison]) -> None:
-    print("| grid | fault | flow, MW | largest swing, MW | median error | worst error |\n|---|---|--:|--:|--:|--:|")
-    for row in sorted(rows, key=lambda row: -np.median(np.abs(row.error))):
-        worst = row.error[np.abs(row.error).argmax()]
-        print(
-            f"| {row.grid} | {row.fault}{'' if row.finished else ' (ANDES stopped early)'} | {row.flow_mw:.0f} "
-            f"| {row.peak_mw[0]:.0f} | {np.median(np.abs(row.error)):.1%} | {worst:+.0%} |"
-        )
+def with_inverters(grid: Grid, folder: Path) -> Grid:
+    """The same power flow, with every third single-unit plant an inverter. Equivalents and the slack stay machines."""
+    machines, table = grid.machines, folder / f"{grid.name}.csv"
+    units = Counter(machines.bus.tolist())
+    is_plant = np.array([units[bus] == 1 for bus in machines.bus.tolist()]) & ~grid.buses.is_reference[machines.bus]
+    h_s = machines.h_s.copy()
+    h_s[np.flatnonzero(is_plant & (np.abs(machines.output_mva) < machines.mva))[::INVERTER_EVERY]] = 0
+    rows = zip(machines.ids, machines.mva, h_s, machines.d_pu, machines.xd_pu, strict=True)
+    lines = (",".join([*name.rsplit("-", 1), *map(str, data)]) for name, *data in rows)
+    table.write_text("\n".join(["bus,id,mva,h_s,d_pu,xd_pu", *lines]))
+    changed = load_grid(grid.source, grid.options, machines=table)
+    inverter_mw = changed.buses.inverter_mva.real
+    print(
+        f"{grid.name}: {np.count_nonzero(inverter_mw)} inverter plants give {inverter_mw.sum():,.0f} MW, "
+        f"{inverter_mw.sum() / changed.buses.generation_mw.sum():.0%} of all generation\n"
+    )
+    return changed
 
 
-def print_distribution(rows: list[Comparison]) -> None:
-    print("| grid | faults | 25 % | median | 75 % | 90 % | 95 % | most understated | most overstated | understated |")
-    print("|---|" + "--:|" * 9)
-    for name in [*dict.fromkeys(row.grid for row in rows), "all"]:
-        chosen = [row.error for row in rows if name in (row.grid, "all")]
-        error = np.concatenate(chosen)
-        sizes = " | ".join(f"{size:.1%}" for size in np.percentile(np.abs(error), [25, 50, 75, 90, 95]))
-        print(
-            f"| {name} | {len(chosen)} | {sizes} | {error.min():+.0%} | {error.max():+.0%} | {np.mean(error < 0):.0%} |"
-        )
+def choose_faults(grid: Grid, event: Event, count: int) -> list[str]:
+    splits = AcTopology.of(grid, base_state(grid)).bridges.splits
+    return lines_by_flow(grid, count, among=~splits if event.kind == "trip" else True)
+
+
+def compare(screener: Screener, fault: str, event: Event, truth: Trajectory) -> Comparison:
+    grid, is_ac = screener.grid, screener.settings.fault_physics == "ac"
+    state = base_state(grid)
+    # A trace does not depend on the limits, but the engine asks for some.
+    trace = screener.trace(replace(state, limit_mw=np.full(len(state.flow_mw), _NO_LIMIT_MW)), fault, event.duration_s)
+    if (apart := np.abs(truth.flow_mw[:, 0] - state.flow_mw).max()) > 0.01 * np.abs(state.flow_mw).max():
+        raise AndesError(f"ANDES starts from other flows on {grid.name}, by up to {apart:.0f} MW; use a solved case")
+    theirs = Series(truth.time_s, truth.loading_mva if is_ac else truth.flow_mw)
+    ours = Series(trace.time_s, trace.flow_mw)
+    if not is_ac:
+        ours = Series(np.append(0, trace.time_s), np.column_stack([state.flow_mw, trace.flow_mw]))
+    # A trace ends where synchronism is lost.
+    lost = is_ac and float(trace.time_s[-1]) < screener.settings.horizon - 1e-6, truth.lost
+    gave_up = not (truth.finished or truth.lost)
+    counted = (np.array(grid.branches.ids) != fault) | (event.kind != "trip")
+    error = np.zeros(0) if gave_up or any(lost) else swing_errors(ours, theirs, counted)
+    verdicts = (alerts(ours, lost[0]), alerts(theirs, lost[1])) if is_ac and not gave_up else None
+    return Comparison(grid.name, fault, lost, gave_up, error, verdicts)
+
+
+def study(grid: Grid, models: str, event: Event, arguments: argparse.Namespace) -> Iterator[tuple[str, Comparison]]:
+    """Each fault's comparisons, with the name of our physics."""
+    has_linear = models == "classical" and event.kind == "weakened"
+    fewer = 1 if has_linear else 2 if models == "classical" else 4
+    faults = choose_faults(grid, event, max(arguments.faults // fewer, 1))
+    print(f"Simulating {len(faults)} faults: {grid.name}, {models}, {event.kind}", file=sys.stderr)
+    setup = Setup(
+        horizon_s=HORIZON_S[models],
+        step_s=arguments.step or STEP_S[models],
+        detailed=models == "full",
+        infeeds_hold_current=not arguments.negative_impedances,
+    )
+    settings = {"fault_kind": event.kind, "noise": 0, "zero_ratio": event.zero_ratio, "horizon": setup.horizon_s}
+    if event.clearing_s:
+        settings["clearing"] = f"fixed:{event.clearing_s}"
+    screeners = {name: Screener(grid, Settings(physics=name, **settings)) for name in ["ac", *["linear"] * has_linear]}
+    for fault, truth in zip(faults, simulate(grid, faults, event, setup, arguments.cache), strict=True):
+        for physics, screener in screeners.items():
+            yield physics, compare(screener, fault, event, truth)
+
+
+def errors(rows: list[Comparison]) -> Floats:
+    return np.concatenate([row.error for row in rows])
+
+
+def print_table(header: str, rows: list[list[object]]) -> None:
+    columns = header.split(", ")
+    for cells in (columns, ["---"] * len(columns), *rows):
+        print(f"| {' | '.join(map(str, cells))} |")
+    print()
+
+
+def print_faults(results: Results) -> None:
+    table = []
+    for key, rows in results.items():
+        for row in rows:
+            stopped = ["n1stream loses synchronism"] * row.lost[0] + ["ANDES loses synchronism"] * row.lost[1]
+            sizes = ["; ".join(stopped + ["ANDES gave up"] * row.gave_up), ""]
+            if len(row.error):
+                sizes = [f"{np.median(np.abs(row.error)):.2%}", f"{max(row.error, key=abs):+.2%}"]
+            table.append([*key, row.grid, row.fault, *sizes])
+    print_table("ANDES's models, kind, physics, grid, fault, median error, worst error", table)
+
+
+def print_swings(results: Results) -> None:
+    table = []
+    for key, rows in results.items():
+        if len(error := errors(rows)):
+            sizes = [f"{size:.2%}" for size in np.percentile(np.abs(error), [50, 90])]
+            extremes = f"{error.min():+.2%}", f"{error.max():+.2%}", f"{np.mean(error < 0):.0%}"
+            table.append([*key, f"{sum(len(row.error) > 0 for row in rows)} of {len(rows)}", *sizes, *extremes])
+    print_table("ANDES's models, kind, physics, faults, median, 90 %, lowest, highest, understated", table)
+
+
+def print_alerts(results: Results) -> None:
+    table = []
+    for (models, kind, _), rows in results.items():
+        if verdicts := [row.alerts for row in rows if row.alerts]:
+            ours, theirs = np.concatenate(verdicts, axis=1)
+            counts = len(ours), theirs.sum(), (theirs & ~ours).sum(), (ours & ~theirs).sum()
+            lost = Counter(row.lost for row in rows if not row.gave_up)
+            slips = f"{lost[True, True]} / {lost[False, True]} / {lost[True, False]}"
+            table.append([models, kind, *counts, f"{np.mean(ours != theirs):.1%}", slips])
+    header = "ANDES's models, kind, verdicts, alerts in ANDES, missed, false, changed"
+    print_table(f"{header}, out of step in both / only ANDES / only n1stream", table)
+
+
+def missed_targets(results: Results) -> Iterator[str]:
+    for (models, kind, physics), rows in results.items():
+        if models != "classical":
+            continue
+        for row in rows:
+            if physics == "ac" and (row.gave_up or row.lost[0] != row.lost[1]):
+                yield f"{kind} on {row.fault} of {row.grid}: ANDES gave up, or only one of the two lost synchronism"
+        for percentile, target in (AC_TARGETS if physics == "ac" else LINEAR_TARGETS).items():
+            if len(error := errors(rows)) and not np.percentile(np.abs(error), percentile) <= target:
+                yield f"{kind}, {physics}: fewer than {percentile} % of the swings are within {target:.0%}"
+
+
+def grid_files(given: list[Path]) -> list[Path]:
+    if (name := str(given[0])) not in SHIPPED:
+        return given
+    folder = shipped_cases() / name
+    return [folder / f"{name}.raw", *(given[1:] or [folder / f"{name}_full.dyr"])]
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add(
+        "--grid",
+        nargs="+",
+        action="append",
+        type=Path,
+        metavar="FILE",
+        help="npcc, wecc, or a grid file and its machines; repeats",
+    )
+    add("--models", nargs="+", choices=MODELS, default=MODELS, help="what ANDES simulates (all; inverters: first grid)")
+    add("--kinds", nargs="+", choices=EVENTS, default=list(EVENTS), help="kinds of fault (all)")
+    add("--faults", type=int, default=20, help="weakened lines a grid (20); other studies take a half or a quarter")
+    add("--duration", type=float, default=0.5, help="seconds that the phase is out (0.5)")
+    add("--step", type=float, help="ANDES's step in seconds (1/120 with classical machines, else 1/60)")
+    add("--negative-impedances", action="store_true", help="let ANDES treat negative loads as impedances")
+    add("--cache", type=Path, metavar="FOLDER", help="keep ANDES's results here, and use those already there")
+    add("--each", action="store_true", help="list every fault too")
+    arguments = parser.parse_args()
+    arguments.grid = [grid_files(given) for given in arguments.grid or [[Path(name)] for name in SHIPPED]]
+    if "full" in arguments.models and any(files[-1].suffix.lower() != ".dyr" for files in arguments.grid):
+        parser.error("the full models need a DYR file after each grid; give one, or use --models classical inverters")
+    return arguments
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--grid", nargs="+", action="append", type=Path, metavar="FILE", help="a grid file, then its machines; repeats"
-    )
-    parser.add_argument("--faults", type=int, default=20, help="faults on each grid (20)")
-    parser.add_argument("--duration", type=float, default=0.5, help="seconds that the phase is out (0.5)")
-    parser.add_argument("--detailed", action="store_true", help="give ANDES every model of the DYR file")
-    arguments = parser.parse_args()
-    grids = arguments.grid or [
-        [shipped_cases() / name / file for file in (f"{name}.raw", f"{name}_full.dyr")] for name in ("npcc", "wecc")
-    ]
-    rows = []
-    for grid_file, *machines in grids:
-        grid = load_grid(grid_file, machines=machines[0] if machines else None, flows="ac", slack="reference")
-        print(f"Simulating {arguments.faults} faults on {grid.name}", file=sys.stderr)
-        rows += compare(grid, arguments.faults, arguments.duration, arguments.detailed)
-    print_faults(rows)
-    print()
-    print_distribution(rows)
-    return int(not np.median(np.abs(np.concatenate([row.error for row in rows]))) <= TARGET)
+    arguments, results = parse_arguments(), defaultdict(list)
+    files = arguments.grid
+    grids = [load_grid(file, machines=next(iter(rest), None), flows="ac", slack="reference") for file, *rest in files]
+    with tempfile.TemporaryDirectory() as folder:
+        for models in arguments.models:
+            for grid in [with_inverters(grids[0], Path(folder))] if models == "inverters" else grids:
+                for kind in arguments.kinds:
+                    event = replace(EVENTS[kind], duration_s=arguments.duration)
+                    for physics, row in study(grid, models, event, arguments):
+                        results[models, kind, physics].append(row)
+    if arguments.each:
+        print_faults(results)
+    print_swings(results)
+    print_alerts(results)
+    missed = list(missed_targets(results))
+    for sentence in missed:
+        print(f"Missed: {sentence}", file=sys.stderr)
+    return int(bool(missed))
 
 
 if __name__ == "__main__":
