@@ -33,8 +33,9 @@ GRID, TRIP = "ieee118", "34-37-1"
 _PEAK = 1.15  # of the base load
 # The assumed ratings leave little room for a lost line, and earth faults on every line would need more than two cores.
 _LINES_FAULTED = 30
-_AC_KEYS = {"limit_factor": 2.25, "horizon": 3.0, "rel_error": 0.3, "floor": 0.01}
-_KINDS = {"weakened": {}, "phase-to-ground": _AC_KEYS, "trip": _AC_KEYS}
+_KEYS = {"floor": 0.01}  # refining rarer risks would take the cores from the AC kinds
+_AC_KEYS = _KEYS | {"limit_factor": 2.25, "horizon": 3.0, "rel_error": 0.3}
+_KINDS = {"weakened": _KEYS, "phase-to-ground": _AC_KEYS, "trip": _AC_KEYS}
 _LINES_PER_PHASE = 10
 _PATIENCE_S = 45.0  # for the services to catch up; after a minute without snapshots, the feed would be stale
 
