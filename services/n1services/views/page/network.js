@@ -28,13 +28,16 @@ function paint() {
   const { picture, chosen, positions } = scene;
   if (!picture) return;
   const { ids } = picture.description.branches;
+  const byPlace = ids.map((id) => picture.branchLevel(id));
+  const levels = [...new Set(byPlace)].sort((a, b) => severity(a) - severity(b));
+  // The key comes first, since its height takes room from the drawing.
+  show(find("#network .foot"), [...levels].reverse().map(key), html("span", { class: "key" }, `⚡ dangerous under ${picture.kind.phrase}`));
   const { size } = viewport;
   const points = viewport.project(positions);
-  const branches = ids.map((id, place) => ({ id, level: picture.branchLevel(id), ends: endsOf(place, points) }));
+  const branches = ids.map((id, place) => ({ id, level: byPlace[place], ends: endsOf(place, points) }));
   scene.branches = branches;
   const groups = new Map();
   for (const branch of branches) (groups.get(branch.level) ?? groups.set(branch.level, []).get(branch.level)).push(branch);
-  const levels = [...groups.keys()].sort((a, b) => severity(a) - severity(b));
   const selected = branches.filter(({ id }) => id === chosen.branch);
   const visible = points.filter((point) => inView(point, size)).length;
   const roomy = visible < (size[0] * size[1]) / 600;
@@ -51,7 +54,6 @@ function paint() {
     visible < (size[0] * size[1]) / 4000 && busLabels(picture, points),
     labels(picture, [...selected, ...branches.filter(({ level }) => isAlarming(level)).sort((a, b) => weight(picture, b) - weight(picture, a))]),
   );
-  show(find("#network .foot"), levels.reverse().map(key), html("span", { class: "key" }, `⚡ dangerous under ${picture.kind.phrase}`));
 }
 
 const xy = (point) => point.map((value) => value.toFixed(1)).join(" ");

@@ -14,8 +14,8 @@ export function drawRankings(picture, chosen) {
   for (const button of document.querySelectorAll("#faults [data-set], #elements [data-set]")) {
     button.setAttribute("aria-pressed", (chosen[button.dataset.set] ?? "") === button.dataset.to);
   }
-  show(find("#faults h2 small"), `chance of an overload, given ${picture.kind.phrase}`);
-  show(find("#elements h2 small"), `lines and transformers (T), given ${picture.kind.phrase}`);
+  show(find("#faults h2 small"), `risk, given ${picture.kind.phrase}`);
+  show(find("#elements h2 small"), `given ${picture.kind.phrase}`);
   document.body.classList.toggle("ac", picture.kind.physics === "ac");
   const faults = chosen.faults ? picture.transformerFaults : picture.faults;
   draw("fault", picture, chosen, faults, faultColumns(picture), chosen.faults ? "transformer" : "element");
@@ -42,7 +42,7 @@ function draw(role, picture, chosen, all, columns, what) {
       columns.cells(row),
       isAc && html("td", { class: "number dim", title: basis(row, settings) }, row.age_s != null && span(row.age_s)),
     );
-  const headings = [heading("#", "Rank", "number"), heading(columns.subject), heading("Level"), columns.risk, isRandom ? heading(isAc ? "95 %" : "95 % interval", BAR) : heading("")];
+  const headings = [heading("#", "Rank", "number"), heading(columns.subject), heading("Level"), columns.risk, isRandom ? heading(isAc ? "95 %" : "95 % interval", BAR, "scale") : heading("", null, "scale")];
   const age = isAc && heading("AC age", "How old the AC trajectories behind it were, when the state was ranked", "number");
   show(
     find(`#${role}s .content`),

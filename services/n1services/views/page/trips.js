@@ -17,7 +17,7 @@ export function drawTrips(picture, chosen) {
     heading("Loss of", "A line, a transformer (T) or a machine (G)"),
     heading("Loading", "The highest share of any limit afterwards", "number"),
     heading("On"),
-    heading("Overloads", "How many elements it overloads", "number"),
+    heading("Over", "How many elements it overloads", "number"),
   ];
   show(
     find("#trips .content"),
