@@ -20,7 +20,7 @@ def main():
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(targets.BENCHMARKS)} (all)")
     parser.add_argument("--grid", help="an IEEE 118 file to use instead of the built-in stressed case")
     parser.add_argument("--machines", help="its machines")
-    parser.add_argument("--activsg2000", nargs=2, metavar=("RAW", "DYR"), help="for large-grid and scale-out")
+    parser.add_argument("--activsg2000", nargs=2, metavar=("RAW", "DYR"), help="for large-grid, ac-trips and scale-out")
     parser.add_argument("--pegase", metavar="FILE", help="MATPOWER's case9241pegase.m")
     parser.add_argument("--live-seconds", type=float, default=300, help="the length of live-feed (300)")
     parser.add_argument("--json", type=Path, metavar="FILE", help="write every measurement here")
@@ -28,7 +28,7 @@ def main():
     if unknown := set(options.names) - set(targets.BENCHMARKS):
         parser.error(f"there is no benchmark {unknown.pop()}")
 
-    warm_up()
+    warm_up(physics="ac")
     run = targets.Run(options, stressed_118(options.grid, options.machines))
     print("| benchmark | measured | target | met |\n|---|---|---|---|")
     missed = False

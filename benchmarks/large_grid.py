@@ -47,8 +47,12 @@ def _measure(source, machines, states, load, uneven, switching, budget_s):
         line, in_service = _heaviest_meshed_line(case)
         opened = timed(lambda: screener.screen(case.state(branch_in_service=in_service)))
         found["switched"] = _summary(*opened) | {"line": grid.branches.ids[line], "flow_mw": case.state().flow_mw[line]}
-    # getrusage would count the parent's peak too.
-    return found | {"peak_gb": int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**20}
+    return found | {"peak_gb": peak_gb()}
+
+
+def peak_gb():
+    """Of this process; getrusage would count the parent's peak too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**20
 
 
 def _summary(seconds, report):

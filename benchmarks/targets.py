@@ -1,10 +1,13 @@
 """Each benchmark's measurements set against its targets, as rows of (label, measured, target, met)."""
 
 import argparse
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
+import numpy as np
+
 from benchmarks import (
+    ac_speed,
     andes_peer,
     coverage,
     ingest_rate,
@@ -17,6 +20,7 @@ from benchmarks import (
 )
 from benchmarks.cases import Case
 from benchmarks.yardstick import dense_trajectory_s
+from n1engine import base_state, load_grid
 from n1engine.compiled.threads import available_cores
 from n1services.config.sections.grids import GridSection
 
@@ -196,6 +200,37 @@ def _andes(run):
     except andes_peer.AndesError:
         raise NotRunError("ANDES is not installed; see the extra `benchmarks`") from None
     yield run.time("Peer: ANDES, one 10 s trajectory of NPCC 140", run.keep("andes", seconds))
+    grid = load_grid(cases / "npcc" / "npcc.raw", machines=cases / "npcc" / "npcc_full.dyr")
+    state = base_state(grid)
+    rated = replace(state, limit_mw=1.5 * np.abs(state.flow_mw) + 50)  # the file has no ratings
+    ours_s = run.keep("ac-npcc", ac_speed.trajectory(grid, rated))
+    ratio = seconds / ours_s
+    yield (
+        "… ours in AC, with noise and in a batch",
+        f"{_time(ours_s)}: {ratio:,.0f} times its speed",
+        "1,000",
+        ratio >= 1000,
+    )
+
+
+def _ac(run):
+    seconds = run.keep("ac-trajectory", ac_speed.trajectory(run.case.grid, run.case.state()))
+    dense = seconds / run.dense_s
+    yield "A noisy AC trajectory of 10 s, in a batch", f"{_time(seconds)} ({dense:.2f} dense)", "at most 2", dense <= 2
+    found = run.keep("earth-faults", ac_speed.earth_faults(run.case))
+    yield run.time("Phase to ground on every line, from cold", found["cold_s"], 20_000, found["converged"])
+    yield run.time("… a new state from the AC bank, power flow included", found["state_s"], 100)
+    yield "… faults that those states assessed with no renewal", f"{found['assessed_share']:.1%}", "", None
+    found = run.keep("ac-reading", ac_speed.reading_error(run.case, "phase-to-ground"))
+    measured = f"{found['largest']:.3f}; {found['levels_changed']} of {found['faults']} levels differ"
+    yield "… the bank's largest error in a fault's risk, after 2 % more load", measured, "", None
+
+
+def _ac_trips(run):
+    found = run.keep("ac-trips", ac_speed.trips(*run.needs("activsg2000")))
+    label = f"All {found['trips']:,} trips of ACTIVSg2000 in AC"
+    yield run.time(label, found["seconds"], 250_000, not found["not_assessed"])
+    yield "… peak memory", f"{found['peak_gb']:.2f} GB", "under 4", found["peak_gb"] < 4
 
 
 BENCHMARKS = {
@@ -205,6 +240,8 @@ BENCHMARKS = {
     "rare-event": _rare_event,
     "coverage": _coverage,
     "large-grid": _large_grid,
+    "ac": _ac,
+    "ac-trips": _ac_trips,
     "live-feed": _live_feed,
     "scale-out": _scale_out,
     "ingest-rate": _ingest_rate,
