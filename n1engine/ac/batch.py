@@ -59,7 +59,7 @@ class Scratch(NamedTuple):
     loading: Singles  # branches × (latest, highest), squared
     slot: Ints  # by branch: its place in `series`, or −1 while it has stayed below its floor
     since: Ints  # by branch: the first instant in `series`
-    series: Singles  # slots × instants, squared. Pages that are never written take no memory
+    series: Singles  # instants × slots, squared. Pages that are never written take no memory
 
     @classmethod
     def of_size(cls, machines: int, buses: int, branches: int, instants: int) -> "Scratch":
@@ -76,7 +76,7 @@ class Scratch(NamedTuple):
             loading=_aligned(branches, 2),
             slot=np.zeros(branches, np.int64),
             since=np.zeros(branches, np.int64),
-            series=_aligned(branches, instants),
+            series=_aligned(instants, branches),
         )
 
 

@@ -10,7 +10,7 @@ from n1engine.arrays import Flags, Floats, Ints
 from n1engine.grid.model import Grid
 
 _VOLTAGE_WEIGHT = 2  # the power that a line can carry goes with the square of the voltage
-TYPICAL_FLOWS = 2  # beside a line's own flow, in the measure of its change: small flows wander, and matter little
+_TYPICAL_FLOWS = 2  # beside a line's own flow, in the measure of its change: small flows wander, and matter little
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,16 @@ class Origin:
         return cls(time, faults, flow_mva, np.abs(point.voltage), machine_mw)
 
 
+def _line_scales_mva(point: OperatingPoint, lines: Ints) -> Floats:
+    return np.abs(point.flow_mva[lines]) + _TYPICAL_FLOWS * typical_mva(point.modelled_mva)
+
+
+def disagreements(point: OperatingPoint, lines: Ints) -> Floats:
+    """By fault, how far the measured flows are from the operating point, in the measure of a drift."""
+    whole = np.linalg.norm(point.unexplained_mw) / max(float(np.linalg.norm(point.flow_mva)), 1e-6)
+    return np.maximum(point.unexplained_mw[lines] / _line_scales_mva(point, lines), whole)
+
+
 def drifts(
     grid: Grid, origins: tuple[Origin, ...], point: OperatingPoint, lines: Ints, now: float
 ) -> tuple[Floats, Floats]:
@@ -40,7 +50,7 @@ def drifts(
     drift, age_s, here = np.zeros(len(lines)), np.zeros(len(lines)), Origin.of(point, np.zeros(0, bool), now)
     rating_mva = np.maximum(grid.machines.mva, grid.machines.mva[point.topology.running].mean())
     size_mva = max(float(np.linalg.norm(here.flow_mva)), 1e-6)
-    line_mva = np.abs(here.flow_mva[lines]) + TYPICAL_FLOWS * typical_mva(point.modelled_mva)
+    line_mva = _line_scales_mva(point, lines)
     for origin in origins:
         change_mva, faults = here.flow_mva - origin.flow_mva, np.flatnonzero(origin.faults)
         whole = max(

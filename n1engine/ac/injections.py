@@ -18,9 +18,12 @@ class Injections(NamedTuple):
 
 
 def _weights(grid: Grid, operation: Operation) -> tuple[Floats, Floats]:
-    """By machine and by bus's inverters, what each takes of a change in MW: its output, or its rating if new."""
+    """By machine and by bus's inverters, what each takes of a change in MW: its output, or else its rating."""
     machines, started = grid.machines, ~grid.operation.machine_in_service
-    by_machine = np.where(started, machines.mva, np.abs(machines.output_mva.real)) * operation.machine_in_service
+    is_idle_slack = grid.buses.is_reference[machines.bus] & (grid.buses.generation_mw[machines.bus] == 0)
+    by_machine = (
+        np.where(started | is_idle_slack, machines.mva, np.abs(machines.output_mva.real)) * operation.machine_in_service
+    )
     return by_machine, np.abs(grid.buses.inverter_mva.real)
 
 

@@ -100,10 +100,11 @@ def _watch(network: Network, batch: Batch, floors: Singles, instant: int, slots:
         worst, place = times(worst, counts), 2 * LANES * branch
         if work.slot[branch] < 0 and greater(worst, splat(floors[branch])) & batch.counted[branch]:
             work.slot[branch], work.since[branch], slots = slots, max(instant - 1, 0), slots + 1
-            series = work.series[work.slot[branch]]
-            store(series, LANES * work.since[branch], load(work.loading, place))
+            store(
+                work.series, LANES * (work.since[branch] * len(floors) + work.slot[branch]), load(work.loading, place)
+            )
         if work.slot[branch] >= 0:
-            store(work.series, LANES * (work.slot[branch] * work.series.shape[1] + instant), worst)
+            store(work.series, LANES * (instant * len(floors) + work.slot[branch]), worst)
         store(work.loading, place, worst)
         store(work.loading, place + LANES, larger(worst, load(work.loading, place + LANES)))
     return slots

@@ -23,11 +23,13 @@ class Equations:
     is_reference: Flags  # one bus of each island
     is_held: Flags
     power: Complexes
+    droop: Floats  # the reactive power that each bus injects less, for each unit of its voltage
     share: Floats  # of its island's mismatch
 
     def mismatch(self, voltage: Complexes) -> Complexes:
         """What the voltages inject beyond what is given, once each island's total is shared out."""
         excess = voltage * np.conj(np.asarray(self.admittance @ voltage)) - self.power
+        excess += 1j * self.droop * np.abs(voltage)
         return np.asarray(excess - self.share * sums(self.island, excess.real)[self.island])
 
     def jacobian(self, voltage: Complexes) -> SuperLU:
@@ -36,7 +38,9 @@ class Equations:
         coupled = diagonal(voltage) @ (self.admittance @ diagonal(voltage)).conj()
         own = diagonal(voltage * current.conj())
         by_angle = sparse.csc_array(1j * (own - coupled))[:, ~self.is_reference]
-        by_size = sparse.csc_array((own + coupled) @ diagonal(1 / np.abs(voltage)))[:, ~self.is_held]
+        by_size = sparse.csc_array((own + coupled) @ diagonal(1 / np.abs(voltage)) + diagonal(1j * self.droop))[
+            :, ~self.is_held
+        ]
         shared = sparse.csc_array((-self.share, (np.arange(len(voltage)), self.island)))
         both = sparse.csr_array(sparse.hstack([by_angle, by_size, shared]))
         return splu(sparse.csc_array(sparse.vstack([both.real, both.imag[~self.is_held]])))

@@ -17,6 +17,9 @@ from n1engine.grid.operation import Operation
 from n1engine.grid.state import State
 from n1engine.grid.topology import Bridges, find_bridges
 
+# A load's reactive power gives way to its measured voltage by this much. Holding that voltage exactly would turn a
+# meter's rounding into large flows on short branches.
+_MVAR_PER_PU = 1000.0
 _SAME_MW = 1e-6  # a flow further than this from the one that the injections give was measured
 
 
@@ -59,6 +62,7 @@ class OperatingPoint:
     flow_mva: Complexes  # into each branch's first end
     modelled_mva: Floats  # each branch's loading by these voltages
     loading_mva: Floats  # that, or more where a measurement or the linear flows say so
+    unexplained_mw: Floats  # by how much a measured flow differs from that of the injections
 
 
 class AcPowerFlow:
@@ -81,9 +85,14 @@ class AcPowerFlow:
         ends = np.array([voltage[grid.branches.from_bus], voltage[grid.branches.to_bus]])
         currents = topology.admittances.currents(ends)
         flow_mva, modelled_mva = grid.base_mva * ends[0] * currents[0].conj(), grid.base_mva * loading(currents, ends)
-        loading_mva = np.maximum(modelled_mva, self._measured_mva(state, operation, flow_mva, np.abs(ends[0])))
+        is_measured = state.branch_in_service & (
+            np.abs(state.flow_mw - self._linear.solve(operation).flow_mw) > _SAME_MW
+        )
+        measured_mva = self._measured_mva(state, operation, is_measured, flow_mva, np.abs(ends[0]))
+        unexplained_mw = np.where(is_measured & (ends[0] != 0), np.abs(state.flow_mw - flow_mva.real), 0.0)
+        loadings_mva = modelled_mva, np.maximum(modelled_mva, measured_mva)
         injections = split_injections(grid, operation, injected.astype(complex))
-        return OperatingPoint(topology, voltage, injections, flow_mva, modelled_mva, loading_mva)
+        return OperatingPoint(topology, voltage, injections, flow_mva, *loadings_mva, unexplained_mw)
 
     def _operation(self, state: State) -> Operation:
         if state.operation is None:
@@ -132,12 +141,11 @@ class AcPowerFlow:
         if operation.injection_mvar is not None:
             has_mvar = ~np.isnan(operation.injection_mvar)
             power, is_held = np.where(has_mvar, power.real + 1j * operation.injection_mvar, power), is_held & ~has_mvar
+        droop = np.zeros(len(runs))
         if operation.measured_voltage_pu is not None:
             has_size = ~np.isnan(operation.measured_voltage_pu)
-            size, is_held = (
-                np.where(has_size, operation.measured_voltage_pu, size),
-                is_held | has_size & (runs | ~has_mvar),
-            )
+            size, is_held = np.where(has_size, operation.measured_voltage_pu, size), is_held | has_size & runs
+            droop[has_size & ~runs] = _MVAR_PER_PU / grid.base_mva
 
         counts = [len(each.buses) for each in topology.islands]
         island, is_reference = np.repeat(np.arange(len(counts)), counts), np.zeros(len(runs), bool)
@@ -147,17 +155,21 @@ class AcPowerFlow:
             is_held[largest] |= not is_held[each.buses].any()
         matrix = self._last[0].admittance if self._last else topology.admittances.matrix[rows][:, rows]
         share = self._linear.slack_shares(operation)[rows]
-        equations = newton.Equations(
-            matrix, island, is_reference[rows], is_held[rows], np.asarray(power[rows] / grid.base_mva, complex), share
-        )
-        return equations, size[rows]
+        power_pu = np.asarray(power / grid.base_mva + 1j * droop * size, complex)
+        columns = is_reference[rows], is_held[rows], power_pu[rows], droop[rows]
+        return newton.Equations(matrix, island, *columns, share), size[rows]
 
-    def _measured_mva(self, state: State, operation: Operation, flow_mva: Complexes, voltage_pu: Floats) -> Floats:
+    def _measured_mva(
+        self, state: State, operation: Operation, is_measured: Flags, flow_mva: Complexes, voltage_pu: Floats
+    ) -> Floats:
         """The loading that measurements show, and that of islands without an AC solution; 0 elsewhere."""
-        is_given = (np.abs(state.flow_mw - self._linear.solve(operation).flow_mw) > _SAME_MW) | (voltage_pu == 0)
+        is_given = is_measured | (voltage_pu == 0)
         flow_mw, flow_mvar = np.where(is_given, state.flow_mw, flow_mva.real), flow_mva.imag
         if state.flow_mvar is not None:
             is_given |= ~np.isnan(state.flow_mvar)
             flow_mvar = np.where(np.isnan(state.flow_mvar), flow_mvar, state.flow_mvar)
+        if operation.measured_voltage_pu is not None:
+            measured_pu = operation.measured_voltage_pu[self._grid.branches.from_bus]
+            is_given, voltage_pu = is_given | (measured_pu < voltage_pu), np.fmin(voltage_pu, measured_pu)
         measured = np.hypot(flow_mw, flow_mvar) / np.where(voltage_pu > 0, np.minimum(voltage_pu, 1), 1)
         return np.where(is_given & state.branch_in_service, measured, 0.0)

@@ -167,7 +167,7 @@ class AcSimulator:
                 time_s[row, points], replay.points[row] = work.time_s[instants, lane], len(instants) + 1
                 flow_mva[row, points] = 0 if len(branch) else self.flow_mw[element]
                 if len(branch) and counted[branch[0], lane] and len(instants):
-                    change_pu = np.sqrt(work.series[work.slot[branch[0]], instants, lane]) - self._rest_pu[element]
+                    change_pu = np.sqrt(work.series[instants, work.slot[branch[0]], lane]) - self._rest_pu[element]
                     flow_mva[row, points] = self.flow_mw[element] + self._base_mva * change_pu
                     if change_pu.max() > self._room_pu[element]:
                         replay.overload_s[row] = self._overload_s(done, branch, np.array([lane]))[0]

@@ -37,7 +37,7 @@ def _time_curve(work: Scratch, wanted: Wanted, curve: int, horizon_s: float, out
         out[level] = horizon_s if branch == SYNCHRONISM else 0.0
     if branch == SYNCHRONISM:
         return
-    series, start = work.series[work.slot[branch]], max(work.since[branch], work.progress[FIRST, lane])
+    series, start = work.series[:, work.slot[branch]], max(work.since[branch], work.progress[FIRST, lane])
     passed, before, then, scale = 0, 0.0, work.time_s[start, lane], 1 / wanted.first[curve]
     for instant in range(start, work.progress[LAST, lane] + 1):
         value, now = (math.sqrt(series[instant, lane]) - wanted.rest[curve]) * scale, work.time_s[instant, lane]

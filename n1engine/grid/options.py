@@ -15,11 +15,12 @@ class GridOptions(BaseModel):
         default=None, description="PSS/E DYR file, or CSV with bus,id,mva,h_s,d_pu,xd_pu (without it, typical values)"
     )
     ratings: Path | None = Field(
-        default=None, description="CSV with branch,normal_mva,emergency_mva; replaces the grid file's ratings"
+        default=None, description="CSV with branch,normal_mva,emergency_mva,limit_factor; replaces the file's ratings"
     )
     rating: Literal["normal", "emergency"] = Field(default="normal", description="which rating is the limit")
     faults: Path | None = Field(
-        default=None, description="CSV with branch,rate_per_year,duration: fault rates and duration laws by line"
+        default=None,
+        description="CSV with branch and any of rate_per_year,duration,clearing,zero_ratio: faults by line",
     )
     monitored: Path | None = Field(
         default=None, description="CSV with a column branch: the elements to monitor (every rated one)"

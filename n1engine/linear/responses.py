@@ -99,7 +99,7 @@ def build_responses(
     direct = _direct_transfers(linearisation, blocks, len(lines), threads, progress)
     still = np.asarray(linearisation.sizes.max(axis=1, initial=0) == 0)
     bypass = -direct[np.arange(len(lines)), lines].astype(float)
-    gain, weakening, sound = _gains(kind, bypass, zero_ratio[lines], still[lines])
+    gain, weakening, sound = _gains(kind, bypass, zero_ratio[lines], still[lines], linearisation.susceptance[lines])
     if not sound.all():
         not_assessed |= dict.fromkeys(lines[~sound].tolist(), _RESONANT)
         lines, blocks = _in_blocks(linearisation, lines[sound])
@@ -123,8 +123,12 @@ def build_responses(
     return Responses(kind, lines, not_assessed, tables, poles, fallbacks, still[lines], settling, settled_gain)
 
 
-def _gains(kind: FaultKind, bypass: Floats, zero_ratio: Floats, still: Flags) -> tuple[Floats, Floats, Flags]:
-    """The gain and s of each fault, and whether they describe it. `bypass` is 1 − β r."""
+def _gains(
+    kind: FaultKind, bypass: Floats, zero_ratio: Floats, still: Flags, susceptance: Floats
+) -> tuple[Floats, Floats, Flags]:
+    """The gain and s of each fault, and whether they describe it. `bypass` is 1 − β r, which has the sign of β unless
+    series capacitors outweigh the rest of the loop.
+    """
     weakening = 1 - WEAKENED_SHARE * (1 - bypass)
     with np.errstate(divide="ignore", invalid="ignore"):
         gain, sound = WEAKENED_SHARE / weakening, weakening > _LEAST_WEAKENING
@@ -133,7 +137,7 @@ def _gains(kind: FaultKind, bypass: Floats, zero_ratio: Floats, still: Flags) ->
         # A radial line moves nothing whatever its gain, which would be infinite.
         is_radial = still & (np.abs(bypass) < _RADIAL)
         gain = np.where(is_radial, gain, zero_ratio / ((1 + 2 * zero_ratio) * bypass))
-        return gain, 1 / (1 + gain * (1 - bypass)), is_radial | (bypass > 0)
+        return gain, 1 / (1 + gain * (1 - bypass)), is_radial | (bypass * susceptance > 0)
 
 
 def _in_blocks(linearisation: Linearisation, lines: Ints) -> tuple[Ints, list[_Block]]:

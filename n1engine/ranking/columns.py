@@ -13,7 +13,7 @@ Row = TypeVar("Row", bound=Risk | PairRisk | Scenario | Trip)
 
 
 @cache
-def _unfrozen(kind: type) -> tuple[tuple[str, ...], Any, Any]:
+def _unfrozen(kind: Any) -> tuple[tuple[str, ...], Any, Any]:
     """The names of the fields, a getter of them all, and a subclass that takes them in order and sets them plainly."""
     names = tuple(field.name for field in fields(kind))
     plain = {"__setattr__": object.__setattr__, "__delattr__": object.__delattr__, "__slots__": ()}

@@ -27,7 +27,8 @@ _HITS_AT_WARNING = 10  # expected among the trajectories of a probe
 _INTERPOLATED_WITHIN = 4  # a factor on the warning level; a gap whose ends both lie within it is not bisected
 _MOST_SAMPLES = 10_000
 _MOST_AT_ONCE = 1 << 15
-_NOISELESS_STEPS = 32  # scanned at a time, since each is a single trajectory
+_NOISELESS_STEPS = 32  # scanned at a time at most, since each is a single trajectory
+_LEAST_PROBES = 32  # in a round of such a scan, which fills a batch
 _SURVEY = 0  # the node of a probe of all durations at once, which shows that most faults never come near
 _SETTLED = -1
 
@@ -92,7 +93,11 @@ class DurationSearch:
         """The lacking probes, and those that are likely to be wanted soon, in order of their faults."""
         wanted, places = np.zeros((len(rows), self._last + 1), bool), np.arange(len(rows))[:, None]
         if self._simulator.cases:
-            ahead = (nodes % _NODES_PER_STEP == 0)[:, None] * _NODES_PER_STEP * np.arange(_NOISELESS_STEPS)
+            # Most faults that fail do so early, so a scan goes no further ahead than it has come.
+            steps = np.where(
+                nodes % _NODES_PER_STEP, 1, np.maximum(nodes // _NODES_PER_STEP, _LEAST_PROBES // len(rows))
+            )
+            ahead = _NODES_PER_STEP * np.minimum(np.arange(_NOISELESS_STEPS), steps[:, None] - 1)
             wanted[places, np.minimum(nodes[:, None] + ahead, self._last)] = True
         for i, fault in enumerate(self._faults[rows].tolist()):
             if self._bank and fault in self._bank.probes:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from n1engine.ac.drift import disagreements
 from n1engine.ac.dynamics import Dynamics
 from n1engine.ac.simulator import AcSimulator
 from n1engine.arrays import Flags, Ints
@@ -14,6 +15,7 @@ from n1engine.screening.trips import TripCheck
 
 _NOT_YET = "its AC trajectories have not been simulated yet"
 _OUTDATED = "the state has moved too far since its AC trajectories were simulated, and they have not been renewed yet"
+_DISAGREES = "measured flows disagree with the injections, from which AC physics starts; send every bus's injection"
 _LEAST_RATING_MVA = 1e-6
 
 
@@ -27,6 +29,7 @@ class AcStudy(Study):
         super().__init__(grid, state, settings, trips, dynamics.point.loading_mva, limits_mva)
         simulator, islands = AcSimulator(dynamics, self.counted_limit_mw), (model.island for model in dynamics.models)
         self._set_faults(simulator, islands, dynamics.islands_not_assessed, dynamics.not_assessed)
+        self._doubt(disagreements(dynamics.point, simulator.lines) > settings.max_drift, _DISAGREES)
 
     def margins(self) -> Margins:
         simulator = self.simulator
@@ -44,12 +47,16 @@ class AcStudy(Study):
 
     def postpone(self, missing: Flags, outdated: Flags) -> None:
         """These faults have no trajectories, or none that still show them safe."""
-        lines = self.simulator.lines
-        self.faults_not_assessed = dict.fromkeys(lines[missing].tolist(), _NOT_YET) | self.faults_not_assessed
-        self.faults_in_doubt = dict.fromkeys(lines[outdated & ~missing].tolist(), _OUTDATED)
-        for reason, faults in (_NOT_YET, missing), (_OUTDATED, outdated & ~missing):
-            if faults.any():
-                self._reasons[reason] = int(faults.sum())
-                self.share_not_assessed += float(self.contingencies.share[faults].sum())
-                self.in_doubt[:] = True
+        self._doubt(missing, _NOT_YET)
+        self._doubt(outdated & ~missing, _OUTDATED)
+        unknown = dict.fromkeys(self.simulator.lines[missing].tolist(), _NOT_YET)
+        self.faults_not_assessed = unknown | self.faults_not_assessed
         self.assesses_nothing |= bool(missing.any())
+
+    def _doubt(self, faults: Flags, reason: str) -> None:
+        faults = faults & ~np.isin(self.simulator.lines, [*self.faults_in_doubt, *self.faults_not_assessed])
+        if faults.any():
+            self.faults_in_doubt |= dict.fromkeys(self.simulator.lines[faults].tolist(), reason)
+            self._reasons[reason] = int(faults.sum())
+            self.share_not_assessed += float(self.contingencies.share[faults].sum())
+            self.in_doubt[:] = True

@@ -72,6 +72,7 @@ def test_an_inverter_holds_its_current_and_follows_the_machines(tmp_path, kind):
     compare(RING.with_inverter(2, 80), tmp_path, kind, 3 if kind != "trip" else 0)
 
 
+@pytest.mark.slow
 def test_overload_times_decide_a_trips_risk(tmp_path):
     grid, limits = RING.load(tmp_path), np.array([branch[5] for branch in RING.branches])
     report, oracle, overloading = screen(grid, **settings("trip").model_dump()), ThreePhases(RING), set()
@@ -89,11 +90,11 @@ def test_overload_times_decide_a_trips_risk(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("zero_ratio", [1.0, 3.0])
-def test_the_linear_open_phase_on_a_lightly_loaded_lossless_grid(tmp_path, zero_ratio):
+@pytest.mark.parametrize(("zero_ratio", "x"), [(1.0, 0.15), (3.0, 0.15), (2.0, -0.08)])
+def test_the_linear_open_phase_on_a_lightly_loaded_lossless_grid(tmp_path, zero_ratio, x):
     sketch = AcSketch(
         loads={1: 0j, 2: 0j, 3: 0j, 4: 0j},
-        branches=[(1, 2, 0, 0.2, 0, 99), (2, 3, 0, 0.1, 0, 99), (1, 3, 0, 0.15, 0, 99), (3, 4, 0, 0.1, 0, 99)],
+        branches=[(1, 2, 0, 0.2, 0, 99), (2, 3, 0, 0.1, 0, 99), (1, 3, 0, x, 0, 99), (3, 4, 0, 0.1, 0, 99)],
         units=[(1, 20, 1.0, 200, 4.0, 2.0, 0.3), (2, -5, 1.0, 100, 3.0, 2.0, 0.3), (4, -15, 1.0, 150, 5.0, 2.0, 0.3)],
     )
     grid = sketch.load(tmp_path)

@@ -7,6 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from n1engine import FlowSolver, InputError, NoSolutionError, Report, Screener, Settings, Shard, base_state, merge
+from n1engine.ac.power_flow import AcPowerFlow
 from tests.engine.ac.networks import RING
 from tests.engine.ac.three_phases import ThreePhases
 from tests.engine.grids import by_id
@@ -43,12 +44,39 @@ def test_a_state_gets_the_power_flow_of_its_injections(tmp_path):
     assert screener._study(state).simulator.dynamics.point.voltage == pytest.approx(expected, abs=1e-5)
 
 
+def test_a_measured_voltage_counts_without_its_error_forcing_flows(tmp_path):
+    grid = replace(RING, branches=[*RING.branches[:-1], (7, 9, 0, 0.001, 0, 20)]).load(tmp_path)
+
+    def point(measured_pu):
+        return AcPowerFlow(grid).solve(loaded(grid, measured_voltage_pu=measured_pu))
+
+    plain, sagged = point(None), np.full(9, np.nan)
+    rough = np.abs(plain.voltage) + np.array([0, 0, 0, 0, 0, 0, 0.001, 0, -0.001])  # 200 Mvar on 7-9, if it were held
+    assert point(rough).loading_mva == pytest.approx(plain.loading_mva, abs=1)
+    sagged[[3, 5]] = 0.9, 1.0
+    low = point(sagged)
+    assert abs(low.voltage[5]) == pytest.approx(1.0)
+    assert 0.9 < abs(low.voltage[3]) < abs(plain.voltage[3]) - 0.05
+    assert low.loading_mva[4] >= abs(low.flow_mva[4]) / 0.9 - 1e-9
+
+
 def test_a_state_without_a_solution_is_not_assessed_and_the_next_one_is(ring):
     screener = Screener(ring, TRIPS)
     before = screener.screen(loaded(ring))
     with pytest.raises(NoSolutionError, match="near voltage collapse"):
         screener.screen(loaded(ring, 6))
     assert screener.screen(loaded(ring)).pairs == before.pairs
+
+
+def test_flows_that_the_injections_do_not_explain_leave_nothing_safe(ring):
+    def screen(factor):
+        given_mw = dict(enumerate(factor * loaded(ring).flow_mw))
+        return Screener(ring, TRIPS).screen(FlowSolver(ring).solve(ring.operation, given_mw))
+
+    assert screen(1.01).status == "ok"
+    report = screen(1.15)
+    assert "safe" not in {row.level for row in (*report.faults, *report.elements)}
+    assert "disagree with the injections" in report.faults[-1].reason
 
 
 def test_a_state_without_injections_is_refused(ring):
