@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from n1engine.ac.power_flow import OperatingPoint
-from n1engine.ac.simulator import typical_mva
+from n1engine.ac.simulator import AcSimulator, typical_mva
 from n1engine.arrays import Flags, Floats, Ints
-from n1engine.grid.model import Grid
 
 _VOLTAGE_WEIGHT = 2  # the power that a line can carry goes with the square of the voltage
+_SWUNG = 0.1  # of a machine's rating
 _TYPICAL_FLOWS = 2  # beside a line's own flow, in the measure of its change: small flows wander, and matter little
 
 
@@ -40,17 +40,17 @@ def disagreements(point: OperatingPoint, lines: Ints) -> Floats:
 
 
 def drifts(
-    grid: Grid, origins: tuple[Origin, ...], point: OperatingPoint, lines: Ints, now: float
+    simulator: AcSimulator, origins: tuple[Origin, ...], envelope: Floats | None, now: float
 ) -> tuple[Floats, Floats]:
-    """By fault, the largest drift and age among its origins; 0 without any.
+    """By fault, the largest drift and age among its origins; 0 without any. `envelope` is the bank's.
 
-    The drift is the largest of four changes: in all flows together, in the faulted line's own, in any machine's output,
-    and in any voltage.
+    The drift is the largest change in all flows together, in any voltage or machine, in the faulted line's own flow,
+    and in the machines and branches that this fault matters to.
     """
+    grid, point, lines = simulator.dynamics.grid, simulator.dynamics.point, simulator.lines
     drift, age_s, here = np.zeros(len(lines)), np.zeros(len(lines)), Origin.of(point, np.zeros(0, bool), now)
     rating_mva = np.maximum(grid.machines.mva, grid.machines.mva[point.topology.running].mean())
-    size_mva = max(float(np.linalg.norm(here.flow_mva)), 1e-6)
-    line_mva = _line_scales_mva(point, lines)
+    size_mva, line_mva = max(float(np.linalg.norm(here.flow_mva)), 1e-6), _line_scales_mva(point, lines)
     for origin in origins:
         change_mva, faults = here.flow_mva - origin.flow_mva, np.flatnonzero(origin.faults)
         whole = max(
@@ -59,5 +59,38 @@ def drifts(
             _VOLTAGE_WEIGHT * np.abs(here.voltage_pu - origin.voltage_pu).max(),
         )
         own = np.maximum(np.abs(change_mva[lines[faults]]) / line_mva[faults], whole)
+        if envelope is not None:
+            own = np.maximum(own, _of_branches(simulator, envelope, faults, origin, here, whole))
+            own = np.maximum(own, _of_machines(simulator, envelope, faults, origin, here, whole))
         drift[faults], age_s[faults] = np.maximum(drift[faults], own), np.maximum(age_s[faults], now - origin.time)
     return drift, age_s
+
+
+def _rises_mva(simulator: AcSimulator, envelope: Floats, faults: Ints, branches: Ints) -> Floats:
+    return envelope[np.ix_(faults, branches)] * simulator.scale_mva[faults, None]
+
+
+def _of_branches(
+    simulator: AcSimulator, envelope: Floats, faults: Ints, old: Origin, new: Origin, least: float
+) -> Floats:
+    """A swing that opposed a flow adds to it once that has turned, which a curve of loadings cannot show."""
+    hidden_mva = np.abs(new.flow_mva - old.flow_mva) - (np.abs(new.flow_mva) - np.abs(old.flow_mva))
+    share = hidden_mva / 2 / simulator.limit_mva
+    rows = np.flatnonzero(share > least)
+    highest_mva = simulator.flow_mw[rows] + hidden_mva[rows] + _rises_mva(simulator, envelope, faults, rows)
+    return np.asarray(np.where(highest_mva > simulator.limit_mva[rows], share[rows], 0).max(axis=1, initial=0))
+
+
+def _of_machines(
+    simulator: AcSimulator, envelope: Floats, faults: Ints, old: Origin, new: Origin, least: float
+) -> Floats:
+    """A small machine's stability depends on its own rating, for the faults that swing the branches at its bus."""
+    grid = simulator.dynamics.grid
+    share, found = np.abs(new.machine_mw - old.machine_mw) / grid.machines.mva, np.zeros(len(faults))
+    for machine in np.flatnonzero(share > least).tolist():
+        bus = grid.machines.bus[machine]
+        rows = np.flatnonzero((grid.branches.from_bus == bus) | (grid.branches.to_bus == bus))
+        rise_mva = _rises_mva(simulator, envelope, faults, rows[simulator.dynamics.point.topology.closed[rows]])
+        is_swung = rise_mva.max(axis=1, initial=0) > _SWUNG * grid.machines.mva[machine]
+        found = np.maximum(found, is_swung * share[machine])
+    return found

@@ -38,6 +38,16 @@ def load_mva(grid: Grid, operation: Operation) -> Complexes:
     return np.asarray(load_mw + 1j * load.imag * factor)
 
 
+def stopped_mvar(grid: Grid, operation: Operation) -> Floats:
+    """By bus, what the machines that have since stopped supply in the file's solution."""
+    buses, machines = grid.buses, grid.machines
+    rating = machines.mva * grid.operation.machine_in_service
+    stopped, total = (
+        sums(machines.bus, each, len(buses.ids)) for each in (rating * ~operation.machine_in_service, rating)
+    )
+    return (buses.injection_mva + buses.load_mva - buses.inverter_mva).imag * stopped / np.maximum(total, 1e-300)
+
+
 def split_injections(grid: Grid, operation: Operation, injected_mva: Complexes) -> Injections:
     """Shares that add up to exactly this, so that the grid starts at rest."""
     machines, bus, count = grid.machines, grid.machines.bus, len(injected_mva)

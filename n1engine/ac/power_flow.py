@@ -7,7 +7,7 @@ from scipy.sparse.linalg import SuperLU
 
 from n1engine.ac import newton
 from n1engine.ac.admittance import Admittances, loading
-from n1engine.ac.injections import Injections, load_mva, split_injections
+from n1engine.ac.injections import Injections, load_mva, split_injections, stopped_mvar
 from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.errors import InputError, NoSolutionError
 from n1engine.grid.flows import FlowSolver
@@ -130,6 +130,7 @@ class AcPowerFlow:
         grid, buses, rows = self._grid, self._grid.buses, topology.buses
         change_mw = operation.injection_mw - grid.operation.injection_mw
         power = buses.injection_mva + change_mw - 1j * (load_mva(grid, operation) - buses.load_mva).imag
+        power -= 1j * stopped_mvar(grid, operation)
         runs = buses.has_inverter.copy()
         runs[grid.machines.bus[operation.machine_in_service]] = True
         # A machine that the file has out of service has no set point, and is taken to hold the voltage that it finds.

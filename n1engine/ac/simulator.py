@@ -47,7 +47,7 @@ class AcSimulator:
 
     def __init__(self, dynamics: Dynamics, limit_mva: Floats) -> None:
         """Elements whose limit is infinite do not count."""
-        self.dynamics, self.lines = dynamics, dynamics.lines
+        self.dynamics, self.lines, self.limit_mva = dynamics, dynamics.lines, limit_mva
         grid, point, settings = dynamics.grid, dynamics.point, dynamics.settings
         self._kind, self._base_mva, self.synchronism = settings.kind, grid.base_mva, len(limit_mva)
         self.flow_mw, self.is_transformer = (

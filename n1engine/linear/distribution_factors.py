@@ -18,6 +18,7 @@ from n1engine.linear.network import CASES_AT_ONCE, Network
 
 _NOTHING = 1e-9  # of a transfer or of an island's machines
 _NO_MACHINE_LEFT = "no other synchronous machine is running in its island to make up the power"
+_UNRATED = "no branch in its island is rated and monitored"
 _RESONANT = "positive and negative reactances cancel without it, so the flows have no solution"
 
 
@@ -40,7 +41,7 @@ class _Transfers:
         branches, count = grid.branches, len(grid.buses.ids)
         self.ends = branches.from_bus, branches.to_bus
         self.susceptance, self._elements = closed / (branches.reactance_pu * branches.tap), elements
-        self._island = island = island_labels(count, self.ends[0][closed], self.ends[1][closed])
+        self.island = island = island_labels(count, self.ends[0][closed], self.ends[1][closed])
         rating = sums(grid.machines.bus, grid.machines.mva * running, count)
         self.island_mva = sums(island, rating)[island]
         self.share = rating / np.maximum(self.island_mva, _NOTHING)
@@ -64,7 +65,7 @@ class _Transfers:
         """For power taken out at each bus, and put in by all the machines of its island."""
         own = (self._flows @ self._network.angles(buses, np.eye(len(buses)))).T
         return np.asarray(
-            (self._of_shares - own) * (self._island[buses, None] == self._island[self.ends[0][self._elements]])
+            (self._of_shares - own) * (self.island[buses, None] == self.island[self.ends[0][self._elements]])
         )
 
     def across(self, lines: Ints) -> tuple[Floats, Floats]:
@@ -122,4 +123,8 @@ def distribution_factors(
     list(in_parallel(fill_machines, spans(len(machines), CASES_AT_ONCE), threads))
     reasons = dict.fromkeys(np.flatnonzero(alone).tolist(), _NO_MACHINE_LEFT)
     reasons |= dict.fromkeys(np.flatnonzero(resonant).tolist(), _RESONANT)
+    is_watched = np.isin(
+        transfers.island[np.append(transfers.ends[0][branches], bus)], transfers.island[transfers.ends[0][elements]]
+    )
+    reasons |= dict.fromkeys(np.flatnonzero(~is_watched).tolist(), _UNRATED)
     return DistributionFactors(branches, machines, elements, table, splits, reasons)

@@ -24,7 +24,7 @@ def _unfrozen(kind: Any) -> tuple[tuple[str, ...], Any, Any]:
 def rows_like(template: Row, **columns: Sequence[Any]) -> list[Row]:
     """Copies of the template with these fields replaced, as `dataclasses.replace` would make them."""
     kind, (_,) = type(template), {len(column) for column in columns.values()}
-    names, values_of, unfrozen = _unfrozen(kind)
+    names, values_of, unfrozen = _unfrozen(cast(Any, kind))
     values = [
         columns.pop(name) if name in columns else repeat(value)
         for name, value in zip(names, values_of(template), strict=True)
@@ -38,7 +38,7 @@ def rows_like(template: Row, **columns: Sequence[Any]) -> list[Row]:
 
 def changed(row: Row, **changes: Any) -> Row:
     """As `dataclasses.replace`."""
-    _, values_of, unfrozen = _unfrozen(type(row))
+    _, values_of, unfrozen = _unfrozen(cast(Any, type(row)))
     new = unfrozen(*values_of(row))
     for name, value in changes.items():
         setattr(new, name, value)

@@ -43,7 +43,7 @@ class Bank:
             time_unit_s(simulator.horizon_s, threshold_s),
         )
         self.margins, self._coverage, self._states = margins, margins.coverage(), 0
-        self._envelope: Floats | None = None
+        self.envelope: Floats | None = None
         self.uncovered = np.zeros(len(simulator.lines), bool)  # the faults whose curves may miss something
         self.blocks: Blocks = ()
         self.held: Proposal | None = None  # the laws of the sample in the blocks, with the counts that they hold
@@ -85,9 +85,9 @@ class Bank:
         self._probe_bytes -= sum(own.size_bytes for fault, own in self.probes.items() if faults[fault])
         self.probes = {fault: own for fault, own in self.probes.items() if not faults[fault]}
         self.uncovered = self.uncovered & ~faults
-        if self._envelope is not None:
-            self._envelope = self._envelope.copy()
-            self._envelope[faults] = 0
+        if self.envelope is not None:
+            self.envelope = self.envelope.copy()
+            self.envelope[faults] = 0
 
     def keep_for(self, proposal: Proposal) -> Ints:
         """Drop what is no part of this proposal's sample. Returns the counts held, as `Proposal.counts`."""
@@ -153,7 +153,7 @@ class Bank:
         if recording is None:
             return None
         envelope = recording.envelope
-        self._envelope = envelope if self._envelope is None else np.maximum(self._envelope, envelope)
+        self.envelope = envelope if self.envelope is None else np.maximum(self.envelope, envelope)
         return recording.curves
 
     def _widen(self, simulator: Simulator, faults: Flags, sides: Flags) -> Flags:
@@ -164,10 +164,10 @@ class Bank:
         line_mw[faults, 1] = np.maximum(old.line_mw[faults, 1], wanted.line_mw[faults, 1])
         lowered = sides & (wanted.room_mw < old.room_mw)
         self._coverage = Coverage(line_mw, np.where(lowered, wanted.room_mw, old.room_mw))
-        if self._envelope is None or not lowered.any():
+        if self.envelope is None or not lowered.any():
             return faults
         return faults | simulator.may_exceed(
-            self._envelope, Coverage(line_mw, np.where(lowered, wanted.room_mw, np.inf))
+            self.envelope, Coverage(line_mw, np.where(lowered, wanted.room_mw, np.inf))
         )
 
     def _drop_sample(self, faults: Flags) -> None:

@@ -86,6 +86,9 @@ class Renewal:
         carryover.ranks = carryover.ranks | dict(
             zip(simulator.lines[drawn].tolist(), risks[drawn].tolist(), strict=True)
         )
+        if not carryover.bank:
+            self.pending[:] = False  # nothing would be kept of further work
+        study.doubt_elements_beyond_synchronism(found.tally)
         carryover.parting = {fault: who for fault, (_, who) in simulator.parting.items()} | carryover.parting
         return found
 
@@ -97,7 +100,8 @@ class Renewal:
         missing = held.drawn < sampler.defensive.drawn
         outdated = (self.drift > most_drift) | (bank.uncovered if bank else False)
         due = (self.drift > _DUE * most_drift) & (self._deadline < math.inf)
-        queue = self._by_risk(missing | outdated)
+        is_full = bool(bank and not bank.takes_sample and self._deadline < math.inf)
+        queue = self._by_risk(outdated | missing & (not is_full))
         queue = np.concatenate([queue, self._by_risk(due & ~missing & ~outdated)])
         renewed = np.zeros_like(missing)
         renewed[queue[: self._affordable(wanted.drawn[queue])]] = True
@@ -116,7 +120,7 @@ class Renewal:
             self.pending |= sampler.needed(1.0, sampler.proposal) > 1
         self._remember(sampler.proposal, wanted)
         missing, outdated = missing & ~renewed & self._is_assessed, outdated & ~renewed & self._is_assessed
-        self._study.postpone(missing, outdated)
+        self._study.postpone(missing, outdated, has_room=bool(bank and bank.takes_sample))
         self._is_current &= ~missing & ~outdated
 
     def _remember(self, proposal: Proposal, wanted: Proposal) -> None:
@@ -127,8 +131,8 @@ class Renewal:
         self._measure_drift()
 
     def _measure_drift(self) -> None:
-        point, lines = self._simulator.dynamics.point, self._simulator.lines
-        self.drift, self.age_s = drifts(self._study.grid, self._carryover.origins, point, lines, time.time())
+        origins, bank = self._carryover.origins, self._carryover.bank
+        self.drift, self.age_s = drifts(self._simulator, origins, bank.envelope if bank else None, time.time())
 
     def _forget(self, faults: Flags) -> None:
         """Drop all that rests on these faults' earlier trajectories."""

@@ -9,11 +9,14 @@ from n1engine.arrays import Flags, Ints
 from n1engine.contingencies.contingency import ContingencySet
 from n1engine.grid.flows import implied_ratings, limit_factors
 from n1engine.grid.state import State
+from n1engine.risk.events import FIRST_ELEMENT
 from n1engine.risk.margins import Margins
+from n1engine.risk.tally import Tally
 from n1engine.screening.study import Study
 from n1engine.screening.trips import TripCheck
 
 _NOT_YET = "its AC trajectories have not been simulated yet"
+_NO_ROOM = "its AC trajectories fit neither into the bank nor into the time allowed; raise bank_mb"
 _OUTDATED = "the state has moved too far since its AC trajectories were simulated, and they have not been renewed yet"
 _DISAGREES = "measured flows disagree with the injections, from which AC physics starts; send every bus's injection"
 _LEAST_RATING_MVA = 1e-6
@@ -45,13 +48,24 @@ class AcStudy(Study):
         """The line's loss stands in for every kind, since none takes more from it in the steady state."""
         return self.trips.overloads(self.state, self.simulator.lines[faults], elements)
 
-    def postpone(self, missing: Flags, outdated: Flags) -> None:
+    def postpone(self, missing: Flags, outdated: Flags, has_room: bool) -> None:
         """These faults have no trajectories, or none that still show them safe."""
-        self._doubt(missing, _NOT_YET)
+        reason = _NOT_YET if has_room else _NO_ROOM
+        self._doubt(missing, reason)
         self._doubt(outdated & ~missing, _OUTDATED)
-        unknown = dict.fromkeys(self.simulator.lines[missing].tolist(), _NOT_YET)
+        unknown = dict.fromkeys(self.simulator.lines[missing].tolist(), reason)
         self.faults_not_assessed = unknown | self.faults_not_assessed
         self.assesses_nothing |= bool(missing.any())
+
+    def doubt_elements_beyond_synchronism(self, tally: Tally) -> None:
+        """A trajectory ends when synchronism is lost. If no limit was passed by then, what follows is unknown."""
+        synchronism, worst = FIRST_ELEMENT + self.simulator.synchronism, np.zeros(len(self.contingencies))
+        unstable, is_pair = (
+            tally.by_fault(synchronism).probability,
+            (tally.event >= FIRST_ELEMENT) & (tally.event < synchronism),
+        )
+        np.maximum.at(worst, tally.fault[is_pair], tally.cells.probability[is_pair])
+        self.in_doubt |= (unstable - worst >= self.settings.warning).any()
 
     def _doubt(self, faults: Flags, reason: str) -> None:
         faults = faults & ~np.isin(self.simulator.lines, [*self.faults_in_doubt, *self.faults_not_assessed])

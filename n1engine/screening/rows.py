@@ -36,6 +36,8 @@ class Rows:
         self._branches = study.grid.branches
         self._fault_bounds, bound = tally.upper_bounds()
         sampled = ~tally.contingencies.harmless & (tally.nominal is not None)
+        if study.faults_not_assessed:
+            sampled &= ~np.isin(tally.contingencies.lines, list(study.faults_not_assessed))
         self._unsampled = sampled & (tally.drawn == 0)
         nominal = tally.drawn if tally.nominal is None else tally.nominal
         thin = sampled & (nominal < samples_for_a_level(settings) // _FEWEST_PART)

@@ -68,6 +68,7 @@ class Screener:
 
         Under AC physics the budget binds: faults that it leaves without current trajectories are not assessed, and
         the report's `pending` counts those that a further call would work on. A budget of 0 only reads the bank.
+        Methods that use no bank draw their sample afresh, as in the linear model.
         """
         try:
             return self._evaluate(state, budget_s, traces, keep=True)

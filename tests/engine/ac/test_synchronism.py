@@ -57,6 +57,12 @@ def test_the_chance_of_instability_follows_the_law_of_clearing_times(tmp_path):
     assert row.safe_duration_s == pytest.approx(0.15, abs=0.011)
 
 
+def test_no_element_is_safe_where_synchronism_is_lost_before_the_fault_is_cleared(tmp_path):
+    report = screen(WSCC9.load(tmp_path), clearing="fixed:0.9", **THREE_PHASE)
+    assert {row.level for row in report.faults} == {"emergency"}
+    assert {row.level for row in report.elements} == {"not_assessed"}
+
+
 def test_a_fault_that_never_loses_synchronism_has_a_capped_clearing_time(tmp_path):
     options = THREE_PHASE | {"fault_kind": "phase-to-ground", "duration": "fixed:0.3", "zero_ratio": 30}
     rows = screen(WSCC9.load(tmp_path), **options).faults

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from n1engine import FlowSolver, InputError, NoSolutionError, Report, Screener, Settings, Shard, base_state, merge
 from n1engine.ac.power_flow import AcPowerFlow
-from tests.engine.ac.networks import RING
+from tests.engine.ac.networks import RING, AcSketch
 from tests.engine.ac.three_phases import ThreePhases
 from tests.engine.grids import by_id
 
@@ -56,7 +56,7 @@ def test_a_measured_voltage_counts_without_its_error_forcing_flows(tmp_path):
     sagged[[3, 5]] = 0.9, 1.0
     low = point(sagged)
     assert abs(low.voltage[5]) == pytest.approx(1.0)
-    assert 0.9 < abs(low.voltage[3]) < abs(plain.voltage[3]) - 0.05
+    assert 0.9 < abs(low.voltage[3]) < 0.97 < abs(plain.voltage[3])
     assert low.loading_mva[4] >= abs(low.flow_mva[4]) / 0.9 - 1e-9
 
 
@@ -77,6 +77,49 @@ def test_flows_that_the_injections_do_not_explain_leave_nothing_safe(ring):
     report = screen(1.15)
     assert "safe" not in {row.level for row in (*report.faults, *report.elements)}
     assert "disagree with the injections" in report.faults[-1].reason
+
+
+def test_a_machine_that_stops_takes_its_reactive_power_away(tmp_path):
+    units = [(1, 150, 1.0, 400, 5.0, 2.0, 0.3), (2, 0, 1.0, 150, 3.0, 2.0, 0.3)]
+    grid = AcSketch({1: 0j, 2: 150 + 80j}, [(1, 2, 0.02, 0.5, 0, 400)] * 2, units).load(tmp_path)
+    assert Screener(grid, TRIPS).screen(loaded(grid)).status == "ok"
+    with pytest.raises(NoSolutionError):
+        Screener(grid, TRIPS).screen(loaded(grid, machine_in_service=np.array([True, False])))
+
+
+def assert_the_bank_misses_no_alert(grid, settings, change_mw):
+    screener = Screener(grid, settings)
+    before = by_id(screener.screen(loaded(grid)).faults)
+    state = FlowSolver(grid).solve(replace(grid.operation, injection_mw=grid.operation.injection_mw + change_mw))
+    alerted = [row.id for row in Screener(grid, settings).screen(state).faults if row.level == "emergency"]
+    assert "safe" in {before[name].level for name in alerted}
+    for budget_s, levels in (0, {"emergency", "not_assessed"}), (None, {"emergency"}):
+        rows = by_id(screener.screen(state, budget_s).faults)
+        assert {rows[name].level for name in alerted} <= levels
+
+
+def test_a_small_machine_that_moves_towards_instability_renews_its_faults(tmp_path):
+    branches = [(1, 2, 0, 0.01, 0, 5000)] * 2 + [(2, 3, 0, 0.5, 0, 900)] * 2
+    units = [(1, 1980, 1.0, 2500, 5.0, 2.0, 0.3), (3, 20, 1.0, 60, 3.0, 1.0, 0.3)]
+    grid = AcSketch({1: 0j, 2: 2000 + 100j, 3: 0j}, branches, units).load(tmp_path)
+    settings = Settings(fault_kind="three-phase", clearing="fixed:0.22", horizon=2, safe_durations="none")
+    assert_the_bank_misses_no_alert(grid, settings, np.array([-35.0, 0, 35]))
+
+
+def test_a_small_flow_that_reverses_renews_the_faults_that_could_then_overload_it(tmp_path):
+    branches = [(1, 2, 0, 0.01, 0, 5000)] * 2 + [(2, 3, 0, 0.1, 0, 500), (2, 4, 0, 0.1, 0, 500), (3, 4, 0, 0.02, 0, 47)]
+    units = [(1, 2000, 1.0, 2500, 5.0, 2.0, 0.3), (2, 0, 1.0, 500, 5.0, 2.0, 0.3)]
+    grid = AcSketch({1: 0j, 2: 1910 + 0j, 3: 35 + 0j, 4: 55 + 0j}, branches, units).load(tmp_path)
+    assert_the_bank_misses_no_alert(grid, TRIPS, np.array([0, 0, -20.0, 20]))
+
+
+@pytest.mark.parametrize("bank_mb", [0, 1e-4])
+def test_without_room_in_the_bank_no_work_stays_pending_for_ever(ring, bank_mb):
+    screener = Screener(ring, EARTH.model_copy(update={"bank_mb": bank_mb}))
+    for _ in range(3):
+        report = screener.screen(loaded(ring), budget_s=1e-9)
+    assert (report.pending, report.status) == (0, "partial")
+    assert all("bank_mb" in row.reason for row in report.faults if row.level == "not_assessed")
 
 
 def test_a_state_without_injections_is_refused(ring):
@@ -171,7 +214,9 @@ def test_shards_add_up_and_trips_take_in_transformers(ring):
 
 def test_what_the_model_cannot_follow_is_named(tmp_path):
     grid = RING.with_inverter(9, 45).load(tmp_path)
-    rows = by_id(Screener(grid, EARTH.model_copy(update={"safe_durations": "none"})).screen(base_state(grid)).faults)
+    report = Screener(grid, EARTH.model_copy(update={"safe_durations": "none"})).screen(base_state(grid))
+    assert report.overall[0].probability is not None
+    rows = by_id(report.faults)
     assert {name for name, row in rows.items() if row.level == "not_assessed"} == {"5-7-1", "7-9-1"}
     assert "inverters" in rows["7-9-1"].reason
 

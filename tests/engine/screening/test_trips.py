@@ -79,6 +79,13 @@ def test_the_loss_of_an_islands_only_machine_is_not_assessed(tmp_path):
     assert "no other synchronous machine" in trips[-1].reason
 
 
+def test_trips_in_an_island_without_ratings_are_not_assessed(tmp_path):
+    machines = [(bus, 100, 4.0, 2.0, 0.25) for bus in (1, 2, 3, 4)]
+    grid = Sketch({1: 50, 2: -50, 3: 50, 4: -50}, [(1, 2, 0.1, 99), (3, 4, 0.1, 0)] * 2, machines).load(tmp_path)
+    trips = Screener(grid, QUICK).screen(base_state(grid)).trips
+    assert {row.id: row.loading for row in trips} == dict.fromkeys(["3-1", "3-4-1", "3-4-2", "4-1"])
+
+
 def test_shards_add_up_and_a_missing_one_is_not_assessed(ieee118, stressed):
     whole = Screener(ieee118, QUICK).screen(stressed)
     parts = {index: Screener(ieee118, QUICK, Shard(index, 2)).screen(stressed) for index in range(2)}
