@@ -86,8 +86,6 @@ class Renewal:
         carryover.ranks = carryover.ranks | dict(
             zip(simulator.lines[drawn].tolist(), risks[drawn].tolist(), strict=True)
         )
-        if not carryover.bank:
-            self.pending[:] = False  # nothing would be kept of further work
         study.doubt_elements_beyond_synchronism(found.tally)
         carryover.parting = {fault: who for fault, (_, who) in simulator.parting.items()} | carryover.parting
         return found

@@ -53,4 +53,5 @@ class AcScreening:
         safe_s = renewal.safe_durations(estimate.tally)
         report = unranked_report(study, request, estimate, safe_s, carryover.bank, began, time.monotonic() - searching)
         report = with_ac_fields(report, study, estimate.tally, carryover, renewal.drift, renewal.age_s)
-        return finished(replace(report, pending=int(renewal.pending.sum())), settings)
+        pending = int(renewal.pending.sum()) if carryover.bank else 0  # or nothing would be kept of further work
+        return finished(replace(report, pending=pending), settings)

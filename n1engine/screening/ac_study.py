@@ -48,6 +48,14 @@ class AcStudy(Study):
         """The line's loss stands in for every kind, since none takes more from it in the steady state."""
         return self.trips.overloads(self.state, self.simulator.lines[faults], elements)
 
+    def warnings(self) -> tuple[str, ...]:
+        if not self.grid.buses.has_inverter.any():
+            return super().warnings()
+        return (
+            *super().warnings(),
+            "Inverters hold their current in this model, so swings near them may be understated.",
+        )
+
     def postpone(self, missing: Flags, outdated: Flags, has_room: bool) -> None:
         """These faults have no trajectories, or none that still show them safe."""
         reason = _NOT_YET if has_room else _NO_ROOM

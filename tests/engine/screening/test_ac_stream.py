@@ -216,6 +216,7 @@ def test_what_the_model_cannot_follow_is_named(tmp_path):
     grid = RING.with_inverter(9, 45).load(tmp_path)
     report = Screener(grid, EARTH.model_copy(update={"safe_durations": "none"})).screen(base_state(grid))
     assert report.overall[0].probability is not None
+    assert any("swings near them may be understated" in text for text in report.warnings)
     rows = by_id(report.faults)
     assert {name for name, row in rows.items() if row.level == "not_assessed"} == {"5-7-1", "7-9-1"}
     assert "inverters" in rows["7-9-1"].reason
