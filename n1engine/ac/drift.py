@@ -30,7 +30,7 @@ class Origin:
 
 
 def _line_scales_mva(point: OperatingPoint, lines: Ints) -> Floats:
-    return np.abs(point.flow_mva[lines]) + _TYPICAL_FLOWS * typical_mva(point.modelled_mva)
+    return np.asarray(np.abs(point.flow_mva[lines]) + _TYPICAL_FLOWS * typical_mva(point.modelled_mva))
 
 
 def disagreements(point: OperatingPoint, lines: Ints) -> Floats:
