@@ -137,4 +137,4 @@ class Publisher(Service):
                 self._metrics.count_stage(name, "worker", answered - emitted)
         self._metrics.count_report(name, ranked.report)
         yield Output(RANKINGS.name, ranker.key, ranked.message, self._layout.grid_partition(name))
-        yield from self._alarms[name].see_ranking(ranked.report, ranked.failures, about, now)
+        yield from self._alarms[name].see_ranking(ranked.report, ranked.failures, about, now, ranked.interrupted)

@@ -3,7 +3,9 @@
 import itertools
 import logging
 import pickle
+import threading
 import weakref
+from concurrent.futures import Future, wait
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from n1services.runtime.child_process import ChildLost, ChildProcess
 
 log = logging.getLogger(__name__)
 HUNG_AFTER_TIMEOUTS = 30
+_COMPILING_INTERVAL_S = 1.0  # between two answers that say so
 _START_S = 600.0  # with an empty cache, it compiles the engine
 # The AC process gives way to the linear one: for the cores, and when memory runs short.
 _AC_NICENESS, _AC_MEMORY_SHARE = 15, 0.85
@@ -24,6 +27,10 @@ _AC_NICENESS, _AC_MEMORY_SHARE = 15, 0.85
 
 class ComputeBroke(Exception):
     """An exception within the compute process. The arguments are its type's name and its traceback."""
+
+
+class StillCompiling(Exception):
+    """The compute process cannot screen yet."""
 
 
 def _start(physics: Physics) -> ChildProcess:
@@ -47,6 +54,7 @@ class Compute:
         self._physics, prefix = physics, "n1_ac_compute" if physics == "ac" else "n1_compute"
         self._restarts = Counter(f"{prefix}_restarts", "Compute processes that were replaced.", registry=registry)
         self._ready = False
+        self._starting: Future[ChildProcess] | None = None
         self._child = _start(physics)
         ProcessCollector(prefix, lambda: self._child.process.pid, registry=registry)
 
@@ -67,6 +75,26 @@ class Compute:
                     self._ready = True
         return self._child
 
+    def running_within(self, patience_s: float) -> ChildProcess:
+        """As `running`, but an AC process that is slow to start raises StillCompiling, and goes on starting."""
+        if self._starting:
+            patience_s = min(patience_s, _COMPILING_INTERVAL_S)
+        elif self._physics != "ac" or (self._ready and self._child.is_running()):
+            return self.running()
+        else:
+            self._starting = Future()
+            threading.Thread(target=self._start_up, args=(self._starting,), name="ac-start", daemon=True).start()
+        if not wait([self._starting], patience_s).done:
+            raise StillCompiling
+        started, self._starting = self._starting, None
+        return started.result()
+
+    def _start_up(self, outcome: Future[ChildProcess]) -> None:
+        try:
+            outcome.set_result(self.running())
+        except Exception as problem:
+            outcome.set_exception(problem)
+
     def screener(self, grid: ServedGrid, shard: Shard) -> "RemoteScreener":
         return RemoteScreener(self, next(self._keys), grid, shard)
 
@@ -84,7 +112,8 @@ class RemoteScreener:
 
     def screen(self, state: State, budget_s: float) -> dict[str, Any]:
         """The compact report as JSON values, which pickle several times faster than its rows."""
-        child, grid = self._compute.running(), self._grid
+        grid = self._grid
+        child = self._compute.running_within(grid.options.timeout_s / 4)  # to answer before the publisher gives up
         patience_s = HUNG_AFTER_TIMEOUTS * grid.options.timeout_s
         if child is not self._holder:
             _ask(child, ("hold", self._key, grid.model, grid.settings, self._shard), patience_s)

@@ -68,7 +68,8 @@ class Schedule:
 
     def finish(self, outcome: Screened) -> None:
         self.running = None
-        self._metrics.count(outcome)
+        if not outcome.is_compiling:
+            self._metrics.count(outcome)
 
     def unfinished(self) -> list[tuple[Partition, int]]:
         entries = [*self._waiting.items(), *([self.running] if self.running else [])]
@@ -110,6 +111,10 @@ class AcSchedule(Schedule):
         slot, waiting = self.running
         super().finish(outcome)
         if (pace := self._paces.get(slot)) is None:
+            return
+        if outcome.is_compiling:
+            pace.due = self.started + _ANSWER_INTERVAL_S
+            self._waiting.setdefault(slot, replace(waiting, is_answered=True))
             return
         if pace.is_reading:
             pace.read_s = outcome.seconds

@@ -85,7 +85,9 @@ class Worker(Service):
         self._schedules[settings.fault_physics].finish(outcome)
         fields = {"grid": result.grid, "fault_kind": settings.fault_kind, "shard": result.shard}
         fields["trace_id"] = result.trace_id
-        if result.error:
+        if outcome.is_compiling:
+            log.debug("the AC kernels are still compiling", extra=fields)
+        elif result.error:
             log.warning("could not screen a state", extra={**fields, "cause": result.error})
         else:
             log.debug("screened a state", extra={**fields, "seconds": round(outcome.seconds, 4)})

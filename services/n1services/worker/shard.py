@@ -10,10 +10,12 @@ from n1engine.errors import InputError
 from n1schemas import GridState, Result
 from n1services.grids import ServedGrid
 from n1services.runtime.child_process import ChildLost
-from n1services.worker.compute import Compute, ComputeBroke, RemoteScreener
+from n1services.worker.compute import Compute, ComputeBroke, RemoteScreener, StillCompiling
 
 log = logging.getLogger(__name__)
 _LONGEST_BACKOFF_S = 60.0
+# The publisher knows this answer by its first words.
+_COMPILING = "the AC kernels are still compiling or loading. The first start on a machine takes some minutes"
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Screened:
     def pending(self) -> int:
         """Faults on which a further screening of the same state would work."""
         return int(self.result.report["pending"]) if self.result.report else 0
+
+    @property
+    def is_compiling(self) -> bool:
+        return self.result.error == _COMPILING
 
 
 class LocalScreener:
@@ -71,6 +77,8 @@ class AssignedShard:
             report = self._screener.screen(state, budget_s)
         except InputError as problem:
             return f"{problem.cause.rstrip('.')}. {problem.remedy.rstrip('.')}"
+        except StillCompiling:
+            return _COMPILING
         except ChildLost as problem:
             # Each loss costs the other shards what they had prepared, so a shard that keeps causing them must back off.
             log.error("lost the compute process", extra={**fields, "cause": str(problem), "rest_s": self._backoff_s})
@@ -83,7 +91,8 @@ class AssignedShard:
             log.error("a screening broke", exc_info=not trace, extra=fields | ({"exception": trace} if trace else {}))
             self._screener = None  # its caches may be half written
             return f"the screening broke with {name}. See the worker's log"
-        self._backoff_s = 0.0
+        if budget_s > 0 or not report["pending"]:  # a read of the bank does not show that the slice after it survives
+            self._backoff_s = 0.0
         return report
 
     def _new_screener(self) -> LocalScreener | RemoteScreener:

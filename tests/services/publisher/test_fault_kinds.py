@@ -1,12 +1,19 @@
 """Several kinds of fault on one grid: ingest, a worker and the publisher in a row, with the real engine."""
 
+import pickle
+import threading
+from types import SimpleNamespace
+
 import pytest
 
 from n1schemas import Alert, Heartbeat, Ranking, Shelf, Task
 from n1services.ingest.service import Ingest
 from n1services.publisher.service import Publisher
+from n1services.runtime.child_process import ChildLost
 from n1services.runtime.service import utc
+from n1services.worker import compute
 from n1services.worker.service import Worker
+from n1services.worker.shard import LocalScreener
 from tests.services.publisher.test_worker_and_publisher import alerts, only
 from tests.support.machines import Driver, context_for
 from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT, snapshot
@@ -14,7 +21,8 @@ from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT, snapshot
 ONLY_TRIPS = 300  # MW of export: losing a parallel path overloads the tight line, and weakening it does not
 COLLAPSE = 5000
 TRIP, TRIPPED = "square/fault:trip/2-3-1", f"square/element:trip/{TIGHT}"
-UNASSESSED = "square/health:trip/screening"
+UNASSESSED, OVERLOAD = "square/health:trip/screening", f"square/overloaded/{TIGHT}"
+ONLY_AC = 374  # 199.5 MW on a rating of 200 MVA
 
 
 class Chain:
@@ -178,14 +186,15 @@ def test_an_overload_and_a_silent_feed_are_raised_once_and_the_feed_keeps_every_
 
 
 def test_an_overload_that_only_ac_physics_finds_is_raised_and_survives_linear_rankings(chain):
-    overloaded, export = f"square/overloaded/{TIGHT}", 374  # 199.5 MW on a rating of 200 MVA
+    overloaded, export = OVERLOAD, ONLY_AC
     chain.send(export)
     assert overloaded not in alerts(chain.publish(chain.worker.work()))
     assert "MVA" in by_id(chain.renew())[overloaded].summary
     chain.restart_publisher()
     chain.send(export, branches=[{"id": "1-2-1", "limit_mva": 501}])
     assert overloaded not in alerts(chain.publish(chain.worker.work()) + chain.wait(10))
-    assert alerts(chain.run(SAFE) + chain.wait(2))[overloaded] == "cleared"
+    assert overloaded not in alerts(chain.run(SAFE) + chain.wait(2))  # the ranking does not show its AC loading
+    assert alerts(chain.wait(28))[overloaded] == "cleared"
 
 
 def test_a_trip_that_hovers_at_the_limit_does_not_flap(chain):
@@ -223,4 +232,106 @@ def test_a_worker_that_takes_over_without_the_task_is_asked_again(tmp_path):
     chain.publish(chain.worker.work())
     chain.start_worker()
     assert [task.fault_kind for task in only(Task, chain.wait(5))] == ["trip", "trip"]
+    assert alerts(chain.renew())[TRIP] == "raised"
+
+
+def test_the_alerts_of_a_first_kind_that_is_dropped_are_withdrawn_and_not_called_safe(tmp_path):
+    chain = Chain(tmp_path, ["trip", "weakened"])
+    chain.run(ONLY_TRIPS)
+    chain.restart_publisher(["weakened"])
+    chain.start_worker(["weakened"])
+    alert = by_id(chain.run(SAFE) + chain.wait(2))["square/fault/2-3-1"]
+    assert alert.status == "cleared" and "no longer screened for a trip" in alert.summary
+
+
+def test_an_overload_that_only_a_dropped_kind_found_is_withdrawn_and_not_called_relieved(chain):
+    chain.run(ONLY_AC)
+    chain.restart_publisher(["weakened"])
+    alert = by_id(chain.wait(0) + chain.wait(2))[OVERLOAD]
+    assert alert.status == "cleared" and "may still be there" in alert.summary
+
+
+def test_an_alert_that_ends_below_the_short_time_limit_names_the_overload_that_remains(tmp_path):
+    chain = Chain(tmp_path, limit_factor=1.15)
+    assert {TRIP, TRIPPED} <= set(alerts(chain.run(350)))
+    cleared = by_id(chain.run(ONLY_TRIPS) + chain.wait(30))
+    for alert in cleared[TRIP], cleared[TRIPPED]:
+        assert alert.status == "cleared" and f"would leave {TIGHT} overloaded" in alert.summary
+        assert "No action" not in alert.summary
+
+
+def test_an_overload_waits_for_every_kind_that_found_it(chain):
+    assert alerts(chain.run(OVERLOADED))[OVERLOAD] == "raised"
+    chain.send(SAFE)
+    assert OVERLOAD not in alerts(chain.publish(chain.worker.work()) + chain.wait(5))
+    assert alerts(chain.renew() + chain.wait(30))[OVERLOAD] == "cleared"
+
+
+def test_a_process_that_dies_in_every_slice_is_reported_and_rests(chain, monkeypatch):
+    sound, deaths = LocalScreener.screen, []
+
+    def screen(screener, state, budget_s):
+        if budget_s:
+            deaths.append(state)
+            raise ChildLost("ended (killed)")
+        return sound(screener, state, budget_s)
+
+    monkeypatch.setattr(LocalScreener, "screen", screen)
+    chain.send(SAFE)
+    assert "the compute process ended (killed)" in by_id(chain.renew())[UNASSESSED].summary
+    for step in range(1, 5):
+        chain.send(SAFE + 20 * step)
+        chain.renew()
+    assert len(deaths) == 2
+
+
+@pytest.mark.parametrize(("complete_s", "expected"), [(1, {UNASSESSED: "raised"}), (5, {})])
+def test_catching_up_ends_the_wait_for_trajectories_only_if_it_lasts(chain, complete_s, expected):
+    chain.send(SAFE)
+    chain.publish(chain.worker.work() + chain.worker.work_in_background())
+    chain.wait(25)
+    chain.renew()
+    assert alerts(chain.wait(complete_s)) == {}
+    chain.send(SAFE, branches=[{"id": "1-4-1", "in_service": False}])
+    messages = chain.publish(chain.worker.work() + chain.worker.work_in_background()) + chain.wait(6)
+    assert alerts(messages) == expected
+    assert not any("bank_mb" in alert.summary for alert in only(Alert, messages))
+
+
+def test_kernels_that_are_compiling_are_no_emergency_and_the_state_is_screened_afterwards(chain, monkeypatch):
+    compiled, screeners = threading.Event(), []
+
+    class Child:
+        """A compute process that is ready when the test says so."""
+
+        process = SimpleNamespace(pid=0)
+
+        def is_running(self):
+            return True
+
+        def notify(self, notice):
+            pass
+
+        def ask(self, request, patience_s):
+            match request and pickle.loads(request):
+                case "hold", _, grid, settings, shard:
+                    screeners.append(LocalScreener(SimpleNamespace(model=grid, settings=settings), shard))
+                    return pickle.dumps("held")
+                case "screen", _, state, budget_s:
+                    return pickle.dumps(screeners[0].screen(state, budget_s))
+            compiled.wait(60)
+            return pickle.dumps("ready")
+
+    monkeypatch.setattr(compute, "_start", lambda physics: Child())
+    monkeypatch.setattr(compute, "_COMPILING_INTERVAL_S", 0.01)
+    ac = compute.Compute(chain.context.registry, lambda *progress: None, "ac")
+    with pytest.raises(compute.StillCompiling):
+        ac.running_within(0)
+    chain.worker = Driver(Worker(chain.configured(["weakened", "trip"]), None, ac), [("states", 0)])
+    chain.send(ONLY_TRIPS)
+    waited = chain.publish(chain.worker.work() + chain.worker.work_in_background()) + chain.wait(29)
+    assert (alerts(waited), only(Heartbeat, waited)[-1].assessed) == ({}, False)
+    (alert,) = only(Alert, chain.wait(1))
+    assert alert.level == "warning" and "AC kernels are still compiling" in alert.summary
+    compiled.set()
     assert alerts(chain.renew())[TRIP] == "raised"

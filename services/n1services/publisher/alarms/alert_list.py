@@ -34,6 +34,7 @@ class TrackedAlert(Condition):
     last_excess_mw: float | None = None
     last_target: str = ""
     outdated_since: float | None = None
+    remaining: str = ""  # what the ordinary N-1 still has against its subject
     events: int = 0
 
     def instruction_is_outdated(self, now: float) -> bool:
@@ -81,7 +82,7 @@ class AlertList(BaseModel):
     def finds(self, subject: str) -> bool:
         """Whether a health condition was there at the last look."""
         entry = self.entries.get(self.alert_id("health", subject))
-        return entry is not None and (entry.change.to if entry.change else entry.finding).level != "safe"
+        return entry is not None and entry.latest.level != "safe"
 
     @property
     def measurements_in_doubt(self) -> bool:
@@ -184,9 +185,12 @@ class AlertList(BaseModel):
         finding, last, cleared = entry.finding, entry.last, status == "cleared"
         entry.events += 1
         related = last.related if last else ()
+        summary = (
+            wording.cleared(finding, related, self.out_of_service, entry.remaining) if cleared else finding.summary
+        )
         alert = Alert(
-            **finding.model_dump(exclude={"cause", "support", "summary", "excess_mw", "targets", "loading"}),
-            summary=wording.cleared(finding, related, self.out_of_service) if cleared else finding.summary,
+            **finding.model_dump(exclude={"cause", "support", "summary", "excess_mw", "targets", "loading", "in_ac"}),
+            summary=summary,
             event_id=digest(alert_id, entry.life, entry.events, status),
             alert_id=alert_id,
             grid=self.grid,

@@ -15,6 +15,7 @@ SEVERITY: dict[AlertLevel, int] = {"safe": 0, "warning": 1, "emergency": 2, "ove
 # AC trajectories are simulated.
 Support = Literal["urgent", "clear", "unsafe", "marginal", "held", "renewing"]
 SYNCHRONISM = "synchronism"  # the causes of a fault that parts machines begin with this
+_CAUGHT_UP_S = 5.0  # for which rankings must stay complete to end a wait for AC trajectories
 
 
 class Finding(BaseModel):
@@ -33,6 +34,7 @@ class Finding(BaseModel):
     cause: str = ""  # a change of it is announced, as a change of level is
     support: Support = "clear"
     excess_mw: float | None = None  # of an overload
+    in_ac: bool = False  # whether AC physics found the overload
     targets: tuple[str, ...] = ()  # the element that a fault's sentence names, then those about as much at risk
     loading: float | None = None  # of its subject and first related branch together, where nothing is random
 
@@ -58,6 +60,7 @@ class Change(BaseModel):
     to: Finding
     since: float
     clear_since: float | None = None
+    paused_since: float | None = None  # of a wait for AC trajectories, while rankings are complete
 
 
 class Condition(BaseModel):
@@ -72,10 +75,22 @@ class Condition(BaseModel):
         return self.finding
 
     @property
+    def latest(self) -> Finding:
+        """What the last look found."""
+        return self.change.to if self.change and self.change.paused_since is None else self.finding
+
+    @property
     def falling(self) -> bool:
         return self.change is not None and self.change.to.severity < self.finding.severity
 
     def see(self, new: Finding, now: float) -> None:
+        if self.change and (paused_since := self.change.paused_since) is not None and new.level != "safe":
+            self.change.since += now - paused_since
+            self.change.paused_since = None
+        if new.level == self.finding.level == "safe" and self.change and self.change.to.support == "renewing":
+            if self.change.paused_since is None:
+                self.change.paused_since = now
+            return
         if new.level == self.finding.level:
             self.finding, self.change = new, None
             return
@@ -97,6 +112,10 @@ class Condition(BaseModel):
 
     def settle(self, options: AlertsSection, now: float) -> None:
         if (change := self.change) is None or change.to.support == "held":
+            return
+        if change.paused_since is not None:
+            if now - change.paused_since >= _CAUGHT_UP_S:
+                self.change = None
             return
         if change.to.support == "renewing":
             delay_s = marginal_s = options.off_delay_s if self.falling else options.renewal_delay_s

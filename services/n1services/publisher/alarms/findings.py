@@ -72,6 +72,7 @@ class RankingEvaluation:
                     assumed=self._assumed,
                     support="urgent",
                     excess_mw=max(abs(element.base_flow_mw or 0) - limit_mw, _LEAST_EXCESS * limit_mw, 1.0),
+                    in_ac=self._report.physics == "ac",
                 )
             elif element.level in ("warning", "emergency"):
                 yield self._element(element, element.level)
@@ -199,6 +200,9 @@ class RankingEvaluation:
         row = self._elements.get(old.subject)
         loading = abs(row.base_flow_mw or 0) / row.limit_mw if row and row.limit_mw else self._loading(old.subject)
         support = _falling(loading, 1.0, self._options.overload_hysteresis)
+        is_unknown = row is None and self._report.physics == "ac" and old.subject not in self._report.out_of_service
+        if is_unknown and support == "clear":
+            support = "marginal"  # the linear loading may be well below the AC one, which the ranking left out
         return old if support == "held" else old.gone(support)
 
     def _fallen(self, old: Finding, row: ElementRisk | FaultRisk) -> Finding:

@@ -15,6 +15,7 @@ from n1services.publisher.alarms.condition import Finding, Key, Support
 
 SUBJECTS = ("screening", "feed", "lag", "coverage", "topology", "latency")
 _COVERAGE_HYSTERESIS = 0.25  # of the way from the least coverage to full
+_COMPILING = "the AC kernels are still compiling"  # how a worker's answer then begins
 _SLOTS = 30  # in the latency window
 
 
@@ -24,21 +25,29 @@ def _finding(
     return [Finding(kind="health", subject=subject, level=level, summary=summary, related=related, support=support)]
 
 
-def screening(report: Report, failures: Mapping[int, str], shards: int) -> list[Finding]:
-    """A finding if anything was not assessed. `failures` says why each missing shard is missing."""
+def screening(
+    report: Report, failures: Mapping[int, str], shards: int, interrupted: Mapping[int, str]
+) -> list[Finding]:
+    """A finding if anything was not assessed.
+
+    `failures` says why each missing shard is missing, and `interrupted` why a shard's renewal stopped.
+    """
     if report.status == "ok" and not failures:
         return []
-    level: AlertLevel = "emergency" if len(failures) == shards else "warning"
-    is_renewing = report.pending > 0 and not failures
+    errors = [*sorted(failures.items()), *sorted(interrupted.items())]
+    lasting = [each for each in errors if not each[1].startswith(_COMPILING)]
+    error = next(iter(lasting or errors), None)
+    level: AlertLevel = "emergency" if lasting and len(failures) == shards else "warning"
+    is_renewing = not lasting if errors else report.pending > 0
     finding = Finding(
         kind="health",
         subject="screening",
         level=level,
         fault_kind=report.fault_kind,
-        summary=wording.unassessed(report, failures, shards),
+        summary=wording.unassessed(report, failures, shards, error),
         support="renewing" if is_renewing else "urgent",
         # That the power flow has no solution must be said even while the alert stands for another reason.
-        cause=min(failures.items())[1] if failures and report.physics == "ac" else "",
+        cause=error[1] if error and report.physics == "ac" else "",
     )
     return [finding]
 

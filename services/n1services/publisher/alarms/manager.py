@@ -69,6 +69,7 @@ class AlarmManager:
             self._kinds[name] = _Kind(grid, alerts, PendingStates(grid))
         served = [kind.alerts.further_kind for kind in self._kinds.values()]
         self._retired = {name: alerts for name, alerts in self.memory.further.items() if name not in served}
+        self._has_ac = any(kind.grid.settings.fault_physics == "ac" for kind in self._kinds.values())
         self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
         self._heartbeat_at = float("-inf")
 
@@ -79,14 +80,19 @@ class AlarmManager:
                 kind.pending.add(state)
 
     def see_ranking(
-        self, report: Report, failures: Mapping[int, str], about: AboutState, now: float
+        self,
+        report: Report,
+        failures: Mapping[int, str],
+        about: AboutState,
+        now: float,
+        interrupted: Mapping[int, str] | None = None,
     ) -> Iterator[Output]:
-        """`failures` says why each missing shard is missing."""
+        """`failures` says why each missing shard is missing, and `interrupted` why a shard's renewal stopped."""
         kind, first, options = self._kinds[report.fault_kind], self._alerts, self._options
         alerts, shards = kind.alerts, self.grid.options.shards
         alerts.rank(about, now)
         kind.pending.ranked(about.state_id)
-        alerts.observe("screening", health.screening(report, failures, shards), now)
+        alerts.observe("screening", health.screening(report, failures, shards, interrupted or {}), now)
         if alerts is first:
             poor = health.coverage(about, options.min_coverage, alerts.standing("coverage"))
             alerts.observe("coverage", poor, now)
@@ -99,6 +105,8 @@ class AlarmManager:
         standing |= overloads.standing(first, alerts)
         findings = RankingEvaluation(report, kind.grid, options, standing, kind.pending.loading).findings()
         alerts.observe("ranking", overloads.share(first, alerts, self._further, findings, now), now)
+        for entry in alerts.entries.values():
+            entry.remaining = wording.remaining(entry.finding, report) if entry.falling else ""
         return self._events(now, [kind] if alerts is first else [self._kinds[self.grid.settings.fault_kind], kind])
 
     @property
@@ -154,8 +162,24 @@ class AlarmManager:
         events = []
         for kind in kinds:
             waiting = kind.alerts.about is not None and feed.state > kind.alerts.about.state_id
-            events += kind.alerts.tick(options, now, kind.pending if waiting else None, alerts)
+            retired = self._retired_causes(kind)
+            for event in kind.alerts.tick(options, now, kind.pending if waiting else None, alerts):
+                summary = retired.get(event.alert_id) if event.status == "cleared" else None
+                events.append(event.model_copy(update={"summary": summary}) if summary else event)
         return alert_outputs(events)
+
+    def _retired_causes(self, kind: _Kind) -> dict[str, str]:
+        """By alert_id, the last sentence of each alert that rests on a screening which this list no longer has."""
+        sentences = {}
+        for alert_id, entry in kind.alerts.entries.items():
+            finding = entry.finding
+            if finding.in_ac and not self._has_ac:
+                sentences[alert_id] = wording.RETIRED_AC
+            elif finding.kind in ("fault", "element") or finding.key == ("health", "screening"):
+                found_by = finding.fault_kind or "weakened"  # older checkpoints name none
+                if found_by != kind.grid.settings.fault_kind:
+                    sentences[alert_id] = wording.retired_kind(found_by)
+        return sentences
 
     def _heartbeat(self, now: float) -> Heartbeat:
         alerts, standing = self._alerts, [alert for each in self.memory.lists for alert in each.raised()]

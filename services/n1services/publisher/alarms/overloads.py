@@ -30,6 +30,12 @@ def share(
         for finding in present:
             if entry := first.entries.get(first.alert_id(*finding.key)):
                 entry.source = "ranking"
+        # Hand over at once, since the off-delay may run out before a further kind's next ranking.
+        elsewhere = {each.key for kind in further for each in kind.overloads.values() if each.level != "safe"}
+        for key in elsewhere - {each.key for each in present}:
+            if (entry := first.entries.get(first.alert_id(*key))) and entry.source != _FURTHER:
+                entry.source = _FURTHER
+                first.observe(_FURTHER, _held(first, further), now)
         return findings
     own.overloads, new = found, []
     for finding in present:

@@ -10,6 +10,10 @@ from n1schemas.base import AboutState
 from n1services.publisher.alarms.condition import Finding
 
 RETIRED = "This grid is no longer served, so its alerts are withdrawn. It is not assessed."
+RETIRED_AC = (
+    "This grid is no longer screened with AC physics, which found this overload, so the alert is withdrawn. "
+    "The overload may still be there."
+)
 _NOT_SAFE = "Do not take the absence of alerts for safety; standing alerts are kept."
 _RECOVERED = {
     "feed": "Measurements are arriving again.",
@@ -38,7 +42,8 @@ def retired_kind(kind: KindName) -> str:
     return f"This grid is no longer screened for {KINDS[kind].phrase} under this alert's id, so the alert is withdrawn."
 
 
-def unassessed(report: Report, failures: Mapping[int, str], shards: int) -> str:
+def unassessed(report: Report, failures: Mapping[int, str], shards: int, error: tuple[int, str] | None) -> str:
+    """`error` is the shard whose trouble to name, and that trouble."""
     rows: list[FaultRisk | ElementRisk] = [*report.faults, *report.elements]
     lost = [row for row in rows if row.level == "not_assessed"]
     faults = sum(isinstance(row, FaultRisk) for row in lost)
@@ -48,13 +53,13 @@ def unassessed(report: Report, failures: Mapping[int, str], shards: int) -> str:
     else:
         what = f"Grid {report.grid} is only partly assessed for {phrase}; "
         what += f"{faults} faults and {len(lost) - faults} elements are not"
-    if failures:
-        shard, cause = min(failures.items())
+    if error:
+        shard, cause = error
         why = f"for shard {shard} of {shards}, {cause}" if shards > 1 else cause
     else:
         why = next((row.reason for row in lost if row.reason), "see the ranking")
         if report.pending and lost:
-            why = f"for {lost[0].id}, {why.rstrip('.')}. Give the workers more cores, or raise bank_mb"
+            why = f"for {lost[0].id}, {why.rstrip('.')}. Give the workers more cores"
     return f"{what}: {why.rstrip('.')}. {_NOT_SAFE}"
 
 
@@ -99,7 +104,20 @@ def no_answer(timeout_s: float) -> str:
     return f"no worker answered within {timeout_s:g} s. Check the workers"
 
 
-def cleared(finding: Finding, related: Sequence[str], out_of_service: Container[str]) -> str:
+def remaining(finding: Finding, report: Report) -> str:
+    """Where the fault ends in a branch's loss, an overload below the short-time limit outlasts the alert."""
+    if finding.kind not in ("fault", "element") or report.fault_kind not in ("trip", "three-phase"):
+        return ""
+    for trip in report.trips or ():
+        is_own = trip.id == finding.subject and trip.kind != "machine"
+        if trip.overloads and (is_own if finding.kind == "fault" else finding.subject in trip.overloads):
+            lost = f"machine {trip.id}" if trip.kind == "machine" else trip.id
+            element = trip.overloads[0] if finding.kind == "fault" else finding.subject
+            return f"the loss of {lost} would leave {element} overloaded"
+    return ""
+
+
+def cleared(finding: Finding, related: Sequence[str], out_of_service: Container[str], remaining: str = "") -> str:
     (kind, subject), fault_kind = finding.key, finding.fault_kind or "weakened"  # older checkpoints name none
     check = "If that was not planned, it has tripped: check the branches that took over its flow."
     fault, phrase = event(fault_kind, subject if fault_kind == "trip" else f"line {subject}"), KINDS[fault_kind].phrase
@@ -107,6 +125,9 @@ def cleared(finding: Finding, related: Sequence[str], out_of_service: Container[
         return f"{subject} is out of service, which ends this alert. {check}"
     if kind == "fault" and related and related[0] in out_of_service:
         return f"{related[0]}, which {fault} threatened, is out of service. {check}"
+    if remaining:
+        what = f"The alert for {fault if kind == 'fault' else subject} ends, but the ordinary N-1 still finds that"
+        return f"{what} {remaining}. Relieve it, or be ready to do so after that loss."
     return {
         "fault": f"{capitalised(fault)} is no longer a threat.",
         "element": f"{subject} is no longer threatened by {phrase}.",

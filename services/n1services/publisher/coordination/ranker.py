@@ -23,6 +23,7 @@ class Ranked:
     report: Report
     failures: dict[int, str]  # why each missing shard is missing
     message: Ranking
+    interrupted: dict[int, str]  # why a shard that has a report stopped renewing it
 
 
 class Ranker:
@@ -58,7 +59,8 @@ class Ranker:
             merged = n1engine.merge(grid.model, grid.settings, {}, shards)
         report = self._previous = merged.compact()
         fields = {**report.to_dict(), **about.about(), "shards": shards, "missing_shards": sorted(failures)}
-        return Ranked(about, report, failures, Ranking.model_validate(fields))
+        interrupted = {shard: error for shard, error in closed.errors.items() if shard in closed.reports}
+        return Ranked(about, report, failures, Ranking.model_validate(fields), interrupted)
 
 
 def _answer(grid: ServedGrid, result: Result) -> Report | str:

@@ -32,7 +32,7 @@ class Round:
     opened: float
     reports: dict[int, Report] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
-    renewed: bool = False  # it has an AC report that has not been published
+    renewed: bool = False  # it has an AC answer that has not been published
 
     @property
     def answered(self) -> set[int]:
@@ -74,6 +74,8 @@ class Rounds:
             found.errors.pop(shard, None)
         elif shard not in found.reports:
             found.errors[shard] = answer
+        elif found.reports[shard].pending and found.errors.get(shard) != answer:
+            found.errors[shard], found.renewed = answer, True  # the report stands, but its renewal has stopped
 
     def close(self, now: float) -> Round | None:
         """The round to publish now, if there is one. It is later in order than the last, or is the last one renewed."""
