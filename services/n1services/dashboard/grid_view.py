@@ -4,6 +4,7 @@ import logging
 from typing import Any, Literal
 
 from n1schemas import GridState, Ranking
+from n1schemas.base import StateId
 from n1services.config import Config
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.dashboard import DashboardSection
@@ -28,10 +29,13 @@ class GridView:
         self._objective_s = config[SlaSection].latency_of(grid.name)
         self._min_coverage = config[AlertsSection].min_coverage
         self.state: GridState | None = None
+        self._switched: StateId | None = None  # the last state that switched something or changed a rating
         self._has_warned = False
 
     def see_state(self, state: GridState) -> None:
         if self.state is None or state.state_id > self.state.state_id:
+            if self.state and _switches_or_rerates(self.state, state):
+                self._switched = state.state_id
             self.state = state
 
     def see_ranking(self, ranking: Ranking, published: float) -> None:
@@ -74,6 +78,7 @@ class GridView:
             "physics": kind.grid.settings.fault_physics,
             "status": self._status(kind, now, connected),
             "behind": self._is_behind(kind),
+            "poor_coverage": self._has_poor_coverage(kind),
             "age_s": kind.age_s(now),
             "latency_s": kind.latency_s,
         }
@@ -88,16 +93,30 @@ class GridView:
         silent = heartbeat is not None and now >= heartbeat.expires.timestamp()
         if silent or "feed" in unwell or (kind.age_s(now) or 0) > self.stale_after_s:
             return "stale"
-        is_whole = kind.ranking.status == "ok" and kind.ranking.coverage >= self._min_coverage
+        is_whole = kind.ranking.status == "ok" and not self._has_poor_coverage(kind)
         return "live" if is_whole and not self._is_behind(kind) else "partial"
 
+    def _has_poor_coverage(self, kind: KindView) -> bool:
+        return kind.ranking is not None and kind.ranking.coverage < self._min_coverage
+
     def _is_behind(self, kind: KindView) -> bool:
-        """Whether another kind has ranked a later state, in which other branches are switched out."""
-        own = kind.ranking
-        return own is not None and any(
+        """Whether a branch or machine has been switched, or a rating changed, since its ranking."""
+        if (own := kind.ranking) is None:
+            return False
+        if self._switched and own.state_id < self._switched:
+            return True
+        # Another kind's ranking may show a switching whose states were not seen here, as after a restart.
+        return any(
             other.state_id > own.state_id
             and len(other.missing_shards) < other.shards
             and getattr(other, "out_of_service", None) != getattr(own, "out_of_service", None)
             for other in (each.ranking for each in self.kinds.values())
             if other
         )
+
+
+def _switches_or_rerates(old: GridState, new: GridState) -> bool:
+    if (old.branches_out, old.machines_out) != (new.branches_out, new.machines_out):
+        return True
+    # Not by `limit_mw`, which also moves with every voltage.
+    return bool(old.operation and new.operation and old.operation.rating_mva != new.operation.rating_mva)

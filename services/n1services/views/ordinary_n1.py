@@ -23,6 +23,8 @@ class OrdinaryN1:
         self.not_assessed = [row for row in self.rows if row.loading is None]
         self.splitting = [row for row in self.rows if row.splits_grid]
         self.by_branch = {row.id: row for row in self.rows if row.kind != "machine"}
+        is_cut = any(len(row.overloads) >= MOST_NAMED for row in report.trips or ())
+        self._names_every_element = self.was_run and not self.not_assessed and not is_cut
         self.overloaded_by: dict[str, list[str]] = defaultdict(list)  # by element, the worst trip first
         for row in self.overloading:
             for element in row.overloads:
@@ -34,6 +36,12 @@ class OrdinaryN1:
         if not self.was_run or (row and row.loading is None):
             return "not_assessed"
         return "overloads" if row and row.overloads else "no_new_overload"
+
+    def of_element(self, element: str) -> Result:
+        """What the trips do to it."""
+        if element in self.overloaded_by:
+            return "overloads"
+        return "no_new_overload" if self._names_every_element else "not_assessed"
 
     @property
     def is_clear(self) -> bool:

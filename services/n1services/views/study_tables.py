@@ -52,19 +52,25 @@ def study_tables(grid: Grid, report: Report) -> dict[str, str]:
     if not n1.is_clear:
         notes.append({"kind": "warning", "text": f"{n1.summary()}."})
     faults = [row | _own_trip(n1, row["id"]) for row in _ranked(values["faults"])]
-    elements = [row | {"overloaded_by_trips": n1.overloaded_by.get(row["id"])} for row in _ranked(values["elements"])]
+    elements = [row | _other_trips(n1, row["id"]) for row in _ranked(values["elements"])]
 
     def risks(columns: Sequence[str], rows: Iterable[dict[str, Any]], *more: str) -> str:
         return _table([*columns, "fault_kind", *more], (row | {"fault_kind": report.fault_kind} for row in rows))
 
     return {
         "faults.csv": risks(_columns(FaultRisk, "rank"), faults, "trip_result", "trip_loading", "trip_overloads"),
-        "elements.csv": risks(_columns(ElementRisk, "rank"), elements + unwatched, "overloaded_by_trips"),
+        "elements.csv": risks(
+            _columns(ElementRisk, "rank"), elements + unwatched, "overloaded_by_trips", "trip_result"
+        ),
         "pairs.csv": risks(_columns(PairRisk), values["pairs"]),
         "global.csv": risks(_columns(GlobalRisk), values["global"]),
         "trips.csv": _table(["rank", *(field.name for field in fields(Trip))], _ranked(values["trips"] or ())),
         "notes.csv": _table(["kind", "text"], notes),
     }
+
+
+def _other_trips(n1: OrdinaryN1, element: str) -> dict[str, Any]:
+    return {"overloaded_by_trips": n1.overloaded_by.get(element), "trip_result": n1.of_element(element)}
 
 
 def _own_trip(n1: OrdinaryN1, branch: str) -> dict[str, Any]:

@@ -63,7 +63,7 @@ async def test_the_worst_kind_leads_and_no_kind_looks_safe_without_a_current_ran
     served.show(SAFE, kind="trip")
     await shows(page, "#verdict", "from the paper's fault, a trip or the ordinary N-1")
     served.give(served.screened(SAFE)[1].model_copy(update={"out_of_service": ["1-2-1"]}))
-    await shows(page, "#banner", "Trip: A branch has been switched")
+    await shows(page, "#banner", "Trip: Something has been switched")
     assert "NOT ASSESSED" in await page.inner_text(trips)
 
     served.show(TRIP_OVERLOADS)
@@ -83,3 +83,20 @@ async def test_the_worst_kind_leads_and_no_kind_looks_safe_without_a_current_ran
     assert re.search(r"EMERGENCY\s+Trip:", await page.inner_text("#verdict"))
     await page.click("#alerts .alert")
     await shows(page, "#details .title", "Trip. AC trajectories")
+
+
+async def test_no_element_looks_safe_under_poor_coverage_or_where_trips_may_leave_it_unnamed(wall, visit):
+    served = await wall({"dashboard": {"details": False}})
+    served.show(SAFE)
+    page = await visit(f"{served.url}/#role=element&branch={TIGHT}")
+    trip = {"id": "G1", "kind": "machine", "element": TRANSFORMER, "loading": 1.5}
+    for about in (
+        {"trips": [trip | {"overloads": [TRANSFORMER, *"abcdefg"]}]},
+        {"trips": [trip | {"element": None, "loading": None, "reason": "no solution"}]},
+        {"coverage": 0.4, "status": "partial"},
+    ):
+        served.show(SAFE)
+        await shows(page, "#details .title .badge", "safe")
+        served.show(SAFE, about=about)
+        await shows(page, "#details .title .badge", "unknown")
+    await shows(page, "#banner", "POOR COVERAGE")

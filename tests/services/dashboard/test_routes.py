@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 import pytest
 
+from n1schemas import GridState
 from n1services.dashboard.history import History
 from n1services.dashboard.standing_alerts import StandingAlerts
 from n1services.runtime.service import Record, utc
@@ -150,3 +151,23 @@ def test_history_keeps_each_slots_worst_and_never_calls_the_unassessed_zero(tmp_
     ]
     assert {point["level"] for point in history.of("element", UNRATED, 40)} == {"not_assessed"}
     assert len(history.of("element", TIGHT, 3625)) == 1
+
+
+@pytest.mark.parametrize(
+    ("change", "rating", "behind"),
+    [({}, None, False), ({"machines_out": [1]}, None, True), ({}, {"positions": [2], "values": [150]}, True)],
+)
+async def test_a_kind_is_behind_from_a_switching_or_a_new_rating_until_it_is_ranked(wall, change, rating, behind):
+    async def kind():
+        _, body = await served.get("/api/grids/square")
+        return body["kinds"][0]["behind"], body["status"]
+
+    served = await wall({"dashboard": {"details": False}})
+    served.show(SAFE)
+    state, ranking = served.screened(SAFE + 10)
+    values = json.loads(state.encode()) | change
+    values["operation"]["rating_mva"] = rating or values["operation"].get("rating_mva")
+    served.give(GridState.model_validate(values))
+    assert await kind() == (behind, "partial" if behind else "live")
+    served.give(ranking)
+    assert await kind() == (False, "live")

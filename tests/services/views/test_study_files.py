@@ -160,3 +160,14 @@ def test_a_bad_destination_is_named_and_nothing_is_overwritten(tmp_path, capsys,
     assert main(["screen", source, flag, str(tmp_path / name)]) == 2
     assert cause in capsys.readouterr().err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("loading", "named", "expected"), [(1.5, 7, "no_new_overload"), (1.5, 8, "not_assessed"), (None, 0, "not_assessed")]
+)
+def test_an_element_that_no_trip_names_is_clear_only_if_the_trips_name_all(tmp_path, loading, named, expected):
+    grid = n1engine.load_grid(write_grid(tmp_path)["source"])
+    trip = n1engine.Trip(id="G1", kind="machine", element=None, loading=loading, overloads=tuple("abcdefgh"[:named]))
+    report = replace(n1engine.screen(grid, state_of(grid, 100)), trips=(trip,))
+    rows = {row["id"]: row for row in rows_of(study_tables(grid, report)["elements.csv"])}
+    assert rows[f"'{TIGHT}"]["trip_result"] == expected

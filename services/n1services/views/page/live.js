@@ -37,8 +37,8 @@ function troubleOf(live, about, ranking) {
 
 // Why current figures show nothing to be safe.
 function doubtOf(about, ranking) {
-  if (about.behind) return ["NOT YET ASSESSED", "A branch has been switched since these figures, so nothing is known to be safe."];
-  if (about.status !== "partial" || ranking.status !== "ok") return null;
+  if (about.behind) return ["NOT YET ASSESSED", "Something has been switched or rerated since these figures, so nothing is known to be safe."];
+  if (!about.poor_coverage) return null;
   return ["POOR COVERAGE", `Only ${Math.floor(100 * ranking.coverage)} % of the state rests on current measurements, so nothing is known to be safe.`];
 }
 

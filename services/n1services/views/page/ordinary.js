@@ -2,6 +2,7 @@
 
 import { count } from "./format.js";
 
+const MOST_OVERLOADS = 8; // of the elements that a trip overloads; there may be more
 const WORSE = 0.05; // of its limit: a trip that adds this much to an element that is overloaded already overloads it too
 
 export class OrdinaryN1 {
@@ -19,13 +20,15 @@ export class OrdinaryN1 {
     this.splitting = this.rows.filter((row) => row.splits_grid);
     this.byBranch = new Map(this.rows.filter((row) => row.kind !== "machine").map((row) => [row.id, row]));
     this.overloaded = new Set(this.overloading.flatMap((row) => row.overloads));
+    this.namesEveryElement = !this.notAssessed.length && !ranking?.trips?.some((row) => row.overloads?.length >= MOST_OVERLOADS);
   }
 
   // Of a branch's own trip, or of what other trips do to it. A ranking leaves out the trips that do no harm.
   levelOf(role, id) {
     const own = role === "fault" ? this.byBranch.get(id) : undefined;
     if (role === "fault" ? own?.overloads.length : this.overloaded.has(id)) return "trip_overload";
-    return this.wasRun && this.current && (!own || own.loading != null) ? "safe" : "unknown";
+    const isKnown = role === "fault" ? !own || own.loading != null : this.namesEveryElement;
+    return this.wasRun && this.current && isKnown ? "safe" : "unknown";
   }
 
   get level() {
