@@ -23,6 +23,9 @@ def main():
     parser.add_argument("--activsg2000", nargs=2, metavar=("RAW", "DYR"), help="for large-grid, ac-trips and scale-out")
     parser.add_argument("--pegase", metavar="FILE", help="MATPOWER's case9241pegase.m")
     parser.add_argument("--live-seconds", type=float, default=300, help="the length of live-feed (300)")
+    parser.add_argument(
+        "--seeds", type=int, default=200, help="for coverage; a quarter as many along a moving state (200)"
+    )
     parser.add_argument("--json", type=Path, metavar="FILE", help="write every measurement here")
     options = parser.parse_args()
     if unknown := set(options.names) - set(targets.BENCHMARKS):

@@ -102,7 +102,7 @@ def _rare_event(run):
 
 
 def _coverage(run):
-    for scenario, tables in run.keep("coverage", coverage.run(run.case)).items():
+    for scenario, tables in run.keep("coverage", coverage.run(run.case, run.options.seeds)).items():
         shares = ", ".join(f"{table} {each['covered']:.1%}" for table, each in tables.items())
         worst = min(each["worst_row"] for each in tables.values())
         met = all(each["covered"] >= 0.9 for each in tables.values())

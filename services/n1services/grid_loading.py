@@ -34,6 +34,7 @@ def _require_within_limits(config: Config, grid: Grid) -> None:
 
 def _first_settings(config: Config, name: str, section: GridSection, shared: dict[str, Any]) -> Settings:
     """Those of the grid's first kind of fault. Every kind's are checked."""
+    checked: list[Settings]
     if not section.fault_kinds:
         checked = [config.validate(ScreeningSection, shared, "grids", name, "screening")]
     else:
@@ -45,7 +46,7 @@ def _kind_settings(config: Config, name: str, section: GridSection, shared: dict
     keys, own = screening_keys(kind, shared, section), ("grids", name, "kinds", kind)
     physics, possible = keys.get("physics"), KINDS[kind].physics
     if physics in get_args(Physics) and physics not in possible:
-        setter = own if "physics" in section.kinds.get(kind, {}) else ("grids", name, "screening")
+        setter: tuple[str, ...] = own if "physics" in section.kinds.get(kind, {}) else ("grids", name, "screening")
         setter = ("screening",) if setter != own and "physics" not in section.screening else setter
         raise InputError(
             config.place(*setter, "physics"),
