@@ -27,6 +27,7 @@ OFFENCES = {
 
 
 @pytest.mark.parametrize("name", [contract["name"] for contract in CONTRACTS])
+@pytest.mark.slow
 def test_a_contract_names_the_imports_that_break_it(tmp_path, name):
     for package in ("n1engine", "schemas/n1schemas", "services/n1services"):
         shutil.copytree(ROOT / package, tmp_path / Path(package).name, ignore=shutil.ignore_patterns("__pycache__"))

@@ -97,12 +97,14 @@ def saving(path):
     return save
 
 
+@pytest.mark.slow
 def test_matpower(tmp_path):
     save, tight = saving(tmp_path / "case.m"), CASE.replace("0.10 0 200", "0.10 0 66").encode()
     fuzz(mutants(tight, 200, STATEMENTS), lambda data: screen(n1engine.load_grid(save(data))))
 
 
 @pytest.mark.parametrize("name", SIDE_FILES)
+@pytest.mark.slow
 def test_side_files(tmp_path, name):
     save, case = saving(tmp_path / name), tmp_path / "case.m"
     case.write_text(CASE.replace("0.10 0 200", "0.10 0 66"))
@@ -110,6 +112,7 @@ def test_side_files(tmp_path, name):
     fuzz(mutants(SIDE_FILES[name], 60), lambda data: screen(n1engine.load_grid(case, **{option: save(data)})))
 
 
+@pytest.mark.slow
 def test_configuration(tmp_path):
     save = saving(tmp_path / "n1.toml")
     fuzz(mutants(TOML, 600), lambda data: load_config(save(data), env={}))
@@ -121,6 +124,7 @@ def test_json_files(tmp_path):
 
 
 @pytest.mark.parametrize("law", [b"exp:0.5", b"lognormal:0.4,0.6", b"fixed:1.5"])
+@pytest.mark.slow
 def test_duration_laws(tmp_path, law):
     grid = n1engine.load_grid(write_case(tmp_path))
 
@@ -135,6 +139,7 @@ def test_duration_laws(tmp_path, law):
     fuzz(mutants(law, 60), attempt)
 
 
+@pytest.mark.slow
 def test_snapshots(tmp_path):
     context = context_for(tmp_path, {"screening": {"samples": 200, "safe_durations": "none"}})
     ingest, worker = Driver(Ingest(context)), Driver(Worker(context), [("states", 0)])

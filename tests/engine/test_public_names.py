@@ -16,6 +16,7 @@ def test_every_public_name_is_there_and_no_other(package):
         package.Screner  # noqa: B018
 
 
+@pytest.mark.slow
 def test_a_name_brings_only_its_own_modules():
     script = (
         "import sys, n1engine\n"

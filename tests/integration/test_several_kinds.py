@@ -16,7 +16,7 @@ KINDS = ["weakened", "phase-to-ground", "trip"]
 async def test_each_kind_is_ranked_and_alerted_and_the_linear_one_never_waits_for_ac(deploy):
     grid = {"source": "square.m", "shards": 2, "fault_kinds": KINDS}
     screening = {"threads": 1, "horizon": 3, "rel_error": 0.3, "floor": 0.01, "safe_durations": "none"}
-    deployment = deploy({"grids": {"square": grid}, "screening": screening})
+    deployment = deploy({"grids": {"square": grid}, "screening": screening, "alerts": {"marginal_off_delay_s": 2}})
     services = await deployment.host("ingest", "worker", "publisher")
     alerts, rankings = await deployment.watch("alerts"), await deployment.watch("rankings")
     (worker,) = (each for each in services.services if each.name == "worker")

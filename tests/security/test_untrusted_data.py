@@ -49,6 +49,7 @@ def test_the_search_finds_each_way_in(source):
     assert len(list(offences(source))) == 1
 
 
+@pytest.mark.slow
 def test_the_source_unpickles_nothing_but_a_workers_own_pipes():
     paths = [path for folder in ("n1engine", "schemas", "services") for path in (ROOT / folder).rglob("*.py")]
     sources = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in paths}

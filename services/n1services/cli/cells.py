@@ -25,9 +25,8 @@ def shown_level(row: FaultRisk | ElementRisk, n1: OrdinaryN1) -> str:
     """A row that is safe from the report's fault is called safe only if the ordinary N-1 has nothing against it."""
     if row.level != "safe":
         return row.level
-    if isinstance(row, ElementRisk):
-        return N1_OVERLOAD if row.id in n1.overloaded_by else "safe" if n1.was_run else N1_UNKNOWN
-    return {"overloads": N1_OVERLOAD, "not_assessed": N1_UNKNOWN, "no_new_overload": "safe"}[n1.of(row.id)]
+    result = n1.of_element(row.id) if isinstance(row, ElementRisk) else n1.of(row.id)
+    return {"overloads": N1_OVERLOAD, "not_assessed": N1_UNKNOWN, "no_new_overload": "safe"}[result]
 
 
 def listed(ids: list[str] | tuple[str, ...], most: int = 8) -> str:

@@ -46,12 +46,14 @@ def compare(sketch, folder, kind, line, end=0, zero_ratio=2.0):
 
 @pytest.mark.parametrize("zero_ratio", [1.0, 3.5])
 @pytest.mark.parametrize("line", [1, 4, 7])
+@pytest.mark.slow
 def test_an_open_phase(tmp_path, line, zero_ratio):
     compare(RING, tmp_path, "open-phase", line, zero_ratio=zero_ratio)
 
 
 @pytest.mark.parametrize("end", [0, 1])
 @pytest.mark.parametrize("kind", ["phase-to-ground", "three-phase"])
+@pytest.mark.slow
 def test_short_circuits_at_either_end(tmp_path, kind, end):
     compare(RING, tmp_path, kind, 2, end, zero_ratio=2.7)
 
@@ -63,6 +65,7 @@ def test_the_papers_fault(tmp_path):
 @pytest.mark.parametrize(
     "line", [0, 5, 6, 7, 8], ids=["line", "capacitor", "shifter", "machine cut off", "loads cut off"]
 )
+@pytest.mark.slow
 def test_trips(tmp_path, line):
     compare(RING, tmp_path, "trip", line)
 
@@ -91,6 +94,7 @@ def test_overload_times_decide_a_trips_risk(tmp_path):
 
 
 @pytest.mark.parametrize(("zero_ratio", "x"), [(1.0, 0.15), (3.0, 0.15), (2.0, -0.08)])
+@pytest.mark.slow
 def test_the_linear_open_phase_on_a_lightly_loaded_lossless_grid(tmp_path, zero_ratio, x):
     sketch = AcSketch(
         loads={1: 0j, 2: 0j, 3: 0j, 4: 0j},

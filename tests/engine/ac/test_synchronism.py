@@ -49,6 +49,7 @@ def test_losing_synchronism_is_a_risk_whatever_the_ratings(tmp_path):
     assert all(other.probability == 0 for other in report.faults[1:])
 
 
+@pytest.mark.slow
 def test_the_chance_of_instability_follows_the_law_of_clearing_times(tmp_path):
     options = THREE_PHASE | {"clearing": "exp:0.05", "limit_factor": 100, "safe_durations": "alerted", "warning": 0.01}
     row = by_id(screen(WSCC9.load(tmp_path), floor=1e-3, **options).faults)["5-7-1"]

@@ -12,6 +12,7 @@ MODELS = ["classical", "paper"]
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(("line", "duration_s"), [(0, 0.437), (3, 0.011), (3, 1.2), (6, 0.3), (2, 9.0)])
+@pytest.mark.slow
 def test_flows_without_noise(mesh, model, line, duration_s):
     screener = Screener(mesh, Settings(model=model, noise=0, horizon=2))
     trace = screener.trace(base_state(mesh), mesh.branches.ids[line], duration_s)
@@ -19,6 +20,7 @@ def test_flows_without_noise(mesh, model, line, duration_s):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_flows_on_random_grids(tmp_path, seed):
     sketch, model = random_sketch(seed), MODELS[seed % 2]
     grid = sketch.load(tmp_path)
@@ -29,6 +31,7 @@ def test_flows_on_random_grids(tmp_path, seed):
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_overload_times(mesh, model):
     durations_s = [0.05, 0.33, 0.71, 1.5, 4.0]
     oracle = Oracle(MESH, model)
@@ -65,6 +68,7 @@ def test_every_kind_of_risk_with_noise(mesh, model, noise, mean_s):
             check(pairs.get((ids[line], name), 0), own[ids.index(name)] >= 0.4)
 
 
+@pytest.mark.slow
 def test_a_static_check_finds_some_overloads_and_misses_others(mesh):
     report = screen(mesh, threshold=0.3, floor=1e-3, safe_durations="none")
     oracle, ids = Oracle(MESH.with_damping(80)), mesh.branches.ids

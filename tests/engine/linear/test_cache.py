@@ -116,6 +116,7 @@ def test_tables_too_large_to_hold_twice_are_freed_before_the_next_are_built(mesh
     assert freed == [True, True]
 
 
+@pytest.mark.slow
 def test_static_transfers_are_where_a_lasting_fault_settles(tmp_path):
     sketch = MESH.with_damping(40)
     grid = sketch.load(tmp_path)

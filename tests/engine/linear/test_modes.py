@@ -156,6 +156,7 @@ def test_a_switching_that_leaves_the_island_unstable_is_not_assessed(tmp_path, d
     assert "indefinite" in after.not_assessed[1]
 
 
+@pytest.mark.slow
 def test_flows_from_updated_modes_match_the_integrator(mesh, decompositions):
     screener = Screener(mesh, Settings(noise=0, horizon=2))
     screener.prepare(base_state(mesh))

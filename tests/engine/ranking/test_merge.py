@@ -23,6 +23,7 @@ def test_shards_merge_to_the_whole(mesh, count):
         assert replace(found, probability=0, scenario=None) == replace(expected, probability=0, scenario=None)
 
 
+@pytest.mark.slow
 def test_variances_add_and_the_accuracy_holds_for_the_sum(ieee118, stressed):
     settings = Settings(floor=1e-4, horizon=4, safe_durations="none")
     parts = shards(ieee118, stressed, settings, 4)

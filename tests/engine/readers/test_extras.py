@@ -11,8 +11,10 @@ from n1engine.errors import InputError
 from n1engine.readers.load import load_grid
 from tests.engine.readers.cases import SQUARE, flows, from_end_flows
 
-pytestmark = pytest.mark.slow  # their libraries take seconds to import
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [
+    pytest.mark.slow,  # their libraries take seconds to import
+    pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning"),
+]
 
 
 @pytest.fixture(scope="module")

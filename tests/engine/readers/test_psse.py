@@ -79,6 +79,7 @@ def test_ids_names_and_ratings(raw):
     assert load_grid(raw, frequency_hz=60).frequency_hz == 60
 
 
+@pytest.mark.slow
 def test_ac_flows_match_powsybl_reading_and_solving_the_same_file(raw):
     powsybl = pytest.importorskip("pypowsybl")
     network = powsybl.network.load(raw)

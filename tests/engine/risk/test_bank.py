@@ -63,6 +63,7 @@ def assert_same_risks(report, fresh):
 
 
 @pytest.mark.parametrize("seed", range(9))
+@pytest.mark.slow
 def test_a_reading_lies_between_the_times_at_the_neighbouring_levels_in_every_covered_state(tmp_path, seed):
     grid = random_sketch(seed).load(tmp_path)
     settings = Settings(model=["classical", "paper"][seed % 2], noise=[0, 0.1, 0.6][seed % 3], horizon=3)
@@ -147,6 +148,7 @@ def risk_elsewhere(state, ids):
 
 
 @pytest.mark.parametrize("change", [reversed_flows, fallen_ratings, risk_elsewhere])
+@pytest.mark.slow
 def test_a_jump_of_the_state_gives_the_risks_of_a_fresh_screening(ieee118, stressed, change):
     options, first = (QUICK, stressed)
     if change is reversed_flows:  # noise swings both ways alike, and would hide it
@@ -163,6 +165,7 @@ def test_a_jump_of_the_state_gives_the_risks_of_a_fresh_screening(ieee118, stres
 
 
 @pytest.mark.parametrize("limit", ["unmonitored", "overloaded", "only just overloaded"])
+@pytest.mark.slow
 def test_an_element_that_comes_to_count_is_not_taken_for_safe(mesh, limit):
     state, row = base_state(mesh), mesh.branches.ids.index("2-1-2")
     limit_mw = state.limit_mw.copy()
@@ -174,6 +177,7 @@ def test_an_element_that_comes_to_count_is_not_taken_for_safe(mesh, limit):
     assert_same_risks(report, screen(mesh, state, seed=1, bank_mb=0, **QUICK))
 
 
+@pytest.mark.slow
 def test_a_flow_exactly_at_its_limit_and_a_line_without_flow(mesh):
     screener, state = Screener(mesh, Settings(**QUICK)), base_state(mesh)
     at_limit = replace(state, limit_mw=np.where(np.arange(8) == 4, np.abs(state.flow_mw), state.limit_mw))
@@ -183,6 +187,7 @@ def test_a_flow_exactly_at_its_limit_and_a_line_without_flow(mesh):
         assert_same_risks(screener.screen(each), screen(mesh, each, seed=1, bank_mb=0, **QUICK))
 
 
+@pytest.mark.slow
 def test_a_state_within_reach_simulates_nothing(ieee118, stressed, monkeypatch):
     screener, states = (
         Screener(ieee118, Settings(**QUICK)),
@@ -197,6 +202,7 @@ def test_a_state_within_reach_simulates_nothing(ieee118, stressed, monkeypatch):
     assert all(row.safe_duration_s is not None for row in first[0].faults if row.level != "safe")
 
 
+@pytest.mark.slow
 def test_banked_safe_durations_are_those_of_a_fresh_search(mesh):
     options, generator = QUICK | {"safe_durations": "all"}, np.random.default_rng(0)
     screener, gaps_s = Screener(mesh, Settings(**options)), []
@@ -218,12 +224,14 @@ def test_a_full_bank_starts_anew_in_time(mesh, monkeypatch):
     assert reports[-1].simulated == 0
 
 
+@pytest.mark.slow
 def test_under_any_budget_the_errors_shrink_from_state_to_state(mesh):
     screener, state = Screener(mesh, Settings(rel_error=0.05, **QUICK)), base_state(mesh)
     converged = [screener.screen(state, budget_s=0).accuracy.converged for _ in range(40)]
     assert (converged[0], converged[-1]) == (False, True)
 
 
+@pytest.mark.slow
 def test_questions_beside_the_stream_change_nothing_in_it(mesh):
     state, in_service = base_state(mesh), np.arange(8) != 4
     switched = FlowSolver(mesh).solve(replace(mesh.operation, branch_in_service=in_service))

@@ -33,6 +33,7 @@ def test_normal_numbers_are_normal_far_into_the_tails():
 
 
 @pytest.mark.parametrize("duration_s", [0.004, 0.11, 1.7])
+@pytest.mark.slow
 def test_the_weights_of_tilted_noise_average_one_under_every_tilt(mesh, duration_s):
     simulator, count = Screener(mesh)._study(base_state(mesh)).simulator, 4000 * TILTS
     keys = np.random.default_rng(0).integers(2**63, size=count).astype(np.uint64)
@@ -61,6 +62,7 @@ def test_skipping_elements_changes_no_overload_time(tmp_path, seed):
 
 
 @pytest.mark.parametrize("duration", ["exp:0.5", "exp:0.08", "lognormal:0.3,0.5"])
+@pytest.mark.slow
 def test_cross_entropy_agrees_with_quadrature_down_to_rare_risks(ieee118, duration):
     stressed = tightened(base_state(ieee118), 1.1, 12)
     options = {"noise": 0, "duration": duration, "threshold": 0.6, **QUICK}
@@ -74,6 +76,7 @@ def test_cross_entropy_agrees_with_quadrature_down_to_rare_risks(ieee118, durati
 
 
 @pytest.mark.parametrize("model", ["classical", "paper"])
+@pytest.mark.slow
 def test_cross_entropy_agrees_with_monte_carlo_under_noise(mesh, model):
     crude = risks(screen(mesh, model=model, method="mc", samples=400_000, seed=1, **QUICK))
     for key, row in risks(screen(mesh, model=model, rel_error=0.02, floor=1e-3, **QUICK)).items():
@@ -99,6 +102,7 @@ def test_error_bars_cover_the_truth(mesh, method, noise):
     assert 0.6 < np.std(scores) < 1.15
 
 
+@pytest.mark.slow
 def test_a_risk_that_only_noise_causes_is_reached_by_tilting_it(tmp_path):
     grid = two_bus(214, damping=4).load(tmp_path)
     options = {"duration": "fixed:0.3", "threshold": 0.3, "floor": 1e-7, **QUICK}
@@ -111,6 +115,7 @@ def test_a_risk_that_only_noise_causes_is_reached_by_tilting_it(tmp_path):
     assert tilted.effective_samples > 100
 
 
+@pytest.mark.slow
 def test_every_line_that_might_overload_keeps_its_share(ieee118, stressed):
     screener = Screener(ieee118, Settings(floor=1e-4, **QUICK))
     report = screener.screen(stressed)
@@ -153,6 +158,7 @@ def test_monte_carlo_gives_a_rarely_faulted_line_enough_trajectories(tmp_path):
 
 @pytest.mark.parametrize("method", ["cem", "mc"])
 @pytest.mark.parametrize("cap", [2000, 30_000])
+@pytest.mark.slow
 def test_an_estimate_stopped_by_the_cap_says_so(mesh, method, cap):
     report = screen(mesh, rel_error=0.001, max_samples=cap, method=method, **QUICK)
     assert cap / 2 < report.samples <= cap
@@ -170,6 +176,7 @@ def test_a_spent_budget_stops_refining_but_never_the_defensive_share(ieee118, st
         assert all(row.converged for row in report.faults if row.probability == 0)
 
 
+@pytest.mark.slow
 def test_the_seed_alone_decides_the_report(ieee118, stressed):
     def run(**more):
         return figures(screen(ieee118, stressed, floor=1e-3, horizon=3, safe_durations="alerted", **more))
@@ -179,6 +186,7 @@ def test_the_seed_alone_decides_the_report(ieee118, stressed):
     assert run(seed=6) != first
 
 
+@pytest.mark.slow
 def test_a_state_that_barely_moves_keeps_its_sample(ieee118, stressed):
     screener = Screener(ieee118, Settings(floor=1e-4, **QUICK))
     first = screener.screen(stressed)

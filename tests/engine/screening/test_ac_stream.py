@@ -138,6 +138,7 @@ def test_a_nearby_state_is_read_from_the_bank_and_says_how_far_it_has_moved(ring
     assert Report.from_dict(report.to_dict()) == report
 
 
+@pytest.mark.slow
 def test_past_the_drift_nothing_is_safe_but_alerts_stand_until_the_renewal(ring):
     screener = Screener(ring, EARTH)
     first = screener.screen(loaded(ring))
@@ -194,6 +195,7 @@ def test_a_supposed_state_leaves_the_stream_alone(ring):
 
 
 @pytest.mark.parametrize("options", [{"bank_mb": 0}, {"bank_mb": 1e-4}, {"method": "mc"}, {"samples": 4000}])
+@pytest.mark.slow
 def test_other_ways_of_sampling_agree_with_the_bank(ring, options):
     settings = EARTH.model_copy(update={"safe_durations": "none"})
     screener = Screener(ring, settings.model_copy(update=options))

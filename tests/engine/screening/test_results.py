@@ -16,6 +16,7 @@ EXACT = {"noise": 0, "method": "quadrature", "threshold": 0.5}
 
 
 @pytest.mark.parametrize("method", ["quadrature", "cem", "mc"])
+@pytest.mark.slow
 def test_fault_rates_and_duration_laws_by_line(tmp_path, method):
     (tmp_path / "faults.csv").write_text('branch,rate_per_year,duration\n1-2-1,3,"lognormal:0.6,0.5"\n1-2-2,1,\n')
     grid = two_bus(55, circuits=2, damping=4).load(tmp_path, faults=tmp_path / "faults.csv")
@@ -41,6 +42,7 @@ def test_levels(tmp_path, risk, level):
 
 
 @pytest.mark.parametrize(("faults", "least"), [(20, 0.01), (1, 0.01), (20, 0.3)])
+@pytest.mark.slow
 def test_recurrence(mesh, faults, least):
     report = screen(mesh, threshold=0.3, floor=1e-3, recurrence_faults=faults, recurrence_risk=least)
     riskiest = sorted(report.faults, key=lambda row: -row.probability)[:faults]
@@ -93,6 +95,7 @@ def test_each_leading_risk_has_a_scenario_whose_trace_overloads(mesh):
         assert not row.probability or (row.scenario.element == row.id and row.scenario.overload_s >= 0.5)
 
 
+@pytest.mark.slow
 def test_duration_curves_are_the_risks_under_fixed_durations(mesh):
     settings = Settings(threshold=0.5, horizon=4)
     curves = Screener(mesh, settings).duration_curves(base_state(mesh), [0.2, 0.9], samples=4000)
@@ -108,6 +111,7 @@ def test_duration_curves_are_the_risks_under_fixed_durations(mesh):
     np.testing.assert_array_equal(one.probability[0], curves.probability[curves.elements.index("4-5-1")])
 
 
+@pytest.mark.slow
 def test_the_safe_duration_ends_at_the_first_overloading_one(mesh):
     durations_s, oracle = np.arange(1, 301) / 100, Oracle(MESH)
     report = screen(mesh, horizon=4, **EXACT)
@@ -118,6 +122,7 @@ def test_the_safe_duration_ends_at_the_first_overloading_one(mesh):
         assert row.safe_duration_s == pytest.approx(durations_s[fails][0] if fails.any() else 3, abs=0.021)
 
 
+@pytest.mark.slow
 def test_the_safe_duration_under_noise_is_where_the_risk_reaches_the_warning_level(mesh):
     screener, state = Screener(mesh, Settings(floor=1e-3)), base_state(mesh)
     limited = [row for row in screener.screen(state).faults if not row.safe_duration_capped]

@@ -43,6 +43,7 @@ AWKWARD = {
 
 
 @pytest.mark.parametrize("case", AWKWARD)
+@pytest.mark.slow
 def test_flows_match_the_integrator(tmp_path, case):
     sketch, line = AWKWARD[case]
     grid = sketch.load(tmp_path)
@@ -86,6 +87,7 @@ def test_an_indefinite_grid_is_refused(tmp_path):
     ("x", "machines", "reason"),
     [(-0.9, [(8, 100, 4, 4, 0.25), (9, 100, 4, 4, 0.25)], "indefinite"), (0.1, [], "no synchronous machine")],
 )
+@pytest.mark.slow
 def test_an_island_that_cannot_be_assessed_is_never_safe(tmp_path, x, machines, reason):
     sketch = Sketch(
         MESH.power | {8: 50 * bool(machines), 9: -50}, [*MESH.branches, (8, 9, x, 90)], MESH.machines + machines
@@ -111,6 +113,7 @@ def test_islands_do_not_move_each_other(tmp_path):
 
 
 @pytest.mark.parametrize("method", ["mc", "cem"])
+@pytest.mark.slow
 def test_trajectories_that_overflow_are_overloads(tmp_path, method):
     """On this line the variance grows as e^(1000 t), past any float."""
     stiff = replace(MESH, branches=[(a, b, 1e-4 if (a, b) == (3, 4) else x, *rest) for a, b, x, *rest in MESH.branches])

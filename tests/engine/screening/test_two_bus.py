@@ -52,6 +52,7 @@ def test_the_risk_of_any_overload_is_that_of_the_durations_that_leave_a_large_sw
 
 
 @pytest.mark.parametrize("mean_s", [0.5, 0.1, 0.04])
+@pytest.mark.slow
 def test_a_twin_circuit_is_overloaded_for_just_as_long_as_the_fault_lasts(tmp_path, mean_s):
     """It carries 60 MW of the 100 during the fault and 50 after it, give or take 2. So S = τ, and Q = e^(−γ/mean)/2."""
     grid = two_bus(55, circuits=2, damping=4).load(tmp_path)

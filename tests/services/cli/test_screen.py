@@ -23,6 +23,7 @@ def files(tmp_path):
     return [str(tmp_path / "sketch.m"), "--machines", str(tmp_path / "machines.csv"), "--floor", "1e-3"]
 
 
+@pytest.mark.slow
 def test_json_has_the_promised_fields(files, capsys):
     assert main(["screen", *files, "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
@@ -33,6 +34,7 @@ def test_json_has_the_promised_fields(files, capsys):
     assert (len(report["elements"]), len(report["faults"]), report["faults"][0]["level"]) == (7, 7, "emergency")
 
 
+@pytest.mark.slow
 def test_tables_show_every_alert_and_keep_names_as_text(files, tmp_path, capsys):
     (tmp_path / "names.csv").write_text("branch,name\n3-4-1,[red]East[/] tie\n")
     main(["screen", *files, "--json"])
@@ -65,6 +67,7 @@ def printed(report, top=10):
     return capture.get()
 
 
+@pytest.mark.slow
 def test_a_line_whose_trip_overloads_is_not_counted_as_safe(tmp_path):
     report = screened(tmp_path, TRIP_OVERLOADS)
     overloading = [row.id for row in report.trips if row.overloads and row.kind == "line"]
@@ -147,6 +150,7 @@ def test_bad_options_exit_with_2_and_one_message(files, capsys, options, words):
     assert all(word in error for word in words)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_and_json_stays_clean(files):
     reader, terminal = pty.openpty()
     command = [sys.executable, "-c", "from n1services.cli import main; main()", "screen", *files, "--json"]

@@ -56,6 +56,7 @@ async def test_until_it_has_caught_up_with_kafka_it_is_disconnected(wall):
     assert (await served.get("/api/grids"))[1]["grids"][0]["status"] == "disconnected"
 
 
+@pytest.mark.slow
 async def test_neither_an_older_ranking_nor_a_bad_message_replaces_the_newest(wall):
     served = await wall()
     old, new = served.screened(SAFE), served.screened(RISKY)
@@ -75,6 +76,7 @@ async def test_any_grid_name_has_a_route_and_unknown_names_have_none(wall, tmp_p
         assert body["error"]
 
 
+@pytest.mark.slow
 async def test_details_come_neither_from_changed_files_nor_from_another_topology(wall, tmp_path):
     served = await wall()
     served.show()

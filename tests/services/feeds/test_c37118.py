@@ -120,6 +120,7 @@ def test_a_stream_is_cut_into_frames_however_it_arrives_and_whatever_lies_betwee
     assert splitter.skipped_bytes == len(stream) - sum(map(len, sent))
 
 
+@pytest.mark.slow
 def test_fuzzed_frames_with_sound_checksums_are_read_or_refused():
     chance, outcomes = random.Random(3), set()
     forms = [0, 1, 14, 15]

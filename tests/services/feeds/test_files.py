@@ -87,6 +87,7 @@ def test_local_times_are_read_in_the_zone_given(saved):
     assert read_recording(saved(HISTORY.replace("Z", "")), ZoneInfo("Europe/Oslo"))[0].time == T - 3600
 
 
+@pytest.mark.slow
 def test_fuzzed_files_are_read_or_named_as_mistaken(saved, grid):
     chance = random.Random(4)
     for text, read in (

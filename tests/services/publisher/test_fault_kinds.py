@@ -81,6 +81,7 @@ def by_id(messages):
 
 
 @pytest.mark.parametrize("shards", [1, 2])
+@pytest.mark.slow
 def test_each_kind_is_ranked_and_alerted_apart(tmp_path, shards):
     chain = Chain(tmp_path, shards=shards)
     chain.send(ONLY_TRIPS)

@@ -80,6 +80,7 @@ def test_a_doubtful_emergency_that_settles_as_a_warning_is_raised_as_one(bench):
 
 @pytest.mark.parametrize("threshold", [0.025, 0.04])
 @pytest.mark.parametrize(("period_s", "rel_error"), [(1, 0.1), (10, 0.1), (4, 0.0)])
+@pytest.mark.slow
 def test_a_risk_hovering_at_a_threshold_for_an_hour_raises_one_alarm(bench, threshold, period_s, rel_error):
     draw = random.Random(period_s)
     for second in range(0, 3600, period_s):

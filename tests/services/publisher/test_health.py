@@ -50,6 +50,7 @@ class Line:
 
 
 @pytest.mark.parametrize("cause", ["silent", "frozen", "ingest dead"])
+@pytest.mark.slow
 def test_a_stale_feed_is_an_alert_and_clears_nothing(tmp_path, cause):
     line = Line(tmp_path)
     raised = line.run(1, RISKY)
@@ -70,6 +71,7 @@ def test_a_live_feed_that_moves_nothing_is_not_stale_even_with_a_short_limit(tmp
 
 
 @pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.slow
 def test_data_that_lag_the_clock_are_an_alert_that_holds_back_no_other(tmp_path, frozen):
     line = Line(tmp_path)
     start = line.ingest.now

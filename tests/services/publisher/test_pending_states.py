@@ -58,6 +58,7 @@ def test_a_ranking_after_the_delay_clears_unless_the_newest_state_may_be_worse(l
 
 
 @pytest.mark.parametrize("screening_frames", [3, 15, 29])
+@pytest.mark.slow
 def test_under_a_noisy_30_hz_feed_a_safe_state_clears_within_five_seconds(tmp_path, screening_frames):
     line, draw = Line(tmp_path, ingest={"deadband": 0}), random.Random(1)
     raised = {alert_id for alert_id, _ in line.run(1, RISKY)}

@@ -45,6 +45,7 @@ def conditions(bench):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_every_life_is_raised_then_cleared_and_no_event_id_is_used_twice(bench, seed):
     for step, _ in enumerate(disturb(bench, seed)):
         if (step + seed) % 7 == 0:
@@ -62,6 +63,7 @@ def test_every_life_is_raised_then_cleared_and_no_event_id_is_used_twice(bench, 
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("flood_above", [0, 10])
+@pytest.mark.slow
 def test_the_final_alerts_are_those_of_an_undisturbed_run(tmp_path, seed, flood_above):
     bench, calm = Bench(tmp_path, flood_above=flood_above), Bench(tmp_path, flood_above=flood_above)
     for step, _ in enumerate(disturb(bench, seed)):
@@ -79,6 +81,7 @@ def test_the_final_alerts_are_those_of_an_undisturbed_run(tmp_path, seed, flood_
 
 
 @pytest.mark.parametrize("seed", SEEDS[:10])
+@pytest.mark.slow
 def test_a_checkpoint_holds_all_that_decides_an_event(tmp_path, seed):
     steady, copied = Bench(tmp_path), Bench(tmp_path)
     for _ in zip(disturb(steady, seed), disturb(copied, seed), strict=True):

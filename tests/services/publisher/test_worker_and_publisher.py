@@ -82,6 +82,7 @@ def test_a_worker_lets_go_of_the_shards_that_it_loses(tmp_path):
     assert [screener() is not None for screener in screeners] == [False, True]
 
 
+@pytest.mark.slow
 def test_rankings_and_metrics_show_what_was_simulated_and_what_the_banks_hold(tmp_path):
     chain = Chain(tmp_path, shards=2, screening={"rel_error": 0.01})
     value = chain.context.registry.get_sample_value

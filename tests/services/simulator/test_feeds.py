@@ -13,6 +13,7 @@ from tests.support.machines import START
     ("scada", "pmu"),
     [("telegraf", "openpdc-binary"), ("sogno", "openpdc-text"), ("fledgepower", "c37118"), ("gridappsd", "c37118")],
 )
+@pytest.mark.slow
 def test_every_format_carries_a_simulation_from_its_starter_map_to_the_true_flows(tmp_path, scada, pmu):
     context = ieee118_context(tmp_path, scada=scada, pmu=pmu)
     story = {"seconds": 2, "low": 0.9, "peak": 1.1, "trip": "42-49-1"}
@@ -28,6 +29,7 @@ def test_every_format_carries_a_simulation_from_its_starter_map_to_the_true_flow
     assert ingest.count("applied") == 3 * (2 * 118 + 3 * 186 + 54 + 2 * 29)
 
 
+@pytest.mark.slow
 def test_simulate_writes_a_recording_with_gaps_and_a_failure_that_ingest_names(tmp_path, capsys):
     (tmp_path / "n1.toml").write_text(toml(ieee118_feeds(tmp_path)))
     flags = ["--seconds", "1", "--missing", "0.1", "--gaps", "0", "--fail", "flow_mw.8-9-1", "--frame-rate", "1"]

@@ -17,6 +17,7 @@ def grid(tmp_path):
 
 
 @pytest.mark.parametrize(("role", "branch"), [("fault", "1-2-1"), ("element", TIGHT), ("element", TRANSFORMER)])
+@pytest.mark.slow
 def test_a_point_on_each_curve_agrees_with_a_screening_at_that_duration(grid, role, branch):
     state = state_of(grid, RISKY)
     details = Details(grid, n1engine.Settings(threads=1)).of(state, role, branch)

@@ -53,6 +53,7 @@ async def test_the_html_file_holds_the_same_views(screen, visit, tmp_path):
     await shows(page, "#trace", "raise --top")
 
 
+@pytest.mark.slow
 def test_the_tables_hold_the_report(screen, tmp_path):
     report = screen("--csv", tmp_path / "tables")
     tables = {path.stem: rows_of(path.read_text(encoding="utf-8")) for path in (tmp_path / "tables").iterdir()}
@@ -84,6 +85,7 @@ def test_the_first_releases_columns_keep_their_places(tmp_path):
     assert {name: tables[name][1:][: len(columns)] for name, columns in released.items()} == released
 
 
+@pytest.mark.slow
 def test_a_line_that_is_safe_from_the_fault_has_its_trip_beside_it(tmp_path):
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
     report = n1engine.screen(grid, state_of(grid, TRIP_OVERLOADS))
@@ -126,6 +128,7 @@ async def test_every_kind_of_fault_makes_a_study(screen, visit, tmp_path, kind, 
         assert not re.search("±|Safe up to|interval", await page.inner_text("body"))
 
 
+@pytest.mark.slow
 def test_a_transformer_risk_that_was_not_assessed_is_blank_and_not_zero(screen, tmp_path):
     case = tmp_path / "tight.m"
     case.write_text(case.read_text().replace("1 4 0 0.10 0 95", "1 4 0 0.10 0 0"))
