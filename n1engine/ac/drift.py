@@ -36,7 +36,7 @@ def _line_scales_mva(point: OperatingPoint, lines: Ints) -> Floats:
 def disagreements(point: OperatingPoint, lines: Ints) -> Floats:
     """By fault, how far the measured flows are from the operating point, in the measure of a drift."""
     whole = np.linalg.norm(point.unexplained_mw) / max(float(np.linalg.norm(point.flow_mva)), 1e-6)
-    return np.maximum(point.unexplained_mw[lines] / _line_scales_mva(point, lines), whole)
+    return np.asarray(np.maximum(point.unexplained_mw[lines] / _line_scales_mva(point, lines), whole))
 
 
 def drifts(
