@@ -54,12 +54,13 @@ async def test_the_guide_leads_to_an_alert(broker, prefix, tmp_path, monkeypatch
         await services.ready()
         await finish(replay)
         await until(lambda: re.search(r"(?i)emergency.*fault on line 1-4-1.*1-3-1", printed.read_text()), "the alert")
+        # Before the wait for the AC kinds, which can outlast the points.
+        assert await services.metric("n1_feed_points", condition="good") == 12
+        assert await services.metric("n1_state_coverage_ratio") == 1
         await until(lambda: re.search(r"A trip of line 1-4-1.*1-3-1", printed.read_text()), "the trip's alert")
         await services.reaches("n1_kind_faults_pending", 0, fault_kind="phase-to-ground")
         assert await services.metric("n1_kind_last_result_timestamp_seconds", fault_kind="phase-to-ground") > 0
         assert "phase-to-ground fault on" not in printed.read_text()
-        assert await services.metric("n1_feed_points", condition="good") == 12
-        assert await services.metric("n1_state_coverage_ratio") == 1
     finally:
         services.kill()
         follower.kill()
