@@ -42,6 +42,15 @@ class Output:
 
 
 @dataclass(frozen=True)
+class Gap:
+    """History that the service should have known, and never will."""
+
+    lost: Literal["records", "checkpoint"]
+    detail: str  # a clause for the operator, such as "12 unread records of scada.status were deleted"
+    partition: Partition | None = None  # of the lost records, with the topic as the service named it in its Inputs
+
+
+@dataclass(frozen=True)
 class Inputs:
     """What a service reads.
 
@@ -85,6 +94,13 @@ class Service:
         While `catching_up`, records date from before the take-over, and outputs about them may be out of date.
         """
         raise NotImplementedError
+
+    def notice_gap(self, gap: Gap, now: float) -> None:
+        """Told after `take_over`, and before any record that follows the gap on its partition.
+
+        What `save` then returns is stored with the positions beyond the gap, so a successor is not told again. Holes
+        left by compaction or transactions are no gaps, nor is the history before a first start or before a tail.
+        """
 
     def tick(self, now: float) -> Iterable[Output]:
         """Called after each batch of records and about ten times a second, but not while catching up."""
