@@ -83,6 +83,11 @@ class Feed:
                 cause = f"its time is {time - now:.0f} s ahead"
                 refused.append(Refusal("future_time", f"point {tag}", cause, "Check the sender's clock and time zone"))
                 continue
+            if isinstance(given, str):
+                if not quality & BAD_VALUE:
+                    cause = f"{given[:40]!r} is not a number"
+                    refused.append(Refusal("invalid", f"point {tag}", cause, "Check the feed's value path"))
+                given, quality = 0.0, quality | BAD_VALUE
             raw = None if quality & BAD_VALUE else given
             if (value := math.nan if raw is None else self._convert(at, raw)) is None:
                 refused.append(self._impossible(at, given))

@@ -9,7 +9,8 @@ from n1services.runtime.service import Record
 GOOD, BAD_VALUE, BAD_TIME = 0, 1, 2  # bits of a sample's quality
 
 # Tag, value, seconds since 1970 (None: the message has no time) and quality. A plain tuple, since there are many.
-Sample = tuple[str, float, float | None, int]
+# A value that is text is a state word, which the point map may know, or else makes the point unusable.
+Sample = tuple[str, float | str, float | None, int]
 
 
 @dataclass(slots=True)
@@ -18,7 +19,8 @@ class Batch:
 
     samples: list[Sample] = field(default_factory=list)  # of mapped tags
     unmapped: list[str] = field(default_factory=list)
-    refused: list[Refusal] = field(default_factory=list)  # one for each point that could not be read
+    # One for each point that could not be read. It is among the samples too, with BAD_VALUE, so that it turns unusable.
+    refused: list[Refusal] = field(default_factory=list)
 
 
 class Decoder:
@@ -28,6 +30,10 @@ class Decoder:
     def decode(self, record: Record) -> Batch:
         """Raises a Refusal, and nothing else, if the message as a whole cannot be read."""
         raise NotImplementedError
+
+    def problems(self) -> list[str]:
+        """Standing troubles with the feed's configuration, as sentences for a health alert."""
+        return []
 
     def save(self) -> list[str]:
         """What it has learnt from earlier messages."""
