@@ -19,6 +19,7 @@ class Bus:
     angle_deg: float = 0.0
     load_mva: complex = 0j
     shunt_mva: complex = 0j  # G + jB at 1 pu
+    compensated_pu: float = math.nan  # the voltage that a converter or static compensator holds here
 
 
 @dataclass(slots=True)
@@ -39,6 +40,7 @@ class Branch:
     in_service: bool = True
     normal_mva: float = 0.0
     emergency_mva: float = 0.0
+    energised_from: str = ""  # out of service, but still connected to this bus
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +66,8 @@ class Generator:
     step_up_x_pu: float = 0.0  # of a transformer that is not among the branches
     is_inverter: bool = False
     data: MachineData = MachineData()
+    # Given only if it regulates its own bus. Inside these limits, it must be at its set point.
+    mvar_limits: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,8 +91,11 @@ class Case:
     usual_frequency_hz: float = 60.0
     dc_links: list[DcLink] = field(default_factory=list)
     unread: list[str] = field(default_factory=list)  # kinds of device that carry power but are left out
+    unread_buses: set[str] = field(default_factory=set)  # where all of those are connected; empty if not known
+    outdated: list[str] = field(default_factory=list)  # elements whose stored results contradict their set points
     assumptions: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # shown by `n1 inspect` alone
+    warnings: list[str] = field(default_factory=list)  # what could hide an overload; every report repeats them
 
     def bus_rows(self) -> dict[str, int]:
         return {bus.id: row for row, bus in enumerate(self.buses)}

@@ -95,3 +95,4 @@ class Grid:
     options: GridOptions
     operation: Operation  # the file's own
     flow_basis: FlowBasis
+    warnings: tuple[str, ...] = ()  # sentences on what, in the files or left out of them, could hide an overload

@@ -81,6 +81,7 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         options=options,
         operation=operation,
         flow_basis=basis,
+        warnings=tuple(case.warnings),
     )
 
 
@@ -109,7 +110,7 @@ def _stored_solution(source: str, case: Case, network: AcNetwork) -> Complexes |
 
     Set points alone would miss it, wherever a generator regulates another bus or is at a reactive limit.
     """
-    basis, voltage_pu, _ = flow_basis(source, replace(case, assumptions=[], skipped=[]), network, GridOptions())
+    basis, voltage_pu, _ = flow_basis(source, replace(case, assumptions=[], skipped=[], warnings=[]), network, GridOptions())
     return voltage_pu * np.exp(1j * basis.angle_rad) if basis.kind == "ac" else None
 
 

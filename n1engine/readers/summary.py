@@ -64,7 +64,7 @@ def _machine_assumptions(grid: Grid, state: State) -> list[str]:
 
 
 def _warnings(grid: Grid, state: State) -> list[str]:
-    branches, closed, found = grid.branches, state.branch_in_service, []
+    branches, closed, found = grid.branches, state.branch_in_service, list(grid.warnings)
     try:
         require_ratings(grid, state)
     except InputError as error:
