@@ -62,6 +62,17 @@ class RejectedPoint(Part):
     tag: str
 
 
+class Doubt(Part):
+    """A reason why a state may not be the grid's present one."""
+
+    subject: str
+    """The health alert that it raises: telemetry, clock, history, topology or coverage. Releases may add others."""
+    summary: str
+    """What is wrong and what to do, for an operator."""
+    related: tuple[str, ...] = ()
+    """The links, points or elements concerned; at most 100."""
+
+
 class AboutState(Message):
     """The fields that identify a state, repeated by every message that follows from it."""
 
@@ -86,6 +97,10 @@ class AboutState(Message):
     """The branches whose status is not known, or is contradicted by the measurements; at most 100."""
     unmeasured_branches: tuple[str, ...] = ()
     """Those that `coverage` leaves out. Their flows, and so their risks, rest on earlier measurements."""
+    suspect_machines: tuple[str, ...] = ()
+    """The machines whose status is not known, or is contradicted by their output; at most 100."""
+    doubts: tuple[Doubt, ...] = ()
+    """While there is any, the state shows nothing to be safe."""
     trace_id: str
     """32 hexadecimal digits that follow the measurement through to its alerts."""
 

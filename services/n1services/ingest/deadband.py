@@ -45,6 +45,7 @@ class Deadband:
             return "flow"
         was = self._last.latest
         named = (latest.rejected_points, latest.suspect_branches) != (was.rejected_points, was.suspect_branches)
+        named |= (latest.suspect_machines, latest.doubts) != (was.suspect_machines, was.doubts)
         named |= not set(latest.unmeasured_branches) <= set(was.unmeasured_branches)
         return "quality" if named or abs(latest.coverage - was.coverage) > _COVERAGE_BAND else None
 

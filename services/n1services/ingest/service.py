@@ -161,6 +161,8 @@ class Ingest(Service):
             rejected_points=latest.rejected_points,
             suspect_branches=latest.suspect_branches,
             unmeasured_branches=latest.unmeasured_branches,
+            suspect_machines=latest.suspect_machines,
+            doubts=latest.doubts,
             trace_id=latest.trace_id,
             **grid.columns(tracker.state),
         )

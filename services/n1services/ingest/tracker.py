@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 from pydantic import BaseModel
 
 from n1engine.arrays import Floats
 from n1engine.errors import InputError
 from n1engine.fusion import Estimate
 from n1engine.grid import FlowSolver, Operation, State
-from n1schemas.base import RejectedPoint
+from n1schemas.base import Doubt, RejectedPoint
 from n1services.grids import ServedGrid
 from n1services.ingest.reactive import ReactiveReadings, SavedReadings
 from n1services.ingest.update import Quantity, Update, Values
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 _MOST_SUSPECTS = 100
 _SUSPECT_S = 600.0  # a status may be sent only once, and must not be forgotten with the next snapshot
 _LOG_INTERVAL_S = 60.0
+_NAMED_LASTS_S = 30.0
 
 
 class Latest(BaseModel):
@@ -34,6 +36,8 @@ class Latest(BaseModel):
     rejected_points: tuple[RejectedPoint, ...] = ()
     suspect_branches: tuple[str, ...] = ()
     unmeasured_branches: tuple[str, ...] = ()
+    suspect_machines: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
 
 class Measured(BaseModel):
@@ -99,6 +103,12 @@ class Tracker:
 
     def balanced_injection_mw(self) -> Floats:
         return self._solver.balanced_injection_mw(self.operation)
+
+    def named_only(self, injection_mw: Floats, now: float) -> Floats:
+        """With NaN at the buses that no recent snapshot has named."""
+        held = self.measured.points.get("injection_mw", {})
+        named = [now - held.get(bus, (0.0, 0.0))[1] <= _NAMED_LASTS_S for bus in self._grid.model.buses.ids]
+        return np.where(named, injection_mw, np.nan)
 
     def set(self, changes: Mapping[str, Mapping[int, tuple[float, float]]]) -> float:
         """Take values with their times, by row, unless newer ones are held. Returns when a branch last switched, or 0.
