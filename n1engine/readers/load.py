@@ -18,7 +18,7 @@ from n1engine.grid.options import GridOptions
 from n1engine.grid.powerflow import PowerFlow
 from n1engine.readers import side_tables
 from n1engine.readers.formats import read_case
-from n1engine.readers.formats.dyr import apply_dyr
+from n1engine.readers.formats.dyr import apply_dyr, is_dyr
 from n1engine.readers.machines import apply_machine_table, build_machines
 from n1engine.readers.repair import repair
 
@@ -33,7 +33,7 @@ def load_case(source: str | Path, options: GridOptions) -> Case:
     """The file's power-flow case, repaired, with the machine data, ratings and names of the side tables."""
     case = read_case(source)
     repair(str(source), case)
-    if options.machines and options.machines.suffix.lower() == ".dyr":
+    if options.machines and is_dyr(options.machines):
         apply_dyr(case, options.machines)
     elif options.machines:
         apply_machine_table(case, options.machines)

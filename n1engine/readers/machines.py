@@ -1,7 +1,8 @@
-"""Classical machines from generators: the machines CSV, and typical values for what is not given."""
+"""Classical machines from generators: the machines table, and typical values for what is not given."""
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from n1engine.errors import InputError
 from n1engine.grid.case import Case, Generator, MachineData, some
 from n1engine.grid.model import Machines
 from n1engine.readers.files import Row, read_table
+from n1engine.readers.side_tables import table_rows
 
 TYPICAL = MachineData(h_s=4.0, d_pu=4.0, xd_pu=0.3)
 _POWER_FACTOR = 0.9
@@ -30,16 +32,26 @@ def require_plausible(place: str, data: MachineData) -> MachineData:
     return data
 
 
+def filed_bus(case: Case, unit: Generator) -> str:
+    """The bus as the grid file has it. Open breakers may have parted bus 3 of a PSS/E file into 3 and 3_NODE."""
+    return unit.bus.partition("_")[0] if case.format.startswith("PSS/E") else unit.bus
+
+
 def apply_machine_table(case: Case, path: Path) -> None:
-    """Give generators the data of a machines CSV. An inertia of 0 marks an inverter."""
+    """Give generators the data of a machines table. An inertia of 0 marks an inverter."""
     units: dict[str, dict[str, Generator]] = {bus.id: {} for bus in case.buses}
     for generator in case.generators:
-        units[generator.bus][generator.id.upper()] = generator
+        for bus in (generator.bus, filed_bus(case, generator)):
+            units[bus][generator.id.upper()] = generator
     lines: dict[tuple[str, str], int] = {}
-    rows = read_table(path, ["bus", *_VALUES], ["id"])
-    if not rows:
-        raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
-    for row in rows:
+
+    def identify(row: Row) -> int | None:
+        with suppress(InputError):
+            return id(_find(row, units))
+        return None
+
+    rows = read_table(path, ["bus", *_VALUES], ["id"], sheet="machines", identify=identify)
+    for row in table_rows(case, path, rows):
         generator = _find(row, units)
         first = lines.setdefault((generator.bus, generator.id), row.line)
         if first != row.line:

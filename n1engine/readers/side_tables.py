@@ -15,6 +15,30 @@ from n1engine.grid.case import Branch, Case, real_rating, some
 from n1engine.readers.files import Row, read_table
 
 _RATING_COLUMNS = "normal_mva", "emergency_mva", "limit_factor"
+# What people call these columns by mistake. Near misses in spelling need no entry.
+_SLIPS = {
+    "normal_mva": (
+        "rating",
+        "mva",
+        "limit_mva",
+        "limit_mw",
+        "norm",
+        "continuous",
+        "nominal",
+        "rated",
+        "summer",
+        "winter",
+    ),
+    "emergency_mva": ("emerg", "emer", "lte", "ste", "short_term", "long_term"),
+    "limit_factor": ("factor", "overload_factor", "short_time_factor", "short_time_limit"),
+    "rate_per_year": (
+        *("rate", "per_year", "faults_per_year", "failures_per_year", "outages_per_year", "events_per_year"),
+        *("rate_per_yr", "faults_per_yr", "failure_rate", "outage_rate", "annual_rate", "frequency", "lambda"),
+    ),
+    "duration": ("mean_duration", "dead_time", "reclose", "reclosing"),
+    "clearing": ("clear", "clearance"),
+    "zero_ratio": ("z0_z1", "x0_x1", "z0_ratio", "zero_sequence"),
+}
 # Beyond these, a value is more likely a percentage, or in milliseconds or cycles.
 _HIGHEST_LIMIT_FACTOR, _LONGEST_CLEARING_S = 10.0, 2.0
 
@@ -34,7 +58,7 @@ class FaultTable(NamedTuple):
 
 def apply_ratings(case: Case, path: Path) -> None:
     """Replace ratings. An empty cell keeps the grid file's, and 0 or a placeholder removes it."""
-    for at, row in _branch_rows(case, path, _RATING_COLUMNS):
+    for at, row in _branch_rows(case, path, "ratings", _RATING_COLUMNS):
         branch = case.branches[at]
         branch.normal_mva = real_rating(_not_negative(row, "normal_mva", branch.normal_mva))
         branch.emergency_mva = real_rating(_not_negative(row, "emergency_mva", branch.emergency_mva))
@@ -43,20 +67,20 @@ def apply_ratings(case: Case, path: Path) -> None:
 def read_limit_factors(case: Case, path: Path) -> Floats:
     """The ratings table's short-time limits, as multiples of the rating; NaN where it gives none."""
     factors = np.full(len(case.branches), np.nan)
-    for at, row in _branch_rows(case, path, _RATING_COLUMNS):
+    for at, row in _branch_rows(case, path, "ratings", _RATING_COLUMNS):
         factors[at] = _within(row, "limit_factor", 1, _HIGHEST_LIMIT_FACTOR, "a multiple of the rating (1.5 for 150 %)")
     return factors
 
 
 def apply_names(case: Case, path: Path) -> None:
-    for at, row in _branch_rows(case, path, ["name"]):
+    for at, row in _branch_rows(case, path, "names", ["name"]):
         case.branches[at].name = " ".join(row.text("name", "").split())
 
 
 def read_selection(case: Case, path: Path, *, lines_only: bool) -> Flags:
     """Which branches a list names."""
     chosen = np.zeros(len(case.branches), dtype=bool)
-    for at, row in _branch_rows(case, path):
+    for at, row in _branch_rows(case, path, "contingencies" if lines_only else "monitored"):
         if lines_only:
             _require_line(row, case.branches[at])
         chosen[at] = True
@@ -67,7 +91,7 @@ def read_faults(case: Case, path: Path, faulted: Flags) -> FaultTable:
     rates, zero_ratio = np.full((2, len(case.branches)), np.nan)
     duration: list[DurationLaw | None] = [None] * len(case.branches)
     clearing = duration.copy()
-    for at, row in _branch_rows(case, path, ["rate_per_year", "duration", "clearing", "zero_ratio"]):
+    for at, row in _branch_rows(case, path, "faults", ["rate_per_year", "duration", "clearing", "zero_ratio"]):
         rates[at] = _not_negative(row, "rate_per_year", math.nan)
         duration[at] = _law(row, "duration") if row.has("duration") else None
         clearing[at] = _clearing(row) if row.has("clearing") else None
@@ -140,21 +164,27 @@ def _require_line(row: Row, branch: Branch) -> None:
         raise row.error(f"{branch.id} is a {kind}, and only lines are faulted", "Delete the row")
 
 
-def _branch_rows(case: Case, path: Path, any_of: Sequence[str] = ()) -> Iterator[tuple[int, Row]]:
-    rows = read_table(path, ["branch"], any_of)
+def table_rows(case: Case, path: Path, rows: list[Row]) -> list[Row]:
+    """Refuses an empty table, and lists what was passed over in any other."""
     if not rows:
         raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
+    case.skipped += [sentence for sentence in rows[0].remarks if sentence not in case.skipped]
+    return rows
+
+
+def _branch_rows(case: Case, path: Path, sheet: str, any_of: Sequence[str] = ()) -> Iterator[tuple[int, Row]]:
+    index = _branch_index(case)
+
+    def find(row: Row) -> int | None:
+        name = row.text("branch", "")
+        return index.get(name, index.get(name.upper().replace("–", "-").replace(" ", "")))
+
+    rows = table_rows(case, path, read_table(path, ["branch"], any_of, slips=_SLIPS, sheet=sheet, identify=find))
     if any_of and len(rows[0].cells) == 1:
         raise InputError(str(path), f"no column is named {' or '.join(any_of)}", "Add or rename the column")
-    # A misnamed optional column would otherwise leave the default in force without a word.
-    if any_of and (unread := rows[0].unread_columns):
-        sentence = f"Columns of {path.name} other than {', '.join(any_of)}: {some(unread)}."
-        case.skipped += [sentence] * (sentence not in case.skipped)
-    index = _branch_index(case)
     lines: dict[int, int] = {}
     for row in rows:
-        name = row.text("branch")
-        at = index.get(name, index.get(name.upper().replace("–", "-").replace(" ", "")))
+        name, at = row.text("branch"), find(row)
         if at is None:
             close = difflib.get_close_matches(name, [branch.id for branch in case.branches], 3)
             raise row.error(

@@ -1,162 +1,142 @@
-"""CSV tables as people and spreadsheets save them."""
+"""Tables as people and spreadsheets save them: CSV files and workbooks."""
 
 import csv
 import io
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from n1engine.errors import InputError
-from n1engine.readers.files.numbers import decimal_marks, readings
-from n1engine.readers.files.text import read_text
+from n1engine.readers.files.columns import Columns, key
+from n1engine.readers.files.row import Row, Table
+from n1engine.readers.files.text import read_text, trim
+from n1engine.readers.files.workbook import Date, Sheet, Uncalculated, is_workbook, read_sheets, split_sheet
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
-_YES = {"1", "yes", "y", "true", "x", "on", "wahr", "vrai"}
-_NO = {"0", "no", "n", "false", "off", "falsch", "faux"}
+_FORMULA_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
+_NUMBERED_NAME = re.compile(r"# ?\d{1,3}(?![\d:]|[-/.]\d).*[^\W\d]")  # as in "#1 unit", but not "#1-2-1" or a date
+_MOST_NAMED = 12
 
 
 @dataclass
-class _Sheet:
-    """What the rows of one file share."""
+class _Body:
+    """A header and the rows under it."""
 
-    path: str
-    delimiter: str
-    unread: list[str]
-    rows: list[dict[str, str]] = field(default_factory=list)
-    marks: dict[str, set[str]] = field(default_factory=dict)
-
-    def decimal_mark(self, column: str) -> str | None:
-        """The mark that the column proves, else the one that the rest of the file proves."""
-        if not self.marks:
-            self.marks = {name: decimal_marks(row[name] for row in self.rows) for name in self.rows[0]}
-        proven = self.marks[column] or set().union(*self.marks.values())
-        return next(iter(proven)) if len(proven) == 1 else None
-
-
-@dataclass(frozen=True)
-class Row:
-    """One line of a table. Its methods raise InputError naming the file, line and column."""
-
+    name: str
+    table: Table
     line: int
-    cells: Mapping[str, str]  # trimmed, for the columns that were asked for and that the file has
-    _sheet: _Sheet = field(repr=False)
-
-    @property
-    def place(self) -> str:
-        return f"{self._sheet.path}, line {self.line}"
-
-    @property
-    def unread_columns(self) -> list[str]:
-        """The header's names for the columns that were not asked for."""
-        return self._sheet.unread
-
-    def error(self, cause: str, remedy: str) -> InputError:
-        """An error at this row, for the caller to raise."""
-        return InputError(self.place, cause, remedy)
-
-    def has(self, column: str) -> bool:
-        """Whether the cell exists and is filled in."""
-        return bool(self.cells.get(column))
-
-    def text(self, column: str, default: str | None = None) -> str:
-        """The cell. An empty one gives the default, and is an error without one."""
-        if self.has(column):
-            return self.cells[column]
-        if default is None:
-            raise self.error(f"{column} is empty", "Fill it in, or delete the row")
-        return default
-
-    def number(self, column: str, default: float | None = None) -> float:
-        """The cell as a finite number. An empty one gives the default, and is an error without one."""
-        if default is not None and not self.has(column):
-            return default
-        text = self.text(column)
-        values = readings(text)
-        if not values:
-            raise self.error(f"{column} is {text!r}, which is not a number", "Write a plain number, without a unit")
-        if len(set(values.values())) == 1:
-            return next(iter(values.values()))
-        mark = self._sheet.decimal_mark(column)
-        if mark is None and self._sheet.delimiter == "," and "." in text:
-            mark = "."
-        if mark is None:
-            small, large = sorted(values.values())
-            raise self.error(
-                f"{column} is {text!r}, which could mean {small:g} or {large:g}",
-                f"Write {large:g} without a thousands separator, or {text}0 for the decimal",
-            )
-        return values[mark]
-
-    def flag(self, column: str, default: bool | None = None) -> bool:
-        """The cell as yes or no. An empty one gives the default, and is an error without one."""
-        if default is not None and not self.has(column):
-            return default
-        text = self.text(column)
-        if text.lower() not in _YES | _NO:
-            raise self.error(f"{column} is {text!r}", "Write yes or no")
-        return text.lower() in _YES
+    header: list[str]
+    rows: Iterable[tuple[int, list[str]]]
+    hidden_rows: set[int] = field(default_factory=set)
 
 
-def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> list[Row]:
-    """The rows under the first line that names every required column.
+def read_table(
+    path: str | Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    *,
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    slips: Mapping[str, Sequence[str]] | None = None,
+    sheet: str = "",
+    identify: Callable[[Row], object] | None = None,
+) -> list[Row]:
+    """The rows under the first line that names every required column. Raises InputError.
 
-    Column names match whatever their case, spaces and punctuation. Titles above the header, blank rows, lines that
-    start with `#` and columns that were not asked for are passed over. Raises InputError.
+    Column names match whatever their case, spaces and punctuation, and by their `aliases`. A filled column that is
+    spelt nearly like an absent optional one, or as one of its `slips`, is refused. Titles and blank rows are passed
+    over. So are other columns, other sheets and comments that could be rows, which `Row.remarks` names.
+
+    Where several sheets have the columns, `book.xlsx#Sheet` chooses one; failing that, it is the one called `sheet`.
+
+    A full row that starts with `#` may be data or commented out. `identify` gives what a row is about, or None; such
+    a row is data if it is about something that no other row is. Without `identify`, its first cell decides.
     """
-    lines = io.StringIO(unicodedata.normalize("NFC", read_text(path))).readlines()
-    start, delimiter, header = _find_header(str(path), lines, required)
-    columns = _columns(f"{path}, line {start + 1}", header, [*required, *optional])
-    unread = [name for at, name in enumerate(header) if name and at not in columns.values()]
-    sheet, rows = _Sheet(str(path), delimiter, unread), []
-    for line, cells in _records(str(path), lines, start + 1, delimiter):
-        if not any(cells) or cells[0].startswith("#") or cells == header:
+    wanted = Columns(required, optional, aliases or {}, slips or {})
+    body = _from_workbook(path, wanted, sheet) if is_workbook(path) else _from_csv(path, wanted)
+    table, header = body.table, body.header
+    while not header[-1]:
+        header.pop()
+    columns = wanted.positions(f"{table.where} {body.line}", header)
+    found, filled, comments = [], set[int](), []
+    for line, cells in body.rows:
+        if not any(cells) or cells[: len(header)] == header:
             continue
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{path}, line {line}",
+        row = Row(line, {name: cells[at] if at < len(cells) else "" for name, at in columns.items()}, table)
+        is_long = bool(table.delimiter) and any(cells[len(header) :])
+        if cells[0].startswith("#") and not _FORMULA_ERROR.fullmatch(cells[0]):
+            if is_long or not all(map(row.has, required[:1] if identify else required)):
+                continue
+            comments.append((row, cells[0]))
+        elif is_long:
+            raise row.error(
                 f"the row has {len(cells)} cells but the header has {len(header)}",
-                f"Put double quotes round any value that contains {delimiter!r}, and write decimals with a point",
+                f"Put double quotes round any value that contains {table.delimiter!r}, and write decimals with a point",
             )
-        sheet.rows.append({name: cells[at] if at < len(cells) else "" for name, at in columns.items()})
-        rows.append(Row(line, sheet.rows[-1], sheet))
+        found.append((row, cells))
+    passed = _commented_out([row for row, _ in found], comments, identify, is_read=0 in columns.values())
+    rows = []
+    for row, cells in found:
+        if row.line not in passed:
+            _require_values(row)
+            filled.update(at for at, cell in enumerate(cells) if cell)
+            table.rows.append(row.cells)
+            rows.append(row)
+    others = sorted(filled - set(columns.values()))
+    names = [header[at] if at < len(header) and header[at] else f"the unnamed column {at + 1}" for at in others]
+    table.unread = [name for at, name in enumerate(header) if name and at not in columns.values()]
+    wanted.refuse_slips(f"{table.where} {body.line}", header, names)
+    known = optional if optional and len(required) == 1 else [*required, *optional]
+    hidden = [row.line for row in rows if row.line in body.hidden_rows]
+    for start, items in (
+        (f"Columns of {body.name} other than {', '.join(known)}", names),
+        (f"Rows of {body.name} that start with # and are taken as comments", sorted(passed)),
+        (f"The hiding of rows in {body.name}, which are read like the others", hidden),
+    ):
+        table.remarks += [f"{start}: {_listed(items)}."] if items else []
     return rows
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+def _listed(items: Sequence[object]) -> str:
+    more = f" and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
+    return ", ".join(map(str, items[:_MOST_NAMED])) + more
 
 
-def _trim(cell: str) -> str:
-    return cell.strip().strip("\ufeff\u200b").strip()
+def _commented_out(
+    rows: list[Row], marked: list[tuple[Row, str]], identify: Callable[[Row], object] | None, *, is_read: bool
+) -> set[int]:
+    """The lines of the rows that start with `#` and are no data. `is_read`: the first column is one that is read."""
+    if identify is None or not marked:
+        is_comment = (lambda cell: True) if is_read else re.compile(r"#+\s+\D").match
+        return {row.line for row, cell in marked if is_comment(cell) and not _NUMBERED_NAME.match(cell)}
+    lines = {row.line for row, _ in marked}
+    taken = {None} | {identify(row) for row in rows if row.line not in lines}
+    return {row.line for row, _ in marked if identify(row) in taken}
 
 
-def _find_header(path: str, lines: list[str], required: Sequence[str]) -> tuple[int, str, list[str]]:
-    place, missing = path, list(required)
-    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+def _require_values(row: Row) -> None:
+    for name, cell in row.cells.items():
+        if isinstance(cell, Uncalculated):
+            cause = f"{name} is a formula, and the file does not hold its result"
+            raise row.error(cause, "Open the workbook in a spreadsheet program, recalculate it and save it")
+        if isinstance(cell, Date) and not re.search("time|date", name):
+            cause = f"the spreadsheet has made a date or time of {name} ({cell.removesuffix('T00:00:00')})"
+            raise row.error(cause, "Format the column as text, and enter its values again")
+
+
+def _from_csv(path: str | Path, wanted: Columns) -> _Body:
+    lines = io.StringIO(read_text(path)).readlines()
+    candidates = []
+    for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
         splits = {d: next(csv.reader([line[:100_000]], delimiter=d, skipinitialspace=True), []) for d in _DELIMITERS}
         for delimiter, cells in sorted(splits.items(), key=lambda split: -len(split[1])):
-            keys = {_key(cell) for cell in cells}
-            absent = [name for name in required if _key(name) not in keys]
-            if not absent:
-                header = [_trim(cell) for cell in cells]
-                while not header[-1]:
-                    header.pop()
-                return index, delimiter, header
-            if len(absent) < len(missing):
-                place, missing = f"{path}, line {index + 1}", absent
-    cause = f"no header names the column {', '.join(missing)}" if "".join(lines).strip() else "the file is empty"
-    raise InputError(place, cause, f"Start the table with a line such as {','.join(required)}")
-
-
-def _columns(place: str, header: list[str], wanted: Sequence[str]) -> dict[str, int]:
-    keys = [_key(cell) for cell in header]
-    for name in wanted:
-        if keys.count(_key(name)) > 1:
-            raise InputError(place, f"the column {name} is there twice", "Keep one of them")
-    return {name: keys.index(_key(name)) for name in wanted if _key(name) in keys}
+            header = [trim(cell) for cell in cells]
+            if not wanted.absent(header, wanted.required):
+                records = _records(str(path), lines, number, delimiter)
+                return _Body(Path(path).name, Table(f"{path}, line", delimiter), number, header, records)
+            candidates.append((f"{path}, line {number}", header))
+    raise _no_header(str(path), candidates, wanted)
 
 
 def _records(path: str, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -164,9 +144,52 @@ def _records(path: str, lines: list[str], start: int, delimiter: str) -> Iterato
     line = start + 1
     try:
         for cells in reader:
-            yield line, [_trim(cell) for cell in cells]
+            yield line, [trim(cell) for cell in cells]
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(
             f"{path}, line {line}", f"the quotes do not pair up ({error})", 'Close the quote; write "" for one inside'
         ) from None
+
+
+def _no_header(place: str, candidates: list[tuple[str, list[str]]], wanted: Columns) -> InputError:
+    """Points at the line that is most like a header."""
+    missing = list(wanted.required)
+    for where, cells in candidates:
+        if len(absent := wanted.absent(cells, wanted.required)) < len(missing):
+            place, missing = where, absent
+    is_empty = not any(any(cells) for _, cells in candidates)
+    cause = "the file is empty" if is_empty else f"no header names the column {', '.join(missing)}"
+    return InputError(place, cause, f"Start the table with a line such as {','.join(wanted.required)}")
+
+
+def _from_workbook(path: str | Path, wanted: Columns, usual_name: str) -> _Body:
+    file, chosen = split_sheet(path)
+    sheets = every = read_sheets(file)
+    if chosen and not (sheets := [sheet for sheet in every if sheet.name.strip().casefold() == chosen.casefold()]):
+        raise InputError(str(file), f"no sheet is called {chosen!r}", f"Use one of {_listed([s.name for s in every])}")
+    fits = [(sheet, body) for sheet in sheets if (body := _under_header(file, sheet, wanted))]
+    if not fits:
+        rows = [(f"{file}, sheet {s.name}, row {n}", cells) for s in sheets for n, cells in s.rows[:_HEADER_WITHIN]]
+        raise _no_header(str(file), rows, wanted)
+    fits = [fit for fit in fits if len(wanted.absent(fit[1].header, wanted.optional)) < len(wanted.optional)] or fits
+    fits = [fit for fit in fits if not fit[0].is_hidden] or fits
+    fits = [fit for fit in fits if usual_name and key(fit[0].name) == key(usual_name)] or fits
+    if len(fits) > 1:
+        raise InputError(
+            str(file),
+            f"several sheets have the table's columns: {_listed([sheet.name for sheet, _ in fits])}",
+            f"Name one, as in {file.name}#{fits[0][0].name}",
+        )
+    sheet, body = fits[0]
+    if not chosen and (others := [other.name for other in every if other is not sheet and other.rows]):
+        body.table.remarks.append(f"Sheets of {file.name} other than {sheet.name}: {_listed(others)}.")
+    return body
+
+
+def _under_header(file: Path, sheet: Sheet, wanted: Columns) -> _Body | None:
+    for at, (number, cells) in enumerate(sheet.rows[:_HEADER_WITHIN]):
+        if not wanted.absent(cells, wanted.required):
+            name, table = f"{file.name}#{sheet.name}", Table(f"{file}, sheet {sheet.name}, row", "")
+            return _Body(name, table, number, cells.copy(), sheet.rows[at + 1 :], sheet.hidden_rows)
+    return None

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from n1engine.errors import InputError
@@ -19,6 +20,8 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel 97 workbook",
     b"\x1f\x8b": "a gzip archive",
 }
+# What word processors make of quotes and minus signs.
+PLAIN_SIGNS = str.maketrans("‘’“”−", "''\"\"-")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 # Western text has accents here and there. Other scripts give long runs of high bytes, or pairs with odd signs.
 _NOT_WESTERN = re.compile(
@@ -44,7 +47,7 @@ def read_text(path: str | Path, *, lenient: bool = False) -> str:
     data = read_bytes(path)
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
-            raise InputError(str(path), f"this is {kind}, not text", "Unpack it, or save the sheet as CSV")
+            raise InputError(str(path), f"this is {kind}, not text", "Unpack it, or name a text file")
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -61,6 +64,10 @@ def read_text(path: str | Path, *, lenient: bool = False) -> str:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}", "there is a NUL byte, as in a binary file", "Save it as UTF-8 text")
     return text
+
+
+def trim(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell).strip().strip("\ufeff\u200b").strip()
 
 
 def _marked_encoding(data: bytes) -> str | None:

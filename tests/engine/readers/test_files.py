@@ -92,3 +92,18 @@ def test_unreadable_paths(tmp_path):
     for path, message in ((tmp_path / "none", "no such file"), (tmp_path, "cannot be read")):
         with pytest.raises(InputError, match=message):
             read_text(path)
+
+
+def test_a_numbered_name_is_a_row_and_other_hashes_are_comments(save):
+    text = "tag,element\n#1 GEN.MW,1\n#OLD.MW,2\n# a note\n#2-TX.MW,3\n# one, two, three\n"
+    rows = read_table(save("t.csv", text), ["tag", "element"])
+    assert [row.text("tag") for row in rows] == ["#1 GEN.MW", "#2-TX.MW"]
+    assert rows[0].remarks == ["Rows of t.csv that start with # and are taken as comments: 3."]
+
+
+def test_aliases_are_read_and_slips_refused(save):
+    path = save("t.csv", "tag,Multiplier,invert,line,signal\na,2,yes,x,y\n")
+    (row,) = read_table(path, ["tag"], ["scale", "sign", "link"], aliases={"scale": ["multiplier"]})
+    assert (row.number("scale"), row.unread_columns) == (2, ["invert", "line", "signal"])
+    with pytest.raises(InputError, match=r"'invert'.*Rename it to sign"):
+        read_table(path, ["tag"], ["sign"], slips={"sign": ["invert"]})

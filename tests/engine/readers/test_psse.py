@@ -8,16 +8,6 @@ from n1engine.grid import base_state
 from n1engine.readers.load import load_grid
 from tests.engine.readers.cases import RAW, changed, flows, from_end_flows
 
-DYR = """// machines
-1 'GENROU' 1  7.0 0.03 0.4 0.05
-    6.5 0.0 1.8 1.7 0.31 0.55 0.25 0.2 0.0 0.0 / the big one
-1 'SEXS' 1 0.1 10 200 0 0 3 /
-2, 'GENSAL', 'g ', 6, 0.05, 0.05, 0.22D+01, 1.5, 1.2, 0.8, 0.42, 0.3, 0.15, 0.2, 0.7/
-2 'GENCLS' 2 3.5 2.0 /
-2 'USRMDL' 1 'REGCAU1' 101 1 1 14 3 4 1 0.02 10 /
-9 'GENCLS' 1 3.0 0.0 /
-"""
-
 REVISION_35 = """@!IC,SBASE,REV
 0, 100.0, 35, 0, 1, 60.0
 title
@@ -146,40 +136,3 @@ def test_revision_35_and_its_devices(save, text):
 def test_bad_files_are_named(save, text, message):
     with pytest.raises(InputError, match=message):
         load_grid(save("bad.raw", text))
-
-
-def test_dyr_models_become_classical_machines(raw, save):
-    grid = load_grid(raw, machines=save("five.DYR", DYR))
-    machines = grid.machines
-    assert machines.ids == ("1-1", "2-G", "2-2")
-    assert machines.mva == approx([200, 80, 60])
-    assert machines.h_s == approx([6.5, 2.2, 3.5])
-    assert machines.d_pu == approx([4, 1.5, 2])
-    assert machines.xd_pu == approx([0.31, 0.42, 0.2])
-    assert not machines.assumed.any()
-    assert list(grid.buses.has_inverter[:2]) == [False, True]
-    assert any("D = 0" in sentence and "1-1" in sentence for sentence in grid.assumptions)
-    assert grid.skipped == ("DYR machines that match no generator: 9-1.", "DYR models: SEXS (1).")
-
-
-def test_an_infinite_bus_and_machines_without_a_model(raw, save):
-    machines = load_grid(raw, machines=save("a.dyr", "1 'GENCLS' 1 0 0 /\n2 'GENXYZ' 2 1 2 3 /")).machines
-    assert machines.h_s == approx([1e4, 4, 4, 4])
-    assert list(machines.assumed) == [False, True, True, True]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("9 'GENCLS' 1 3 0 /", "no machine model"),
-        ("\n1 'GENROU' 1 3 0 /", "line 2.*only 2"),
-        ("1 'GENCLS' 1 3 0", "closing slash"),
-        ("1 'GENCLS' 1 3 0\n2 'GENCLS' 1 3 0 /", "line 1.*slash"),
-        ("1 'GENCLS' 1 -3 0 /", "H = -3"),
-        ("1 'GENCLS' 1 3 0 /\n1 'GENCLS' 1 4 0 /", "line 2.*line 1"),
-    ],
-    ids=range(6),
-)
-def test_bad_dyr_files_are_named(raw, save, text, message):
-    with pytest.raises(InputError, match=message):
-        load_grid(raw, machines=save("bad.dyr", text))

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -115,3 +117,59 @@ def test_limit_factors_alone_keep_the_ratings_and_a_misnamed_column_is_pointed_o
 def test_bad_tables_are_named(square, save, option, text, message):
     with pytest.raises(InputError, match=rf"bad\.csv.*{message}"):
         load_grid(square, **{option: save("bad.csv", text)})
+
+
+@pytest.mark.parametrize("name", ["#1 Dam-Mill", "# 1 Dam-Mill", "#Dam-Mill", "# Dam-Mill", "#N/A"])
+def test_a_full_row_that_starts_with_a_hash_is_a_row(square, save, name):
+    grid = load_grid(square, ratings=save("r.csv", f"name,branch,normal_mva\n{name},1-3-1,70\nspur,2-3-1,110\n"))
+    assert grid.operation.rating_mva[2:4] == approx([110, 70])
+    machines = save("m.csv", f"name,{MACHINES}{name},1,1,250,5.5,0,0.28\n")
+    assert load_grid(square, machines=machines).machines.h_s[0] == 5.5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "branch,normal_mva\n#1-2-1,50\n1-3-1,70\n",
+        "name,branch,normal_mva\n# last year,1-3-1,500\nnow,1-3-1,70\n",
+        "name,branch,normal_mva\n# dismantled,1-9-1,500\nnow,1-3-1,70\n",
+    ],
+)
+def test_a_row_that_is_commented_out_is_named(square, save, text):
+    grid = load_grid(square, ratings=save("r.csv", text))
+    assert grid.operation.rating_mva[[0, 3]] == approx([100, 70])
+    assert "Rows of r.csv that start with # and are taken as comments: 2." in grid.skipped
+
+
+@pytest.mark.parametrize(
+    ("option", "beside", "given", "meant"),
+    [
+        ("ratings", "emergency_mva", "normal_rating_mva", "normal_mva"),
+        ("ratings", "emergency_mva", "Rating (MVA)", "normal_mva"),
+        ("ratings", "emergency_mva", "nromal_mva", "normal_mva"),
+        ("ratings", "normal_mva", "Emergency MW", "emergency_mva"),
+        ("ratings", "normal_mva", "emergancy_mva", "emergency_mva"),
+        ("faults", "zero_ratio", "faults_per_year", "rate_per_year"),
+        ("faults", "zero_ratio", "Fault rate", "rate_per_year"),
+        ("faults", "zero_ratio", "clearingTime_ms", "clearing"),
+        ("faults", "zero_ratio", "duration_s", "duration"),
+    ],
+)
+def test_a_likely_slip_in_a_columns_name_is_refused(square, save, option, beside, given, meant):
+    with pytest.raises(InputError, match=rf"line 1.*{re.escape(given)}.*looks like {meant}"):
+        load_grid(square, **{option: save("t.csv", f"branch,{beside},{given}\n1-3-1,3,2\n")})
+    grid = load_grid(square, **{option: save("t.csv", f"branch,{beside},{given},{meant}\n1-3-1,3,2,\n")})
+    assert grid.skipped[0].endswith(f": {given}.")
+
+
+@pytest.mark.parametrize(
+    ("option", "text"),
+    [
+        ("ratings", "branch,normal_mva,emergency_contact,,normal_mva_2019\n1-3-1,70,Ann,x,60\n"),
+        ("monitored", "branch,emergency_contact,,normal_mva_2019\n1-3-1,Ann,x,60\n"),
+        ("machines", "bus,mva,h_s,d_pu,xd_pu,emergency_contact,,normal_mva_2019\n1,250,5,0,0.3,Ann,x,60\n"),
+    ],
+)
+def test_every_other_column_is_named(square, save, option, text):
+    (sentence,) = load_grid(square, **{option: save("t.csv", text)}).skipped
+    assert re.search(r": emergency_contact, the unnamed column \d, normal_mva_2019\.$", sentence)
