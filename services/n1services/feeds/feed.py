@@ -1,33 +1,47 @@
-"""One feed's points, each with the newest value that it has had."""
+"""One feed's points, each with the newest value that it has had and any reason to doubt it.
+
+Decoders only read. Whether a value counts is decided here, and by its link.
+"""
 
 import logging
 import math
+import re
 from collections import Counter
 from collections.abc import Callable
+from functools import cached_property
 
 from pydantic import BaseModel
 
 from n1services.config.sections.feeds import FeedSection
 from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
+from n1services.feeds.conversion import Conversion, Raw
+from n1services.feeds.links import SavedLink, links_of
+from n1services.feeds.ordering import Ordering
 from n1services.feeds.point_map import Point
-from n1services.feeds.samples import BAD_TIME, BAD_VALUE, Decoder
+from n1services.feeds.samples import BAD_TIME, BAD_VALUE, COLLECTOR_TIME, Batch, Decoder
 from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
 
 log = logging.getLogger(__name__)
 _UNKNOWN_TAGS_LOGGED = 20
-_LONG_LIVED = ("branch_in_service", "machine_in_service", "rating_mva")  # sent on change, so silence is no sign
+_LASTING_S = 60.0  # a value that may be older than this is not soon sent again
+_WORDS = re.compile(rb"[\w.-]+")
 
 Align = Callable[[object, float, int, float], None]  # takes an angle: its instant, time, position and value
 
 
 class SavedFeed(BaseModel):
-    """As the sender gave them, so that a corrected map applies to them too."""
+    """By tag, and as the sender gave them, so that a corrected map applies to them too."""
 
-    points: dict[str, tuple[float | None, float]] = {}  # value, None if unusable; time
+    points: dict[str, tuple[float | None, float]] = {}  # value, None if unusable or a word; time
+    words: dict[str, str] = {}
     decoder: list[str] = []
-    stamps: dict[str, float] = {}  # where the time is Kafka's: the last that the sender gave
+    stamps: dict[str, float] = {}
+    heard: dict[str, float] = {}  # Kafka's time of a lasting value, where that is well after its own
+    contradicted: list[str] = []
+    unheard: dict[str, float] = {}
+    links: dict[str, SavedLink] = {}
 
 
 class Feed:
@@ -35,122 +49,186 @@ class Feed:
         self, name: str, section: FeedSection, points: list[Point], decoder: Decoder, limits: IngestSection
     ) -> None:
         self.name, self.section, self.points = name, section, points
-        self._decoder, self._max_future_s = decoder, limits.max_future_s
-        self.positions = {point.tag: at for at, point in enumerate(points)}
-        self.stale_s = [p.stale_s or (math.inf if p.measures in _LONG_LIVED else section.stale_s) for p in points]
-        ranges = {"voltage_pu": (0.0, 2.0), "angle_rad": (-1e9, 1e9), "rating_mva": (1e-3, limits.max_mw)}
-        self._ranges = [ranges.get(point.measures, (-limits.max_mw, limits.max_mw)) for point in points]
+        self.decoder, self._max_future_s = decoder, limits.max_future_s
+        self._positions: dict[str, list[int]] = {}
+        for at, point in enumerate(points):
+            self._positions.setdefault(point.tag, []).append(at)
+        self.stale_s = [
+            point.stale_s or (section.stale_s if point.is_analogue and not section.on_change else math.inf)
+            for point in points
+        ]
+        self._conversions = [Conversion(point, section, limits.max_mw) for point in points]
+        self._lasts = [not p.is_analogue or s > _LASTING_S for p, s in zip(points, self.stale_s, strict=True)]
+        self.links = links_of(self)
+        by_name, signs = {link.name: link for link in self.links}, {at for link in self.links for at in link.signs}
+        # All that `take` asks about a point, at hand in one look-up.
+        self._plans = [
+            (self._conversions[at].value, p.measures, p.is_analogue, self._lasts[at], by_name[p.link], at in signs)
+            for at, p in enumerate(points)
+        ]
         self.outcomes = Counter[str]()  # of points, since someone last cleared it
         self._logged: set[str] = set()
         self.restore(SavedFeed())
 
     def restore(self, saved: SavedFeed) -> None:
-        count = len(self.points)
-        self._raw: list[float | None] = [None] * count
+        count, positions = len(self.points), self._positions
+        self._raw: list[Raw | None] = [None] * count
         self.values, self.times = [math.nan] * count, [-math.inf] * count  # NaN where unusable
-        self._decoder.restore(saved.decoder)
-        self._stamps = {self.positions[tag]: time for tag, time in saved.stamps.items() if tag in self.positions}
-        for tag, (raw, time) in saved.points.items():
-            if (at := self.positions.get(tag)) is not None:
-                value = None if raw is None else self._convert(at, raw)
-                self._raw[at], self.values[at], self.times[at] = raw, math.nan if value is None else value, time
+        for tag, (number, time) in saved.points.items():
+            for at in positions.get(tag, ()):
+                self._raw[at] = raw = saved.words.get(tag, number)
+                # A checkpoint without links is from before placeholders were known, and may hold one.
+                value = None if raw is None else self._conversions[at].value(raw, raw if saved.links else None)
+                self.values[at], self.times[at] = math.nan if value is None else value, time
+        self._good, self.heard = self._raw.copy(), self.times.copy()  # the last usable value; Kafka's time of the last
+        for tag, time in saved.heard.items():
+            for at in positions.get(tag, ()):
+                self.heard[at] = time
+        self.contradicted = {at for tag in saved.contradicted for at in positions.get(tag, ())}
+        # Each with Kafka's time from which a report counts.
+        self.unheard = {at: time for tag, time in saved.unheard.items() for at in positions.get(tag, ())}
+        stamps = {at: time for tag, time in saved.stamps.items() for at in positions.get(tag, ())}
+        self._ordering, self.angles_stepped = Ordering(self._max_future_s, stamps), False
+        self.decoder.restore(saved.decoder)
+        for link in self.links:
+            usable = [at for at in link.positions.tolist() if not math.isnan(self.values[at])]
+            alive = max((self.times[at] for at in usable), default=0.0)
+            changed = alive * any(self.points[at].is_analogue for at in usable)
+            link.restore(saved.links.get(link.name, (alive, alive, changed)))
 
     def save(self) -> SavedFeed:
-        held = zip(self.positions, self._raw, self.times, strict=True)
-        points = {tag: (raw, time) for tag, raw, time in held if time > -math.inf}
-        stamps = {self.points[at].tag: time for at, time in self._stamps.items()}
-        return SavedFeed.model_construct(points=points, decoder=self._decoder.save(), stamps=stamps)
+        tags = [point.tag for point in self.points]
+        points: dict[str, tuple[float | None, float]] = {}
+        words = {}
+        for tag, raw, time in zip(tags, self._raw, self.times, strict=True):
+            if isinstance(raw, str):
+                points[tag], words[tag] = (None, time), raw
+            elif time > -math.inf and (raw is not None or tag not in points):  # another row may have use for it
+                points[tag] = raw, time
+        return SavedFeed.model_construct(
+            points=points,
+            words=words,
+            decoder=self.decoder.save(),
+            stamps={tags[at]: time for at, time in self._ordering.stamps.items()},
+            heard={
+                tags[at]: time for at, time in enumerate(self.heard) if self._lasts[at] and time > self.times[at] + 1
+            },
+            contradicted=sorted({tags[at] for at in self.contradicted}),
+            unheard={tags[at]: time for at, time in self.unheard.items()},
+            links={link.name: link.save() for link in self.links},
+        )
 
     def take(self, record: Record, now: float, align: Align) -> tuple[float | None, Refusal | None]:
         """The time of the newest value taken, and what was wrong with any others.
 
         One broken transducer must not silence the points that share its messages, so a message is refused outright
-        only if nothing in it is sound.
+        only if nothing in it is sound. Even then, its points are in doubt.
         """
-        if not record.value:
-            raise Refusal("empty", "message", "it is empty", f"Send {self.section.format} messages to this topic")
-        clock, batch = replay_clock(record), self._decoder.decode(record)
-        refused, outcomes, times, raws = batch.refused, self.outcomes, self.times, self._raw
-        received, newest, sound = min(record.time, now), None, 0
+        try:
+            if not record.value:
+                raise Refusal("empty", "message", "it is empty", f"Send {self.section.format} messages to this topic")
+            clock, batch = replay_clock(record), self.decoder.decode(record)
+        except Refusal:
+            self.discard(record)
+            raise
+        raws, good, values, times, heard = self._raw, self._good, self.values, self.times, self.heard
+        contradicted, unheard, ordering, late = self.contradicted, self.unheard, self._ordering, self._ordering.late
+        positions, plans, outcomes, refused = self._positions, self._plans, self.outcomes, batch.refused
+        received, newest, applied = min(record.time, now), -math.inf, 0
+        # A clock that runs ahead must not make later values look old. Kafka's has whole milliseconds.
+        latest, furthest = received + 0.001, now + self._max_future_s
         for tag, given, stamp, quality in batch.samples:
-            at = self.positions[tag]
-            measures, timed = self.points[at].measures, True
-            is_angle = measures == "angle_rad"
-            if stamp is None or quality & BAD_TIME:
-                stamp, time, timed = received, received, False
-                quality |= BAD_VALUE * is_angle
-            elif (time := clock.played(stamp) if clock else stamp) > now + self._max_future_s:
-                cause = f"its time is {time - now:.0f} s ahead"
-                refused.append(Refusal("future_time", f"point {tag}", cause, "Check the sender's clock and time zone"))
-                continue
-            if isinstance(given, str):
-                if not quality & BAD_VALUE:
-                    cause = f"{given[:40]!r} is not a number"
-                    refused.append(Refusal("invalid", f"point {tag}", cause, "Check the feed's value path"))
-                given, quality = 0.0, quality | BAD_VALUE
-            raw = None if quality & BAD_VALUE else given
-            if (value := math.nan if raw is None else self._convert(at, raw)) is None:
-                refused.append(self._impossible(at, given))
-                continue
-            sound += 1
-            # A clock that runs ahead must not make later values look old. Kafka's has whole milliseconds.
-            time = min(time, received + 0.001)
-            if is_angle and raw is not None:
-                align((clock, round(1000 * stamp)), time, at, value)
-            if measures in _LONG_LIVED:
-                time = self._ordered(at, time, timed)
-            if time < times[at]:
-                outcomes["late"] += 1
-            elif time == times[at] and raw == raws[at]:
-                outcomes["duplicate"] += 1
-            else:
-                raws[at], self.values[at], times[at] = raw, value, time
-                outcomes["applied" if value == value else "bad_quality"] += 1
-                if newest is None or time > newest:
+            for at in positions[tag]:
+                convert, measures, is_analogue, lasts, link, is_sign = plans[at]
+                if stamp is None or quality & BAD_TIME:
+                    time, timed = received, False
+                else:
+                    time, timed = clock.played(stamp) if clock else stamp, not quality & COLLECTOR_TIME
+                is_angle, value = measures == "angle_rad", None
+                if not (quality & BAD_VALUE or (is_angle and not timed)):
+                    value = convert(given, good[at])
+                    if value is None and time <= furthest:
+                        refused.append(self._conversions[at].refusal(given))
+                raw: Raw | None = given
+                if value is None or value != value:
+                    raw, value = None, math.nan
+                if time > latest:
+                    if time > furthest:
+                        refused.append(_too_far_ahead(tag, time - now))
+                        self._contradict(at, value)
+                        continue
+                    time = latest
+                if is_angle and stamp is not None and raw is not None:
+                    align((clock, round(1000 * stamp)), time, at, value)
+                if lasts:
+                    time = ordering.of_event(at, time, timed, times[at], raws[at] is not None)
+                if time < times[at]:
+                    if not ordering.has_stepped(at, time, received, now):
+                        outcomes["late"] += 1
+                        if lasts:
+                            self._contradict(at, value)
+                        continue
+                    self.angles_stepped |= is_angle
+                if raw is not None:
+                    if is_sign and time > link.alive and (measures != "watchdog" or raw != good[at]):
+                        link.note_sign(time, received)
+                    if is_analogue:
+                        if time > link.changed and raw != good[at]:
+                            link.note_change(time, received)
+                    elif measures == "link_up" and value == 1 and values[at] != 1 and heard[at] > -math.inf:
+                        link.note_return(received)
+                    good[at] = raw
+                heard[at] = received
+                if late or contradicted or unheard:
+                    late.pop(at, None)
+                    contradicted.discard(at)
+                    if received >= unheard.get(at, math.inf):
+                        del unheard[at]
+                if time == times[at] and raw == raws[at]:
+                    outcomes["duplicate"] += 1
+                    continue
+                raws[at], values[at], times[at] = raw, value, time
+                if raw is None:
+                    outcomes["bad_quality"] += 1
+                else:
+                    applied += 1
+                if time > newest:
                     newest = time
+        outcomes["applied"] += applied
         if batch.unmapped:
             self._note_unmapped(batch.unmapped)
-        if not refused:
-            return newest, None
-        outcomes["refused"] += len(refused)
-        first = refused[0]
-        if not sound:
+        return newest if newest > -math.inf else None, self._refusal(batch) if refused else None
+
+    def discard(self, record: Record) -> None:
+        """A message that cannot be read may have held a change, so the lasting points that it names are in doubt."""
+        words = set(_WORDS.findall(record.value + b" " + (record.key or b"")))
+        for word in words & self._lasting_by_word.keys():
+            self.contradicted.update(at for at, parts in self._lasting_by_word[word] if parts <= words)
+
+    def forget(self, since: float) -> None:
+        """Every point is unknown until it reports again, in a record of this time or later."""
+        self.unheard.update(dict.fromkeys(range(len(self.points)), since))
+
+    @cached_property
+    def _lasting_by_word(self) -> dict[bytes, list[tuple[int, set[bytes]]]]:
+        """Tags in their parts, since a format may build them from several fields."""
+        index: dict[bytes, list[tuple[int, set[bytes]]]] = {}
+        for at, point in enumerate(self.points):
+            if self._lasts[at] and (parts := _WORDS.findall(point.tag.encode())):
+                index.setdefault(parts[-1], []).append((at, set(parts)))
+        return index
+
+    def _contradict(self, at: int, discarded: float) -> None:
+        if discarded != self.values[at]:
+            self.contradicted.add(at)
+
+    def _refusal(self, batch: Batch) -> Refusal:
+        first, places = batch.refused[0], {each.place for each in batch.refused}
+        self.outcomes["refused"] += len(batch.refused)
+        if not (sound := sum(f"point {sample[0]}" not in places for sample in batch.samples)):
             raise first
-        cause = f"{first.cause} (points refused: {len(refused)}; the other {sound} were taken)"
-        return newest, Refusal(first.reason, first.place, cause, first.remedy)
-
-    def _ordered(self, at: int, time: float, timed: bool) -> float:
-        """The time by which a value that is sent only once counts.
-
-        An interrogation's answer has no time, and takes Kafka's. A breaker's next event has the sender's, which may
-        be earlier, and must not be lost as late.
-        """
-        held = self.times[at]
-        if not timed:
-            if time >= held:
-                self._stamps.setdefault(at, max(held, 0.0))
-        elif time >= held:
-            self._stamps.pop(at, None)
-        elif time >= max(self._stamps.get(at, held), held - self._max_future_s):
-            self._stamps[at] = time
-            return held
-        return time
-
-    def _convert(self, at: int, raw: float) -> float | None:
-        point = self.points[at]
-        if point.states:
-            return point.states.get(raw)
-        value, (low, high) = point.factor * raw + point.offset, self._ranges[at]
-        return value if low <= value <= high else None
-
-    def _impossible(self, at: int, raw: float) -> Refusal:
-        point, (low, high) = self.points[at], self._ranges[at]
-        if not math.isfinite(raw):
-            return Refusal("invalid", f"point {point.tag}", f"its value is {raw}", "Flag a missing value as bad")
-        cause = f"{raw:g} gives a {point.measures} outside {low:g} to {high:g}"
-        if point.states:
-            cause = f"{raw:g} is none of the states {', '.join(f'{state:g}' for state in point.states)}"
-        return Refusal("impossible_value", f"point {point.tag}", cause, "Check its quantity and scale in the point map")
+        cause = f"{first.cause} (points refused: {len(batch.refused)}; the other {sound} were taken)"
+        return Refusal(first.reason, first.place, cause, first.remedy)
 
     def _note_unmapped(self, tags: list[str]) -> None:
         self.outcomes["unknown"] += len(tags)
@@ -159,3 +237,8 @@ class Feed:
                 if tag[:200] not in self._logged:
                     self._logged.add(tag[:200])
                     log.info("a tag is not in the point map", extra={"feed": self.name, "tag": tag[:200]})
+
+
+def _too_far_ahead(tag: str, ahead_s: float) -> Refusal:
+    cause = f"its time is {ahead_s:.0f} s ahead"
+    return Refusal("future_time", f"point {tag}", cause, "Check the sender's clock and time zone")

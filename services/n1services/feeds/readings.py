@@ -52,7 +52,8 @@ class Meters:
         at = at[(self._kind[at] == Kind.INJECTION) | (values.time[at] >= switched)]
         columns = [(self._kind[at], table.row[at], values.value[at], sigma[at], at), self._summed(values, sigma)]
         if snapshot_mw is not None:
-            columns.append(_at_buses(self._buses, snapshot_mw, _SNAPSHOT * _FLOOR * self._bus_size_mw, -2))
+            named = np.flatnonzero(np.isfinite(snapshot_mw))
+            columns.append(_at_buses(named, snapshot_mw[named], _SNAPSHOT * _FLOOR * self._bus_size_mw[named], -2))
         kind, row, value, error, point = (np.concatenate(column) for column in zip(*columns, strict=True))
         return SourcedReadings(Readings(kind, row, value, error, int(np.sum(point == -2))), point)
 

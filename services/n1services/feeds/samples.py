@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
 
-GOOD, BAD_VALUE, BAD_TIME = 0, 1, 2  # bits of a sample's quality
+# Bits of a sample's quality. The last says that its time is when a collector read it, not when it was measured.
+GOOD, BAD_VALUE, BAD_TIME, COLLECTOR_TIME = 0, 1, 2, 4
 
 # Tag, value, seconds since 1970 (None: the message has no time) and quality. A plain tuple, since there are many.
 # A value that is text is a state word, which the point map may know, or else makes the point unusable.

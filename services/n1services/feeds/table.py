@@ -19,8 +19,10 @@ class Values:
     """By point."""
 
     value: Floats  # NaN unless it is usable now
+    reported: Floats  # the same, but even if it is stale or in doubt
     time: Floats  # −∞ if the point has never reported
-    stale: Flags
+    stale: Flags  # too old, or of a link that is silent, down or frozen
+    unheard: Flags  # it has not reported since its reports may have been lost, or in all its time of grace
 
 
 class PointTable:
@@ -32,15 +34,22 @@ class PointTable:
         self.row = np.array([point.row for _, point in pairs])
         self.sigma = np.array([point.sigma for _, point in pairs], dtype=float)  # NaN: by the feed's accuracy
         self.filed_mva = np.array([point.filed_mva for _, point in pairs], dtype=float)
+        self.end = np.array([-1 if point.end is None else point.end for _, point in pairs])
         self.accuracy = np.array([feed.section.accuracy for feed, _ in pairs])
         self.angle_sigma_rad = np.radians([feed.section.angle_accuracy_deg for feed, _ in pairs])
         self._stale_s = np.concatenate([feed.stale_s for feed in feeds])
+        self._grace_s = np.array([feed.section.status_grace_s for feed, _ in pairs])
         measures = np.array([point.measures for _, point in pairs])
         self._measuring = {str(name): np.flatnonzero(measures == name) for name in np.unique(measures)}
         self.realign()
 
-    def measuring(self, quantity: str) -> Ints:
-        return self._measuring.get(quantity, np.zeros(0, dtype=np.int64))
+    def measuring(self, *quantities: str) -> Ints:
+        return np.concatenate([self._measuring.get(each, np.zeros(0, dtype=np.int64)) for each in quantities])
+
+    def heard(self, at: int) -> float:
+        """Kafka's time of a point's last report."""
+        feed, first = next(each for each in reversed(self._first.items()) if each[1] <= at)
+        return feed.heard[at - first]
 
     def realign(self) -> None:
         """Start from the values that the feeds hold."""
@@ -54,15 +63,27 @@ class PointTable:
     def take(self, feed: Feed, record: Record, now: float) -> tuple[float | None, Refusal | None]:
         return feed.take(record, now, self._align[feed])
 
-    def at(self, now: float, wait_s: float) -> Values:
+    def at(self, now: float, wait_s: float, watched_s: float) -> Values:
+        """`watched_s` is for how long the points have been expected."""
         value, time = self._held()
+        reported = value.copy()
+        lapsed, unheard = np.zeros(len(value), dtype=bool), np.isinf(time) & (watched_s >= self._grace_s)
+        for feed, first in self._first.items():
+            value[[first + at for at in feed.contradicted]] = np.nan
+            unheard[[first + at for at in feed.unheard]] = True
+            for link in feed.links:
+                if link.judge(now, watched_s):
+                    lapsed[first + link.positions] = True
+            if feed.angles_stepped:  # or the instants from before the step would pass for the newest
+                feed.angles_stepped = False
+                self.realign()
         instant, aligned = self._alignment.best(wait_s)
         angles = self.measuring("angle_rad")
         # An angle that has since been flagged is not trusted for the moments just before, either.
         chosen = np.array([aligned.get(at, np.nan) for at in angles.tolist()]) + 0 * value[angles]
         value[angles], time[angles] = chosen, np.where(np.isnan(chosen), time[angles], instant)
-        stale = np.isfinite(time) & (now - time > self._stale_s)
-        return Values(np.where(stale, np.nan, value), time, stale)
+        stale = np.isfinite(time) & (lapsed | (now - time > self._stale_s))
+        return Values(np.where(stale | unheard, np.nan, value), reported, time, stale, unheard)
 
     def _add_angle(self, first: int, instant: object, time: float, at: int, angle: float) -> None:
         self._alignment.add(instant, time, first + at, angle)

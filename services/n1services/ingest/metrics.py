@@ -40,7 +40,9 @@ class IngestMetrics:
 
     def survey(self, grid: str, feeds: Iterable[Feed], values: Values) -> None:
         names = ("silent", "stale", "unusable", "good")
-        condition = np.select([np.isinf(values.time), values.stale, np.isnan(values.value)], [0, 1, 2], 3)
+        condition = np.select(
+            [np.isinf(values.time), values.stale | values.unheard, np.isnan(values.value)], [0, 1, 2], 3
+        )
         for feed in feeds:
             own, condition = np.split(condition, [len(feed.points)])
             for name, count in zip(names, np.bincount(own, minlength=len(names)).tolist(), strict=True):

@@ -162,7 +162,7 @@ def test_machines_ratings_and_voltages_are_taken_as_they_stand(tmp_path):
     state = ingest.fuse()
     assert (state.machines_out, state.voltage_pu[2]) == ([1], pytest.approx(0.9))
     assert 130 < state.limit_mw[ROW] <= 150
-    send(ingest, {"volts": 115})
+    send(ingest, {"volts": 300})
     assert (ingest.fuse().voltage_pu[2], ingest.state.rejected_points[0].tag) == (pytest.approx(0.9), "volts")
 
 
@@ -189,6 +189,7 @@ def test_a_breakers_event_is_not_lost_behind_an_answer_without_a_time(ingest, tm
         send(ingest, {"near": position}, late_s)
         seen.append(ingest.fuse().branches_out)
     assert seen == [[], [0], [], []]
+    assert ingest.state.suspect_branches == ("1-2-1",)
 
 
 @pytest.mark.parametrize("form", ["sogno", "gridappsd"])
@@ -243,14 +244,13 @@ BAD = [
 
 
 @pytest.mark.parametrize(("values", "late_s", "reason"), BAD)
-def test_a_bad_value_is_refused_changes_nothing_and_blocks_nothing(ingest, values, late_s, reason):
+def test_a_bad_value_is_refused_moves_no_flow_and_blocks_nothing(ingest, values, late_s, reason):
     send(ingest, scan(200))
     ingest.fuse()
-    before = ingest.service.save()
     with pytest.raises(Refusal) as refusal:
         send(ingest, values, late_s)
     assert (refusal.value.reason, refusal.value.place) == (reason, f"point {next(iter(values))}")
-    assert ingest.service.save() == before
+    assert flow(ingest) == 112.5
     send(ingest, scan(300))
     assert flow(ingest) == 162.5
 

@@ -21,6 +21,20 @@ class FeedSection(Section):
     )
     grid: str | None = Field(None, description="the grid that it measures, if there are several")
     stale_s: float = Field(30.0, gt=0, description="seconds after which an analogue value is no longer used")
+    on_change: bool = Field(False, description="analogues are sent on change, and last as long as their link lives")
+    link_timeout_s: float | None = Field(
+        None, gt=0, description="seconds without a sign of life after which a link is silent; by default, stale_s"
+    )
+    status_grace_s: float = Field(30.0, ge=0, description="seconds for which a mapped point may not yet have reported")
+    frozen_s: float | None = Field(
+        None,
+        ge=0,
+        description="seconds for which all of a link's analogues may stand exactly still; 0 for no limit. "
+        "By default 180, or 900 with on_change",
+    )
+    placeholders: tuple[float, ...] | None = Field(
+        None, description="raw values that stand for no value; by default -9999, 32767 and the like"
+    )
     accuracy: float = Field(0.01, ge=1e-4, le=1, description="the standard deviation of a power, as a share of it")
     angle_accuracy_deg: float = Field(0.1, ge=1e-3, le=30, description="the standard deviation of an angle")
     timezone: str | None = Field(None, description="the zone of times without an offset, such as UTC or Europe/Oslo")
