@@ -173,4 +173,6 @@ class AcPowerFlow:
             measured_pu = operation.measured_voltage_pu[self._grid.branches.from_bus]
             is_given, voltage_pu = is_given | (measured_pu < voltage_pu), np.fmin(voltage_pu, measured_pu)
         measured = np.hypot(flow_mw, flow_mvar) / np.where(voltage_pu > 0, np.minimum(voltage_pu, 1), 1)
+        if state.loading_mva is not None:
+            measured = np.where(np.isnan(state.loading_mva), measured, state.loading_mva)
         return np.where(is_given & state.branch_in_service, measured, 0.0)

@@ -13,7 +13,7 @@ from n1engine.grid import FlowSolver, Grid, Operation
 
 KNOWN_WITHIN = 0.05  # of its rating: the standard deviation below which a flow counts as measured
 _PASSES, _SETTLED_WITHIN = 4, 0.03
-_CREDIBLE_LOADING = 2.0  # a reading far beyond any overload is the failed one
+CREDIBLE_LOADING = 2.0  # a reading far beyond any overload is the failed one
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,7 @@ def _weighed(flow_mw: Floats, rivals_mw: list[Floats], rating_mva: Floats) -> tu
     chosen, apart = flow_mw, np.zeros(len(flow_mw))
     for rival in rivals_mw:
         apart = np.maximum(apart, abs(rival - flow_mw))
-        overloads = (abs(rival) > np.maximum(rating_mva, abs(chosen))) & (abs(rival) <= _CREDIBLE_LOADING * rating_mva)
+        overloads = (abs(rival) > np.maximum(rating_mva, abs(chosen))) & (abs(rival) <= CREDIBLE_LOADING * rating_mva)
         chosen = np.where(overloads, rival, chosen)
     return chosen, apart
 

@@ -48,8 +48,11 @@ class Fit:
         # Given many columns at once, BLAS wakes its threads for each tiny block, and takes ten times as long.
         return np.column_stack([self._factors.solve(column) for column in right.T])
 
-    def spread(self, among: Flags) -> Floats:
-        """The standard deviation that the errors of these equations give each unknown, to about a fifth."""
+    def spread(self, among: Flags | Floats) -> Floats:
+        """The standard deviation that the errors of these equations give each unknown, to about a fifth.
+
+        A number in `among` multiplies that equation's error.
+        """
         return np.asarray(np.sqrt(np.mean(self._solve(self._probes * among[:, None]) ** 2, axis=1)))
 
     def gross_errors(self, testable: Flags, change: Floats, threshold: float) -> dict[int, list[int]]:

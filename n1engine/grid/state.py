@@ -17,3 +17,5 @@ class State:
     limit_mw: Floats  # what the rating leaves for active power; NaN where a branch is unmonitored
     operation: Operation | None = None  # what it follows from, which AC physics needs
     flow_mvar: Floats | None = None  # measured, from each branch's first bus; NaN where it is not
+    # From raw Mvar, MVA and ampere points, at the worse end. Where it is not NaN, `flow_mvar` is what gives it.
+    loading_mva: Floats | None = None

@@ -44,6 +44,8 @@ class GridState(AboutState):
     """Without it, as from earlier releases, the state can be screened in the linear model only."""
     flow_mvar: SomeValues | None = None
     """The branches whose reactive flow is measured, from their first bus."""
+    loading_mva: SomeValues | None = None
+    """The larger of current and apparent power, where raw feeds show it. `flow_mvar` is then derived from it."""
 
 
 class Task(Message):

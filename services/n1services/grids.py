@@ -87,6 +87,7 @@ class ServedGrid:
             "limit_mw": _with_nulls(state.limit_mw),
             "operation": state.operation and self._operation_values(state.operation),
             "flow_mvar": _measured(state.flow_mvar),
+            "loading_mva": _measured(state.loading_mva),
         }
 
     def state(self, message: GridState) -> State:
@@ -118,6 +119,7 @@ class ServedGrid:
             limit_mw=np.array(message.limit_mw, dtype=float),
             operation=operation,
             flow_mvar=_column(branches, message.flow_mvar),
+            loading_mva=_column(branches, message.loading_mva),
         )
 
     def _operation_values(self, operation: Operation) -> OperationValues:
@@ -135,7 +137,7 @@ class ServedGrid:
         buses, branches, machines = map(len, (self.model.buses.ids, self.model.branches.ids, self.model.machines.ids))
         whole: list[tuple[Sized, int]]
         whole = [(message.voltage_pu, buses), (message.flow_mw, branches), (message.limit_mw, branches)]
-        partial = [(message.flow_mvar, branches)]
+        partial = [(message.flow_mvar, branches), (message.loading_mva, branches)]
         if given := message.operation:
             whole.append((given.injection_mw, buses))
             partial += [(given.rating_mva, branches), (given.injection_mvar, buses), (given.measured_voltage_pu, buses)]

@@ -14,6 +14,8 @@ from n1services.feeds.table import PointTable, Values
 MOST_NAMED = 100
 POWERS_AT_BUSES = ("injection_mw", "generation_mw", "load_mw", "angle_rad")
 FLOWS = ("flow_mw", "flow_to_mw")
+_MVAR_AT_BUSES = ("injection_mvar", "generation_mvar", "load_mvar")
+_LOADINGS = ("flow_mvar", "flow_to_mvar", "flow_mva", "flow_to_mva", "current_mva", "current_to_mva")
 _IN_A_SENTENCE = 5
 _NEAR_LIMIT = 0.75  # of a branch: loaded less, it stays within its limit down to a voltage of about 0.8 pu
 _TROUBLES: dict[Trouble, tuple[str, str, str]] = {
@@ -68,8 +70,8 @@ def lost_points(grid: Grid, table: PointTable, values: Values, rejected: Ints, s
     exposed = at_ends(abs(state.flow_mw) > _NEAR_LIMIT * state.limit_mw) & (grid.flow_basis.kind == "ac")
     exposed[table.row[voltages[np.isfinite(values.value[voltages]) & ~lost[voltages]]]] = False
     found = [
-        among(table.measuring(*FLOWS), unmeasured),
-        among(table.measuring(*POWERS_AT_BUSES), at_ends(unmeasured)),
+        among(table.measuring(*FLOWS, *_LOADINGS), unmeasured),
+        among(table.measuring(*POWERS_AT_BUSES, *_MVAR_AT_BUSES), at_ends(unmeasured)),
         among(voltages, exposed),
         ratings[values.unheard[ratings] & np.isfinite(values.time[ratings])],  # a lower one may have been lost
     ]

@@ -16,10 +16,10 @@ _KINDS = {
     "flow_to_mw": Kind.FLOW_TO,
     "angle_rad": Kind.ANGLE,
 }
-_FLOOR = 0.2  # of a meter's range: below it, the error no longer shrinks with the value
+FLOOR = 0.2  # of a meter's range: below it, the error no longer shrinks with the value
 # How far the grid may have moved since a value was taken: a share of the range, or radians, each second.
-_DRIFT, _DRIFT_RAD, _LONGEST_DRIFT_S = 0.005, math.radians(0.05), 4.0
-_UNMETERED = 0.2  # the error of the file's generation or load, where only the other is measured
+DRIFT, _DRIFT_RAD, LONGEST_DRIFT_S = 0.005, math.radians(0.05), 4.0
+UNMETERED = 0.2  # the error of the file's generation or load, where only the other is measured
 _SNAPSHOT = 0.02
 
 
@@ -53,7 +53,7 @@ class Meters:
         columns = [(self._kind[at], table.row[at], values.value[at], sigma[at], at), self._summed(values, sigma)]
         if snapshot_mw is not None:
             named = np.flatnonzero(np.isfinite(snapshot_mw))
-            columns.append(_at_buses(named, snapshot_mw[named], _SNAPSHOT * _FLOOR * self._bus_size_mw[named], -2))
+            columns.append(_at_buses(named, snapshot_mw[named], _SNAPSHOT * FLOOR * self._bus_size_mw[named], -2))
         kind, row, value, error, point = (np.concatenate(column) for column in zip(*columns, strict=True))
         return SourcedReadings(Readings(kind, row, value, error, int(np.sum(point == -2))), point)
 
@@ -65,11 +65,11 @@ class Meters:
     def _sigma(self, values: Values) -> Floats:
         table, is_angle = self._table, self._kind == Kind.ANGLE
         usual = np.where(
-            is_angle, table.angle_sigma_rad, table.accuracy * np.hypot(values.value, _FLOOR * self._size_mw)
+            is_angle, table.angle_sigma_rad, table.accuracy * np.hypot(values.value, FLOOR * self._size_mw)
         )
         newest = values.time[np.isfinite(values.value) & (self._kind >= 0)].max(initial=0.0)
-        drift = np.clip(newest - values.time, 0, _LONGEST_DRIFT_S) * np.where(
-            is_angle, _DRIFT_RAD, _DRIFT * self._size_mw
+        drift = np.clip(newest - values.time, 0, LONGEST_DRIFT_S) * np.where(
+            is_angle, _DRIFT_RAD, DRIFT * self._size_mw
         )
         return np.asarray(np.hypot(np.where(np.isnan(table.sigma), usual, table.sigma), drift))
 
@@ -85,7 +85,7 @@ class Meters:
             at = table.measuring(name)
             has = np.bincount(table.row[at], minlength=count) > 0
             total += sign * np.where(has, sums(table.row[at], values.value[at], count), filed)
-            variance += np.where(has, sums(table.row[at], sigma[at] ** 2, count), (_UNMETERED * filed) ** 2)
+            variance += np.where(has, sums(table.row[at], sigma[at] ** 2, count), (UNMETERED * filed) ** 2)
             metered |= has
         rows = np.flatnonzero(metered & np.isfinite(total))
         return _at_buses(rows, total[rows], np.sqrt(variance[rows]), -1)

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel
@@ -16,6 +17,7 @@ from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.doubts import FLOWS, MOST_NAMED, POWERS_AT_BUSES, of_feed
 from n1services.feeds.feed import Feed, SavedFeed
 from n1services.feeds.operation_changes import OperationChanges, read_changes
+from n1services.feeds.reactive_meters import FusedReactive, ReactiveMeters
 from n1services.feeds.readings import Meters, SourcedReadings
 from n1services.feeds.table import PointTable, Values
 from n1services.grids import ServedGrid
@@ -38,6 +40,7 @@ class SavedFusion(BaseModel):
     switched: float = 0.0
     snapshot: tuple[float, dict[str, float]] = (0.0, {})  # when it came, and its injections
     doubts: SavedDoubts = SavedDoubts()
+    reactive: dict[str, float] = {}  # the last sound value of each Mvar, MVA and ampere point
 
 
 @dataclass(eq=False)
@@ -52,13 +55,16 @@ class FusionRun:
     sourced: SourcedReadings
     latest: Latest | None  # None: no raw value has come, so there is nothing to fuse, but there may be doubts
     began: float
+    fuse_reactive: Callable[[Estimate], FusedReactive | None]
     estimate: Estimate | None = None
+    reactive: FusedReactive | None = None
 
     def run(self) -> "FusionRun":
         if self.latest is None:
             return self
         try:
-            self.estimate = self.estimator.estimate(self.operation, self.sourced.readings)
+            estimate = self.estimator.estimate(self.operation, self.sourced.readings)
+            self.estimate, self.reactive = estimate, self.fuse_reactive(estimate)
         except (ValueError, RuntimeError):
             log.exception("could not fuse the measurements", extra={"grid": self.grid})
         return self
@@ -69,6 +75,7 @@ class Fusion:
         self._grid, self._options, self.table = grid, options, PointTable(feeds)
         self._estimator = Estimator(grid.model, options.gross_error_sigmas)
         self._meters = Meters(grid.model, self.table, self._estimator)
+        self._reactive = ReactiveMeters(grid.model, self.table, self._estimator, options.gross_error_sigmas)
         self.restore(SavedFusion())
 
     def restore(self, saved: SavedFusion) -> None:
@@ -76,6 +83,7 @@ class Fusion:
             feed.restore(saved.feeds.get(feed.name, SavedFeed()))
         self.table.realign()
         self._latest, self._switched, self._snapshot = saved.latest, saved.switched, saved.snapshot
+        self._held = saved.reactive
         self._newest: tuple[float, Record, float] | None = None  # since the last run: time, record, when it came
         self._began, self._rest_s, self.settled = -math.inf, 0.0, saved.latest is None
         self._doubts = RawDoubts(self._grid, self.table, saved.doubts.model_copy())
@@ -92,6 +100,7 @@ class Fusion:
             switched=self._switched,
             snapshot=self._snapshot,
             doubts=self._doubts.saved,
+            reactive=self._held,
         )
 
     def take(self, feed: Feed, record: Record, now: float) -> Refusal | None:
@@ -139,8 +148,9 @@ class Fusion:
             snapshot = snapshot if self.powers_usable else tracker.named_only(snapshot, now)
         switched = self._switched if now - self._switched < _SETTLING_S else -math.inf
         sourced = self._meters.readings(values, switched, snapshot)
+        reactive = partial(self._reactive.fuse, tracker.operation, values, switched, self._held)
         return FusionRun(
-            self._grid.name, self._estimator, tracker.operation, values, changes, sourced, self._latest, now
+            self._grid.name, self._estimator, tracker.operation, values, changes, sourced, self._latest, now, reactive
         )
 
     def finish(self, done: FusionRun, tracker: Tracker, now: float) -> bool:
@@ -154,6 +164,10 @@ class Fusion:
         model, in_service, rejected = self._grid.model, done.operation.branch_in_service, changes.rejected
         if estimate:
             rejected = np.concatenate([self._meters.points(done.sourced, estimate.rejected), rejected])
+        reactive = done.reactive.estimate if done.reactive else None
+        if done.reactive:
+            self._held = done.reactive.held
+            rejected = np.concatenate([rejected, np.setdiff1d(done.reactive.rejected, rejected)])
         suspect = self._doubts.branches(values, changes, in_service, rejected)
         doubts = self._doubts.of_gap(values, changes, suspect)
         doubts += [doubt for feed in self.table.feeds for doubt in of_feed(feed)]
@@ -161,8 +175,11 @@ class Fusion:
         quality: dict[str, object] = {"coverage": 0.0} if done.latest else {}
         if estimate:
             suspect[estimate.suspect_branches] = True
-            counted, measured = in_service | suspect, estimate.is_measured & ~suspect
-            doubts += self._doubts.of_lost_points(values, rejected, tracker.state, counted & ~estimate.is_measured, now)
+            is_known = estimate.is_measured
+            if reactive:
+                suspect, is_known = suspect | reactive.is_suspect, is_known & ~reactive.is_unknown
+            counted, measured = in_service | suspect, is_known & ~suspect
+            doubts += self._doubts.of_lost_points(values, rejected, tracker.state, counted & ~is_known, now)
             names = [self.table.names[at] for at in rejected[:MOST_NAMED]]
             quality = {
                 "coverage": float((counted & measured).sum() / max(1, counted.sum())),
@@ -174,7 +191,7 @@ class Fusion:
             "suspect_machines": _named(model.machines.ids, changes.suspect_machines)[:MOST_NAMED],
             "doubts": tuple(doubts),
         }
-        tracker.adopt(estimate, latest.model_copy(update=quality))
+        tracker.adopt(estimate, latest.model_copy(update=quality), reactive)
         return True
 
     def _current(self) -> Latest | None:

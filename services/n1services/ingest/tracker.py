@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from n1engine.arrays import Floats
 from n1engine.errors import InputError
 from n1engine.fusion import Estimate
+from n1engine.fusion.reactive import ReactiveEstimate
 from n1engine.grid import FlowSolver, Operation, State
 from n1schemas.base import Doubt, RejectedPoint
 from n1services.grids import ServedGrid
@@ -132,7 +133,7 @@ class Tracker:
             self.operation, self.measured.flows_mw = self._changed(self.operation, values), {}
         return switched
 
-    def adopt(self, estimate: Estimate | None, latest: Latest) -> None:
+    def adopt(self, estimate: Estimate | None, latest: Latest, reactive: ReactiveEstimate | None = None) -> None:
         """Take a fused state. Without one, the last stands, under the new description."""
         measured, last = self.measured, self.measured.latest
         if last and last.received > latest.received:
@@ -149,6 +150,7 @@ class Tracker:
             }
             measured.flows_mw = dict(zip(model.branches.ids, estimate.flow_mw.tolist(), strict=True))
             self.operation = replace(self.operation, injection_mw=estimate.injection_mw)
+            self._reactive.adopt(reactive)
             self.state = self._reactive.complete(self._solve(self.operation, measured.flows_mw))
 
     def _in_grid(self, values: Values) -> Values:

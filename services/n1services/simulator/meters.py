@@ -18,6 +18,7 @@ from n1services.simulator.truth import AcGrid, TrueValues
 
 _OFF_NOMINAL_HZ = 0.04  # so that the angles turn and wrap
 _VOLTAGE_NOISE = 0.2  # as a share of that of powers
+_COUNTERS, _COUNTS_TO = ("heartbeat", "watchdog"), 1000
 
 
 class MeterOptions(BaseModel):
@@ -35,11 +36,15 @@ class MeterOptions(BaseModel):
     fail_gain: float = Field(default=0.5, description="what the failed transducer reads, as a share of the truth")
 
 
+def _is_transducer(point: Point) -> bool:
+    return not point.states and point.measures not in _COUNTERS
+
+
 class _Sender:
     def __init__(self, feed: Feed, options: MeterOptions, random: np.random.Generator) -> None:
         self.feed, section = feed, feed.section
         self.rate = options.frame_rate if section.format in PMU_DECODERS else options.scan_rate
-        analog = [point for point in feed.points if not point.states]
+        analog = [point for point in feed.points if _is_transducer(point)]
         absent = {analog[at].tag for at in random.permutation(len(analog))[: round(options.missing * len(analog))]}
         self.points = [point for point in feed.points if point.tag not in absent]
         tags = [point.tag for point in feed.points]
@@ -80,10 +85,15 @@ class SimulatedFeeds:
         options, values = self._options, dict[str, float]()
         errors, lost = self._random.standard_normal(len(points)), self._random.random(len(points)) < options.gaps
         for point, error, is_lost in zip(points, errors.tolist(), lost.tolist(), strict=True):
-            value = float(truth.columns[point.measures][point.row])
+            if point.measures in _COUNTERS:
+                values[point.tag] = round(seconds * options.scan_rate) % _COUNTS_TO
+                continue
+            value = 1.0 if point.measures == "link_up" else float(truth.columns[point.measures][point.row])
             gain = options.fail_gain if point.tag == self.failed else 1.0
             if point.states:
-                values[point.tag] = next(int(raw) for raw, state in point.states.items() if state == value)
+                codes = (raw for raw, state in point.states.items() if state == value and not isinstance(raw, str))
+                code = int(next(codes, 0))
+                values[point.tag] = code if point.bit is None else int(values.get(point.tag, 0)) | code << point.bit
                 continue
             if point.measures == "angle_rad":
                 turned = value + math.tau * _OFF_NOMINAL_HZ * seconds + math.radians(options.angle_noise_deg) * error
@@ -95,7 +105,7 @@ class SimulatedFeeds:
         return values
 
     def _choose_failure(self, tag: str | None) -> str | None:
-        points = {point.tag: point for sender in self._senders for point in sender.points if not point.states}
+        points = {point.tag: point for sender in self._senders for point in sender.points if _is_transducer(point)}
         if tag in (None, "none"):
             return None
         if tag != "auto":

@@ -17,6 +17,7 @@ from n1services.simulator.scenario import Moment
 class TrueValues:
     columns: dict[str, Floats]  # by what a point measures, and row
     flow_mw: Floats  # as a State has it
+    loading_mva: Floats  # the larger of current and apparent power, at the worse end
 
 
 class AcGrid:
@@ -41,19 +42,31 @@ class AcGrid:
             cause = f"the AC power flow has no solution at {100 * scale:.0f} % load"
             raise InputError(grid.source, cause, "Choose --low and --peak nearer 1, or --trip none")
         voltage = voltage * power_flow.live
-        first, second = (end.real for end in network.end_flows(voltage))
-        injection = (network.mismatch(voltage) + network.generation_mva - network.load_mva).real
-        load = network.load_mva.real * power_flow.live
+        (first, second), size = network.end_flows(voltage), np.abs(voltage)
+        injection = network.mismatch(voltage) + network.generation_mva - network.load_mva
+        load = network.load_mva * power_flow.live
+        apparent = np.abs([first, second])
+        current = apparent / np.maximum(size[[network.from_bus, network.to_bus]], 1e-9)
         columns = {
-            "injection_mw": injection,
-            "generation_mw": injection + load,
-            "load_mw": load,
-            "flow_mw": first,
-            "flow_to_mw": second,
+            "injection_mw": injection.real,
+            "injection_mvar": injection.imag,
+            "generation_mw": (injection + load).real,
+            "generation_mvar": (injection + load).imag,
+            "load_mw": load.real,
+            "load_mvar": load.imag,
+            "flow_mw": first.real,
+            "flow_mvar": first.imag,
+            "flow_to_mw": second.real,
+            "flow_to_mvar": second.imag,
+            "flow_mva": apparent[0],
+            "flow_to_mva": apparent[1],
+            "current_mva": current[0],
+            "current_to_mva": current[1],
             "angle_rad": np.angle(voltage),
-            "voltage_pu": np.abs(voltage),
+            "voltage_pu": size,
             "rating_mva": operation.rating_mva,
             "branch_in_service": 1.0 * operation.branch_in_service,
             "machine_in_service": 1.0 * operation.machine_in_service,
         }
-        return TrueValues(columns, np.where(grid.flow_basis.at_from_end, first, -second))
+        flow_mw = np.where(grid.flow_basis.at_from_end, first.real, -second.real)
+        return TrueValues(columns, flow_mw, np.maximum(apparent, current).max(axis=0))
