@@ -32,6 +32,6 @@ def decoder_for(config: Config, name: str, tags: Container[str]) -> Decoder:
     layout = replace(LAYOUTS[section.format], **{key: getattr(section, key) for key in own})
     zone = ZoneInfo(section.timezone) if section.timezone else None
     try:
-        return JsonDecoder(tags, layout, zone, config[IngestSection].max_points)
+        return JsonDecoder(tags, layout, zone, config[IngestSection].max_points, own)
     except ValueError as error:
         raise InputError(config.place("feeds", name, "tag"), str(error), 'Write it like "{station}/{name}"') from None

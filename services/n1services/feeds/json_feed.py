@@ -1,18 +1,20 @@
 """JSON messages with configurable field paths, and the paths of well-known senders."""
 
-import json
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Collection, Container, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
 
-from pydantic_core import from_json
-
-from n1services.feeds import times
+from n1services.feeds import fledge, quality, telegraf, times
+from n1services.feeds.clock import replay_clock
+from n1services.feeds.documents import read_document
 from n1services.feeds.json_paths import Place, Template, find, look, split, walk
-from n1services.feeds.samples import BAD_TIME, BAD_VALUE, GOOD, Batch, Decoder
+from n1services.feeds.line_protocol import read_metrics
+from n1services.feeds.samples import BAD_TIME, BAD_VALUE, COLLECTOR_TIME, GOOD, Batch, Decoder
+from n1services.feeds.unread_keys import UnreadKeys
 from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
 
@@ -29,13 +31,14 @@ class Layout:
     bad: tuple[str, ...] = ()
     bad_time: tuple[str, ...] = ()
     quality: str = ""
-    good: tuple[str, ...] = ("good", "ok", "valid")
-    polar: bool = False  # a point with magnitude and angle gives TAG/magnitude, TAG/angle and TAG/real
+    good: tuple[str, ...] = ()  # none: those that are good for every sender
+    polar: bool = False  # a phasor gives TAG/magnitude, TAG/angle and TAG/real
+    sender: Literal["", "telegraf", "fledge"] = ""  # where paths alone do not describe its messages
 
 
 LAYOUTS = {
     "json": Layout(("points.*", ""), "{tag}", "value", "time", quality="quality"),
-    "telegraf": Layout(("metrics.*.fields.*", "fields.*"), "{name}{tags}/{*}", "", "timestamp"),
+    "telegraf": Layout(("metrics.*.fields.*", "fields.*"), "{name}{tags}/{*}", "", "timestamp", sender="telegraf"),
     "sogno": Layout(("readings.*",), "{device}/{component}/{measurand}/{phase}", "data", "timestamp"),
     "fledgepower": Layout(
         ("data_object", "readings.data_object", "reading.data_object"),
@@ -44,6 +47,7 @@ LAYOUTS = {
         "do_ts",
         bad=(*(f"do_quality_{flag}" for flag in ("iv", "nt", "sb", "bl", "ov")), "do_test"),
         bad_time=("do_ts_iv", "do_ts_sub"),
+        sender="fledge",
     ),
     "gridappsd": Layout(
         ("message.measurements.*", "output.message.measurements.*"),
@@ -52,11 +56,15 @@ LAYOUTS = {
         "timestamp",
         polar=True,
     ),
+    "villas": Layout(("data.*",), "{*}", "", "ts.origin", polar=True),
 }
 
 
 class JsonDecoder(Decoder):
-    def __init__(self, tags: Container[str], layout: Layout, zone: tzinfo | None, max_points: int) -> None:
+    def __init__(
+        self, tags: Container[str], layout: Layout, zone: tzinfo | None, max_points: int, own: Collection[str] = ()
+    ) -> None:
+        """`own` names the fields of the layout that the configuration has set."""
         super().__init__(tags)
         self._layout, self._zone, self._max_points = layout, zone, max_points
         self._points, self._tag = [split(path) for path in layout.points], Template(layout.tag)
@@ -64,39 +72,73 @@ class JsonDecoder(Decoder):
         self._flags = [(split(path), BAD_VALUE) for path in layout.bad] + [
             (split(p), BAD_TIME) for p in layout.bad_time
         ]
-        self._good = {code.casefold() for code in layout.good}
+        self._good = {quality.spelt(code) for code in layout.good}
+        self._is_fledge, self._is_telegraf = layout.sender == "fledge", layout.sender == "telegraf"
+        self._iccp_tag = Template(fledge.ICCP_TAG) if self._is_fledge and "tag" not in own else None
+        self._rtu_clock = fledge.RtuClock(zone) if zone and self._is_fledge and layout.time == "do_ts" else None
+        self._reads_series_quality = self._is_telegraf and "quality" not in own
+        has_series = self._is_telegraf and layout.tag.endswith("/{*}")
+        self._series = telegraf.Series(tags) if has_series and isinstance(tags, Collection) else None
+        flags = [path[-1] for path, _ in self._flags if path]
+        read = [*self._tag.keys, *self._value, *flags, *(key for path in self._points for key in path), *fledge.KEYS]
+        expected = {name: getattr(layout, name) for name in ("time", "quality") if name in own}
+        self._unread = UnreadKeys(read, flags if "bad" in own else (), expected, bool(self._good), zone)
+
+    def problems(self) -> list[str]:
+        return self._unread.problems.sentences()
 
     def decode(self, record: Record) -> Batch:
-        places = list(islice(self._places(_parse(record.value)), self._max_points + 1))
+        batch = Batch()
+        places = list(islice(self._places(self._document(record.value, batch)), self._max_points + 1))
         if len(places) > self._max_points:
             cause = f"it has more than {self._max_points} points"
             raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")
-        batch, stamp, time = Batch(), None, None
+        arrived, stamp, read, usable = _arrival(record), None, None, list[tuple[Place, bool, bool]]()
         for place in places:
             for tag, raw in self._values(place):
                 if not tag:
                     continue
                 if tag not in self.tags:
-                    batch.unmapped.append(tag)
+                    self._pass_over(tag, place, batch)
                     continue
-                quality = self._quality_of(place)
+                (flags, has_quality), time = self._quality_of(place), None
                 try:
-                    found = find(place, self._time) if self._time and not quality & BAD_TIME else None
+                    found = find(place, self._time) if self._time and not flags & BAD_TIME else None
                     if found is not stamp:
-                        time, stamp = None if found is None else times.seconds(found, self._zone, record.time), found
+                        read, stamp = None if found is None else times.seconds(found, self._zone, arrived), found
+                    time = read
+                    if self._is_fledge:
+                        time, flags = self._fledge_time(place, stamp, time, flags, arrived)
                 except ValueError as error:
                     remedy = f"{times.REMEDY}, or set the feed's timezone"
                     batch.refused.append(Refusal("invalid_time", f"point {tag}", str(error), remedy))
-                    continue
-                if (value := _number(raw)) is None and not quality & BAD_VALUE:
+                    flags |= BAD_VALUE
+                value: float | str | None = _number(raw)
+                if value is None and type(raw) is str and raw.strip():
+                    value = raw.strip()[:200]
+                elif value is None and not flags & BAD_VALUE:
                     cause = f"{str(raw)[:40]!r} is not a number"
                     batch.refused.append(Refusal("invalid", f"point {tag}", cause, "Check the feed's value path"))
-                else:
-                    batch.samples.append((tag, value or 0.0, time, quality))
+                    flags |= BAD_VALUE
+                batch.samples.append((tag, value or 0.0, time, flags))
+                if not flags:
+                    usable.append((place, time is not None, has_quality))
         if not (batch.samples or batch.refused or batch.unmapped):
             cause = f"no point with the tag {self._layout.tag} is at {' or '.join(map(repr, self._layout.points))}"
             raise Refusal("no_points", "message", cause, "Check the feed's format, points and tag")
+        self._unread.inspect(usable, arrived)
         return batch
+
+    def _document(self, value: bytes, batch: Batch) -> Any:
+        try:
+            return read_document(value)
+        except Refusal:
+            if not self._is_telegraf or value.lstrip().startswith((b"{", b"[", b"\0")):
+                raise
+            metrics, batch.refused = read_metrics(value)
+            if not metrics:
+                raise
+            return metrics
 
     def _places(self, document: Any) -> Iterator[Place]:
         # An array is several messages, unless the paths are written for it.
@@ -110,38 +152,73 @@ class JsonDecoder(Decoder):
                     break
 
     def _values(self, place: Place) -> list[tuple[str, Any]]:
-        tag, point = self._tag.fill(place), place[0]
+        template = self._iccp_tag if self._iccp_tag and fledge.is_iccp(place) else self._tag
+        tag, point = template.fill(place), place[0]
         if not self._layout.polar:
             return [(tag, look(point, self._value))]
         tag = tag or place[1]
-        if type(point) is not dict or "magnitude" not in point:
+        if type(point) is not dict or not ("magnitude" in point or "imag" in point):
             return [(tag, look(point, self._value))]
-        size, angle = _number(point["magnitude"]), _number(point.get("angle"))
-        real = None if size is None or angle is None or math.isinf(angle) else size * math.cos(math.radians(angle))
-        parts = [(f"{tag}/magnitude", size), (f"{tag}/angle", angle), (f"{tag}/real", real)]
+        parts = list(zip((f"{tag}/magnitude", f"{tag}/angle", f"{tag}/real"), _phasor(point), strict=True))
         return [part for part in parts if part[0] in self.tags] or parts[:1]
 
-    def _quality_of(self, place: Place) -> int:
-        quality = GOOD
+    def _pass_over(self, tag: str, place: Place, batch: Batch) -> None:
+        batch.unmapped.append(tag)
+        if self._series:
+            flagged = self._series.renamed(tag)
+            if place[1] in (*telegraf.QUALITY_KEYS, *self._quality[-1:]) and self._quality_of(place)[0] & BAD_VALUE:
+                flagged = self._series.not_sent(tag, place)
+            batch.samples += [(each, 0.0, None, BAD_VALUE) for each in flagged]
+
+    def _quality_of(self, place: Place) -> tuple[int, bool]:
+        """With whether a quality code was read."""
+        flags = fledge.iccp_quality(place) if self._is_fledge else GOOD
         for path, bit in self._flags:
             if find(place, path) not in _UNSET:
-                quality |= bit
-        if self._quality and (code := find(place, self._quality)) is not None:
-            quality |= GOOD if str(code).casefold() in self._good else BAD_VALUE
-        return quality
+                flags |= bit
+        if self._quality and (found := find(place, self._quality)) is not None:
+            return flags | (GOOD if self._is_good(quality.spelt(found)) else BAD_VALUE), True
+        if self._reads_series_quality and (said := telegraf.quality_code(place)) is not None:
+            if self._is_good(said):
+                return flags, True
+            # No one has said that this field is a quality, so only a code that is surely bad counts against it.
+            if self._good or quality.is_bad(said):
+                return flags | BAD_VALUE, True
+        return flags, False
+
+    def _is_good(self, code: str) -> bool:
+        return code in self._good if self._good else quality.is_good(code)
+
+    def _fledge_time(
+        self, place: Place, stamp: object, time: float | None, flags: int, arrived: float
+    ) -> tuple[float | None, int]:
+        """The RTU's time, else Fledge's own: after an outage, Kafka's is hours later than either."""
+        if time is None:
+            collected = fledge.collected(place)
+            return (None, flags) if collected is None else (min(collected, arrived), flags & ~BAD_TIME | COLLECTOR_TIME)
+        if self._rtu_clock and str(stamp).replace(".", "", 1).isdecimal() and not fledge.is_iccp(place):
+            with suppress(ValueError):
+                arrived = fledge.collected(place) or arrived
+            time = self._rtu_clock.seconds(time, arrived)
+        return time, flags
 
 
-def _parse(value: bytes) -> Any:
-    try:
-        return from_json(value)
-    except ValueError as error:
-        cause = str(error)
-    for encoding in (json.detect_encoding(value), "cp1252"):
-        try:
-            return from_json(value.decode(encoding).encode())
-        except ValueError:
-            continue
-    raise Refusal("not_json", "message", f"it is not JSON: {cause}", "Send JSON, or correct the feed's format")
+def _arrival(record: Record) -> float:
+    """Kafka's timestamp; for a replayed message, the one that it had when it was recorded."""
+    clock = replay_clock(record)
+    return clock.origin + (record.time - clock.start) * clock.speed if clock else record.time
+
+
+def _phasor(point: dict[str, Any]) -> tuple[float | None, float | None, float | None]:
+    """Its magnitude, its angle in degrees and its real part."""
+    if "magnitude" in point:
+        size, angle = _number(point["magnitude"]), _number(point.get("angle"))
+        is_whole = size is not None and angle is not None and not math.isinf(angle)
+        return size, angle, (size or 0) * math.cos(math.radians(angle or 0)) if is_whole else None
+    real, imaginary = _number(point.get("real")), _number(point["imag"])
+    if real is None or imaginary is None:
+        return None, None, real
+    return math.hypot(real, imaginary), math.degrees(math.atan2(imaginary, real)), real
 
 
 def _number(raw: Any) -> float | None:

@@ -82,6 +82,7 @@ class Template:
             raise ValueError("it needs a path in braces, and braces in pairs")
         self._first = parts[0]
         self._fields = [(split(path), after) for path, after in zip(parts[1::2], parts[2::2], strict=True)]
+        self.keys = {key for path, _ in self._fields for key in path}
         self._last: tuple[object, str] = None, ""
 
     def fill(self, place: Place) -> str:

@@ -4,12 +4,13 @@ import struct
 from datetime import UTC
 
 from n1services.feeds import times
-from n1services.feeds.samples import Batch, Decoder
+from n1services.feeds.samples import BAD_VALUE, Batch, Decoder
 from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
 
 KEY, VALUE = struct.Struct("<qI"), struct.Struct("<BBd")  # ticks, id; metadata version, quality, value
 _REMEDY = "Check that the feed's format is the one that the adapter writes"
+_TEXT_SHAPE = "it is not a key 'yyyy-MM-dd HH:mm:ss.fffffff,ID' with a value 'version,quality,value'"
 
 
 class _OpenPdc(Decoder):
@@ -20,6 +21,11 @@ class _OpenPdc(Decoder):
             raise Refusal("unknown_schema", "value", cause, _REMEDY)
         tag = str(point)
         return Batch([(tag, value, time, quality)], [], []) if tag in self.tags else Batch([], [tag], [])
+
+    def _unreadable(self, point: int, refusal: Refusal) -> Batch:
+        if str(point) not in self.tags:
+            raise refusal
+        return Batch([(str(point), 0.0, None, BAD_VALUE)], [], [refusal])
 
 
 class BinaryDecoder(_OpenPdc):
@@ -37,13 +43,16 @@ class TextDecoder(_OpenPdc):
 
     def decode(self, record: Record) -> Batch:
         try:
-            stamp, point = (record.key or b"")[:200].decode("utf-8-sig").split(",")
+            stamp, number = (record.key or b"")[:200].decode("utf-8-sig").split(",")
+            point = int(number)
+        except ValueError:
+            raise Refusal("invalid", "message", _TEXT_SHAPE, _REMEDY) from None
+        try:
             # .NET writes a decimal comma where the server's language has one.
             _, quality, value = record.value.decode("utf-8-sig").split(",", 2)
             if stamp != self._stamp:
                 self._time, self._stamp = times.seconds(stamp, UTC), stamp
-            parts = int(point), float(value.replace(",", ".")), self._time, int(quality)
+            parts = float(value.replace(",", ".")), self._time, int(quality)
         except ValueError:
-            cause = "it is not a key 'yyyy-MM-dd HH:mm:ss.fffffff,ID' with a value 'version,quality,value'"
-            raise Refusal("invalid", "message", cause, _REMEDY) from None
-        return self._batch(*parts)
+            return self._unreadable(point, Refusal("invalid", f"point {point}", _TEXT_SHAPE, _REMEDY))
+        return self._batch(point, *parts)

@@ -1,24 +1,23 @@
-"""Recordings: Kafka records as JSON, one a line, or a historian's CSV export."""
+"""Recordings: Kafka records as JSON, one a line, or a historian's export."""
 
 import base64
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from datetime import tzinfo
 from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from n1engine.errors import InputError
-from n1engine.readers.files import read_table, read_text
+from n1engine.readers.files import is_workbook, read_text
 from n1services.feeds import times
+from n1services.feeds.historian import TIME_REMEDY, read_export
 from n1services.runtime.service import utc
 
 _BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]+|(?:#|//).*)*+")  # so that an array, indents and comments read the same
 _IS_JSON = re.compile(r"(?m)^[ \t\[]*\{|\A[\s\[\]]*\Z")
-_NO_VALUE = ("", "nan", "null", "n/a", "#n/a")
 _SHAPE = 'Write each entry like {"time": "2026-01-01T00:00:00Z", "topic": "scada", "value": "..."}'
-_TIME_REMEDY = f"{times.REMEDY.replace('Send', 'Write')}, or give --timezone"
 _POINTS_A_MESSAGE = 2000
 
 
@@ -45,10 +44,13 @@ def new_recording(path: Path) -> TextIO:
         raise InputError(str(path), f"cannot be written ({error.strerror})", "Name a new file") from None
 
 
-def read_recording(path: Path, zone: tzinfo | None = None) -> list[Entry]:
+def read_recording(path: Path, zone: tzinfo | None = None, good: Collection[str] = ()) -> list[Entry]:
     """All of it, so that a mistake is named before anything is sent. Raises InputError."""
-    text = read_text(path)
-    entries = list(_from_json(path, text, zone) if _IS_JSON.search(text[:10_000]) else _from_csv(path, zone))
+    text = None if is_workbook(path) else read_text(path)
+    if text is not None and _IS_JSON.search(text[:10_000]):
+        entries = list(_from_json(path, text, zone))
+    else:
+        entries = list(_from_table(path, zone, good))
     if not entries:
         raise InputError(str(path), "the recording is empty", "Make one with n1 record or n1 simulate --output")
     # Topics and partitions are recorded in batches, one after another.
@@ -76,7 +78,7 @@ def _entry(fields: Any, zone: tzinfo | None, near: float) -> Entry:
     try:
         time = times.seconds(fields["time"], zone, near)
     except ValueError as error:
-        raise InputError("time", str(error), _TIME_REMEDY) from None
+        raise InputError("time", str(error), TIME_REMEDY) from None
     if "schema" in fields:  # a bare snapshot
         return Entry(time, None, _bytes(fields, "grid"), json.dumps(fields).encode())
     topic, value = fields.get("topic"), _bytes(fields, "value")
@@ -99,21 +101,9 @@ def _bytes(fields: dict[str, Any], name: str) -> bytes | None:
     return (value if isinstance(value, str) else json.dumps(value)).encode()
 
 
-def _from_csv(path: Path, zone: tzinfo | None) -> Iterator[Entry]:
+def _from_table(path: Path, zone: tzinfo | None, good: Collection[str]) -> Iterator[Entry]:
     """The rows of each instant as one message of the format json. They name no topic."""
-    points, time = [], 0.0
-    for row in read_table(path, ("time", "tag", "value"), ("quality",)):
-        try:
-            time = times.seconds(row.text("time"), zone, time)
-        except InputError:
-            raise
-        except ValueError as error:
-            raise row.error(str(error), _TIME_REMEDY) from None
-        missing = row.text("value", "").lower() in _NO_VALUE
-        point: dict[str, object] = {"tag": row.text("tag"), "value": None if missing else row.number("value")}
-        if missing or row.has("quality"):
-            point["quality"] = "missing" if missing else row.text("quality")
-        points.append((time, point))
+    points = read_export(path, zone, good)
     for time, group in groupby(sorted(points, key=lambda each: each[0]), key=lambda each: each[0]):
         same = [point for _, point in group]
         for at in range(0, len(same), _POINTS_A_MESSAGE):

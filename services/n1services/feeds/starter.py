@@ -50,6 +50,8 @@ def _row(form: str, number: int, element: str, quantity: str, name: str) -> tupl
         tag = plain + _GRIDAPPSD.get(unit, "")
     elif form.startswith("openpdc"):
         tag = str(number)
+    elif form == "villas":
+        tag = str(number - 1)
     else:
         tag = {"telegraf": f"scada/{plain}", "fledgepower": f"1/{number}", "c37118": f"{number}/V/angle"}.get(
             form, plain

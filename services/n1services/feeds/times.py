@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 TICKS_AT_1970 = 621_355_968_000_000_000
 REMEDY = "Send ISO 8601 with an offset, epoch seconds to nanoseconds, or .NET ticks"
@@ -16,31 +16,90 @@ _UNITS = (
     (1e20, 0, 10**9),
 )
 _NUMBER = re.compile(r"\d{9,20}(\.\d*)?", re.ASCII)
+# A date and a time without separators. As epoch times, these would be in the 1970s or the 27th century.
+_COMPACT = re.compile(r"(20\d{6})(\d{4}|\d{6})(?:(?<=\d{14})(?:\.(\d*)|(\d{3})))?", re.ASCII)
+_COMPACT_RANGES = ((2e11, 2.1e11), (2e13, 2.1e13), (2e16, 2.1e16))
 _LOOSE_ZONE = re.compile(r" (?=[+-]\d\d:?\d\d$)")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+# Only dates whose day and month cannot be taken for each other.
+_DATES = [
+    re.compile(pattern + r"[T ]+(?P<hour>\d\d?)(?P<rest>:[\d:.,]+) ?(?P<half>[AP]M)?(?P<zone>.*)", re.ASCII)
+    for pattern in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+        rf"(?P<day>\d\d?)[- ](?P<month>{'|'.join(_MONTHS)})[- ](?P<year>\d{{4}}|\d\d)",
+    )
+]
 
 
 def seconds(stamp: object, zone: tzinfo | None = None, near: float = 0.0) -> float:
     """Seconds since 1970, or ValueError. Of the two readings of a repeated local hour, it is the one nearer `near`."""
+    time = read(stamp)
+    if isinstance(time, float):
+        return time
+    if zone is None:
+        raise ValueError(f"{str(stamp)[:40]!r} has no offset, and no time zone is set")
+    return nearest(time, zone, near)
+
+
+def read(stamp: object) -> float | datetime:
+    """Seconds since 1970, or a local time where the stamp has no offset. Raises ValueError."""
+    number = stamp
     if isinstance(stamp, str):
         text = stamp.strip()
-        if not _NUMBER.fullmatch(text):
-            return _from_iso(text, zone, near)
-        stamp = float(text) if "." in text else int(text)
-    if isinstance(stamp, int | float) and not isinstance(stamp, bool) and 0 <= stamp < math.inf:
+        if not _NUMBER.fullmatch(text) or _COMPACT.fullmatch(text):
+            return _from_text(text)
+        number = float(text) if "." in text else int(text)
+    elif isinstance(stamp, list) and [type(part) for part in stamp] == [int, int]:
+        whole, nanoseconds = stamp
+        if 0 <= whole < 10**11 and 0 <= nanoseconds < 10**9:
+            return float(whole + nanoseconds / 1e9)
+    if isinstance(number, int | float) and not isinstance(number, bool) and 0 <= number < math.inf:
+        for low, high in _COMPACT_RANGES:
+            if low <= number < high:
+                return _from_text(repr(number).removesuffix(".0"))
         for bound, origin, per_second in _UNITS:
-            if stamp < bound:
-                return max(0.0, (stamp - origin) / per_second)
+            if number < bound:
+                return max(0.0, (number - origin) / per_second)
     raise ValueError(f"{str(stamp)[:40]!r} is not a time")
 
 
-def _from_iso(text: str, zone: tzinfo | None, near: float) -> float:
+def readings(local: datetime, zone: tzinfo) -> tuple[float, float]:
+    """Equal, except in the hour that is repeated (the first is earlier) and in the one that is skipped (later)."""
+    first, second = (max(0.0, local.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
+    return first, second
+
+
+def nearest(local: datetime, zone: tzinfo, near: float) -> float:
+    return min(readings(local, zone), key=lambda each: abs(each - near))
+
+
+def as_local(time: float) -> datetime:
+    """The local time that a sender has counted from 1970 as though it were UTC."""
+    return datetime.fromtimestamp(time, UTC).replace(tzinfo=None)
+
+
+def _from_text(text: str) -> float | datetime:
+    iso = text[:64].upper().replace(" UTC", "Z")
     try:
-        time = datetime.fromisoformat(_LOOSE_ZONE.sub("", text[:64].upper().replace(" UTC", "Z")))
+        if compact := _COMPACT.fullmatch(iso):
+            date, clock, decimals, milliseconds = compact.groups()
+            iso = f"{date}T{clock:0<6}.{decimals or milliseconds or 0}"
+        try:
+            time = datetime.fromisoformat(_LOOSE_ZONE.sub("", iso))
+        except ValueError:
+            time = datetime.fromisoformat(_as_iso(iso))
     except ValueError:
         raise ValueError(f"{text[:40]!r} is not a time") from None
-    if time.tzinfo:
-        return max(0.0, time.timestamp())
-    if zone is None:
-        raise ValueError(f"{text[:40]!r} has no offset, and no time zone is set")
-    readings = (time.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-    return max(0.0, min(readings, key=lambda each: abs(each - near)))
+    return max(0.0, time.timestamp()) if time.tzinfo else time
+
+
+def _as_iso(text: str) -> str:
+    for pattern in _DATES:
+        if parts := pattern.fullmatch(text):
+            month = _MONTHS.index(parts["month"]) + 1 if parts["month"] in _MONTHS else int(parts["month"])
+            year, hour = parts["year"] if len(parts["year"]) == 4 else "20" + parts["year"], int(parts["hour"])
+            if parts["half"]:
+                hour = hour % 12 + 12 * (parts["half"] == "PM")
+            return f"{year}-{month:02}-{parts['day']:0>2}T{hour:02}{parts['rest']}{parts['zone'].strip()}"
+    return text

@@ -13,7 +13,7 @@ from n1services.runtime.service import utc
 
 Message = tuple[bytes | None, bytes]  # key and value
 Encoder = Callable[[Mapping[str, float], float], Iterator[Message]]  # raises ValueError for a tag of another shape
-_POINTS_A_MESSAGE = 500
+_POINTS_A_MESSAGE, _MOST_SIGNALS, _MOST_WORDS = 500, 100_000, 200
 _TIME_BASE, _CONFIGURATION_EVERY_S = 1_000_000, 10.0
 _ALL_FLOAT_AND_POLAR = 0b1111
 
@@ -58,8 +58,11 @@ def _sogno(values: Mapping[str, float], time: float) -> Iterator[Message]:
 def _fledgepower(values: Mapping[str, float], time: float) -> Iterator[Message]:
     flags = {f"do_quality_{flag}": 0 for flag in ("iv", "bl", "ov", "sb", "nt")}
     for tag, value in values.items():
-        station, address = map(int, tag.split("/"))
-        point = {"do_ca": station, "do_ioa": address, "do_value": value, **flags, "do_ts": int(1000 * time)}
+        station, address = tag.split("/")
+        point: dict[str, object] = {"do_domain": station, "do_name": address, "do_validity": "valid"}
+        if station.isdecimal() and address.isdecimal():
+            point = {"do_ca": int(station), "do_ioa": int(address), **flags}
+        point |= {"do_value": value, "do_ts": int(1000 * time)}
         yield _json({"asset": tag, "timestamp": utc(time).isoformat(" "), "data_object": json.dumps(point)})
 
 
@@ -88,14 +91,33 @@ def _openpdc_text(values: Mapping[str, float], time: float) -> Iterator[Message]
         yield f"{stamp},{int(tag)}".encode(), f"0,0,{value!r}".encode()
 
 
+class _Villas:
+    """A sample has a place for every signal, so one that is lost keeps its last value."""
+
+    def __init__(self) -> None:
+        self._signals: dict[int, float] = {}
+
+    def __call__(self, values: Mapping[str, float], time: float) -> Iterator[Message]:
+        self._signals |= {int(tag): value for tag, value in values.items()}
+        if not all(0 <= at < _MOST_SIGNALS for at in self._signals):
+            raise ValueError("no such position")
+        data = [self._signals.get(at) for at in range(max(self._signals, default=0) + 1)]
+        yield _json([{"ts": {"origin": divmod(round(time * 1e6) * 1000, 10**9)}, "data": data}])
+
+
 class _Pmus:
     """One stream for each PMU, as a bridge on each would give."""
 
     def __init__(self, tags: Sequence[str]) -> None:
         self._configured = -math.inf
         self._pmus = defaultdict[int, tuple[dict[str, None], list[str]]](lambda: ({}, []))  # phasors, analogues
-        for tag in tags:
+        self._words = defaultdict[int, int](int)  # how many each has
+        for tag in dict.fromkeys(tags):
             idcode, name, *part = tag.split("/")
+            if name == "digital" and len(part) == 1 and part[0].isdecimal() and 0 < int(part[0]) <= _MOST_WORDS:
+                self._pmus.setdefault(int(idcode), ({}, []))
+                self._words[int(idcode)] = max(self._words[int(idcode)], int(part[0]))
+                continue
             if len(name.encode("latin-1")) > 16 or part not in ([], ["angle"], ["magnitude"]):
                 raise ValueError(tag)
             phasors, analogs = self._pmus[int(idcode)]
@@ -114,21 +136,26 @@ class _Pmus:
                 angle = values.get(f"{idcode}/{name}/angle", math.nan)
                 numbers += [values.get(f"{idcode}/{name}/magnitude", 1.0), math.radians(angle)]
             measured = [values.get(f"{idcode}/{name}", math.nan) for name in analogs]
-            if any(map(math.isfinite, numbers[1::2] + measured)):
+            words = [int(values.get(f"{idcode}/digital/{n + 1}", 0)) for n in range(self._words[idcode])]
+            if words or any(map(math.isfinite, numbers[1::2] + measured)):
                 body = struct.pack(f">H{len(numbers) + 2 + len(measured)}f", 0, *numbers, 60.0, 0.0, *measured)
+                body += struct.pack(f">{len(words)}H", *words)
                 yield key, Frame(DATA, idcode, second, fraction, body).encode()
 
     def _configuration(self, idcode: int) -> bytes:
         phasors, analogs = self._pmus[idcode]
-        counts = idcode, _ALL_FLOAT_AND_POLAR, len(phasors), len(analogs), 0
-        names = b"".join(name.encode("latin-1").ljust(16) for name in (*phasors, *analogs))
+        counts = idcode, _ALL_FLOAT_AND_POLAR, len(phasors), len(analogs), (words := self._words[idcode])
+        names = b"".join(name.encode("latin-1").ljust(16) for name in (*phasors, *analogs, *[""] * (16 * words)))
         head = struct.pack(">IH16s5H", _TIME_BASE, 1, f"PMU {idcode}".encode().ljust(16), *counts)
-        return head + names + (1).to_bytes(4) * (len(phasors) + len(analogs)) + struct.pack(">HHh", 0, 0, 30)
+        units = (1).to_bytes(4) * (len(phasors) + len(analogs)) + (0xFFFF).to_bytes(4) * words
+        return head + names + units + struct.pack(">HHh", 0, 0, 30)
 
 
 def encoder_for(form: str, tags: Sequence[str]) -> Encoder:
     if form == "c37118":
         return _Pmus(tags)
+    if form == "villas":
+        return _Villas()
     return {
         "json": _plain,
         "telegraf": _telegraf,

@@ -49,6 +49,7 @@ def test_every_number_format_is_decoded_as_tshark_decodes_it(tmp_path):
 def test_values_come_out_as_they_went_in(form):
     samples = decoder(form).decode(record(frame(0, block(form, -150.0)))).samples
     expected = {"V/magnitude": 133_000, "V/angle": -150, "frequency": 50.025, "rocof": -0.5, "P": -120, "CB": 1}
+    expected["digital/1"] = 2
     assert {tag: value for tag, value, _, _ in samples} == pytest.approx(
         {f"1/{name}": value for name, value in expected.items()}, rel=1e-4
     )
@@ -95,7 +96,7 @@ def test_a_bad_frame_is_refused_and_changes_nothing(value, words):
     reader = decoder(3)
     with pytest.raises(Refusal, match=words):
         reader.decode(record(value))
-    assert len(reader.decode(record(DATA)).samples) == 6
+    assert len(reader.decode(record(DATA)).samples) == 7
 
 
 def test_the_configuration_is_needed_and_is_handed_on():

@@ -156,7 +156,7 @@ def test_fuzzed_messages_are_read_or_refused_and_never_break_a_decoder():
         for each in records:
             try:
                 for tag, number, time, _ in reader.decode(each).samples:
-                    assert (type(tag), type(number)) == (str, float)
+                    assert (type(tag), type(number)) in ((str, float), (str, str))
                     assert time is None or 0 <= time < math.inf
                     outcomes.add("read")
             except Refusal as refusal:

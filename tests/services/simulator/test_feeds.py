@@ -11,7 +11,13 @@ from tests.support.machines import START
 
 @pytest.mark.parametrize(
     ("scada", "pmu"),
-    [("telegraf", "openpdc-binary"), ("sogno", "openpdc-text"), ("fledgepower", "c37118"), ("gridappsd", "c37118")],
+    [
+        ("villas", "c37118"),
+        ("telegraf", "openpdc-binary"),
+        ("sogno", "openpdc-text"),
+        ("fledgepower", "c37118"),
+        ("gridappsd", "c37118"),
+    ],
 )
 @pytest.mark.slow
 def test_every_format_carries_a_simulation_from_its_starter_map_to_the_true_flows(tmp_path, scada, pmu):

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from n1engine.errors import InputError
 from n1services.cli.launch import add_config_flags, client_kafka, read_config, run_client
 from n1services.cli.topic_flag import checked, chosen_topic
+from n1services.config.sections.feeds import FeedSection
 from n1services.feeds.clock import Clock
 from n1services.feeds.recording import read_recording
 from n1services.feeds.sending import sending
@@ -16,11 +17,14 @@ from n1services.feeds.sending import sending
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "recording", type=Path, metavar="FILE", help="from n1 record; snapshots, one a line; or CSV with time,tag,value"
+        "recording",
+        type=Path,
+        metavar="FILE",
+        help="from n1 record; snapshots, one a line; or a table of time,tag,value",
     )
     parser.add_argument("--speed", default="1", help="times faster than recorded, or max (1)")
     parser.add_argument(
-        "--topic", help="send everything here (the recorded topics; for CSV, that of the one json feed)"
+        "--topic", help="send everything here (the recorded topics; for a table, that of the one json feed)"
     )
     parser.add_argument("--timezone", metavar="ZONE", help="of the file's times that have no offset, such as UTC")
     add_config_flags(parser)
@@ -28,7 +32,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     config, speed = read_config(arguments), _speed(arguments.speed)
-    entries = read_recording(arguments.recording, _zone(arguments.timezone))
+    feeds = [feed for feed in config.named(FeedSection).values() if arguments.topic in (None, feed.topic)]
+    good = [code for feed in feeds if feed.format == "json" for code in feed.good or ()]
+    entries = read_recording(arguments.recording, _zone(arguments.timezone), good)
     if arguments.topic or entries[0].topic == "":
         topic = checked(arguments.topic) if arguments.topic else chosen_topic(arguments, config, "json")
         entries = [entry._replace(topic=topic) for entry in entries]

@@ -5,11 +5,13 @@ from pydantic import Field, field_validator
 
 from n1services.config.section import ConfigPath, Section
 
-Format = Literal["json", "telegraf", "sogno", "fledgepower", "gridappsd", "openpdc-binary", "openpdc-text", "c37118"]
+Format = Literal[
+    "json", "telegraf", "sogno", "fledgepower", "gridappsd", "villas", "openpdc-binary", "openpdc-text", "c37118"
+]
 
 
 class FeedSection(Section):
-    """One table for each topic of raw measurements. The JSON keys override those of a preset; see [feeds](feeds.md)."""
+    """One table for each topic of raw measurements. The JSON keys override those of a [format](formats.md)."""
 
     key = "feeds"
     named = True
@@ -17,7 +19,8 @@ class FeedSection(Section):
     topic: str = Field(pattern=r"^[A-Za-z0-9._-]{1,249}$", description="the topic's whole name: letters, digits, ._-")
     map: ConfigPath = Field(description="the point map: CSV with tag,element,quantity,scale,sign")
     format: Format = Field(
-        "json", description="json, telegraf, sogno, fledgepower, gridappsd, openpdc-binary, openpdc-text or c37118"
+        "json",
+        description="json, telegraf, sogno, fledgepower, gridappsd, villas, openpdc-binary, openpdc-text or c37118",
     )
     grid: str | None = Field(None, description="the grid that it measures, if there are several")
     stale_s: float = Field(30.0, gt=0, description="seconds after which an analogue value is no longer used")
@@ -37,11 +40,13 @@ class FeedSection(Section):
     )
     accuracy: float = Field(0.01, ge=1e-4, le=1, description="the standard deviation of a power, as a share of it")
     angle_accuracy_deg: float = Field(0.1, ge=1e-3, le=30, description="the standard deviation of an angle")
-    timezone: str | None = Field(None, description="the zone of times without an offset, such as UTC or Europe/Oslo")
+    timezone: str | None = Field(
+        None, description="the zone of times without an offset and of IEC 104's do_ts, such as Europe/Oslo"
+    )
     points: tuple[str, ...] | None = Field(None, description="JSON: paths to the points; the first that fits is used")
     tag: str | None = Field(None, description="JSON: a point's tag, with paths in braces")
     value: str | None = Field(None, description="JSON: the path to a point's value")
-    time: str | None = Field(None, description="JSON: the path to its time; where absent, Kafka's timestamp is used")
+    time: str | None = Field(None, description="JSON: the path to its time; empty for Kafka's timestamp")
     bad: tuple[str, ...] | None = Field(None, description="JSON: paths to flags that mark the value as unusable")
     bad_time: tuple[str, ...] | None = Field(None, description="JSON: paths to flags that mark its time as unusable")
     quality: str | None = Field(None, description="JSON: the path to a quality code")

@@ -24,8 +24,11 @@ class Channel:
 
 @dataclass(frozen=True)
 class Station:
+    idcode: int
+    name: str
     status_offset: int
     channels: tuple[Channel, ...]
+    words: tuple[Channel, ...]  # the digital words whole; their named bits are among the channels
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def read_configuration(body: bytes) -> Configuration:
 
 def _read_station(body: bytes, at: int, start: int) -> tuple[Station, int, int]:
     """The station, and where the next begins in the configuration and in the data."""
-    _, idcode, form, phasors, analogs, words = _STATION.unpack_from(body, at)
+    label, idcode, form, phasors, analogs, words = _STATION.unpack_from(body, at)
     at += _STATION.size
     named = phasors + analogs + 16 * words
     *units, nominal, _ = struct.unpack_from(f">{phasors + analogs + words}IHH", body, at + 16 * named)
@@ -85,10 +88,13 @@ def _read_station(body: bytes, at: int, start: int) -> tuple[Station, int, int]:
         # The standard leaves an analogue's scaling to the user, so it is the point map's.
         floats = form & _FLOAT_ANALOGS
         add("f" if floats else "h", (next(names), float if floats else partial(_integer, 1.0, 0.0)))
-    for unit in units[phasors + analogs :]:
+    whole = []
+    for number, unit in enumerate(units[phasors + analogs :], 1):
+        whole.append(Channel(f"{idcode}/digital/{number}", offset, _LAYOUTS["H"], float))
         bits = [(next(names), partial(_bit, bit)) for bit in range(16)]
         add("H", *(part for bit, part in enumerate(bits) if unit >> bit & 1))
-    return Station(start, tuple(channels)), at + 16 * named + 4 * len(units) + 4, offset
+    station = Station(idcode, _names(label)[0], start, tuple(channels), tuple(whole))
+    return station, at + 16 * named + 4 * len(units) + 4, offset
 
 
 _LAYOUTS = {code: struct.Struct(">" + code) for code in ("ff", "Hh", "hh", "f", "h", "H")}
