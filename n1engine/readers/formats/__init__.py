@@ -14,6 +14,7 @@ _READERS = {
     ".m": read_m,
     ".mat": read_mat,
     ".raw": read_raw,
+    ".rawx": read_raw,
     ".json": read_pandapower,
     ".xiidm": read_powsybl,
     ".iidm": read_powsybl,
@@ -34,5 +35,6 @@ def read_case(source: str | Path) -> Case:
     raise InputError(
         str(source),
         "the extension is not that of a grid file" if path.exists() else "there is no such file or built-in grid",
-        "Name a MATPOWER (.m, .mat), PSS/E (.raw), CGMES (.zip), XIIDM (.xiidm) or pandapower (.json) file, or ieee118",
+        "Name a MATPOWER (.m, .mat), PSS/E (.raw, .rawx), CGMES (.zip), XIIDM (.xiidm) "
+        "or pandapower (.json) file, or ieee118",
     )

@@ -1,197 +1,127 @@
-"""PSS/E RAW files of revisions 32 to 35, parsed by powerio.
+"""PSS/E power-flow cases: RAW files of revisions 29 to 36, and RAWX."""
 
-Its Python tables lack circuit and machine ids, so this reads its serialised form, and pins its version.
-"""
-
-import io
-import itertools
-import json
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import powerio
-
-from n1engine.errors import InputError
-from n1engine.grid.case import Branch, Bus, Case, DcLink, Generator, real_rating
+from n1engine.grid.case import Bus, Case, Generator, some
 from n1engine.readers.files import read_text
-from n1engine.readers.formats.raw_text import line_of, normalise, vsc_links
+from n1engine.readers.formats.psse import per_unit
+from n1engine.readers.formats.psse.branches import Branches
+from n1engine.readers.formats.psse.devices import add_dc_lines, name_the_rest
+from n1engine.readers.formats.psse.rawx import parse_rawx
+from n1engine.readers.formats.psse.records import Record, Tables
+from n1engine.readers.formats.psse.substations import apply_substations
+from n1engine.readers.formats.psse.text import parse_raw
 
-Record = dict[str, Any]
-
-_BOOKKEEPING = re.compile("OWNER|ZONE|AREA|MULTI-SECTION|VSC|VOLTAGE SOURCE")
+_LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 
 
 def read_raw(path: Path) -> Case:
-    text = normalise(str(path), read_text(path, lenient=True))
-    network, unread = _parse(path, text)
-    case = Case("PSS/E RAW", network["base_mva"], [_bus(bus) for bus in network["buses"]], [], [])
-    case.frequency_hz = network["base_frequency"]
-    _add_loads(path, case, network)
-    details = (network.get("detailed_connectivity") or {}).get("component_metadata", [])
-    extras = {
-        item["component"]["local_id"]: item["properties"]
-        for item in details
-        if item["component"]["component_type"] == "generator"
-    }
-    case.generators = [_generator(unit, extras.get(unit["uid"], {})) for unit in network["generators"]]
-    _restore_unit_ids(case.generators)
-    case.branches = [_branch(branch) for branch in network["branches"]]
-    case.branches += [_switch(switch) for switch in network["switches"]]
-    for transformer in network["transformers_3w"]:
-        _add_star(case, transformer.get("value", transformer))
-    case.dc_links = [
-        DcLink(str(link["from"]), str(link["to"]), link["pf"], link["pt"])
-        for link in network["hvdc"]
-        if link["in_service"]
-    ] + vsc_links(str(path), text)
-    case.unread = [f"{section} data" for section in unread if not _BOOKKEEPING.search(section)]
+    text = read_text(path, lenient=True)
+    is_json = bool(re.match(r"\s*[{\[]", text))
+    tables = parse_rawx(path) if is_json else parse_raw(str(path), text)
+    header = tables.header
+    if not (base_mva := header.number("sbase", 100.0)) > 0:
+        raise header.error("sbase", f"the system base is {base_mva:g} MVA", "Give a value above zero")
+    if header.whole("ic"):
+        tables.warnings.append("IC = 1 marks the file as changes to another case, but it is read as a whole one.")
+    _give_ids(tables)
+    apply_substations(tables)
+    case = Case(
+        "PSS/E RAWX" if is_json else "PSS/E RAW", base_mva, [_bus(tables, bus) for bus in tables["bus"]], [], []
+    )
+    case.skipped, case.warnings = tables.skipped, tables.warnings
+    if header.has("basfrq") or header.number("rev", 35) > 30:
+        case.frequency_hz = header.number("basfrq") or 60.0
+    network = per_unit.convert(tables, base_mva)
+    _add_loads(case, tables, network)
+    _add_generators(case, tables)
+    Branches(case, tables, network)
+    add_dc_lines(case, tables)
+    name_the_rest(case, tables)
     return case
 
 
-def _parse(path: Path, text: str) -> tuple[Record, list[str]]:
-    try:
-        module = powerio.parse(io.BytesIO(text.encode()), format="psse")
-        network = json.loads(powerio.serialize(module).text or "")["value"]["data"]
-    except powerio.PowerIOError as error:
-        cause = re.sub(r"^[A-Z._]+: (PSS/E \.raw read error: )?", "", str(error))
-        raise InputError(
-            line_of(str(path), text, cause),
-            cause,
-            "Correct the record, or save the case again as RAW revision 32 to 35",
-        ) from None
-    sections = (re.match(r"PSS/E (.+?) section", note.message) for note in module.diagnostics)
-    return network, [section[1] for section in sections if section]
+def _give_ids(tables: Tables) -> None:
+    """From the file's own numbers, so that they stay the same when breakers part a bus."""
+    for bus in tables["bus"]:
+        if (number := bus.bus("ibus")) in tables.bus_ids or not number:
+            raise bus.error("ibus", f"bus {number} is defined twice", "Give each bus its own number, above zero")
+        tables.bus_ids[number] = str(number)
+    twice = []
+    for kind, names, id_field in (
+        ("", ("acline", "transformer", "sysswd"), "ckt"),
+        ("generator ", ("generator",), "machid"),
+        ("load ", ("load",), "loadid"),
+    ):
+        ids: Counter[str] = Counter()
+        seen: set[tuple[frozenset[int], str]] = set()
+        for record in (record for name in names for record in tables[name]):
+            buses = [record.bus(field) for field in ("ibus", "jbus", "kbus") if record.bus(field)]
+            own = record.text(id_field, "1")
+            ids[name := "-".join([*map(str, buses), own])] += 1
+            record.id = kind + name + (f"_{ids[name]}" if ids[name] > 1 else "")
+            twice += [record.id] * ((key := (frozenset(buses), own.upper())) in seen)
+            seen.add(key)
+    if twice:
+        tables.warnings.append(f"Elements that repeat an id are read as further ones; delete any copy: {some(twice)}.")
 
 
-def _bus(bus: Record) -> Bus:
+def _bus(tables: Tables, bus: Record) -> Bus:
+    kind = abs(bus.code("ide", most=_ISOLATED, least=-_ISOLATED)) or _LOAD_BUS  # a minus: at a reactive limit
     return Bus(
-        str(bus["id"]),
-        name=(bus.get("name") or "").strip(),
-        base_kv=bus["base_kv"],
-        is_reference=bus["kind"] == "REF",
-        in_service=bus["kind"] != "ISOLATED",
-        holds_voltage=bus["kind"] != "PQ",
-        voltage_pu=bus["vm"],
-        angle_deg=bus["va"],
+        tables.bus_id(bus, "ibus"),
+        name=bus.text("name"),
+        base_kv=bus.number("baskv"),
+        is_reference=kind == _REFERENCE,
+        in_service=kind != _ISOLATED,
+        holds_voltage=kind != _LOAD_BUS,
+        voltage_pu=bus.number("vm", 1.0),
+        angle_deg=bus.number("va"),
     )
 
 
-def _add_loads(path: Path, case: Case, network: Record) -> None:
+def _add_loads(case: Case, tables: Tables, network: dict[str, Any]) -> None:
     buses = {bus.id: bus for bus in case.buses}
-    for item in network["loads"] + network["shunts"]:
-        bus = buses.get(str(item["bus"]))
-        if bus is None:
-            raise InputError(str(path), f"a load or shunt is at bus {item['bus']}, which is not defined", "Add the bus")
-        if not item["in_service"]:
-            continue
-        if "g" in item:
-            bus.shunt_mva += complex(item["g"], item["b"])
-            continue
-        bus.load_mva += complex(item["p"], item["q"])
-        if parts := item.get("voltage_model"):
-            for kind, power in (("current", 1), ("impedance", 2)):
-                at_nominal = complex(parts[f"p_constant_{kind}"], parts[f"q_constant_{kind}"])
-                bus.load_mva += at_nominal * (bus.voltage_pu**power - 1)
+    for load in network["loads"]:
+        if load["in_service"]:
+            bus = buses[tables.bus_ids[load["bus"]]]
+            bus.load_mva += complex(load["p"], load["q"])
+            if parts := load.get("voltage_model"):
+                for kind, power in (("current", 1), ("impedance", 2)):
+                    at_nominal = complex(parts[f"p_constant_{kind}"], parts[f"q_constant_{kind}"])
+                    bus.load_mva += at_nominal * (bus.voltage_pu**power - 1)
+    for name, susceptance in (("fixshunt", "bl"), ("swshunt", "binit")):
+        for shunt in tables[name]:
+            admittance = complex(shunt.number("gl"), shunt.number(susceptance))
+            buses[tables.bus_id(shunt, "ibus")].shunt_mva += admittance * shunt.code("stat")
 
 
-def _generator(unit: Record, extras: Record) -> Generator:
-    return Generator(
-        str(unit["bus"]),
-        complex(unit["pg"], unit["qg"]),
-        id=extras.get("psse_eqid", "").strip(),
-        in_service=unit["in_service"],
-        max_mw=unit["pmax"],
-        base_mva=unit["mbase"],
-        setpoint_pu=unit["vg"],
-        source_x_pu=float(extras.get("psse_zx", 1.0)),
-        step_up_x_pu=float(extras.get("psse_xt", 0.0)),
-        is_inverter=extras.get("psse_wmod", "0") in ("1", "2", "3"),
-    )
-
-
-def _restore_unit_ids(units: list[Generator]) -> None:
-    """powerio leaves out an id that is the lowest number not yet used at its bus."""
-    used: set[tuple[str, str]] = set()
-    for unit in units:
-        unit.id = unit.id or next(str(n) for n in itertools.count(1) if (unit.bus, str(n)) not in used)
-        used.add((unit.bus, unit.id))
-
-
-def _ratings(record: Record) -> dict[str, Any]:
-    emergency = real_rating(record["rate_b"]) or real_rating(record["rate_c"])
-    return {"normal_mva": real_rating(record["rate_a"]), "emergency_mva": emergency}
-
-
-def _branch(record: Record) -> Branch:
-    first, second, extras = str(record["from"]), str(record["to"]), record["extras"]
-    shunts = record.get("charging") or {"g_fr": 0, "b_fr": record["b"] / 2, "g_to": 0, "b_to": record["b"] / 2}
-    return Branch(
-        first,
-        second,
-        complex(record["r"], record["x"]) * _correction(record),
-        id=f"{first}-{second}-{extras.get('id', '1').strip()}",
-        name=(record.get("name") or "").strip(),
-        from_shunt=complex(shunts["g_fr"], shunts["b_fr"]),
-        to_shunt=complex(shunts["g_to"], shunts["b_to"]),
-        tap=record["tap"] or 1.0,
-        shift_deg=record["shift"],
-        is_transformer=record["tap"] != 0,
-        in_service=record["in_service"],
-        **_ratings(record),
-    )
-
-
-def _correction(record: Record) -> complex:
-    """The factor on a transformer's impedance at its present ratio or angle."""
-    table = record["extras"].get("impedance_correction")
-    if not table:
-        return 1.0
-    points = table["points"]
-    position = record["shift"] if table["variable"] == "angle" else record["tap"]
-    factors = [complex(point["factor_re"], point["factor_im"]) for point in points]
-    return complex(np.interp(position, [point["value"] for point in points], factors))
-
-
-def _switch(record: Record) -> Branch:
-    first, second, extras = str(record["from"]), str(record["to"]), record["extras"]
-    return Branch(
-        first,
-        second,
-        1j * extras.get("psse_xpu", 0.0),
-        id=f"{first}-{second}-{extras.get('psse_ckt', '1').strip()}",
-        name=extras.get("psse_name", "").strip(),
-        is_switch=True,
-        in_service=record["closed"],
-        normal_mva=real_rating(record.get("thermal_rating") or 0.0),
-        emergency_mva=real_rating(extras.get("psse_rate2", 0.0)),
-    )
-
-
-def _add_star(case: Case, record: Record) -> None:
-    """A three-winding transformer as three branches to a star point."""
-    windings, extras = record["windings"], record["extras"]
-    star = "-".join([*(str(winding["bus"]) for winding in windings), extras.get("id", "1").strip()])
-    magnetising = complex(record["mag_g"], record["mag_b"]) * case.base_mva
-    closed = [record["in_service"] and state for state in extras.get("winding_in_service", [True] * 3)]
-    case.buses.append(Bus(star, is_internal=True, shunt_mva=magnetising if any(closed) else 0j))
-    z12, z23, z31 = (complex(pair["r"], pair["x"]) for pair in record["z"])
-    legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
-    for number, (winding, impedance, in_service) in enumerate(zip(windings, legs, closed, strict=True), 1):
-        case.branches.append(
-            Branch(
-                str(winding["bus"]),
-                star,
-                impedance,
-                id=f"{star}-w{number}",
-                name=(record.get("name") or "").strip(),
-                tap=winding["tap"],
-                shift_deg=winding["shift"],
-                is_transformer=True,
-                in_service=in_service,
-                **_ratings(winding),
+def _add_generators(case: Case, tables: Tables) -> None:
+    unregulated = {bus.id for bus in case.buses if not bus.holds_voltage}
+    for unit in tables["generator"]:
+        mode = unit.whole("wmod")
+        # Under WMOD 2 and above, a power factor replaces the reactive limits.
+        is_local = unit.bus("ireg") in (0, unit.bus("ibus")) and mode < 2
+        case.generators.append(
+            Generator(
+                tables.bus_id(unit, "ibus"),
+                complex(unit.number("pg"), unit.number("qg")),
+                id=unit.id.partition("-")[2],
+                in_service=bool(unit.code("stat")),
+                max_mw=unit.number("pt", 9999.0),
+                base_mva=unit.number("mbase", case.base_mva),
+                setpoint_pu=unit.number("vs", 1.0),
+                source_x_pu=unit.number("zx", 1.0),
+                step_up_x_pu=unit.number("xt"),
+                is_inverter=mode > 0,
+                mvar_limits=(unit.number("qb", -9999.0), unit.number("qt", 9999.0)) if is_local else None,
             )
         )
-    if any("correction" in key or "tab" in key for key in extras):
-        case.skipped.append(f"The impedance correction of the three-winding transformer {star}.")
+    if ids := [f"{unit.bus}-{unit.id}" for unit in case.generators if unit.in_service and unit.bus in unregulated]:
+        case.warnings.append(
+            "Generators in service at a load bus (type 1) keep their output, though some programs leave them out; "
+            f"correct the bus type or their status: {some(ids)}."
+        )

@@ -92,8 +92,25 @@ def test_ac_flows_match_powsybl_reading_and_solving_the_same_file(raw):
         re.sub(r"(?m)^0 /.*", "0", RAW),
         changed(RAW, "1,3,'1 '", "1,-3,'1 '"),
         changed(RAW, "33, 0, 1", "32, 0, 1"),
+        changed(RAW, "1,3,'1 '", "1 -3 1"),
+        changed(RAW, "3,'1',1,1,1,120.0,20.0,0,0,0,0,1,1", "3,,,,,1.2D2,20.0 / defaults"),
+        changed(RAW, "3,'C'", "3,'C's pit'"),
+        changed(RAW, "0.0,0.1,100,0.0", "0,0.1,100,0.0"),
+        re.sub(r"(?m)^0 /.*", "0,,,", RAW),
     ],
-    ids=["crlf-latin1", "bom", "stray-byte", "bare-zeros", "metered-end", "revision-32"],
+    ids=[
+        "crlf-latin1",
+        "bom",
+        "stray-byte",
+        "bare-zeros",
+        "metered-end",
+        "revision-32",
+        "blanks",
+        "defaults",
+        "apostrophe",
+        "leading-zero",
+        "padded",
+    ],
 )
 def test_ways_of_writing_the_same_case(save, raw, text):
     grid = load_grid(save("OTHER.RAW", text))
@@ -128,10 +145,22 @@ def test_revision_35_and_its_devices(save, text):
     [
         (RAW[: RAW.index("2,3,'1 '")], "line 23.*ends within its branch data"),
         (changed(RAW, "0.01,0.25", "0.01,O.25"), "line 23.*O.25"),
-        (changed(RAW, "33, 0, 1", "30, 0, 1"), "line 1.*30.*32, 33, 34 or 35"),
+        (changed(RAW, "33, 0, 1", "27, 0, 1"), "line 1.*27.*from 29 to 36"),
         ("", "empty"),
+        (changed(RAW, "33, 0, 1", "30, 0, 1"), "line 4.*fields of revision 30"),
+        (changed(RAW, "33, 0, 1", "34, 0, 1"), "line 22.*fields of revision 34"),
+        (changed(RAW, "33, 0, 1", "35, 0, 1"), "line 22.*fields of revision 35"),
+        (changed(RAW, "3,'1',1,1,1,120", "9,'1',1,1,1,120"), "line 10.*no bus 9"),
+        (changed(RAW, "3,'C'", "2,'C'"), "line 6.*bus 2 is defined twice"),
+        (changed(RAW, "0.01,0.25,0.04,100,0,0,0,0,0,0,1,1,0,1,1", "0.01"), "line 23.*XPU is missing"),
+        (changed(RAW, "234.6,0,-3.0", "234.6,0,-3.0°"), "line 29.*ANG1"),
+        (changed(RAW, "0.25,0,0,1,1,100", "0.25,0,1,1,100"), "line 17.*STAT is 100"),
+        (changed(RAW, "0.99,0,0,30,0,0,0,0,1.1,0.9,1.1,0.9,33,0,0,0\n", ""), "line 31.*lacks one of its lines"),
+        (changed(REVISION_35, "0.0,100,500", "20.0,100,5"), "line 28.*'DC1' would lose 8,000 MW of its 100.*in kV"),
+        (changed(REVISION_35, "2,2,1,40", "2,1,1,40"), "line 33.*neither converter of the VSC line 'V1'"),
+        ('{"network": {"bus": {}}}', "caseid"),
     ],
-    ids=range(4),
+    ids=range(16),
 )
 def test_bad_files_are_named(save, text, message):
     with pytest.raises(InputError, match=message):
