@@ -98,6 +98,24 @@ def near_side(curves: Curves, pair: int) -> int:
     return int(curves.first_level[pair, 1] < curves.first_level[pair, 0])
 
 
+@inline_kernel
+def place_levels(levels: NDArray[np.uint16], side: int, start: int, cursors: Ints) -> int:
+    """Set `cursors` to where each level's times begin, for one side of one pair's curves. Returns where they end."""
+    longest = 0
+    for curve in range(len(levels)):
+        longest = max(longest, int(np.int64(levels[curve, side])))
+    for level in range(longest + 1):
+        cursors[level] = 0
+    for curve in range(len(levels)):
+        cursors[levels[curve, side]] += 1
+    having = len(levels)
+    for level in range(longest):
+        having -= cursors[level]
+        cursors[level] = start
+        start += having
+    return start
+
+
 @kernel
 def _copy_kept(curves: Curves, kept: Flags, counts: Ints, times: NDArray[np.uint16]) -> int:
     stop = source = target = 0

@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from n1engine.arrays import Floats, Ints, Singles
 from n1engine.compiled.jit import inline_kernel, kernel
 from n1engine.compiled.lanes import LANES, count_bits, fma, larger, load, over, plus, root, smaller, splat, store, times
-from n1engine.contingencies.curves import FALL, LEVELS_PER_OCTAVE, LEVELS_PER_SIDE, RISE, Coverage, Curves, near_side
+from n1engine.contingencies.curves import (
+    FALL,
+    LEVELS_PER_OCTAVE,
+    LEVELS_PER_SIDE,
+    RISE,
+    Coverage,
+    Curves,
+    near_side,
+    place_levels,
+)
 from n1engine.contingencies.simulator import Trajectories
 from n1engine.linear.batch import BATCH, Loading, Scratch, choose_trajectories, drive_batch, find_suspects, follow_group
 from n1engine.linear.bounds import pair_bounds
@@ -184,19 +193,9 @@ def _sort_last_curve(first: int, side: int, recorder: Recorder) -> None:
 @kernel
 def _store_by_level(first: int, side: int, recorder: Recorder) -> None:
     """Append one side's times of the pair in hand, whose curves begin at `first`, in the order of `Curves`."""
-    out, used, cursors, longest = recorder.out, recorder.used, recorder.cursors, 0
+    out, used, cursors = recorder.out, recorder.used, recorder.cursors
     levels = out.levels[first : used[1]]
-    for curve in range(len(levels)):
-        longest = max(longest, int(np.int64(levels[curve, side])))
-    for level in range(longest + 1):
-        cursors[level] = 0
-    for curve in range(len(levels)):
-        cursors[levels[curve, side]] += 1
-    having = len(levels)
-    for level in range(longest):
-        having -= cursors[level]
-        cursors[level] = used[2]
-        used[2] += having
+    used[2] = place_levels(levels, side, used[2], cursors)
     for curve in range(len(levels)):
         source = recorder.times[side, recorder.starts[curve, side] :]
         for level in range(levels[curve, side]):

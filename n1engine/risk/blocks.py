@@ -10,6 +10,7 @@ from n1engine.arrays import Flags, Floats, Ints
 from n1engine.contingencies.curves import Curves, joined_curves
 from n1engine.contingencies.simulator import Trajectories, joined_paths, select
 from n1engine.risk.margins import Margins
+from n1engine.risk.regrouping import regrouped
 
 _LARGE_BYTES = 1 << 25  # a block costs a call to read, and a copy to add to
 _MOST_DROPPED = 0.25  # of a block's times, before it is copied without them
@@ -32,7 +33,7 @@ class Block:
         kept, held = np.zeros(len(paths.fault), bool), np.zeros(faults, bool)
         kept[curves.trajectory] = held[curves.fault] = True
         rows = np.flatnonzero(kept)
-        return cls(curves.renumbered(np.cumsum(kept) - 1), select(paths, rows), *describe(rows), held)
+        return cls(regrouped(curves).renumbered(np.cumsum(kept) - 1), select(paths, rows), *describe(rows), held)
 
     @cached_property
     def size_bytes(self) -> int:

@@ -18,7 +18,7 @@ from n1engine.risk.tally import Tally
 _FITTING_SHARES = (0.15, 0.15)  # of a fixed number of trajectories
 _GROWTH = 4  # of a fault's trajectories in one round, so that a poor fit is mended before it gets expensive
 _MARGIN = 1.3  # on variances when adding trajectories, so that the next state rarely needs more
-_WORTH_REFITTING = 0.2  # of the sample's size; adding fewer trajectories than this is quicker than a fit
+_WORTH_REFITTING = 0.4  # of the hits, which are all that a fit reads; adding fewer trajectories is quicker than a fit
 _LEAST_TO_ADAPT = 2  # times the defensive sample; a lower cap is simply spent
 _LEAST_EXTRA = 2500  # trajectories beyond the defensive ones that no budget cuts: enough for a handful of alerts
 _CAUTION = 0.8  # of the time left; fitting takes some too
@@ -128,7 +128,7 @@ def _cheapest(sampler: Sampler, factor: Floats, least: Proposal, growth: float) 
     """Each fault with `factor` times its trajectories, or refitted where a fresh start would need far fewer."""
     current = sampler.proposal
     following, added = current.scaled(np.minimum(factor, growth), least), current.drawn * np.maximum(factor - 1, 0)
-    if added.sum() <= _WORTH_REFITTING * current.size:
+    if added.sum() <= _WORTH_REFITTING * len(sampler.tally.weight):
         return following
     fitted = sampler.fitted()
     refit = _REFIT_GAIN * fitted.drawn < added

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.compiled.jit import inline_kernel, kernel
@@ -42,6 +43,18 @@ def levels_of(line_mw: float, room_mw: Floats, element: int) -> tuple[float, flo
 
 
 @inline_kernel
+def _between(lower: int, upper: int, share: float) -> float:
+    """Below each of its peaks a time grows like a square root, so it is the squares that are nearly linear."""
+    return max(math.sqrt(float(lower) ** 2 * (1 - share) + float(upper) ** 2 * share), _BRIEF)
+
+
+@inline_kernel
+def _add_between(lower: NDArray[np.uint16], upper: NDArray[np.uint16], share: float, out: Floats) -> None:
+    for curve in range(len(out)):
+        out[curve] += _between(lower[curve], upper[curve], share)
+
+
+@inline_kernel
 def _add_side(curves: Curves, pair: int, first: int, start: int, side: int, level: float, out: Floats) -> int:
     """Add to `out` the times that the pair's curves spend beyond this level, and return how far those curves go."""
     stop, lowest = first + curves.counts[pair, 0], curves.first_level[pair, side]
@@ -52,15 +65,17 @@ def _add_side(curves: Curves, pair: int, first: int, start: int, side: int, leve
         own = np.int32(levels[curve, side])
         before = np.int32(before + min(own, place) + side * np.int32(levels[curve, 0]))
         width = np.int32(width + (own > place))
+    leading = 0  # curves at the head of the list that have both levels, and so lie side by side
+    while leading < len(levels) and levels[np.uint64(leading), side] > place + 1:
+        leading += 1
+    _add_between(curves.times[start + before :], curves.times[start + before + width :], share, out[:leading])
     # Unsigned indices need no test for a negative one.
-    near, far, end = np.uint64(start + before), np.uint64(start + before + width), 0
+    near, far, end = np.uint64(start + before + leading), np.uint64(start + before + width + leading), leading
     is_sorted, times = side == near_side(curves, pair), curves.times
-    for curve in range(len(levels)):
+    for curve in range(leading, len(levels)):
         peak, own = float(peaks[curve, side]), np.int32(levels[curve, side])
         if own > place + 1 and peak > level:
-            # Below each of its peaks a time grows like a square root, so it is the squares that are nearly linear.
-            squared = float(times[near]) ** 2 * (1 - share) + float(times[far]) ** 2 * share
-            out[curve] += max(math.sqrt(squared), _BRIEF)
+            out[curve] += _between(times[near], times[far], share)
             end = curve + 1
         elif peak > level:  # above its last level, a curve ends like the top of a parabola
             below = 2.0 ** ((lowest + place) / LEVELS_PER_OCTAVE)

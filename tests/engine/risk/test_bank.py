@@ -16,6 +16,7 @@ from n1engine.progress import no_progress
 from n1engine.risk import bank, sample
 from n1engine.risk.events import FAULT
 from n1engine.risk.reading import read_overloads
+from n1engine.risk.regrouping import regrouped
 from n1engine.risk.sampler import Sampler
 from tests.engine.grids import MESH, by_id, random_sketch, tightened, two_bus
 
@@ -104,6 +105,32 @@ def test_a_reading_lies_between_the_times_at_the_neighbouring_levels_in_every_co
         assert np.mean((read_s[rows] > 0) != (exact_s > 0)) < 1e-3
         if settings.noise:  # without it, all trajectories may pass the same level alike
             assert read_s[rows].sum() == pytest.approx(exact_s.sum(), rel=5e-3)
+
+
+def test_regrouped_curves_read_the_same_from_fewer_lists(tmp_path):
+    grid = MESH.load(tmp_path)
+    study, generator = (
+        Screener(grid, Settings(horizon=3))._study(tightened(base_state(grid), 1.08)),
+        np.random.default_rng(0),
+    )
+    margins, count, unit_s = study.margins(), 2000, time_unit_s(3, 1)
+    faults = np.sort(generator.integers(len(study.simulator.lines), size=count))
+    keys = generator.integers(2**63, size=count).astype(np.uint64)
+    paths = Trajectories(faults, generator.exponential(0.6, count), generator.integers(TILTS, size=count), keys)
+    curves = study.simulator.record(
+        paths, faults, margins.coverage(), margins.ceiling_mw, unit_s, 1 << 30, no_progress
+    ).curves
+
+    def read(curves):
+        every = np.ones(len(margins.line_mw), bool)
+        states = [margins._replace(room_mw=factor * margins.room_mw) for factor in (0.7, 1, 2)]
+        return np.array([read_overloads(curves, count, every, each, unit_s, 1.0).total_s for each in states])
+
+    before, lists = read(curves), len(curves.fault)
+    curves = regrouped(curves)
+    assert np.count_nonzero(before, axis=1).min() > 50
+    assert read(curves) == pytest.approx(before, rel=1e-12)
+    assert len(curves.fault) < lists
 
 
 @pytest.mark.slow
