@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pydantic import BaseModel
 
 from n1engine.errors import InputError
-from n1schemas import Alert, GridState, Heartbeat, Ranking, Result, Shelf
+from n1schemas import Alert, GridState, Heartbeat, Ranking, Shelf
 from n1schemas.topics import RANKINGS, RESULTS, SHELVES, STATES, TASKS
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.sla import SlaSection
+from n1services.encoded_reports import IncomingResult
 from n1services.fault_kinds import kinds_of, ranking_key
 from n1services.publisher.alarms import wording
 from n1services.publisher.alarms.alert_list import AlertList
@@ -82,7 +83,7 @@ class Publisher(Service):
             shelf = decode(Shelf, record)
             self._alarms[self._grids.require(shelf.grid).name].shelve(shelf, now)
             return ()
-        message = decode(GridState, record) if record.topic == STATES.name else decode(Result, record)
+        message = decode(GridState, record) if record.topic == STATES.name else decode(IncomingResult, record)
         if catching_up and message.grid not in self._grids:
             return ()
         grid = self._grids.require(message.grid)

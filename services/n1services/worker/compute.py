@@ -14,6 +14,7 @@ from prometheus_client import CollectorRegistry, Counter, ProcessCollector
 from n1engine import InputError, Shard, State
 from n1engine.fault_kinds import Physics
 from n1engine.progress import Progress
+from n1services.encoded_reports import EncodedReport
 from n1services.grids import ServedGrid
 from n1services.runtime.child_process import ChildLost, ChildProcess
 
@@ -110,8 +111,7 @@ class RemoteScreener:
         self._compute, self._key, self._grid, self._shard = compute, key, grid, shard
         self._holder: ChildProcess | None = None
 
-    def screen(self, state: State, budget_s: float) -> dict[str, Any]:
-        """The compact report as JSON values, which pickle several times faster than its rows."""
+    def screen(self, state: State, budget_s: float) -> EncodedReport:
         grid = self._grid
         child = self._compute.running_within(grid.options.timeout_s / 4)  # to answer before the publisher gives up
         patience_s = HUNG_AFTER_TIMEOUTS * grid.options.timeout_s
@@ -120,6 +120,6 @@ class RemoteScreener:
             self._holder = child
             weakref.finalize(self, child.notify, pickle.dumps(("drop", self._key)))
         answer = _ask(child, ("screen", self._key, state, budget_s), patience_s)
-        if isinstance(answer, dict):
+        if isinstance(answer, EncodedReport):
             return answer
         raise answer if isinstance(answer, InputError) else ComputeBroke(*answer)

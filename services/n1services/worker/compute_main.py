@@ -5,6 +5,7 @@ import pickle
 import traceback
 
 from n1engine import Grid, InputError, Screener, State, warm_up
+from n1services.encoded_reports import EncodedReport
 from n1services.runtime.child_process import Pipes
 
 
@@ -19,6 +20,7 @@ def serve(parent: Pipes) -> None:
             case "warm up", physics:
                 warm_up(lambda *progress: answer(("compiling", *progress)), physics)
                 gc.freeze()
+                gc.set_threshold(10_000)  # as in the services, since every report has hundreds of rows
                 answer("ready")
             case "hold", key, grid, settings, shard:
                 screeners[key] = Screener(grids.setdefault(grid.name, grid), settings, shard=shard)
@@ -33,7 +35,7 @@ def serve(parent: Pipes) -> None:
 def _screen(screener: Screener, state: State, budget_s: float) -> object:
     """The report, an InputError, or the name and traceback of any other exception."""
     try:
-        return screener.screen(state, budget_s, traces=False).compact().to_dict()
+        return EncodedReport.of(screener.screen(state, budget_s, traces=False).compact())
     except InputError as error:
         return InputError(error.place, error.cause, error.remedy)
     except Exception as error:

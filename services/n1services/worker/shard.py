@@ -8,6 +8,7 @@ from typing import Any
 import n1engine
 from n1engine.errors import InputError
 from n1schemas import GridState, Result
+from n1services.encoded_reports import EncodedReport, OutgoingResult
 from n1services.grids import ServedGrid
 from n1services.runtime.child_process import ChildLost
 from n1services.worker.compute import Compute, ComputeBroke, RemoteScreener, StillCompiling
@@ -40,8 +41,8 @@ class LocalScreener:
     def __init__(self, grid: ServedGrid, shard: n1engine.Shard) -> None:
         self._screener = n1engine.Screener(grid.model, grid.settings, shard)
 
-    def screen(self, state: n1engine.State, budget_s: float) -> dict[str, Any]:
-        return self._screener.screen(state, budget_s, traces=False).compact().to_dict()
+    def screen(self, state: n1engine.State, budget_s: float) -> EncodedReport:
+        return EncodedReport.of(self._screener.screen(state, budget_s, traces=False).compact())
 
 
 class AssignedShard:
@@ -56,18 +57,16 @@ class AssignedShard:
         """Never raises: a state that cannot be screened gives a result that says why."""
         start = time.perf_counter()
         answer = self._loss if now < self._retry_at else self._answer(message, budget_s, now)
-        result = Result(
-            **message.about(),
-            shard=self.index,
-            shards=self.grid.options.shards,
-            fingerprint=self.grid.screening_fingerprint,
-            fault_kind=None if self.is_first_kind else self.grid.settings.fault_kind,
-            report=None if isinstance(answer, str) else answer,
-            error=answer if isinstance(answer, str) else None,
-        )
+        fields: dict[str, Any] = message.about() | {
+            "shard": self.index,
+            "shards": self.grid.options.shards,
+            "fingerprint": self.grid.screening_fingerprint,
+            "fault_kind": None if self.is_first_kind else self.grid.settings.fault_kind,
+        }
+        result = Result(error=answer, **fields) if isinstance(answer, str) else OutgoingResult.of(answer, **fields)
         return Screened(self, result, time.perf_counter() - start)
 
-    def _answer(self, message: GridState, budget_s: float, now: float) -> dict[str, Any] | str:
+    def _answer(self, message: GridState, budget_s: float, now: float) -> EncodedReport | str:
         """The report, or why there is none."""
         grid, start = self.grid, time.perf_counter()
         fields = {"grid": grid.name, "fault_kind": grid.settings.fault_kind, "trace_id": message.trace_id}
@@ -91,7 +90,9 @@ class AssignedShard:
             log.error("a screening broke", exc_info=not trace, extra=fields | ({"exception": trace} if trace else {}))
             self._screener = None  # its caches may be half written
             return f"the screening broke with {name}. See the worker's log"
-        if budget_s > 0 or not report["pending"]:  # a read of the bank does not show that the slice after it survives
+        if (
+            budget_s > 0 or not report.head["pending"]
+        ):  # a read of the bank does not show that the slice after it survives
             self._backoff_s = 0.0
         return report
 

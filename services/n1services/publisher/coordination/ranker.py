@@ -3,12 +3,11 @@
 import logging
 from dataclasses import dataclass
 
-from pydantic import ValidationError
-
 import n1engine
 from n1engine.ranking.report import Report
-from n1schemas import Ranking, Result, Task
+from n1schemas import Ranking, Task
 from n1schemas.base import AboutState
+from n1services.encoded_reports import EncodedReport, IncomingResult, OutgoingRanking
 from n1services.fault_kinds import ranking_key
 from n1services.grids import ServedGrid
 from n1services.publisher.alarms import wording
@@ -32,7 +31,7 @@ class Ranker:
         self.rounds = Rounds(grid.options.shards, grid.options.timeout_s, published)
         self._previous: Report | None = None
 
-    def add_result(self, result: Result, now: float, catching_up: bool) -> None:
+    def add_result(self, result: IncomingResult, now: float, catching_up: bool) -> None:
         answer = _answer(self.grid, result)
         # A failure from before the take-over may be due to a configuration that has since been put right.
         if result.shard < self.grid.options.shards and not (catching_up and isinstance(answer, str)):
@@ -58,17 +57,16 @@ class Ranker:
             failures = dict.fromkeys(range(shards), "the results could not be merged. See the publisher's log")
             merged = n1engine.merge(grid.model, grid.settings, {}, shards)
         report = self._previous = merged.compact()
-        fields = {**report.to_dict(), **about.about(), "shards": shards, "missing_shards": sorted(failures)}
+        fields = {**about.about(), "shards": shards, "missing_shards": sorted(failures)}
         interrupted = {shard: error for shard, error in closed.errors.items() if shard in closed.reports}
-        return Ranked(about, report, failures, Ranking.model_validate(fields), interrupted)
+        return Ranked(about, report, failures, OutgoingRanking.of(EncodedReport.of(report), **fields), interrupted)
 
 
-def _answer(grid: ServedGrid, result: Result) -> Report | str:
+def _answer(grid: ServedGrid, result: IncomingResult) -> Report | str:
     if (result.fingerprint, result.shards) != (grid.screening_fingerprint, grid.options.shards):
         return "a worker has other grid files or settings than the publisher. Give every service the same"
     if result.report is None:
         return result.error or "the worker gave no reason"
-    try:
-        return Report.from_dict(result.report)
-    except ValidationError:
+    if not isinstance(result.report, Report):
         return "a worker's report could not be read. Check that the services are of the same version"
+    return result.report
