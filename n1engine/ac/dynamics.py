@@ -10,9 +10,10 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from n1engine.ac.batch import Batch, Events, Scratch, lay_out
+from n1engine.ac.fastest_mode import fastest_swings
 from n1engine.ac.faults import fault_ports
 from n1engine.ac.integrator import EXTRA_INSTANTS, LOST, UNWATCHED, follow
-from n1engine.ac.network import IslandModel, fastest_swings, island_model
+from n1engine.ac.network import IslandModel, island_model
 from n1engine.ac.power_flow import OperatingPoint
 from n1engine.arrays import Flags, Floats, Ints, Singles
 from n1engine.compiled.lanes import LANES
@@ -90,9 +91,10 @@ class Dynamics:
         self.models: list[IslandModel] = []
         self.islands_not_assessed = dict(point.topology.not_assessed)
         self._island, fastest = np.full(len(grid.branches.ids), -1), 1.0
-        for island in point.topology.islands:
+        for island, mode in zip(point.topology.islands, point.topology.fastest_modes, strict=True):
             try:
-                fastest = max(fastest, self._fastest(island.machines))
+                self._check_speeds(island.machines)
+                fastest = max(fastest, mode)
                 self.models.append(island_model(grid, point, island))
                 self._island[island.branches] = len(self.models) - 1
             except NotAssessableError as reason:
@@ -108,14 +110,13 @@ class Dynamics:
         self.instants = steps * self._substeps + EXTRA_INSTANTS
         self._zero_ratio = zero_ratios(grid, settings)
 
-    def _fastest(self, machines: Ints) -> float:
+    def _check_speeds(self, machines: Ints) -> None:
         speeds = fastest_swings(self.grid, machines)
         if speeds.max() * _SHORTEST_STEP_S > _ROUGH_PHASE:
             raise NotAssessableError(
                 f"machine {self.grid.machines.ids[machines[speeds.argmax()]]} in its island swings too fast to follow; "
                 "look for a near-zero inertia or reactance"
             )
-        return float(speeds.max())
 
     def _only_paths_of_sources(self) -> Ints:
         bridges, running = self.point.topology.bridges, self.point.topology.running

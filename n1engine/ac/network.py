@@ -55,11 +55,6 @@ def as_singles(*columns: Complexes | Floats) -> Singles:
     return np.ascontiguousarray(np.array(parts, np.float32).T)
 
 
-def fastest_swings(grid: Grid, machines: Ints) -> Floats:
-    """Each one's rad/s against an infinite bus at its terminals. No mode of the grid is much faster."""
-    return np.sqrt(np.pi * grid.frequency_hz / (grid.machines.h_s[machines] * grid.machines.xd_pu[machines]))
-
-
 def island_model(grid: Grid, point: OperatingPoint, island: Island) -> IslandModel:
     machines, rows, admittances = grid.machines, island.machines, point.topology.admittances
     voltage, bus = point.voltage[island.buses], np.searchsorted(island.buses, machines.bus[rows])

@@ -7,6 +7,7 @@ from scipy.sparse.linalg import SuperLU
 
 from n1engine.ac import newton
 from n1engine.ac.admittance import Admittances, loading
+from n1engine.ac.fastest_mode import fastest_mode
 from n1engine.ac.injections import Injections, load_mva, split_injections, stopped_mvar
 from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.errors import InputError, NoSolutionError
@@ -32,6 +33,7 @@ class AcTopology:
     not_assessed: dict[int, str]  # the branches of the others
     bridges: Bridges  # rooted at machines; empty for branches outside `islands`
     buses: Ints  # of `islands`, one after another
+    fastest_modes: tuple[float, ...]  # rad/s, by island
 
     @classmethod
     def of(cls, grid: Grid, state: State) -> "AcTopology":
@@ -45,9 +47,8 @@ class AcTopology:
         first[rows], end[rows] = found.first, found.end
         buses = np.concatenate([np.zeros(0, np.int64), *(each.buses for each in islands)])
         closed, running = state.branch_in_service.copy(), state.machine_in_service.copy()
-        return cls(
-            closed, running, Admittances.of(grid, closed), islands, dead, Bridges(found.order, first, end), buses
-        )
+        bridges, modes = Bridges(found.order, first, end), tuple(fastest_mode(grid, each) for each in islands)
+        return cls(closed, running, Admittances.of(grid, closed), islands, dead, bridges, buses, modes)
 
     def fits(self, state: State) -> bool:
         closed, running = state.branch_in_service, state.machine_in_service
