@@ -56,6 +56,8 @@ def reading_error(case, kind):
         "faults": len(both),
         "largest": max(abs(row.probability - new.probability) for row, new in both),
         "levels_changed": sum(row.level != new.level for row, new in both),
+        "alerts_missed": sum(row.level == "safe" != new.level for row, new in both),
+        "doubted": len(read) - len(both),
     }
 
 

@@ -223,6 +223,7 @@ def _ac(run):
     yield "… faults that those states assessed with no renewal", f"{found['assessed_share']:.1%}", "", None
     found = run.keep("ac-reading", ac_speed.reading_error(run.case, "phase-to-ground"))
     measured = f"{found['largest']:.3f}; {found['levels_changed']} of {found['faults']} levels differ"
+    measured += f", {found['alerts_missed']} of them read as safe; {found['doubted']} not assessed"
     yield "… the bank's largest error in a fault's risk, after 2 % more load", measured, "", None
 
 

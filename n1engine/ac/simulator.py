@@ -28,6 +28,7 @@ Result = TypeVar("Result")
 _SCAN_STEP_S = 0.1  # a trajectory costs too much to try every step's duration, and swings take ten times as long
 _LEAST_SCALE = 0.1  # of the typical flow; the swing of a line with less is mostly of its charging, and does not scale
 _CLEARING_DRAW = -2  # apart from the noise, which counts up from 0
+_UNDER_A_LEVEL = 1.03  # a little over one step of the curves, whose first level lies under the covered margin
 _BELOW = 1 - 1e-5  # a floor a little under a level, so that single precision misses no passing of it
 
 
@@ -65,10 +66,10 @@ class AcSimulator:
         has_both = self._kind.short_circuit and self._kind.series
         is_random = self.is_noisy or (has_both and any(law.kind != "fixed" for law in self._clearing[0]))
         self.cases = 0 if is_random else 2 if self._kind.short_circuit else 1
-        # What a curve's unit response is relative to. A short circuit's swing hardly depends on the line's own flow.
-        least_mva = _LEAST_SCALE * typical_mva(point.modelled_mva)
-        own_mva = np.maximum(point.modelled_mva[self.lines], least_mva)
-        self.scale_mva = np.ones(len(self.lines)) if self._kind.short_circuit else own_mva
+        # What a curve's unit response is relative to. A short circuit's swing follows the whole grid's load.
+        typical = typical_mva(point.modelled_mva)
+        own_mva = np.maximum(point.modelled_mva[self.lines], _LEAST_SCALE * typical)
+        self.scale_mva = np.full(len(self.lines), typical) if self._kind.short_circuit else own_mva
         self.recorded = np.zeros(len(self.lines), bool)  # the faults that it has made curves of
         self.parting: dict[int, tuple[float, tuple[int, ...]]] = {}  # the briefest fault that lost synchronism, and who
 
@@ -109,7 +110,7 @@ class AcSimulator:
 
         def floors_pu(rows: Ints) -> Floats:
             # An element that does not count yet is still watched, for the envelope.
-            room_mva = np.minimum(coverage.room_mw[RISE, :-1] * share[paths.fault[rows]].min() / 1.03, 1e12)
+            room_mva = np.minimum(coverage.room_mw[RISE, :-1] * share[paths.fault[rows]].min() / _UNDER_A_LEVEL, 1e12)
             return np.where(np.isfinite(ceiling_mw[:-1]), _BELOW * (self._rest_pu + room_mva / self._base_mva), np.inf)
 
         def use(done: Followed) -> tuple[Ints, Ints, Floats, Curves] | None:

@@ -1,8 +1,9 @@
 """What is simulated for one state in AC, and what is left for later.
 
 An AC trajectory holds near the operating point that it started from. Work is done in order of urgency until the
-deadline: faults without trajectories or with outdated ones, riskiest first; those that will soon be outdated; more
-trajectories for accuracy; critical clearing times; safe durations. A state with no time at all only reads the bank.
+deadline: faults without trajectories or with outdated ones, riskiest first; those near a higher level; those that will
+soon be outdated; more trajectories for accuracy; critical clearing times; safe durations. A state with no time at all
+only reads the bank.
 """
 
 import math
@@ -24,11 +25,13 @@ from n1engine.risk.proposal import Proposal
 from n1engine.risk.safe_duration import SafeDuration, found_by, wanted_faults
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
+from n1engine.screening.ac_borderline import TOLERANCE, Borderline
 from n1engine.screening.ac_study import AcStudy
 from n1engine.screening.estimation import Carryover, estimate, uses_bank
 from n1engine.screening.request import Estimate, Request
 
 _DUE = 0.5  # of the drift allowed, from which spare time goes to renewing a fault
+_RENEWED_FROM = TOLERANCE / 2  # so that a borderline fault is renewed before it has to be doubted
 _LEAST_ADDED = 32 * LANES  # trajectories in a round of refinement, since each round also costs a fit
 _SAME_RISK = 0.1  # a relative change that moves a safe duration by less than the search's own error
 _SEARCH_TRAJECTORIES = 70, 2500  # about, for a safe duration without and with anything random
@@ -67,7 +70,7 @@ class Renewal:
 
     def estimate(self) -> Estimate:
         study, carryover, settings, simulator = self._study, self._carryover, self._settings, self._simulator
-        is_exact = simulator.cases > 0 and all(law.kind == "fixed" for law in study.contingencies.laws)
+        is_exact = study.is_exact
         if not (is_exact or (settings.method == "cem" and settings.samples is None)):
             self._forget(np.ones(len(simulator.lines), bool))
             found = estimate(study, carryover, self._request, self._deadline)
@@ -99,8 +102,12 @@ class Renewal:
         outdated = (self.drift > most_drift) | (bank.uncovered if bank else False)
         due = (self.drift > _DUE * most_drift) & (self._deadline < math.inf)
         is_full = bool(bank and not bank.takes_sample and self._deadline < math.inf)
-        queue = self._by_risk(outdated | missing & (not is_full))
-        queue = np.concatenate([queue, self._by_risk(due & ~missing & ~outdated)])
+        is_read, near = ~missing & ~outdated & self._is_assessed, np.zeros_like(missing)
+        borderline = bank and Borderline(self._study, bank, self.drift, carryover.clearing_s, self._request.shard.count)
+        if borderline and self._may_work and borderline.has_moved(_RENEWED_FROM):
+            near = borderline.rising(borderline.read(), _RENEWED_FROM, is_read).causes
+        in_turn = outdated | missing & (not is_full), near, due & is_read & ~near
+        queue = np.concatenate([self._by_risk(faults) for faults in in_turn])
         renewed = np.zeros_like(missing)
         renewed[queue[: self._affordable(wanted.drawn[queue])]] = True
         if bank:
@@ -108,6 +115,8 @@ class Renewal:
         self._forget(renewed)
         sampler.move_to(held.with_rows(renewed, wanted, renewed))
         self.pending[queue] = ~renewed[queue]
+        if borderline and (self._request.budget_s == 0 or (near & ~renewed).any()):
+            self._doubt_borderline(borderline, sampler.tally, is_read & ~renewed)
         if not self.pending.any():
             refine(sampler, lambda: self._room(sampler))
         if (
@@ -120,6 +129,15 @@ class Renewal:
         missing, outdated = missing & ~renewed & self._is_assessed, outdated & ~renewed & self._is_assessed
         self._study.postpone(missing, outdated, has_room=bool(bank and bank.takes_sample))
         self._is_current &= ~missing & ~outdated
+
+    def _doubt_borderline(self, borderline: Borderline, tally: Tally, among: Flags) -> None:
+        if not borderline.has_moved(_RENEWED_FROM):
+            return
+        self.pending |= (near := borderline.rising(tally, _RENEWED_FROM, among).causes)
+        if near.any() and borderline.has_moved(TOLERANCE):
+            rising = borderline.rising(tally, TOLERANCE, near)
+            is_safe = tally.by_fault(FAULT).probability < self._settings.warning
+            self._study.doubt_borderline(rising.faults & is_safe, rising.elements)
 
     def _remember(self, proposal: Proposal, wanted: Proposal) -> None:
         carryover, simulator, drawn = self._carryover, self._simulator, proposal.drawn > 0

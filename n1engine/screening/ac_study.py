@@ -19,6 +19,7 @@ _NOT_YET = "its AC trajectories have not been simulated yet"
 _NO_ROOM = "its AC trajectories fit neither into the bank nor into the time allowed; raise bank_mb"
 _OUTDATED = "the state has moved too far since its AC trajectories were simulated, and they have not been renewed yet"
 _DISAGREES = "measured flows disagree with the injections, from which AC physics starts; send every bus's injection"
+_BORDERLINE = "it is near a warning, and the state has moved since its AC trajectories were simulated"
 _LEAST_RATING_MVA = 1e-6
 
 
@@ -33,6 +34,8 @@ class AcStudy(Study):
         simulator, islands = AcSimulator(dynamics, self.counted_limit_mw), (model.island for model in dynamics.models)
         self._set_faults(simulator, islands, dynamics.islands_not_assessed, dynamics.not_assessed)
         self._doubt(disagreements(dynamics.point, simulator.lines) > settings.max_drift, _DISAGREES)
+        # With fixed durations and nothing else random, the simulator's few cases are the whole law.
+        self.is_exact = simulator.cases > 0 and all(law.kind == "fixed" for law in self.contingencies.laws)
 
     def margins(self) -> Margins:
         simulator = self.simulator
@@ -65,6 +68,10 @@ class AcStudy(Study):
         self.faults_not_assessed = unknown | self.faults_not_assessed
         self.assesses_nothing |= bool(missing.any())
 
+    def doubt_borderline(self, faults: Flags, elements: Flags) -> None:
+        self._doubt_faults(faults, _BORDERLINE)
+        self.in_doubt |= elements
+
     def doubt_elements_beyond_synchronism(self, tally: Tally) -> None:
         """A trajectory ends when synchronism is lost. If no limit was passed by then, what follows is unknown."""
         synchronism, worst = FIRST_ELEMENT + self.simulator.synchronism, np.zeros(len(self.contingencies))
@@ -76,9 +83,13 @@ class AcStudy(Study):
         self.in_doubt |= (unstable - worst >= self.settings.warning).any()
 
     def _doubt(self, faults: Flags, reason: str) -> None:
+        """These faults, and every element."""
+        self.in_doubt |= self._doubt_faults(faults, reason)
+
+    def _doubt_faults(self, faults: Flags, reason: str) -> bool:
         faults = faults & ~np.isin(self.simulator.lines, [*self.faults_in_doubt, *self.faults_not_assessed])
         if faults.any():
             self.faults_in_doubt |= dict.fromkeys(self.simulator.lines[faults].tolist(), reason)
             self._reasons[reason] = int(faults.sum())
             self.share_not_assessed += float(self.contingencies.share[faults].sum())
-            self.in_doubt[:] = True
+        return bool(faults.any())

@@ -28,7 +28,7 @@ class EncodedReport(NamedTuple):
     @classmethod
     def of(cls, report: Report) -> Self:
         tables = _Tables.model_construct(**{name: getattr(report, name) for name in _Tables.model_fields})
-        head = replace(report, **dict.fromkeys(_Tables.model_fields, ()))
+        head = replace(report, overall=(), elements=(), faults=(), pairs=(), trips=())
         return cls(head.to_dict(), tables.model_dump_json().encode())
 
 

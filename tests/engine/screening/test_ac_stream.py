@@ -113,6 +113,32 @@ def test_a_small_flow_that_reverses_renews_the_faults_that_could_then_overload_i
     assert_the_bank_misses_no_alert(grid, TRIPS, np.array([0, 0, -20.0, 20]))
 
 
+def test_a_fault_just_short_of_losing_synchronism_is_not_safe_after_a_small_drift(tmp_path):
+    branches = [(1, 2, 0, 0.01, 0, 5000)] * 2 + [(2, 3, 0, 0.5, 0, 900)] * 2
+    units = [(1, 1945, 1.0, 2500, 5.0, 2.0, 0.3), (3, 55, 1.0, 60, 3.0, 1.0, 0.3)]
+    grid = AcSketch({1: 0j, 2: 2000 + 100j, 3: 0j}, branches, units).load(tmp_path)
+    options = {"fault_kind": "three-phase", "horizon": 2, "safe_durations": "none"}
+    critical_s = by_id(Screener(grid, Settings(**options)).screen(loaded(grid)).faults)["2-3-1"].critical_clearing_s
+    settings = Settings(clearing=f"fixed:{critical_s - 0.003}", **options)
+    assert_the_bank_misses_no_alert(grid, settings, np.array([-2.0, 0, 2]))
+
+
+def test_a_swing_near_its_limit_is_not_safe_after_a_small_drift_and_the_others_stay_so(ring):
+    screener, state, twin = Screener(ring, TRIPS), loaded(ring, rating_mva=np.full(10, 1000.0)), ring.branches.ids[1]
+    held_mva = np.median(screener.trace(state, "1-5-1", 0.1, [twin]).flow_mw)  # for the threshold, half the horizon
+
+    def rated(load):
+        return loaded(ring, load, rating_mva=np.where(np.arange(10) == 1, 1.04 * held_mva, 1000.0))
+
+    assert by_id(screener.screen(rated(1)).faults)["1-5-1"].level == "safe"
+    read = screener.screen(rated(1.025), budget_s=0)
+    assert [row.id for row in (*read.faults, *read.elements) if row.level != "safe"] == ["1-5-1", twin]
+    assert "near a warning" in by_id(read.faults)["1-5-1"].reason
+    renewed = screener.screen(rated(1.025))
+    assert [row.id for row in renewed.faults if row.drift == 0] == ["1-5-1"]
+    assert (renewed.status, renewed.pending) == ("ok", 0)
+
+
 @pytest.mark.parametrize("bank_mb", [0, 1e-4])
 def test_without_room_in_the_bank_no_work_stays_pending_for_ever(ring, bank_mb):
     screener = Screener(ring, EARTH.model_copy(update={"bank_mb": bank_mb}))
