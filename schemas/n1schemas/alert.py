@@ -25,7 +25,8 @@ class Alert(Message):
     fault_kind: str | None = None
     """The kind of fault that it speaks of. Null where it holds for all, as an overload or a stale feed does."""
     subject: str
-    """A branch's id; for a health alert, one of screening, feed, lag, coverage, topology, latency and flood."""
+    """A branch's id. For a health alert: screening, feed, lag, coverage, topology, telemetry, clock, history, latency
+    or flood, to which releases may add."""
     status: AlertStatus
     level: AlertLevel
     """Safe once cleared."""

@@ -18,7 +18,7 @@ class Heartbeat(Message):
     expires: Time
     """If no other has come by then, take the service for dead."""
     assessed: bool
-    """Whether the last ranking is complete, and rests on a current feed with enough coverage."""
+    """Whether the last ranking is complete, and rests on a current feed with enough coverage and no doubts."""
     active: int
     """The number of standing alerts that are not shelved."""
     withheld: int

@@ -98,3 +98,5 @@ class Snapshot(Message):
     buses: tuple[BusValue, ...] = Field((), fail_fast=True)
     branches: tuple[BranchValue, ...] = Field((), fail_fast=True)
     machines: tuple[MachineValue, ...] = Field((), fail_fast=True)
+    confirms_held: StrictBool = False
+    """Vouches that all the values which it does not name are still right. It ends the doubt after a gap in history."""

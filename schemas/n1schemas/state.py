@@ -46,6 +46,8 @@ class GridState(AboutState):
     """The branches whose reactive flow is measured, from their first bus."""
     loading_mva: SomeValues | None = None
     """The larger of current and apparent power, where raw feeds show it. `flow_mvar` is then derived from it."""
+    delay_s: float = Field(0.0, ge=0)
+    """The part of age_s that had passed when ingest read the last record, as it does if the sender's clock is slow."""
 
 
 class Task(Message):

@@ -7,7 +7,7 @@ import numpy as np
 from n1engine.arrays import Floats
 from n1engine.grid import State
 from n1services.config.sections.ingest import IngestSection
-from n1services.ingest.tracker import Latest
+from n1services.ingest.measured import Latest
 
 _COVERAGE_BAND = 0.05
 _USUAL_REACTANCE_PU = 0.1  # across which a change in voltage is weighed as the reactive power that it drives
@@ -44,10 +44,17 @@ class Deadband:
         if (moved | crossed).any() or self._reactive_moved(old, state, band):
             return "flow"
         was = self._last.latest
-        named = (latest.rejected_points, latest.suspect_branches) != (was.rejected_points, was.suspect_branches)
-        named |= (latest.suspect_machines, latest.doubts) != (was.suspect_machines, was.doubts)
-        named |= not set(latest.unmeasured_branches) <= set(was.unmeasured_branches)
+        named = latest.rejected_points != was.rejected_points or self.doubts_differ(latest)
+        if latest.unmeasured_branches is not was.unmeasured_branches:
+            named |= not set(latest.unmeasured_branches) <= set(was.unmeasured_branches)
         return "quality" if named or abs(latest.coverage - was.coverage) > _COVERAGE_BAND else None
+
+    def doubts_differ(self, latest: Latest | None) -> bool:
+        """From those of the last state. They can come and go without any new measurement."""
+        if self._last is None or latest is None or latest is (was := self._last.latest):
+            return False
+        suspects = (latest.suspect_branches, latest.suspect_machines) != (was.suspect_branches, was.suspect_machines)
+        return suspects or latest.doubts != was.doubts
 
     def _reactive_moved(self, old: State, new: State, band_mva: Floats) -> bool:
         was, now, band_pu = old.operation, new.operation, self._options.deadband

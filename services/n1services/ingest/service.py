@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pydantic import BaseModel
 
+from n1engine.fusion import Kind
 from n1schemas import GridState
 from n1schemas.topics import MEASUREMENTS, STATES
 from n1services.config.sections.ingest import IngestSection
@@ -15,15 +16,17 @@ from n1services.grids import ServedGrid
 from n1services.ingest.deadband import Deadband
 from n1services.ingest.fusion import Fusion, FusionRun, SavedFusion
 from n1services.ingest.limits import Limits
+from n1services.ingest.measured import STATUSES, Measured
 from n1services.ingest.metrics import IngestMetrics
-from n1services.ingest.snapshots import read_snapshot
-from n1services.ingest.tracker import Measured, Tracker
-from n1services.ingest.update import Update
+from n1services.ingest.snapshots import grid_named, read_snapshot, statuses_named
+from n1services.ingest.tracker import RawFeeds, Tracker
+from n1services.ingest.update import Quantity, Update
 from n1services.runtime.context import Context
-from n1services.runtime.refusal import dead_letter
-from n1services.runtime.service import Inputs, Job, Output, Partition, Record, Service, utc
+from n1services.runtime.refusal import Refusal, dead_letter
+from n1services.runtime.service import Gap, Inputs, Job, Output, Partition, Record, Service, utc
 
 log = logging.getLogger(__name__)
+_FROM_SNAPSHOT = -2  # in place of the point behind a reading
 
 
 class Saved(BaseModel):
@@ -52,6 +55,7 @@ class Ingest(Service):
         feeds = load_feeds(context.config, self._grids)
         self._fusions = {grid: Fusion(self._grids[grid], own, options) for grid, own in feeds.items()}
         self._feeds = {feed.section.topic: (self._fusions[grid], feed) for grid, own in feeds.items() for feed in own}
+        self._grid_of = {feed.section.topic: grid for grid, own in feeds.items() for feed in own}
         self._snapshot_topic = context.config[KafkaSection].topic(MEASUREMENTS.name)
         topics, foreign = [MEASUREMENTS.name], list(self._feeds)
         if MEASUREMENTS.name in foreign:  # a feed has the short name of our own topic, so ours goes by its whole name
@@ -60,19 +64,31 @@ class Ingest(Service):
         self._limits, self._metrics = Limits(options), IngestMetrics(context.registry)
         self._epoch = 0
         self._tracked: dict[str, _TrackedGrid] = {}
+        self._gaps: set[int] = set()  # the partitions of snapshots that have lost records since the take-over
 
     def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
         memory = Saved.model_validate_json(saved) if saved else Saved()
         # The checkpoint keeps epochs growing if clocks differ, and the clock does if the checkpoint is lost.
         self._epoch = max(memory.epoch + 1, round(1000 * now))
-        self._tracked = {
-            name: _TrackedGrid(
-                grid, Tracker(grid, memory.grids.get(name, Measured())), Deadband(self._options, grid.model.base_mva)
-            )
-            for name, grid in self._grids.items()
-        }
+        self._gaps = set()
         for name, fusion in self._fusions.items():
             fusion.restore(memory.fusions.get(name, SavedFusion()))
+        self._tracked = {name: self._track(grid, memory.grids.get(name)) for name, grid in self._grids.items()}
+
+    def notice_gap(self, gap: Gap, now: float) -> None:
+        topic = gap.partition.topic if gap.partition else None
+        if topic in self._feeds:
+            self._feeds[topic][0].notice_gap(topic, gap.detail, now)
+            return
+        if gap.partition:
+            self._gaps.add(gap.partition.number)
+        else:
+            for fusion in self._fusions.values():
+                fusion.notice_gap(None, gap.detail, now)
+        # A sender chooses its own partition, so the records may have been any grid's, unless it has only raw feeds.
+        for tracker in (each.tracker for each in self._tracked.values()):
+            if not gap.partition or not tracker.raw or tracker.measured.snapshot:
+                tracker.doubts.notice_gap(gap.detail)
 
     def save(self) -> str:
         grids = {name: each.tracker.save() for name, each in self._tracked.items()}
@@ -80,13 +96,19 @@ class Ingest(Service):
         return Saved(epoch=self._epoch, grids=grids, fusions=fusions).model_dump_json()
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
-        self._limits.check(record, now)
         if record.topic in self._feeds:
-            fusion, feed = self._feeds[record.topic]
-            refusal = fusion.take(feed, record, now)
-            return [dead_letter(self.name, record, record.topic, refusal)] if refusal else ()
-        update = read_snapshot(record, now, self._grids, self._options)
-        tracked = self._apply(update)
+            return self._take_points(record, now, catching_up)
+        try:
+            self._limits.check(record, now)
+            update = read_snapshot(record, now, self._grids, self._options)
+            if catching_up and self._gaps and record.partition not in self._gaps:
+                update = replace(update, may_predate_gap=True)
+            tracked = self._apply(update, now)
+        except Refusal as refusal:
+            self._note_refused(record, refusal, now)
+            raise
+        if not catching_up:
+            tracked.tracker.measured.delay_s = now - update.received
         letters = [dead_letter(self.name, record, self._snapshot_topic, update.left_out)] if update.left_out else []
         # A backlog is history: only the state at its end is worth an alarm.
         return letters if catching_up else [*self._emit_if_changed(tracked, now), *letters]
@@ -94,6 +116,9 @@ class Ingest(Service):
     def tick(self, now: float) -> Iterator[Output]:
         for name, tracked in self._tracked.items():
             yield from self._emit_if_changed(tracked, now)
+            tracked.tracker.doubts.review(now)
+            if tracked.deadband.doubts_differ(tracked.tracker.latest(now)):
+                yield from self._emit(tracked, "age", now)
             if fusion := self._fusions.get(name):
                 self._metrics.count(name, fusion.table.feeds)
             # After a take-over, the saved coverage may be out of date until the points have been looked at again.
@@ -109,7 +134,10 @@ class Ingest(Service):
     def finish_job(self, outcome: FusionRun, now: float) -> Iterable[Output]:
         name, metrics = outcome.grid, self._metrics
         fusion, tracked = self._fusions[name], self._tracked[name]
-        before = tracked.tracker.measured.latest
+        before, readings = tracked.tracker.measured.latest, outcome.sourced.readings
+        if raw := tracked.tracker.raw:
+            metered = (readings.kind == Kind.INJECTION) & (outcome.sourced.point != _FROM_SNAPSHOT)
+            raw.metered_buses, raw.is_heard = set(readings.row[metered].tolist()), outcome.latest is not None
         metrics.fusion.labels(name).observe(now - outcome.began)
         metrics.survey(name, fusion.table.feeds, outcome.values)
         if not fusion.finish(outcome, tracked.tracker, now) or not (latest := tracked.tracker.measured.latest):
@@ -122,15 +150,43 @@ class Ingest(Service):
         # Without a new measurement, only time can have changed the state, and there is no latency to count.
         return self._emit_if_changed(tracked, now, aged=before is not None and before.trace_id == latest.trace_id)
 
-    def _apply(self, update: Update) -> _TrackedGrid:
+    def _track(self, grid: ServedGrid, measured: Measured | None) -> _TrackedGrid:
+        raw = None
+        if fusion := self._fusions.get(grid.name):
+            keys: list[Quantity] = [*STATUSES.values(), "rating_mva"]
+            raw = RawFeeds({key: _watched(fusion, grid, key) for key in keys}, is_heard=not fusion.settled)
+        tracker = Tracker(grid, measured or Measured(), raw, self._options.max_power_age_s)
+        return _TrackedGrid(grid, tracker, Deadband(self._options, grid.model.base_mva))
+
+    def _take_points(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
+        fusion, feed = self._feeds[record.topic]
+        try:
+            self._limits.check(record, now)
+        except Refusal:
+            fusion.discard(feed, record)
+            raise
+        refusal = fusion.take(feed, record, now)
+        if not catching_up:
+            self._tracked[self._grid_of[record.topic]].tracker.measured.delay_s = max(0.0, now - record.time)
+        return [dead_letter(self.name, record, record.topic, refusal)] if refusal else ()
+
+    def _note_refused(self, record: Record, refusal: Refusal, now: float) -> None:
+        """A refused snapshot may have been the only word of a trip."""
+        if isinstance(name := grid_named(record.value), str) and (tracked := self._tracked.get(name)):
+            tracked.tracker.note_discarded(statuses_named(record.value))
+            if refusal.reason == "future_time":
+                tracked.tracker.clock.note_future(now)
+
+    def _apply(self, update: Update, now: float) -> _TrackedGrid:
         tracked, metrics = self._tracked[update.grid], self._metrics
-        fusion = self._fusions.get(update.grid)
-        # Beside raw feeds, a snapshot of statuses or ratings alone must not pass for measured flows.
-        is_estimate = not fusion or bool(update.values.get("injection_mw") or update.flows_mw)
-        applied = tracked.tracker.apply(update, is_estimate, fusion is not None)
+        tracker, fusion = tracked.tracker, self._fusions.get(update.grid)
+        if fusion and tracker.raw:
+            tracker.raw.powers_usable = fusion.powers_usable
+        applied = tracker.apply(update, now)
         tracked.updated |= applied
-        if applied and fusion and is_estimate:
-            fusion.note_snapshot(update.received, tracked.tracker.balanced_injection_mw())
+        # Beside raw feeds, a snapshot of statuses or ratings alone must not pass for measured flows.
+        if applied and fusion and update.has_power:
+            fusion.note_snapshot(update.received, tracker.balanced_injection_mw())
         metrics.updates.labels(update.grid, "applied" if applied else "superseded").inc()
         metrics.unknown.labels(update.grid).inc(update.unknown_points)
         metrics.last.labels(update.grid).set(update.received)
@@ -138,14 +194,14 @@ class Ingest(Service):
 
     def _emit_if_changed(self, tracked: _TrackedGrid, now: float, aged: bool = False) -> list[Output]:
         tracker = tracked.tracker
-        if not tracked.updated or tracker.measured.latest is None:
+        if not tracked.updated or (latest := tracker.latest(now)) is None:
             return []
         tracked.updated = False
-        trigger = tracked.deadband.change(tracker.state, tracker.operation.rating_mva, tracker.measured.latest)
+        trigger = tracked.deadband.change(tracker.state, tracker.operation.rating_mva, latest)
         return self._emit(tracked, "age" if aged else trigger, now) if trigger else []
 
     def _emit(self, tracked: _TrackedGrid, trigger: str, now: float) -> list[Output]:
-        grid, tracker, latest = tracked.grid, tracked.tracker, tracked.tracker.measured.latest
+        grid, tracker, latest = tracked.grid, tracked.tracker, tracked.tracker.latest(now)
         if latest is None:
             return []
         tracked.sequence += 1
@@ -157,6 +213,7 @@ class Ingest(Service):
             received_time=utc(latest.received),
             trigger=trigger,
             age_s=max(0.0, now - latest.received),
+            delay_s=tracker.measured.delay_s,
             coverage=latest.coverage,
             rejected_points=latest.rejected_points,
             suspect_branches=latest.suspect_branches,
@@ -170,3 +227,8 @@ class Ingest(Service):
         self._metrics.states.labels(grid.name, trigger).inc()
         log.debug("emitted a state", extra={"grid": grid.name, "trigger": trigger, "trace_id": latest.trace_id})
         return [Output(STATES.name, grid.name, message, self._layout.grid_partition(grid.name))]
+
+
+def _watched(fusion: Fusion, grid: ServedGrid, key: Quantity) -> set[str]:
+    ids = grid.model.machines.ids if key == "machine_in_service" else grid.model.branches.ids
+    return {ids[row] for row in fusion.table.row[fusion.table.measuring(key)].tolist()}

@@ -1,8 +1,10 @@
 """Checks a snapshot against its grid, and turns it into an update. Unknown ids stay in, for the tracker to report."""
 
 import difflib
+import json
 import math
-from collections.abc import Container
+import re
+from collections.abc import Container, Iterator
 from datetime import datetime
 
 from n1schemas import Snapshot
@@ -16,6 +18,8 @@ from n1services.runtime.service import Record, utc
 
 _TABLES = ("bus", "buses", "branches", "machines", "lines", "transformers", "generators")
 _HIGHEST_PU = 2.0
+_GRID = re.compile(rb'"grid"\s{0,99}:\s{0,99}("[^"]{1,2000}")')
+_INNERMOST_OBJECT, _STATUS = re.compile(rb"\{[^{}]{1,2000}\}"), b'"in_service"'
 
 
 def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
@@ -52,7 +56,29 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
         reactive=reactive,
         unknown_points=points - known,
         left_out=left_out,
+        confirms_held=snapshot.confirms_held,
     )
+
+
+def grid_named(value: bytes) -> object:
+    """The grid that a refused snapshot names, if that can be made out."""
+    return _json((found := _GRID.search(value)) and found[1])
+
+
+def statuses_named(value: bytes) -> Iterator[tuple[str, object]]:
+    """The ids and statuses in a refused snapshot. It may be truncated or too long to parse, so it is only searched."""
+    if _STATUS not in value:
+        return
+    for found in _INNERMOST_OBJECT.finditer(value):
+        if _STATUS in found[0] and isinstance(point := _json(found[0]), dict) and point.get("in_service") is not None:
+            yield str(point.get("id")), point["in_service"]
+
+
+def _json(text: bytes | None) -> object:
+    try:
+        return json.loads(text or b"")
+    except (ValueError, RecursionError):
+        return None
 
 
 def _reactive_values(snapshot: Snapshot, grid: ServedGrid, max_mvar: float) -> tuple[ReactiveValues, Refusal | None]:

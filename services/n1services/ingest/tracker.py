@@ -1,54 +1,41 @@
 """One grid's operating state, kept up to date from updates."""
 
 import logging
-from collections.abc import Mapping
-from dataclasses import replace
-from datetime import datetime
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass, replace
 
 import numpy as np
-from pydantic import BaseModel
 
 from n1engine.arrays import Floats
 from n1engine.errors import InputError
 from n1engine.fusion import Estimate
 from n1engine.fusion.reactive import ReactiveEstimate
 from n1engine.grid import FlowSolver, Operation, State
-from n1schemas.base import Doubt, RejectedPoint
 from n1services.grids import ServedGrid
-from n1services.ingest.reactive import ReactiveReadings, SavedReadings
+from n1services.ingest.doubts import Doubts
+from n1services.ingest.grid_change import GridEdition
+from n1services.ingest.measured import STATUSES, Measured, rows_of
+from n1services.ingest.measured import Latest as Latest
+from n1services.ingest.reactive import ReactiveReadings
+from n1services.ingest.sender_clock import REORDERING_S, SenderClock
 from n1services.ingest.update import Quantity, Update, Values
 from n1services.runtime.refusal import Refusal
 
 log = logging.getLogger(__name__)
-_MOST_SUSPECTS = 100
-_SUSPECT_S = 600.0  # a status may be sent only once, and must not be forgotten with the next snapshot
 _LOG_INTERVAL_S = 60.0
 _NAMED_LASTS_S = 30.0
+_ESTIMATOR_LAG_S = 120.0  # for which a state estimator may go on giving the status from before a switching
+_FLOWING_MW = 1.0  # a given flow above it shows that its branch is in service
 
 
-class Latest(BaseModel):
-    """The newest measurement in the state."""
+@dataclass
+class RawFeeds:
+    """What a grid's raw feeds know, as far as it matters to its snapshots."""
 
-    order: float
-    time: datetime
-    received: float
-    trace_id: str
-    coverage: float
-    rejected_points: tuple[RejectedPoint, ...] = ()
-    suspect_branches: tuple[str, ...] = ()
-    unmeasured_branches: tuple[str, ...] = ()
-    suspect_machines: tuple[str, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
-
-
-class Measured(BaseModel):
-    """All that the feeds have said. It goes by id, so it survives a new edition of the grid file."""
-
-    points: dict[Quantity, dict[str, tuple[float, float]]] = {}  # value, and the time that orders it
-    flows_mw: dict[str, float] = {}
-    latest: Latest | None = None
-    unknown_branches: dict[str, float] = {}  # when a snapshot last named each
-    reactive: SavedReadings = {}  # filled in only when saved
+    watched: Mapping[Quantity, Set[str]]  # the statuses and ratings that they report
+    is_heard: bool  # until then, nothing is fused and the snapshots alone set the coverage
+    powers_usable: bool = False  # all that are mapped, if any are
+    metered_buses: Set[int] = frozenset()  # the rows with a usable injection, at the last fusion
 
 
 def _with_known_ids(column: Mapping[str, float], rows: Mapping[str, int]) -> dict[str, float]:
@@ -56,59 +43,71 @@ def _with_known_ids(column: Mapping[str, float], rows: Mapping[str, int]) -> dic
 
 
 class Tracker:
-    def __init__(self, grid: ServedGrid, measured: Measured) -> None:
-        self.measured = measured
-        self._grid, self._solver = grid, FlowSolver(grid.model)
+    def __init__(
+        self, grid: ServedGrid, measured: Measured, raw: RawFeeds | None = None, max_power_age_s: float | None = None
+    ) -> None:
+        self.measured, self.raw = measured, raw
+        self._grid, self._solver, self._rows = grid, FlowSolver(grid.model), rows_of(grid)
         self._logged = float("-inf")
-        self._rows: dict[Quantity, dict[str, int]] = {
-            "injection_mw": grid.bus_rows,
-            "voltage_pu": grid.bus_rows,
-            "branch_in_service": grid.branch_rows,
-            "rating_mva": grid.branch_rows,
-            "machine_in_service": grid.machine_rows,
-        }
+        self._switched: dict[tuple[Quantity, str], float] = {}  # when a snapshot last changed each status
+        self._edition, self.clock = GridEdition(grid), SenderClock(measured)
+        self.doubts = Doubts(grid, measured, raw.watched if raw else None, max_power_age_s)
+        self.doubts.notice_unmatched(*self._edition.carry_over(measured))
         values = {key: {name: point[0] for name, point in points.items()} for key, points in measured.points.items()}
         self.operation = self._changed(grid.model.operation, values)
         self._reactive = ReactiveReadings(grid, measured.reactive)
         self.state = self._reactive.complete(self._solve(self.operation, measured.flows_mw))
 
     def save(self) -> Measured:
-        return self.measured.model_copy(update={"reactive": self._reactive.save()})
+        saved = {"reactive": self._reactive.save(), "identities": self._edition.to_save(self.measured)}
+        return self.measured.model_copy(update=saved)
 
-    def apply(self, update: Update, is_estimate: bool = True, is_fused: bool = False) -> bool:
-        """Take the values that are not older than those held. False if the update is wholly superseded.
+    def latest(self, now: float) -> Latest | None:
+        """With all that is in doubt."""
+        latest = self.measured.latest
+        return latest and self.doubts.added_to(latest, self.clock.doubt(now))
 
-        Unless it `is_estimate` of the whole state, the coverage stays as it was. Where the grid `is_fused` too, the
-        fusion's doubts about statuses stay until it has looked again.
-        """
+    def apply(self, update: Update, now: float) -> bool:
+        """Take the values that are not older than those held. False if the update is wholly superseded."""
+        measured = self.measured
         # A clock that runs ahead must not make later measurements look old. Kafka's has whole milliseconds.
         order = min(update.time.timestamp(), update.received + 0.001)
-        last = self.measured.latest
+        if (since_step := self.clock.stepped_back(update, order, now)) is not None:
+            self._set_back(order)
+        last = measured.latest
         is_late = last is not None and order < last.order
-        values = self._in_grid(update.values)
+        values = self._in_grid(since_step or update.values)
         if is_late:
             values = self._not_superseded(values, order)
-            if not any(values.values()):
-                self._note_unknown(update)
-                return False
-        state = self._store(values, self.measured.flows_mw if is_late else update.flows_mw, order)
-        if not is_late:  # or they would pass for measured beside newer injections
-            self._reactive.take(update.reactive, order, state)
-        self.state = self._reactive.complete(state, order)
+        if applies := not is_late or any(values.values()):
+            state = self._store(values, measured.flows_mw if is_late else update.flows_mw, order)
+            if not is_late:  # or they would pass for measured beside newer injections
+                self._reactive.take(update.reactive, order, state)
+            self.state = self._reactive.complete(state, order)
+        if measured.snapshot is None or order >= measured.snapshot[0]:
+            measured.snapshot = order, update.received
         self._note_unknown(update)
-        if last is None or not is_late:  # a late message does not show that the feed is alive or complete
+        self._settle_doubts(update, values, now)
+        if not is_late:  # a late message does not show that the feed is alive or complete
             about = {"order": order, "time": update.time, "received": update.received, "trace_id": update.trace_id}
-            last = Latest.model_validate(about | self._quality(is_estimate, is_fused))
-        self.measured.latest = self._with_suspects(last)
-        return True
+            measured.latest = Latest.model_validate(about | self._quality(update))
+        return applies
+
+    def note_discarded(self, statuses: Iterable[tuple[str, object]]) -> None:
+        """A status that was sent and could not be used makes the held one suspect, unless the two agree."""
+        for name, status in statuses:
+            for key in STATUSES.values():
+                if (row := self._rows[key].get(name)) is not None and status != bool(getattr(self.operation, key)[row]):
+                    self.doubts.expect("discarded", {key: {name}})
 
     def balanced_injection_mw(self) -> Floats:
         return self._solver.balanced_injection_mw(self.operation)
 
     def named_only(self, injection_mw: Floats, now: float) -> Floats:
         """With NaN at the buses that no recent snapshot has named."""
-        held = self.measured.points.get("injection_mw", {})
-        named = [now - held.get(bus, (0.0, 0.0))[1] <= _NAMED_LASTS_S for bus in self._grid.model.buses.ids]
+        held, (order, received) = self.measured.points.get("injection_mw", {}), self.measured.snapshot or (now, now)
+        oldest = now - (received - order) - _NAMED_LASTS_S  # by the sender's clock
+        named = [held.get(bus, (0.0, 0.0))[1] >= oldest for bus in self._grid.model.buses.ids]
         return np.where(named, injection_mw, np.nan)
 
     def set(self, changes: Mapping[str, Mapping[int, tuple[float, float]]]) -> float:
@@ -140,7 +139,7 @@ class Tracker:
             latest = latest.model_copy(update={"received": last.received, "trace_id": last.trace_id})
         if last and last.order > latest.order:
             latest = latest.model_copy(update={"order": last.order, "time": last.time})
-        measured.latest = self._with_suspects(latest)
+        measured.latest = latest
         if estimate is not None:
             model, held = self._grid.model, measured.points.get("injection_mw", {})
             # Injections keep the order of the last snapshot, since the next always lags the raw points.
@@ -156,13 +155,36 @@ class Tracker:
     def _in_grid(self, values: Values) -> Values:
         return {key: _with_known_ids(column, self._rows[key]) for key, column in values.items()}
 
+    def _set_back(self, order: float) -> None:
+        """Follow a sender's clock back: nothing that snapshots have set is newer than this any more."""
+        measured, watched = self.measured, self.raw.watched if self.raw else {}
+        assert measured.snapshot is not None
+        fields = {"grid": self._grid.name, "seconds": round(measured.snapshot[0] - order, 3)}
+        log.warning("the snapshots' time has stepped back, and is followed", extra=fields)
+        for key, held in measured.points.items():
+            own = held.keys() - watched.get(key, set())
+            held.update({name: (held[name][0], min(held[name][1], order)) for name in own})
+        measured.snapshot = None
+        self._switched.clear()
+        if measured.latest:
+            measured.latest = measured.latest.model_copy(update={"order": order})
+
     def _not_superseded(self, values: Values, order: float) -> Values:
         """The values of a late update for which no newer one is held."""
         kept = {}
         for key, column in values.items():
-            newer = {name for name, (_, time) in self.measured.points.get(key, {}).items() if time > order}
+            held = self.measured.points.get(key, {})
+            newer = {name for name in column if name in held and held[name][1] > order}
             kept[key] = {name: value for name, value in column.items() if name not in newer}
+            if key in STATUSES.values():
+                unexplained = (name for name in newer if not self._was_overtaken(key, name, order))
+                self.doubts.expect("discarded", {key: {name for name in unexplained if column[name] != held[name][0]}})
         return kept
+
+    def _was_overtaken(self, key: Quantity, name: str, order: float) -> bool:
+        """Whether a late status may well have been true at its time, and so says nothing against the held one."""
+        is_recent = self.measured.points[key][name][1] - order <= REORDERING_S
+        return is_recent or 0 < self._switched.get((key, name), 0.0) - order <= _ESTIMATOR_LAG_S
 
     def _store(self, values: Values, flows_mw: Mapping[str, float], order: float) -> State:
         """Solve the new state and keep its values, or raise a Refusal and change nothing."""
@@ -172,21 +194,49 @@ class Tracker:
             state = self._solve(operation, flows)
         except InputError as error:
             raise Refusal("unsolvable", f"grid {self._grid.name}", error.cause, error.remedy) from None
+        for key in STATUSES.values():
+            if values.get(key) and (changed := getattr(operation, key) != getattr(self.operation, key)).any():
+                self._switched |= {(key, name): order for name in values[key] if changed[self._rows[key][name]]}
         self.operation, self.measured.flows_mw = operation, flows
         for key, column in values.items():
             held = self.measured.points.setdefault(key, {})
             held.update({name: (float(value), order) for name, value in column.items()})
         return state
 
-    def _quality(self, is_estimate: bool, is_fused: bool) -> dict[str, object]:
-        """The fields of Latest that say how well the state is measured, after an update."""
-        last = self.measured.latest
-        if last is None:
-            return {"coverage": 1 if is_estimate else 0}
-        if not is_estimate:
-            return last.model_dump(include={"coverage", "rejected_points", "suspect_branches", "unmeasured_branches"})
-        suspects = [name for name in last.suspect_branches if name in self._grid.branch_rows] if is_fused else []
-        return {"coverage": 1, "suspect_branches": suspects}
+    def _settle_doubts(self, update: Update, applied: Values, now: float) -> None:
+        measured = self.measured
+        if measured.lost_bus and applied.get("injection_mw") and not update.unknown_points:
+            measured.lost_bus = ""
+        self.doubts.review(now, applied)
+        if not measured.awaited or update.may_predate_gap:
+            return
+        if update.confirms_held:
+            self.doubts.confirm()
+        closed, rows = self.operation.branch_in_service, self._grid.branch_rows
+        flows = _with_known_ids(update.flows_mw, rows).items()
+        self.doubts.hear(applied)
+        self.doubts.hear({"branch_in_service": [n for n, mw in flows if abs(mw) > _FLOWING_MW and closed[rows[n]]]})
+
+    def _quality(self, update: Update) -> dict[str, object]:
+        """The fields of Latest that say how well the state is measured, after a snapshot."""
+        if self.raw is None:
+            return {"coverage": 1}
+        # The fusion's doubts stay until it has looked again.
+        last, fields = self.measured.latest, Latest.model_fields.keys() - {"order", "time", "received", "trace_id"}
+        kept: dict[str, object] = {name: getattr(last, name) for name in fields} if last else {"coverage": 0}
+        if not update.has_power:
+            return kept
+        if self.raw.powers_usable or self._fixes_every_injection(self.raw, update.received):
+            return kept | {"coverage": 1, "rejected_points": (), "unmeasured_branches": ()}
+        return kept if self.raw.is_heard else kept | {"coverage": 0}
+
+    def _fixes_every_injection(self, raw: RawFeeds, now: float) -> bool:
+        """By recent snapshots or raw points. The balance fixes the last one."""
+        injection_mw = self.operation.injection_mw
+        unknown = np.isnan(self.named_only(injection_mw, now))
+        unknown &= (self._grid.model.operation.injection_mw != 0) | (abs(injection_mw) > _FLOWING_MW)
+        unknown[list(raw.metered_buses)] = False
+        return bool(unknown.sum() <= 1)
 
     def _note_unknown(self, update: Update) -> None:
         if not update.unknown_points:
@@ -195,21 +245,11 @@ class Tracker:
         columns.append((self._grid.branch_rows, update.flows_mw))
         columns += [(self._reactive.rows[key], column) for key, column in update.reactive.items()]
         unknown = [(rows, name) for rows, column in columns for name in column if name not in rows]
-        suspects = self.measured.unknown_branches
-        for rows, name in unknown:
-            if rows is self._grid.branch_rows and (name in suspects or len(suspects) < _MOST_SUSPECTS):
-                suspects[name] = update.received
+        self.doubts.note_misnamed((name for rows, name in unknown if rows is self._grid.branch_rows), update.received)
         if abs(update.received - self._logged) >= _LOG_INTERVAL_S:
             self._logged, ids = update.received, list(dict.fromkeys(name for _, name in unknown))
             fields = {"grid": update.grid, "ids": ids[:10], "count": len(ids), "trace_id": update.trace_id}
             log.warning("ignored ids that are not in the grid; use the grid file's", extra=fields)
-
-    def _with_suspects(self, latest: Latest) -> Latest:
-        """A branch that a snapshot misnames may have been switched without our knowing."""
-        unknown = {n: at for n, at in self.measured.unknown_branches.items() if latest.received - at < _SUSPECT_S}
-        self.measured.unknown_branches = unknown
-        suspects = tuple(dict.fromkeys([*latest.suspect_branches, *unknown]))[:_MOST_SUSPECTS]
-        return latest.model_copy(update={"suspect_branches": suspects})
 
     def _changed(self, operation: Operation, values: Values) -> Operation:
         columns = {}

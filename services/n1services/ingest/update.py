@@ -28,6 +28,12 @@ class Update:
     reactive: ReactiveValues = field(default_factory=dict)
     unknown_points: int = 0
     left_out: Refusal | None = None  # the first bad value among the reactive ones
+    confirms_held: bool = False
+    may_predate_gap: bool = False  # it may be older than records that were lost, and so cannot make up for them
+
+    @property
+    def has_power(self) -> bool:
+        return bool(self.values.get("injection_mw") or self.flows_mw)
 
 
 def trace_id(record: Record) -> str:

@@ -27,7 +27,7 @@ def send(ingest, export, late_s=0, **more):
 
 def test_nothing_is_emitted_before_the_first_message_and_that_one_always_is(ingest):
     assert ingest.wait(3600) == []
-    (state,) = send(ingest, None)
+    (state,) = send(ingest, 100)
     assert (state.trigger, state.sequence, state.coverage) == ("first", 1, 1)
     assert state.flow_mw[ROW] == pytest.approx(62.5)
 

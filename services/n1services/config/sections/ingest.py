@@ -17,6 +17,9 @@ class IngestSection(Section):
         description="the share of a branch's rating (of the system base, if it has none) by which its flow must move",
     )
     max_age_s: float = Field(10.0, gt=0, description="seconds after which a state is emitted even if nothing moved")
+    max_power_age_s: float | None = Field(
+        None, gt=0, description="seconds within which snapshots must repeat each bus's power; no bound if not set"
+    )
     start: Literal["earliest", "latest"] = Field(
         "earliest", description="where a new deployment starts to read its measurements: earliest or latest"
     )

@@ -1,0 +1,167 @@
+"""What snapshots have left unknown about a grid, and how its states say so."""
+
+import logging
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+from n1schemas.base import Doubt
+from n1services.grids import ServedGrid
+from n1services.ingest.measured import STATUSES, Awaited, Cause, Latest, Measured, rows_of
+from n1services.ingest.update import Quantity, Values
+
+log = logging.getLogger(__name__)
+_MOST_NAMED = 100
+_MISNAMED_S = 600.0  # a status may be sent only once, and must not be forgotten with the next snapshot
+_REVIEW_INTERVAL_S = 1.0
+_CONFIRM = 'or check them and send a snapshot with "confirms_held": true.'
+_NO_POWER = Doubt(
+    subject="coverage",
+    summary="No snapshot has given the buses' powers, so the grid file's are screened. Check the state estimator.",
+)
+
+
+class Doubts:
+    """`watched` has the statuses and ratings that raw feeds report, and so vouch for. It is None without raw feeds."""
+
+    def __init__(
+        self,
+        grid: ServedGrid,
+        measured: Measured,
+        watched: Mapping[Quantity, Set[str]] | None,
+        max_power_age_s: float | None,
+    ) -> None:
+        self._grid, self._measured, self._rows = grid, measured, rows_of(grid)
+        self._is_fused, self._watched = watched is not None, watched or {}
+        self._max_power_age_s = None if self._is_fused else max_power_age_s
+        self._old_powers: Doubt | None = None
+        self._reviewed = float("-inf")
+        self._told: tuple[list[Doubt], dict[Quantity, list[str]]] | None = None  # of what is awaited
+        for cause, awaited in list(measured.awaited.items()):
+            del measured.awaited[cause]
+            self.expect(cause, {key: self._in_this_file(key, ids) for key, ids in awaited.ids.items()}, awaited.detail)
+
+    def expect(self, cause: Cause, ids: Mapping[Quantity, Set[str]], detail: str = "") -> None:
+        """Take these values for unknown until they are heard again."""
+        for key, names in ids.items():
+            if unwatched := names - self._watched.get(key, set()):
+                awaited = self._measured.awaited.setdefault(cause, Awaited())
+                awaited.ids.setdefault(key, set()).update(unwatched)
+                awaited.detail, self._told = detail, None
+
+    def notice_gap(self, detail: str) -> None:
+        """A lost snapshot may have switched any branch, and changed whatever else snapshots are known to set."""
+        keys: list[Quantity] = ["machine_in_service", "rating_mva"]
+        keys += [] if self._is_fused else ["injection_mw"]
+        ids: dict[Quantity, Set[str]] = {key: self._measured.points.get(key, {}).keys() for key in keys}
+        self.expect("gap", ids | {"branch_in_service": self._grid.branch_rows.keys()}, detail)
+
+    def notice_unmatched(self, lost: list[str], unknown: Mapping[Quantity, Set[str]]) -> None:
+        self.expect("grid file", unknown, _some(lost))
+
+    def hear(self, values: Mapping[Quantity, Iterable[str]]) -> None:
+        for cause, awaited in list(self._measured.awaited.items()):
+            for key in awaited.ids.keys() & values.keys():
+                count = len(awaited.ids[key])
+                awaited.ids[key].difference_update(values[key])
+                if len(awaited.ids[key]) < count:
+                    self._told = None
+            if not any(awaited.ids.values()):
+                del self._measured.awaited[cause]
+
+    def confirm(self) -> None:
+        if self._measured.awaited:
+            log.warning("a snapshot has confirmed the held values", extra={"grid": self._grid.name})
+            self._measured.awaited.clear()
+
+    def note_misnamed(self, branches: Iterable[str], received: float) -> None:
+        """A branch that a snapshot misnames may have been switched without our knowing."""
+        misnamed = self._measured.unknown_branches
+        for name in branches:
+            if name in misnamed or len(misnamed) < _MOST_NAMED:
+                misnamed[name] = received
+
+    def review(self, now: float, sent: Values | None = None) -> bool:
+        """Look at the powers' age, if that is due or new ones have been `sent`. True if the outcome has changed."""
+        if self._max_power_age_s is None or (measured := self._measured).latest is None:
+            return False
+        if 0 <= now - self._reviewed < _REVIEW_INTERVAL_S and not (sent and self._old_powers):
+            return False
+        self._reviewed, oldest, before = now, now - self._max_power_age_s, self._old_powers
+        old = [bus for bus, (_, order) in measured.points.get("injection_mw", {}).items() if order < oldest]
+        self._old_powers = None
+        if old or measured.latest.order < oldest:
+            where = f" at bus {_some(old)}" if old else ""
+            what = f"No snapshot has given the power{where} for {self._max_power_age_s:g} s."
+            summary = f"{what} Check the state estimator and its clock."
+            self._old_powers = Doubt(subject="coverage", summary=summary, related=tuple(old[:_MOST_NAMED]))
+        return self._old_powers != before
+
+    def added_to(self, latest: Latest, clock: Doubt | None) -> Latest:
+        measured, powers = self._measured, self._about_powers()
+        if not (measured.awaited or measured.unknown_branches or powers or clock):
+            return latest
+        misnamed = {name: at for name, at in measured.unknown_branches.items() if latest.received - at < _MISNAMED_S}
+        measured.unknown_branches = misnamed
+        doubts, unknown = self._about_awaited() if measured.awaited else ([], {})
+        change: dict[str, Any] = {
+            "suspect_branches": _joined(latest.suspect_branches, misnamed, unknown.get("branch_in_service", ())),
+            "suspect_machines": _joined(latest.suspect_machines, unknown.get("machine_in_service", ())),
+            "doubts": (*latest.doubts, *doubts, *(each for each in (powers, clock) if each)),
+        }
+        if powers:
+            change |= {"coverage": 0.0, "unmeasured_branches": self._grid.model.branches.ids}
+        return latest.model_copy(update=change)
+
+    def _about_powers(self) -> Doubt | None:
+        measured = self._measured
+        if self._is_fused:  # the fusion's coverage says it
+            return None
+        if measured.lost_bus:
+            what = f"The grid file has changed, and lacks bus {measured.lost_bus}, whose power a snapshot had given."
+            return Doubt(subject="coverage", summary=f"{what} Have every bus's power sent, under the new file's ids.")
+        return self._old_powers if measured.points.get("injection_mw") or measured.flows_mw else _NO_POWER
+
+    def _about_awaited(self) -> tuple[list[Doubt], dict[Quantity, list[str]]]:
+        """The doubts, and the first of the elements whose status is unknown."""
+        if self._told is None:
+            doubts: list[Doubt] = []
+            unknown: dict[Quantity, list[str]] = {key: [] for key in STATUSES.values()}
+            for cause, awaited in sorted(self._measured.awaited.items(), key=lambda item: item[0] == "gap"):
+                first = {
+                    key: sorted(ids, key=self._rows[key].__getitem__)[:_MOST_NAMED] for key, ids in awaited.ids.items()
+                }
+                for key, names in unknown.items():
+                    names += first.get(key, ())
+                if cause != "discarded":
+                    doubts.append(_doubt(cause, awaited.detail, first))
+            self._told = doubts, unknown
+        return self._told
+
+    def _in_this_file(self, key: Quantity, ids: set[str]) -> Set[str]:
+        """If an awaited status has lost its id, any may be the one."""
+        rows = self._rows[key].keys()
+        return rows if key in STATUSES.values() and not ids <= rows else ids & rows
+
+
+def _doubt(cause: Cause, detail: str, ids: Mapping[Quantity, list[str]]) -> Doubt:
+    words: dict[Quantity, str] = {
+        "branch_in_service": "the status of",
+        "machine_in_service": "the status of machine",
+        "rating_mva": "the rating of",
+        "injection_mw": "the power at bus",
+    }
+    unheard = "; ".join(f"{phrase} {_some(ids[key])}" for key, phrase in words.items() if ids.get(key))
+    related = _joined(*(ids.get(key, ()) for key in words))
+    if cause == "gap":
+        what = f"Snapshots may have been missed: {detail}. Not heard since: {unheard}."
+        return Doubt(subject="history", summary=f"{what} Have all values sent again, {_CONFIRM}", related=related)
+    what = f"The grid file has changed, and the last status of {detail} matches nothing in it. In doubt: {unheard}."
+    return Doubt(subject="topology", summary=f"{what} Have all statuses sent again, {_CONFIRM}", related=related)
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + (" and others" if len(names) > 3 else "")
+
+
+def _joined(*groups: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name for group in groups for name in group))[:_MOST_NAMED]
