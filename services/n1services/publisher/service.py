@@ -21,7 +21,7 @@ from n1services.publisher.coordination.rounds import NOTHING, Published
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.context import Context
 from n1services.runtime.refusal import decode
-from n1services.runtime.service import Inputs, Output, Partition, Record, Service
+from n1services.runtime.service import Gap, Inputs, Output, Partition, Record, Service
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +72,10 @@ class Publisher(Service):
         for own in self._retired.values():  # nothing else would ever clear their alerts
             for alerts in own.lists:
                 alerts.withdraw(now)
+
+    def notice_gap(self, gap: Gap, now: float) -> None:
+        for alarms in self._alarms.values():
+            alarms.notice_gap(gap)
 
     def save(self) -> str:
         published = {each.key: each.rounds.published for kinds in self._rankers.values() for each in kinds.values()}

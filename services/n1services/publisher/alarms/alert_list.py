@@ -18,6 +18,7 @@ from n1services.config.sections.alerts import AlertsSection
 from n1services.grids import digest
 from n1services.publisher.alarms import flood, wording
 from n1services.publisher.alarms.condition import Condition, Finding, Key
+from n1services.publisher.alarms.evidence import Evidence
 from n1services.publisher.alarms.findings import ERROR_BAND
 from n1services.publisher.alarms.pending_states import PendingStates
 from n1services.publisher.alarms.shelves import Shelves
@@ -36,6 +37,8 @@ class TrackedAlert(Condition):
     outdated_since: float | None = None
     remaining: str = ""  # what the ordinary N-1 still has against its subject
     events: int = 0
+    raised_under: frozenset[str] = frozenset()  # the doubts that have lasted since it was first found
+    held: bool = False  # by worse evidence, in the state last ranked
 
     def instruction_is_outdated(self, now: float) -> bool:
         """An excess that has doubled counts at once. One that has halved, or another element, must first last."""
@@ -95,6 +98,17 @@ class AlertList(BaseModel):
             self.lives = Counter()
         self.about, self.ranked_at = about, now
 
+    def weigh(self, evidence: Evidence | None, known: Container[str]) -> None:
+        """Note which alerts the last ranking's evidence holds. Those that are not `known` have come with it."""
+        for alert_id, entry in self.entries.items():
+            if evidence is None or entry.finding.kind == "health":
+                if entry.held or entry.raised_under:
+                    entry.held, entry.raised_under = False, frozenset()
+                continue
+            doubts = evidence.doubts(entry.reference)
+            entry.raised_under = entry.raised_under & doubts if alert_id in known else doubts
+            entry.held = evidence.holds(entry.reference, entry.raised_under)
+
     def observe(self, source: str, findings: Iterable[Finding], now: float) -> None:
         """Take all that one source now finds. Its other conditions start to clear."""
         found = {self.alert_id(*finding.key): finding for finding in findings}
@@ -115,6 +129,7 @@ class AlertList(BaseModel):
 
     def withdraw(self, now: float) -> None:
         """Start to clear everything."""
+        self.weigh(None, ())
         for source in {entry.source for entry in self.entries.values()}:
             self.observe(source, [], now)
 
@@ -130,7 +145,7 @@ class AlertList(BaseModel):
             finding = entry.finding
             if not entry.falling or finding.kind == "health":
                 entry.settle(options, now)
-            elif measurements_in_doubt:
+            elif measurements_in_doubt or entry.held:
                 entry.restart_off_delay(now)
             elif pending is None:
                 entry.settle(options, now)
@@ -142,8 +157,9 @@ class AlertList(BaseModel):
         events, withheld = [], set(self.withheld)
         for alert_id, entry in list(self.entries.items()):
             # As a flood ebbs, what is about to clear is not worth raising.
-            leaving = entry.change is not None and entry.change.to == entry.finding.gone() and not measurements_in_doubt
-            if status := self._status(entry, shelved.get(alert_id), leaving or alert_id in withheld, now):
+            held = measurements_in_doubt or entry.held
+            leaving = entry.change is not None and entry.change.to == entry.finding.gone() and not held
+            if status := self._status(entry, shelved.get(alert_id), leaving or alert_id in withheld, held, now):
                 events.append(self._event(alert_id, status, shelved.get(alert_id), now))
             if entry.finding.level == "safe" and entry.change is None:
                 del self.entries[alert_id]
@@ -162,7 +178,7 @@ class AlertList(BaseModel):
             entry.settle(options, now)
 
     def _status(
-        self, entry: TrackedAlert, shelved_until: datetime | None, withheld: bool, now: float
+        self, entry: TrackedAlert, shelved_until: datetime | None, withheld: bool, held: bool, now: float
     ) -> AlertStatus | None:
         finding, last = entry.finding, entry.last
         if finding.level == "safe":
@@ -178,6 +194,11 @@ class AlertList(BaseModel):
         due = now - last.time.timestamp() >= _UPDATE_INTERVAL_S
         if entry.source == "flood":
             return "updated" if due and set(last.related) != set(finding.related) else None
+        if (held or entry.falling) and (
+            (finding.probability or 0) < (last.probability or 0)
+            or (finding.excess_mw or 0) < (entry.last_excess_mw or 0)
+        ):
+            return None
         return "updated" if (entry.instruction_is_outdated(now) and due) or _doubled_or_halved(last, finding) else None
 
     def _event(self, alert_id: str, status: AlertStatus, shelved_until: datetime | None, now: float) -> Alert:

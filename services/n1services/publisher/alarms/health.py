@@ -1,6 +1,6 @@
 """The reasons why a grid's silence may not mean that it is safe."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import datetime
 
 from pydantic import BaseModel
@@ -8,14 +8,17 @@ from pydantic import BaseModel
 from n1engine.ranking.report import Report
 from n1schemas import GridState
 from n1schemas.alert import AlertLevel
-from n1schemas.base import AboutState, StateId
+from n1schemas.base import AboutState, Doubt, StateId
 from n1services.config.sections.sla import SlaSection
 from n1services.publisher.alarms import wording
 from n1services.publisher.alarms.condition import Finding, Key, Support
 
-SUBJECTS = ("screening", "feed", "lag", "coverage", "topology", "latency")
+SUBJECTS = ("screening", "feed", "lag", "coverage", "topology", "telemetry", "clock", "history", "latency")
+_OWN_ALERTS = ("telemetry", "clock", "history")  # the subjects that only doubts raise
+_MOST_RELATED = 100
 _COVERAGE_HYSTERESIS = 0.25  # of the way from the least coverage to full
 _COMPILING = "the AC kernels are still compiling"  # how a worker's answer then begins
+_GAP_STANDS_S = 120.0  # long enough to be seen, and for the monitoring rule to fire
 _SLOTS = 30  # in the latency window
 
 
@@ -53,15 +56,52 @@ def screening(
 
 
 def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list[Finding]:
+    if told := [doubt for doubt in about.doubts if doubt.subject == "coverage"]:
+        return _from_doubts(about.grid, "coverage", told)
     needed = least + _COVERAGE_HYSTERESIS * (1 - least) if standing and least else least
     return _finding("coverage", "warning", wording.poor_coverage(about)) if about.coverage < needed else []
 
 
 def topology(about: AboutState) -> list[Finding]:
     """It waits out the on-delay, since flows and statuses disagree for a moment after most switchings."""
-    if not about.suspect_branches:
+    told = [doubt for doubt in about.doubts if doubt.subject == "topology"]
+    # One cause should raise one alert.
+    explained = {name for doubt in about.doubts if doubt.subject in ("topology", "history") for name in doubt.related}
+    branches = [name for name in about.suspect_branches if name not in explained]
+    machines = [name for name in about.suspect_machines if name not in explained]
+    if branches or machines:
+        summary = wording.doubtful_topology(branches, machines)
+        told.append(Doubt(subject="topology", summary=summary, related=(*branches, *machines)))
+    return _from_doubts(about.grid, "topology", told, "marginal")
+
+
+def doubts(grid: str, told: Sequence[Doubt]) -> list[Finding]:
+    """One for each subject that has no other cause. A later release's subject counts as `telemetry`."""
+    by_subject: dict[str, list[Doubt]] = {}
+    for doubt in told:
+        if doubt.subject not in ("coverage", "topology"):
+            by_subject.setdefault(doubt.subject if doubt.subject in _OWN_ALERTS else "telemetry", []).append(doubt)
+    return [finding for subject, own in by_subject.items() for finding in _from_doubts(grid, subject, own)]
+
+
+def _from_doubts(grid: str, subject: str, told: Sequence[Doubt], support: Support = "urgent") -> list[Finding]:
+    if not told:
         return []
-    return _finding("topology", "warning", wording.doubtful_topology(about), about.suspect_branches, "marginal")
+    related = tuple(dict.fromkeys(name for doubt in told for name in doubt.related))[:_MOST_RELATED]
+    summary = wording.doubts(grid, [doubt.summary for doubt in told])
+    return _finding(subject, "warning", summary, related, support)
+
+
+class OwnGap(BaseModel):
+    """A gap in the publisher's own history. Rankings restore the alerts, but someone must be told of the shelves."""
+
+    doubt: Doubt
+    assessed_since: float | None = None
+
+    def is_over(self, assessed: bool, now: float) -> bool:
+        if assessed and self.assessed_since is None:
+            self.assessed_since = now
+        return assessed and self.assessed_since is not None and now - self.assessed_since >= _GAP_STANDS_S
 
 
 class FeedMonitor(BaseModel):
@@ -73,6 +113,7 @@ class FeedMonitor(BaseModel):
     state: StateId = StateId(-1, -1)
     state_time: datetime | None = None
     age_s: float = 0.0
+    delay_s: float = 0.0
 
     def see(self, state: GridState, when: float, stale_after_s: float) -> None:
         if state.state_id <= self.state:
@@ -82,7 +123,9 @@ class FeedMonitor(BaseModel):
             self.moved = when
         if state.trigger not in ("age", "first"):
             self.changed = when
-        if when - state.age_s - state.state_time.timestamp() <= stale_after_s:
+        # A record's Kafka timestamp is usually its sender's, so a slow clock shows as a delay and is no silence.
+        self.delay_s = min(state.delay_s, state.age_s)
+        if when - (state.age_s - self.delay_s) - state.state_time.timestamp() <= stale_after_s:
             self.lagging_since = None
         elif self.lagging_since is None:
             self.lagging_since = when
@@ -97,9 +140,9 @@ class FeedMonitor(BaseModel):
         self, grid: str, stale_after_s: float, max_age_s: float, standing: Collection[Key], now: float
     ) -> list[Finding]:
         """`feed` if nothing new comes. `lag` if something does, but under a time that is old or stands still."""
-        silent = max(self.age_s, now - max(self.moved, self.changed) - max_age_s) > stale_after_s
+        silent = max(self.age_s - self.delay_s, now - max(self.moved, self.changed) - max_age_s) > stale_after_s
         found = _finding("feed", "emergency", wording.stale(grid, self.state_time)) if silent else []
-        lags = now - min(self.moved, self.lagging_since or now) - max_age_s > stale_after_s
+        lags = max(self.delay_s, now - min(self.moved, self.lagging_since or now) - max_age_s) > stale_after_s
         if lags and self.state_time and (not silent or ("health", "lag") in standing):
             found += _finding("lag", "warning", wording.lagging(grid, self.state_time))
         return found

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from n1engine.fault_kinds import KindName
 from n1engine.ranking.report import Report
 from n1schemas import Alert, GridState, Heartbeat, Ranking, Shelf
-from n1schemas.base import AboutState
+from n1schemas.base import AboutState, Doubt
 from n1schemas.topics import ALERTS, HEARTBEATS
 from n1services.config import Config
 from n1services.config.sections.alerts import AlertsSection
@@ -20,11 +20,12 @@ from n1services.fault_kinds import kinds_of
 from n1services.grids import ServedGrid
 from n1services.publisher.alarms import health, overloads, wording
 from n1services.publisher.alarms.alert_list import AlertList
+from n1services.publisher.alarms.evidence import Evidence
 from n1services.publisher.alarms.findings import RankingEvaluation
 from n1services.publisher.alarms.pending_states import PendingStates
 from n1services.publisher.alarms.shelves import check_shelf
 from n1services.publisher.metrics import PublisherMetrics
-from n1services.runtime.service import Output, utc
+from n1services.runtime.service import Gap, Output, utc
 
 _HEARTBEATS_TO_EXPIRE = 3
 
@@ -38,6 +39,7 @@ class AlarmState(BaseModel):
     feed: health.FeedMonitor
     latency: health.LatencyMonitor = health.LatencyMonitor()
     further: dict[KindName, AlertList] = {}  # for each kind of fault but the first
+    gap: health.OwnGap | None = None
 
     @property
     def lists(self) -> list[AlertList]:
@@ -73,6 +75,10 @@ class AlarmManager:
         self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
         self._heartbeat_at = float("-inf")
 
+    def notice_gap(self, gap: Gap) -> None:
+        summary = wording.own_gap(gap.detail, gap.lost == "checkpoint")
+        self.memory.gap = health.OwnGap(doubt=Doubt(subject="history", summary=summary))
+
     def see_state(self, state: GridState, when: float) -> None:
         self.memory.feed.see(state, when, self._options.stale_after_s)
         if state.state_id == self.memory.feed.state:
@@ -97,6 +103,7 @@ class AlarmManager:
             poor = health.coverage(about, options.min_coverage, alerts.standing("coverage"))
             alerts.observe("coverage", poor, now)
             alerts.observe("topology", health.topology(about), now)
+            self._observe_doubts(now)
         standing = alerts.standing("ranking")
         if len(failures) == shards:
             alerts.observe("ranking", standing.values(), now)
@@ -104,7 +111,12 @@ class AlarmManager:
         alerts.out_of_service = report.out_of_service
         standing |= overloads.standing(first, alerts)
         findings = RankingEvaluation(report, kind.grid, options, standing, kind.pending.loading).findings()
+        evidence = Evidence.of(about)
+        known = {*alerts.entries, *first.entries} if evidence else set()
         alerts.observe("ranking", overloads.share(first, alerts, self._further, findings, now), now)
+        alerts.weigh(evidence, known)
+        if alerts is not first and first.about and about.state_id >= first.about.state_id:
+            first.weigh(evidence, known)  # for the overloads that this kind has passed on
         for entry in alerts.entries.values():
             entry.remaining = wording.remaining(entry.finding, report) if entry.falling else ""
         return self._events(now, [kind] if alerts is first else [self._kinds[self.grid.settings.fault_kind], kind])
@@ -136,6 +148,9 @@ class AlarmManager:
         if alerts.shelves.expire(now):
             self._heartbeat_at = now
         alerts.observe("latency", self.memory.latency.findings(name, self._sla, alerts.standing("latency"), now), now)
+        if gap := self.memory.gap:
+            self.memory.gap = None if gap.is_over(self._is_assessed(), now) else gap
+            self._observe_doubts(now)
         yield from self._withdraw_retired(now)
         yield from self._events(now, self._kinds.values())
         self.metrics.count_active(self.memory.lists, self._kinds)
@@ -143,6 +158,17 @@ class AlarmManager:
             self._heartbeat_at = now + self._options.heartbeat_s
             # Written ahead, like the events that it lists, so that it cannot overtake them.
             yield Output(HEARTBEATS.name, name, self._heartbeat(now), write_ahead=True)
+
+    def _observe_doubts(self, now: float) -> None:
+        about, gap = self._alerts.about, self.memory.gap
+        told = [*(about.doubts if about else ()), *([gap.doubt] if gap else ())]
+        self._alerts.observe("doubts", health.doubts(self.grid.name, told), now)
+
+    def _is_assessed(self) -> bool:
+        alerts, about = self._alerts, self._alerts.about
+        screened = all(kind.alerts.about and not kind.alerts.finds("screening") for kind in self._kinds.values())
+        in_doubt = about is None or about.doubts or about.suspect_branches or about.suspect_machines
+        return screened and not (in_doubt or alerts.measurements_in_doubt or alerts.finds("lag"))
 
     def _withdraw_retired(self, now: float) -> Iterator[Output]:
         """Nothing else would ever clear the alerts of a kind that is no longer a further one."""
@@ -183,12 +209,11 @@ class AlarmManager:
 
     def _heartbeat(self, now: float) -> Heartbeat:
         alerts, standing = self._alerts, [alert for each in self.memory.lists for alert in each.raised()]
-        screened = all(kind.alerts.about and not kind.alerts.finds("screening") for kind in self._kinds.values())
         return Heartbeat(
             grid=alerts.grid,
             time=utc(now),
             expires=utc(now + _HEARTBEATS_TO_EXPIRE * self._options.heartbeat_s),
-            assessed=screened and not (alerts.measurements_in_doubt or alerts.finds("lag")),
+            assessed=self._is_assessed(),
             active=sum(alert.active for alert in standing),
             withheld=sum(len(each.withheld) for each in self.memory.lists),
             standing=tuple(standing),

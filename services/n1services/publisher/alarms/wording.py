@@ -19,7 +19,10 @@ _RECOVERED = {
     "feed": "Measurements are arriving again.",
     "lag": "Measurements carry the present time again.",
     "coverage": "Enough of the grid is measured again.",
-    "topology": "No branch's status is in doubt any more.",
+    "topology": "No status is in doubt any more.",
+    "telemetry": "The telemetry is sound again.",
+    "clock": "The measurements' times are in order again.",
+    "history": "The state is known again after the gap in its history.",
     "latency": "Rankings are on time again.",
     "flood": "No alerts are held back any more.",
 }
@@ -80,10 +83,23 @@ def poor_coverage(about: AboutState) -> str:
     return f"{what}, so its risks may be wrong. Check the telemetry{first}. {_NOT_SAFE}"
 
 
-def doubtful_topology(about: AboutState) -> str:
-    names = ", ".join(about.suspect_branches[:3]) + (" and others" if len(about.suspect_branches) > 3 else "")
-    what = f"In grid {about.grid}, the status of {names} is unknown or contradicts the measurements"
-    return f"{what}, so risks nearby may be wrong. Check the breakers' telemetry, and the branches' ids."
+def doubtful_topology(branches: Sequence[str], machines: Sequence[str]) -> str:
+    names = [*branches, *(f"machine {name}" for name in machines)]
+    what = f"The status of {', '.join(names[:3])}{' and others' if len(names) > 3 else ''}"
+    what += " is unknown or contradicts the measurements, so risks nearby may be wrong."
+    return f"{what} Check the breakers' telemetry, and the ids."
+
+
+def doubts(grid: str, sentences: Sequence[str]) -> str:
+    more = f" There are {len(sentences) - 3} more such causes; the ranking has them all." if len(sentences) > 3 else ""
+    return f"The state of grid {grid} is in doubt. {' '.join(sentences[:3])}{more} {_NOT_SAFE}"
+
+
+def own_gap(detail: str, is_checkpoint: bool) -> str:
+    if is_checkpoint:
+        what = f"The publisher has lost its standing alerts and shelves: {detail}."
+        return f"{what} Alerts are raised again from the next rankings. Make the shelves again."
+    return f"The publisher may have missed requests to shelve or unshelve alerts: {detail}. Check the shelves."
 
 
 def late(grid: str, count: int, rankings: int, latency_s: float, window_s: float) -> str:
