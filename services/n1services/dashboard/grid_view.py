@@ -4,7 +4,7 @@ import logging
 from typing import Any, Literal
 
 from n1schemas import GridState, Ranking
-from n1schemas.base import StateId
+from n1schemas.base import AboutState, StateId
 from n1services.config import Config
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.dashboard import DashboardSection
@@ -17,6 +17,7 @@ from n1services.grids import ServedGrid
 
 log = logging.getLogger(__name__)
 Status = Literal["live", "partial", "stale", "waiting", "disconnected"]
+_DOUBTING = ("lag", "topology", "telemetry", "clock", "history")  # health alerts
 
 
 class GridView:
@@ -79,6 +80,7 @@ class GridView:
             "status": self._status(kind, now, connected),
             "behind": self._is_behind(kind),
             "poor_coverage": self._has_poor_coverage(kind),
+            "doubts": self._doubts(kind),
             "age_s": kind.age_s(now),
             "latency_s": kind.latency_s,
         }
@@ -94,10 +96,16 @@ class GridView:
         if silent or "feed" in unwell or (kind.age_s(now) or 0) > self.stale_after_s:
             return "stale"
         is_whole = kind.ranking.status == "ok" and not self._has_poor_coverage(kind)
-        return "live" if is_whole and not self._is_behind(kind) else "partial"
+        return "live" if is_whole and not self._is_behind(kind) and not self._doubts(kind) else "partial"
 
     def _has_poor_coverage(self, kind: KindView) -> bool:
         return kind.ranking is not None and kind.ranking.coverage < self._min_coverage
+
+    def _doubts(self, kind: KindView) -> list[str]:
+        """Why its ranking may not be of the present grid. The newest state tells sooner than any alert does."""
+        told = next(filter(None, (_sentences(about) for about in (self.state, kind.ranking) if about)), [])
+        alerts = self.standing.alerts()
+        return told or [alert.summary for alert in alerts if alert.kind == "health" and alert.subject in _DOUBTING]
 
     def _is_behind(self, kind: KindView) -> bool:
         """Whether a branch or machine has been switched, or a rating changed, since its ranking."""
@@ -113,6 +121,14 @@ class GridView:
             for other in (each.ranking for each in self.kinds.values())
             if other
         )
+
+
+def _sentences(about: AboutState) -> list[str]:
+    explained = {name for doubt in about.doubts for name in doubt.related}
+    names = [name for name in about.suspect_branches if name not in explained]
+    names += [f"machine {name}" for name in about.suspect_machines if name not in explained]
+    some = ", ".join(names[:3]) + (" and others" if len(names) > 3 else "")
+    return [doubt.summary for doubt in about.doubts] + ([f"The status of {some} is in doubt."] if names else [])
 
 
 def _switches_or_rerates(old: GridState, new: GridState) -> bool:

@@ -4,7 +4,7 @@ import { drawAlerts } from "./alerts.js";
 import { chosenIn, drawBoard } from "./board.js";
 import { Connection } from "./connection.js";
 import { find, html, show } from "./dom.js";
-import { clock, delay, span } from "./format.js";
+import { clock, count, delay, span } from "./format.js";
 import { chosenKind, drawKinds } from "./kinds.js";
 import { badge, known } from "./levels.js";
 import { OrdinaryN1 } from "./ordinary.js";
@@ -38,8 +38,10 @@ function troubleOf(live, about, ranking) {
 // Why current figures show nothing to be safe.
 function doubtOf(about, ranking) {
   if (about.behind) return ["NOT YET ASSESSED", "Something has been switched or rerated since these figures, so nothing is known to be safe."];
-  if (!about.poor_coverage) return null;
-  return ["POOR COVERAGE", `Only ${Math.floor(100 * ranking.coverage)} % of the state rests on current measurements, so nothing is known to be safe.`];
+  const [first = "", ...others] = about.doubts;
+  const why = first + (others.length ? ` And ${count(others.length, "further cause")}: see the alerts.` : "");
+  if (!about.poor_coverage) return first ? ["STATE IN DOUBT", `Nothing is known to be safe. ${why}`] : null;
+  return ["POOR COVERAGE", `Only ${Math.floor(100 * ranking.coverage)} % of the state rests on current measurements, so nothing is known to be safe. ${why}`];
 }
 
 // One for each kind of fault. Every kind's ranking has the ordinary N-1, and they all show that of the soundest.

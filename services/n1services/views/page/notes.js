@@ -12,17 +12,20 @@ export function drawNotes({ ranking, settings, kind }) {
   const overall = ranking.global.map((row) =>
     html("span", {}, `over ${row.threshold_s} s `, row.probability == null ? badge("not_assessed") : html("b", {}, estimateText(row))),
   );
-  const { rejected_points: rejected = [], suspect_branches: suspect = [] } = ranking;
+  const { rejected_points: rejected = [], warnings = [], doubts = [] } = ranking;
+  const suspect = [...(ranking.suspect_branches ?? []), ...(ranking.suspect_machines ?? []).map((id) => `machine ${id}`)];
   const notes = [
-    ...(ranking.warnings ?? []),
+    ...doubts.map((doubt) => doubt.summary),
+    ...warnings,
     ...(ranking.assumptions ?? []).map((text) => `Assumed: ${text}`),
     listed("Unmonitored, so never counted as overloaded", ranking.unmonitored),
     listed("Not measured now, so not known to be safe", ranking.unmeasured_branches),
     listed("Measurements rejected as gross errors", rejected.map(({ feed, tag }) => `${tag} (${feed})`)),
-    listed("Branches whose status is in doubt", suspect),
+    listed("Statuses in doubt", suspect),
     listed("Switched out", ranking.out_of_service),
   ].filter(Boolean);
   const assumed = ranking.assumptions?.length ? "Rests on assumed data: " : "";
+  const warned = warnings.length ? `, with ${count(warnings.length, "warning")}` : "";
   const list = html("ul", {}, notes.map((text) => html("li", {}, text)));
   // The element is kept, so that it stays open through updates.
   const open = find("#notes details")?.open && "";
@@ -33,7 +36,7 @@ export function drawNotes({ ranking, settings, kind }) {
     html("span", { class: "key" }, `Overload: ${settings.threshold} s beyond a limit${kind.physics === "ac" ? ", or lost synchronism" : ""}. ▲ from ${chance(settings.warning)}, ◆ above ${chance(settings.emergency)}`),
     rejected.length > 0 && badge("unknown", `${count(rejected.length, "point")} rejected`),
     suspect.length > 0 && badge("not_assessed", `status in doubt: ${suspect.slice(0, 3).join(", ")}${suspect.length > 3 ? " …" : ""}`),
-    notes.length > 0 && html("details", { open }, html("summary", {}, assumed + count(notes.length, "note")), list),
+    notes.length > 0 && html("details", { open }, html("summary", {}, assumed + count(notes.length, "note") + warned), list),
   );
 }
 

@@ -58,7 +58,7 @@ function dangers({ faults, elements }) {
 }
 
 function notice(picture, named) {
-  if (picture.doubt?.[0] === "POOR COVERAGE" && !picture.trouble) return picture.doubt;
+  if (["POOR COVERAGE", "STATE IN DOUBT"].includes(picture.doubt?.[0]) && !picture.trouble) return picture.doubt;
   const found = picture.trouble ?? picture.doubt ?? partial(picture);
   return found && named ? [found[0], `${picture.kind.label}: ${found[1]}`] : found;
 }
