@@ -145,3 +145,8 @@ class Settings(BaseModel):
             "noise": self.fault_noise,
         }
         return {name: getattr(self, name) for name in Settings.model_fields if name != "threads"} | defaults
+
+
+def uses_bank(settings: Settings) -> bool:
+    """The other methods are there to check this one, and a fixed number of samples is drawn afresh for each state."""
+    return settings.method == "cem" and settings.samples is None and settings.bank_mb > 0

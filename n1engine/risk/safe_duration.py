@@ -19,7 +19,7 @@ from n1engine.settings import Settings
 _MOST_SOUGHT = 10  # in one state under a budget
 _MOST_BANKED = 30  # the riskiest, likewise; in a flood of alerts the rest come and go too fast to repay their curves
 _AHEAD = 0.8, 0.87, 0.93, 1.07, 1.15, 1.25  # factors on the lines' flows, which act like their inverses on the margins
-_SAME_RISK = 0.1  # a relative change that moves the safe duration by less than the search's own error
+SAME_RISK = 0.1  # a relative change that moves the safe duration by less than the search's own error
 _JITTER, _JITTER_S = 0.6, 1.5  # a larger change that is borne for a moment, or a fast feed would do little else
 _SATURATED = 0.9  # a risk this high cannot show that the grid has changed
 
@@ -93,5 +93,5 @@ def _bank_ahead(simulator: Simulator, faults: Ints, harmless: Flags, settings: S
 
 
 def _stands(old: SafeDuration, risk: float) -> bool:
-    tolerance = _JITTER if time.monotonic() - old.time < _JITTER_S else _SAME_RISK
+    tolerance = _JITTER if time.monotonic() - old.time < _JITTER_S else SAME_RISK
     return abs(risk - old.risk) < tolerance * min(old.risk, _SATURATED - old.risk)

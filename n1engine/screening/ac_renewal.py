@@ -22,18 +22,18 @@ from n1engine.risk.cross_entropy import refine
 from n1engine.risk.duration_search import DurationSearch
 from n1engine.risk.events import FAULT
 from n1engine.risk.proposal import Proposal
-from n1engine.risk.safe_duration import SafeDuration, found_by, wanted_faults
+from n1engine.risk.safe_duration import SAME_RISK, SafeDuration, found_by, wanted_faults
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
 from n1engine.screening.ac_borderline import TOLERANCE, Borderline
 from n1engine.screening.ac_study import AcStudy
-from n1engine.screening.estimation import Carryover, estimate, uses_bank
+from n1engine.screening.estimation import Carryover, estimate
 from n1engine.screening.request import Estimate, Request
+from n1engine.settings import uses_bank
 
 _DUE = 0.5  # of the drift allowed, from which spare time goes to renewing a fault
 _RENEWED_FROM = TOLERANCE / 2  # so that a borderline fault is renewed before it has to be doubted
 _LEAST_ADDED = 32 * LANES  # trajectories in a round of refinement, since each round also costs a fit
-_SAME_RISK = 0.1  # a relative change that moves a safe duration by less than the search's own error
 _SEARCH_TRAJECTORIES = 70, 2500  # about, for a safe duration without and with anything random
 
 
@@ -229,4 +229,4 @@ class Renewal:
 
 
 def _stands(old: SafeDuration, risk: float) -> bool:
-    return abs(risk - old.risk) <= _SAME_RISK * old.risk
+    return abs(risk - old.risk) <= SAME_RISK * old.risk

@@ -10,7 +10,6 @@ from n1engine.risk.quadrature import integrate
 from n1engine.risk.sampler import Pace, Sampler
 from n1engine.screening.request import Estimate, Request
 from n1engine.screening.study import Study
-from n1engine.settings import Settings
 
 
 @dataclass
@@ -20,11 +19,6 @@ class Carryover:
     proposal: Proposal | None = None
     pace: Pace | None = None
     bank: Bank | None = None  # of one topology
-
-
-def uses_bank(settings: Settings) -> bool:
-    """The other methods are there to check this one, and a fixed number of samples is drawn afresh for each state."""
-    return settings.method == "cem" and settings.samples is None and settings.bank_mb > 0
 
 
 def estimate(study: Study, carryover: Carryover, request: Request, deadline: float) -> Estimate:

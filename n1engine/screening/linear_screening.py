@@ -15,11 +15,11 @@ from n1engine.progress import Progress
 from n1engine.ranking.order import finished
 from n1engine.ranking.report import Report
 from n1engine.risk.safe_duration import SafeDuration, safe_durations
-from n1engine.screening.estimation import Carryover, estimate, uses_bank
+from n1engine.screening.estimation import Carryover, estimate
 from n1engine.screening.linear_study import LinearStudy
 from n1engine.screening.request import Request, unranked_report
 from n1engine.screening.trips import TripChecks
-from n1engine.settings import Settings
+from n1engine.settings import Settings, uses_bank
 
 _FINISHING_STATES = 4  # over which the time after sampling is averaged
 

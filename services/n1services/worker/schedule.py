@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
-from n1engine.settings import Settings
+from n1engine.settings import uses_bank
 from n1schemas import GridState
 from n1schemas.base import StateId
 from n1services.runtime.service import Job, Partition
@@ -120,7 +120,7 @@ class AcSchedule(Schedule):
             pace.read_s = outcome.seconds
         pace.owes_slice = pace.is_reading and outcome.pending > 0
         pace.due = -math.inf if pace.owes_slice else self.started + _ANSWER_INTERVAL_S
-        if outcome.pending and _has_bank(outcome.shard.grid.settings):
+        if outcome.pending and uses_bank(outcome.shard.grid.settings):
             self._waiting.setdefault(slot, replace(waiting, is_answered=True))
 
     def _is_due(self, slot: Slot, now: float) -> bool:
@@ -129,12 +129,7 @@ class AcSchedule(Schedule):
 
     def _budget_s(self, slot: Slot, waiting: Waiting) -> float:
         pace, grid = self._paces[slot], self.held[slot].grid
-        if not _has_bank(grid.settings):
+        if not uses_bank(grid.settings):  # there is nothing to read
             return super()._budget_s(slot, waiting)
         pace.is_reading = not (waiting.is_answered or pace.owes_slice)
         return 0.0 if pace.is_reading else min(max(_SLICE_S, _SLICE_PER_READ * pace.read_s), grid.options.budget_s)
-
-
-def _has_bank(settings: Settings) -> bool:
-    """Without one there is nothing to read, and a second screening of a state would only repeat the first."""
-    return settings.method == "cem" and settings.samples is None and settings.bank_mb > 0
