@@ -29,6 +29,7 @@ _MODELS = {
 }
 _NO_INERTIA = re.compile(r"REGC|REGFM|WT[1-4]G|PVGU|PVD1|DER_?A|CBEST|CSVGN|CSTATT")
 _OTHER_MACHINES = re.compile(r"GEN|CGEN|CIMTR|FRECHG")
+_USER_MACHINES = ["1", "1"], ["101", "1"]  # the codes IC and IT of a generator and of a wind generator
 _INFINITE_H_S = 1e4
 _TOKENS = re.compile(r"""'[^']*'|"[^"]*"|@!|[/,!#]|[^\s,/!#]+""")
 _RECORD = re.compile(r"""(?im)^\s*\d+[\s,]+['"](GEN|USRMDL|REGC)\w* *['"][^/]*/""")
@@ -54,7 +55,8 @@ def apply_dyr(case: Case, path: Path) -> None:
         name = "-".join(key)
         if model not in _MODELS and not _NO_INERTIA.match(model):
             others[model] += 1
-            unknown += [(key, model)] * bool(key in units and _OTHER_MACHINES.match(model))
+            is_machine = _OTHER_MACHINES.match(model) or (fields[1] == "USRMDL" and fields[4:6] in _USER_MACHINES)
+            unknown += [(key, model)] * bool(key in units and is_machine)
         elif key not in units:
             unmatched.append(name)
         elif lines.setdefault(key, line) != line:

@@ -20,7 +20,7 @@ _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 
 def read_raw(path: Path) -> Case:
     text = read_text(path, lenient=True)
-    is_json = bool(re.match(r"\s*[{\[]", text))
+    is_json = path.suffix.lower() == ".rawx" or bool(re.match(r"\s*[{\[]", text))
     tables = parse_rawx(path) if is_json else parse_raw(str(path), text)
     header = tables.header
     if not (base_mva := header.number("sbase", 100.0)) > 0:
@@ -120,6 +120,13 @@ def _add_generators(case: Case, tables: Tables) -> None:
                 mvar_limits=(unit.number("qb", -9999.0), unit.number("qt", 9999.0)) if is_local else None,
             )
         )
+    remote = [
+        f"{generator.bus}-{generator.id}"
+        for unit, generator in zip(tables["generator"], case.generators, strict=True)
+        if generator.in_service and unit.bus("ireg") not in (0, unit.bus("ibus"))
+    ]
+    if remote:
+        case.skipped.append(f"The remote voltage control of generators, which hold their own bus: {some(remote)}.")
     if ids := [f"{unit.bus}-{unit.id}" for unit in case.generators if unit.in_service and unit.bus in unregulated]:
         case.warnings.append(
             "Generators in service at a load bus (type 1) keep their output, though some programs leave them out; "

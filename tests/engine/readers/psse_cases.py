@@ -44,7 +44,8 @@ def generated(seed, *, dc=True):
         cw, cz, cm = (seed + number) % 3 + 1, (seed // 3 + number) % 3 + 1, (seed + number) % 2 + 1
         unit = dict(zip(("ibus", "jbus", "kbus"), (*buses, 0), strict=False))
         unit |= {"ckt": "T", "cw": cw, "cz": cz, "cm": cm, "stat": 1, "name": f"TX{number}"}
-        unit |= {"mag1": 0.004, "mag2": -0.02} if cm == 1 else {"mag1": 4e5, "mag2": 0.012}
+        if len(buses) == 2:  # pypowsybl has a star's magnetising admittance at bus I, not at the star point
+            unit |= {"mag1": 0.004, "mag2": -0.02} if cm == 1 else {"mag1": 4e5, "mag2": 0.012}
         for pair in ("1_2", "2_3", "3_1")[: 1 if len(buses) == 2 else 3]:
             resistance = draw(3e5, 9e5) if cz == 3 else draw(0.002, 0.005)
             unit |= {f"r{pair}": resistance, f"x{pair}": draw(0.12, 0.16), f"sbase{pair}": round(draw(130, 170))}
@@ -174,7 +175,7 @@ def as_rawx(case, revision=35):
             data = [[_value(record, field) for field in fields] for record in case.get(name, [])]
             network[name] = {"fields": fields, "data": data}
     for name in ("impcor", "subnode", "subswd", "subterm"):
-        if records := [{"isub": 1, "itable": 1} | record for record in case.get(name, [])]:
+        if records := [{"itable" if name == "impcor" else "isub": 1} | record for record in case.get(name, [])]:
             fields = sorted({field for record in records for field in record})
             network[name] = {"fields": fields, "data": [[record.get(field) for field in fields] for record in records]}
     return json.dumps({"network": network}, indent=1)

@@ -88,3 +88,9 @@ def test_a_surplus_at_the_end_and_an_unknown_machine_model_are_warned_of(raw, sa
     grid = load_grid(raw, machines=save("a.dyr", f"1 'GENROU' 1 {ROUND} 0.003 /\n2 'GENXYZ' 2 1 2 3 /"))
     assert grid.machines.h_s[0] == 4.2
     assert ["1-1 (line 1)" in grid.warnings[0], "2-2 (GENXYZ)" in grid.warnings[1]] == [True, True]
+
+
+def test_a_users_machine_model_is_warned_of_but_not_a_users_exciter(raw, save):
+    text = f"{SECOND}\n1 'USRMDL' 1 'DAMUNIT' 1 1 0 2 0 0 4 1 /\n2 'USRMDL' G 'AVR' 4 0 0 2 0 0 4 1 /"
+    (warning,) = load_grid(raw, machines=save("a.dyr", text)).warnings
+    assert warning.endswith("typical values: 1-1 (DAMUNIT).")

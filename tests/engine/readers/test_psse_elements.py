@@ -187,7 +187,7 @@ def test_a_correction_table_on_several_lines_applies_to_a_winding(save):
         ("1,3,'2'", "3,1,'1'", r"repeat an id.*: 3-1-1\."),
         ("2,'2',", "2,'G',", r"repeat an id.*: generator 2-G_2\."),
         ("0, 100.0", "1, 100.0", "changes to another case"),
-        ("\nQ", "\nQ\n3,'9',1,1,1,50", r"after the Q in .*line \d+"),
+        ("\nQ", "\nQ\n3,'9',1,1,1,50", r"after the Q in line \d+"),
         ("INDUCTION MACHINE DATA\nQ", "INDUCTION MACHINE DATA, BEGIN BATTERY DATA\n3,50\n0\nQ", r"BATTERY \(1 records"),
     ],
 )
@@ -217,7 +217,8 @@ def test_devices_that_are_not_modelled_are_named_with_their_buses(save):
     result = read_raw(save("a.raw", text))
     assert result.unread == ["MULTI-TERMINAL DC data", "FACTS DEVICE data", "GNE data", "INDUCTION MACHINE data"]
     assert result.unread_buses == {"3", "4", "5", "6", "7", "8"}
-    assert [sentence.rpartition(" ")[2] for sentence in result.skipped] == ["1-2-1.", "1-4-&1.", "1."]
+    named = [re.split(": |buses |12 of ", sentence)[-1] for sentence in result.skipped]
+    assert named == ["1-2-1.", "5, 6.", "3, 4.", "8.", "7.", "1-4-&1.", "1."]
     assert result.buses[5].shunt_mva == 12j
 
 
@@ -233,3 +234,44 @@ def test_rawx_fields_go_by_name_and_strangers_are_named(save):
     lines["data"][1].insert(0, 1)
     with pytest.raises(InputError, match="table acline, row 2: the row is not"):
         read_raw(save("a.rawx", json.dumps(document)))
+
+
+def test_a_rawx_breaker_whose_status_has_another_name_is_warned_of(save):
+    document = json.loads(as_rawx(with_yard(generated(0), opened=(6,))))
+    fields = document["network"]["subswd"]["fields"]
+    fields[fields.index("stat")] = "status"
+    assert read_raw(save("a.rawx", json.dumps(document))).warnings == [
+        "Fields of the table subswd that are not read: status."
+    ]
+
+
+def test_records_that_a_lost_zero_puts_in_another_section_are_warned_of(save):
+    text = changed(as_raw(generated(0), 33), "0 / END OF LOAD DATA, BEGIN FIXED SHUNT DATA\n", "")
+    assert re.search(r"Line 21 ends another section \(fixshunt\).*\(load\)", read_raw(save("a.raw", text)).warnings[0])
+
+
+def test_a_rating_set_without_a_description(save):
+    case = generated(0)
+    case["swdratset"] = [{"rsetnam": "BIG", "rate1": 700, "rate2": 800}]
+    case["sysswd"] = [{"ibus": 5, "jbus": 8, "ckt": "@1", "xpu": 0.0001, "rsetnam": "BIG", "stat": 1}]
+    same(read_raw(save("a.raw", changed(as_raw(case, 36), "'BIG','',", "'BIG',"))), read(save, case, 36))
+
+
+def test_controls_and_current_ratings_are_named(save):
+    case = generated(0)
+    case["transformer"][0]["cod1"], case["transformer"][1]["cod1"] = 3, -3
+    case["generator"][1]["ireg"] = 3
+    case["bus"][7]["vm"] = 0.93
+    assert [sentence.rpartition(": ")[2] for sentence in read(save, case).skipped] == ["2-G.", "3-5-T.", "6-8-1."]
+
+
+def test_each_part_of_a_load_and_a_stars_magnetising_power(save):
+    case = generated(0)
+    case["bus"][4]["vm"] = 0.9
+    case["load"][3] |= {"pl": 10, "ql": 1, "ip": 20, "iq": 2, "yp": 100, "yq": -10, "dgenp": 5, "dgenq": 1, "dgenm": 1}
+    case["load"][2] |= {"pl": 10, "ql": 1, "dgenp": 5, "dgenm": 0}
+    case["transformer"][2] |= {"cm": 1, "mag1": 0.004, "mag2": -0.02}
+    buses = read(save, case).buses
+    # An inductive YQ is negative.
+    assert buses[4].load_mva == approx(10 + 1j + 0.9 * (20 + 2j) + 0.81 * (100 + 10j) - (5 + 1j))
+    assert (buses[3].load_mva, buses[-1].shunt_mva) == approx((10 + 1j, 0.4 - 2j))

@@ -90,12 +90,12 @@ class Branches:
 
     def _add_star(self, record: Record, values: dict[str, Any]) -> None:
         """A three-winding transformer as three branches to a star point."""
-        self.case.buses.append(Bus(record.id, is_internal=True))
+        magnetising = complex(values["mag_g"], values["mag_b"]) * self.case.base_mva * bool(record.whole("stat", 1))
+        self.case.buses.append(Bus(record.id, is_internal=True, shunt_mva=magnetising))
         for pair in ("1_2", "2_3", "3_1"):
             record.number(f"x{pair}", None)
         z12, z23, z31 = (complex(pair["r"], pair["x"]) for pair in values["z"])
         legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
-        magnetising = complex(values["mag_g"], values["mag_b"])
         for (side, field), winding, impedance in zip(_SIDES.items(), values["windings"], legs, strict=True):
             self._add(
                 record,
@@ -105,7 +105,6 @@ class Branches:
                 from_bus=self.tables.bus_id(record, field),
                 to_bus=record.id,
                 impedance=impedance * self._correction(record, side),
-                from_shunt=magnetising * winding["tap"] ** 2 if side == "1" else 0j,  # the format has it at bus I
                 tap=winding["tap"],
                 shift_deg=winding["shift"],
                 is_transformer=True,

@@ -2,11 +2,13 @@
 
 import math
 
-from n1engine.grid.case import Case, DcLink, some
+from n1engine.grid.case import Case, DcLink, real_rating, some
 from n1engine.readers.formats.psse.layouts import REVISIONS, section_order
 from n1engine.readers.formats.psse.records import Record, Tables
 
 _SETS_POWER = 2  # a converter's TYPE; 1 sets the DC voltage, and 0 is out of service
+_CONTROLS_MW = 3, 5  # values of a winding's COD
+_LOW_VOLTAGE_PU = 0.95
 _KNOWN = {
     *(name for revision in REVISIONS for name in section_order(revision)),
     *("ntermdcconv", "ntermdcbus", "ntermdclink", "subnode", "subswd", "subterm"),
@@ -82,16 +84,41 @@ def name_the_rest(case: Case, tables: Tables) -> None:
     ):
         case.unread += [f"{label} data"] * bool(devices)
         numbers = {device.bus(field) for device in devices for field in fields}
-        case.unread_buses |= {tables.bus_ids[number] for number in numbers & tables.bus_ids.keys()}
+        buses = [tables.bus_ids[number] for number in sorted(numbers & tables.bus_ids.keys())]
+        case.unread_buses.update(buses)
+        case.skipped += [f"The {label} data of the buses {some(buses)}."] * bool(buses)
     groups = [f"{line.bus('ibus')}-{line.bus('jbus')}-{line.text('mslid', '&1')}" for line in tables["msline"]]
     areas = [area.text("iarea") for area in tables["area"] if area.number("pdes")]
     for start, ids in (
         ("The grouping of multi-section lines, whose sections are lost one at a time", groups),
         ("The interchange targets of areas", areas),
         ("Voltage droop controls", ["all"] * bool(tables["voltagedroop"])),
+        ("The MW targets of phase shifters, which keep their angle", _flow_controls(tables)),
+        (f"The lowering of current ratings at stored voltages below {_LOW_VOLTAGE_PU} pu", _derated(tables)),
     ):
         case.skipped += [f"{start}: {some(ids)}."] if ids else []
     if others := [
         f"{name} ({len(rows)} records)" for name, rows in tables.records.items() if rows and name not in _KNOWN
     ]:
         case.warnings.append(f"Sections that are not read: {some(others)}.")
+
+
+def _flow_controls(tables: Tables) -> list[str]:
+    return [
+        unit.id
+        for unit in tables["transformer"]
+        if unit.whole("stat", 1) and any(unit.whole(f"cod{side}") in _CONTROLS_MW for side in "123")
+    ]
+
+
+def _derated(tables: Tables) -> list[str]:
+    """XFRRAT and NXFRAT say that ratings are currents, given as MVA at 1 pu."""
+    low = {bus.bus("ibus") for bus in tables["bus"] if 0 < bus.number("vm", 1.0) < _LOW_VOLTAGE_PU}
+    return [
+        branch.id
+        for name, flag, rating in (("acline", "nxfrat", "rate1"), ("transformer", "xfrrat", "wdg1rate1"))
+        if low and tables.header.number(flag) > 0
+        for branch in tables[name]
+        if branch.whole("stat", 1) and real_rating(branch.number(rating))
+        if not low.isdisjoint(map(branch.bus, ("ibus", "jbus", "kbus")))
+    ]

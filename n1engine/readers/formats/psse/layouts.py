@@ -54,6 +54,7 @@ _FIELDS = {
     "sub": ["isub name"],
     "subnode": ["inode name ibus stat vm va"],
     "subswd": ["inode jnode swdid name type stat nstat xpu rate1<36 rate2<36 rate3<36 rsetnam>36"],
+    "subterm": ["ibus inode type jbus kbus eqid"],
 }
 # How programs name the sections in the comments between them. The first match holds.
 _LABELS = {

@@ -1,5 +1,6 @@
 """RAWX, the JSON form of a PSS/E case, as tables of records."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,11 @@ _REMEDY = "Save the case again as RAWX"
 _SYNONYMS = {"dgenf": "dgenm", "iatransfer": "iatrans"}
 _SOLUTION_OPTIONS = {"general", "gauss", "newton", "adjust", "tysl", "solver", "rating"}
 # The tables whose every field is in a layout, so that any other is a stranger.
-_COMPLETE = ("bus", "load", "fixshunt", "generator", "acline", "sysswd", "transformer", "twotermdc", "vscdc")
+_COMPLETE = (
+    *("bus", "load", "fixshunt", "generator", "acline", "sysswd", "transformer", "twotermdc", "vscdc", "swshunt"),
+    *("subnode", "subswd", "subterm"),
+)
+_BESIDES_LAYOUTS = re.compile(r"isub|name|swrem|[snb][1-8]")  # the last are the steps of a switched shunt
 
 
 def parse_rawx(path: Path) -> Tables:
@@ -28,7 +33,8 @@ def parse_rawx(path: Path) -> Tables:
             tables[name].extend(records := _records(path, name, table))
             known = {field for revision in REVISIONS for line in layout(name, revision) for field in line}
             given = {field for record in records for field in record.values if record.has(field)}
-            if name in _COMPLETE and (strangers := sorted(given - known)):
+            strangers = sorted(field for field in given - known if not _BESIDES_LAYOUTS.fullmatch(field))
+            if name in _COMPLETE and strangers:
                 tables.warnings.append(f"Fields of the table {name} that are not read: {some(strangers)}.")
     if others := [name for name in document if name not in ("network", "general")]:
         tables.skipped.append(f"Parts of the file besides the network: {some(others)}.")

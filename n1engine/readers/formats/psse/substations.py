@@ -174,5 +174,7 @@ def _new_bus(tables: Tables, bus: Record, node: Node, ends: list[_End]) -> str:
     kind = abs(bus.whole("ide", 1))
     tables["bus"].append(Record(bus.place, bus.values | {"ibus": number, "ide": 2 if kind == 3 else kind}))
     for end in ends:
+        if end.record.bus("ireg") == bus.bus("ibus"):
+            end.record.values["ireg"] = number
         end.record.values[end.field] = number
     return tables.bus_ids[number]

@@ -107,19 +107,25 @@ class _Parser:
             self._take("general")
         ahead = deque(name for name in order if name != "general")
         while self.lines and not self.lines[0].ends_file:
-            section = self._next_section(ahead, begun)
+            section, first = self._next_section(ahead, begun), self.lines[0]
             while self.lines and not (self.lines[0].ends_section or self.lines[0].ends_file):
                 self._read_record(section)
             if not self.lines:
                 ahead.appendleft(section)
             elif self.lines[0].ends_section:
-                begun = self._take(section).label("BEGIN")
+                end = self._take(section)
+                if end is not first and (ended := end.label("END OF")) in ahead:
+                    self.tables.warnings.append(
+                        f"Line {end.number} ends another section ({ended}) than the one that its records were read as "
+                        f"({section}); restore the 0 between them."
+                    )
+                begun = end.label("BEGIN")
         if not self.lines and "transformer" in ahead:
             raise self._cut_short(ahead[0])
         if not self.lines and {"swshunt", "facts"} & set(ahead):
-            self.tables.warnings.append(f"{self._place(self.last)} ends the file before its last sections and its Q.")
+            self.tables.warnings.append(f"Line {self.last.number} ends the file before its last sections and its Q.")
         if any(len(line.fields) > 2 and line.fields[0].isdecimal() for line in self.lines):
-            self.tables.warnings.append(f"The records after the Q in {self._place(self.lines[0])} are not read.")
+            self.tables.warnings.append(f"The records after the Q in line {self.lines[0].number} are not read.")
 
     def _next_section(self, ahead: deque[str], begun: str) -> str:
         """Sections are known by their order, but some programs leave out or add some, so their comments count first."""
@@ -173,6 +179,8 @@ class _Parser:
                 return layout(section, 35)[0]
         if section == "sysswd" and len(fields) > len(names):
             return layout(section, 35)[0]
+        if section == "swdratset" and 1 not in quoted and fields[1:2] != [""]:
+            return [name for name in names if name != "desc"]
         if section == "swshunt" and self.revision < 31 and quoted in ([5], [6]):
             return layout(section, 24 + quoted[0])[0]  # the one difference between 29 and 30
         return names
@@ -184,9 +192,8 @@ class _Parser:
         if section == "bus":
             return len(fields) == _OLD_BUS_FIELDS and "." in fields[4] and fields[-1].isdecimal()  # a shunt for an area
         if section == "acline" and self.revision >= 34 and 6 < len(fields) <= len(layout(section, 33)[0]):
-            return not isinstance(fields[6], _Quoted) and bool(
-                re.fullmatch(r"[\d.]+", fields[6])
-            )  # a rating for a name
+            is_number = bool(re.fullmatch(r"[\d.]+", fields[6]))
+            return is_number and not isinstance(fields[6], _Quoted)  # a rating for a name
         return False
 
     def _read_correction_table(self, line: _Line) -> None:
@@ -217,8 +224,8 @@ class _Parser:
                 names = layout(section, self.revision)[0]
                 if section == "subterm":
                     kind = "".join(line.fields[2:3]).strip().upper()
-                    others = ["jbus", "kbus"][: {"B": 1, "2": 1, "3": 2}.get(kind, 0)]
-                    names = ["ibus", "inode", "type", *others, "eqid"]
+                    far_buses = {"B": 1, "2": 1, "3": 2}.get(kind, 0)
+                    names = [*names[: 3 + far_buses], "eqid"]
                 record = self._record(line, names)
                 record.values["isub"] = substation.whole("isub")
                 self.tables[section].append(record)
