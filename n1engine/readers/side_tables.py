@@ -17,26 +17,23 @@ from n1engine.readers.files import Row, read_table
 _RATING_COLUMNS = "normal_mva", "emergency_mva", "limit_factor"
 # What people call these columns by mistake. Near misses in spelling need no entry.
 _SLIPS = {
-    "normal_mva": (
-        "rating",
-        "mva",
-        "limit_mva",
-        "limit_mw",
-        "norm",
-        "continuous",
-        "nominal",
-        "rated",
-        "summer",
-        "winter",
-    ),
-    "emergency_mva": ("emerg", "emer", "lte", "ste", "short_term", "long_term"),
-    "limit_factor": ("factor", "overload_factor", "short_time_factor", "short_time_limit"),
+    "normal_mva": ("rating", "mva", "limit_mva", "limit_mw", "norm", "continuous"),
+    "emergency_mva": ("emerg", "emer"),
+    "limit_factor": ("overload_factor", "short_time_factor"),
     "rate_per_year": (
         *("rate", "per_year", "faults_per_year", "failures_per_year", "outages_per_year", "events_per_year"),
-        *("rate_per_yr", "faults_per_yr", "failure_rate", "outage_rate", "annual_rate", "frequency", "lambda"),
+        *("rate_per_yr", "faults_per_yr", "failure_rate", "outage_rate", "annual_rate"),
     ),
-    "duration": ("mean_duration", "dead_time", "reclose", "reclosing"),
-    "clearing": ("clear", "clearance"),
+    "duration": ("mean_duration",),
+}
+# Names that a table may also hold for its own ends, so they are no ground to refuse it.
+_LOOKALIKES = {
+    "normal_mva": ("nominal", "rated", "summer", "winter", "rate_a"),
+    "emergency_mva": ("lte", "ste", "short_term", "long_term", "rate_b", "rate_c"),
+    "limit_factor": ("factor", "short_time_limit"),
+    "rate_per_year": ("frequency", "lambda"),
+    "duration": ("dead_time", "reclose", "reclosing"),
+    "clearing": ("clearing", "clear", "clearance"),
     "zero_ratio": ("z0_z1", "x0_x1", "z0_ratio", "zero_sequence"),
 }
 # Beyond these, a value is more likely a percentage, or in milliseconds or cycles.
@@ -169,6 +166,7 @@ def table_rows(case: Case, path: Path, rows: list[Row]) -> list[Row]:
     if not rows:
         raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
     case.skipped += [sentence for sentence in rows[0].remarks if sentence not in case.skipped]
+    case.warnings += [sentence for sentence in rows[0].warnings if sentence not in case.warnings]
     return rows
 
 
@@ -179,7 +177,8 @@ def _branch_rows(case: Case, path: Path, sheet: str, any_of: Sequence[str] = ())
         name = row.text("branch", "")
         return index.get(name, index.get(name.upper().replace("–", "-").replace(" ", "")))
 
-    rows = table_rows(case, path, read_table(path, ["branch"], any_of, slips=_SLIPS, sheet=sheet, identify=find))
+    rows = read_table(path, ["branch"], any_of, slips=_SLIPS, lookalikes=_LOOKALIKES, sheet=sheet, identify=find)
+    table_rows(case, path, rows)
     if any_of and len(rows[0].cells) == 1:
         raise InputError(str(path), f"no column is named {' or '.join(any_of)}", "Add or rename the column")
     lines: dict[int, int] = {}

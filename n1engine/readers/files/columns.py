@@ -27,6 +27,7 @@ _UNITS = {
 _FILLERS = _UNITS | {"in", "rating", "time", "value", "factor", "law", "flag", "code", "fault"}
 # Among shorter names, one letter more or less makes another word: line and link.
 _LEAST_FOR_A_LOST_LETTER, _LEAST_FOR_A_WRONG_LETTER = 4, 6
+_NO_SLIPS = {"states", "scaled", "endtime"}  # ordinary columns that come close to stale_s, scale and end
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Columns:
     optional: Sequence[str]
     aliases: Mapping[str, Sequence[str]]
     slips: Mapping[str, Sequence[str]]
+    lookalikes: Mapping[str, Sequence[str]]
 
     def absent(self, header: Sequence[str], names: Sequence[str]) -> list[str]:
         keys = set(map(key, header))
@@ -56,10 +58,15 @@ class Columns:
                     break
         return found
 
-    def refuse_slips(self, place: str, header: Sequence[str], unread: Sequence[str]) -> None:
-        """A misnamed optional column would leave the default in force."""
-        absent = self.absent(header, self.optional)
+    def check_unread(self, place: str, table: str, header: Sequence[str], unread: Sequence[str]) -> list[str]:
+        """A misnamed optional column would leave the default in force. Refuses slips, and warns of lookalikes."""
+        absent, warnings = self.absent(header, self.optional), []
         for given in unread:
+            if key(given) in _NO_SLIPS:
+                continue
+            if alike := [name for name in absent if any(_says(given, word) for word in self.lookalikes.get(name, ()))]:
+                warnings.append(f"The column {given!r} of {table} is ignored; rename it if it means {alike[0]}.")
+                continue
             slips = {name for name in absent for slip in self.slips.get(name, ()) if _says(given, slip)}
             if meant := [name for name in absent if name in slips or _resembles(given, name)]:
                 raise InputError(
@@ -68,6 +75,7 @@ class Columns:
                     f"Rename it to {meant[0]} and check its unit; if it is something else, add an empty {meant[0]}. "
                     f"The table may also have {' or '.join(absent)}",
                 )
+        return warnings
 
 
 def key(name: str) -> str:

@@ -19,6 +19,7 @@ class Table:
     delimiter: str  # empty in a workbook
     unread: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     rows: list[Mapping[str, str]] = field(default_factory=list)
     marks: dict[str, set[str]] = field(default_factory=dict)
 
@@ -54,6 +55,11 @@ class Row:
     def remarks(self) -> list[str]:
         """A sentence for each thing in the table that was passed over: columns, rows and other sheets."""
         return self._table.remarks
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each column or row that the table's author may have meant otherwise."""
+        return self._table.warnings
 
     def error(self, cause: str, remedy: str) -> InputError:
         """An error at this row, for the caller to raise."""

@@ -17,6 +17,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
 _FORMULA_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _NUMBERED_NAME = re.compile(r"# ?\d{1,3}(?![\d:]|[-/.]\d).*[^\W\d]")  # as in "#1 unit", but not "#1-2-1" or a date
+_HAS_DIGIT = re.compile(r"\d")
 _MOST_NAMED = 12
 
 
@@ -39,27 +40,29 @@ def read_table(
     *,
     aliases: Mapping[str, Sequence[str]] | None = None,
     slips: Mapping[str, Sequence[str]] | None = None,
+    lookalikes: Mapping[str, Sequence[str]] | None = None,
     sheet: str = "",
     identify: Callable[[Row], object] | None = None,
 ) -> list[Row]:
     """The rows under the first line that names every required column. Raises InputError.
 
     Column names match whatever their case, spaces and punctuation, and by their `aliases`. A filled column that is
-    spelt nearly like an absent optional one, or as one of its `slips`, is refused. Titles and blank rows are passed
-    over. So are other columns, other sheets and comments that could be rows, which `Row.remarks` names.
+    spelt nearly like an absent optional one, or as one of its `slips`, is refused. Its `lookalikes` could also mean
+    something else, so they go to `Row.warnings`. Titles and blank rows are passed over. So are other columns, other
+    sheets and comments that could be rows, which `Row.remarks` names.
 
     Where several sheets have the columns, `book.xlsx#Sheet` chooses one; failing that, it is the one called `sheet`.
 
     A full row that starts with `#` may be data or commented out. `identify` gives what a row is about, or None; such
     a row is data if it is about something that no other row is. Without `identify`, its first cell decides.
     """
-    wanted = Columns(required, optional, aliases or {}, slips or {})
+    wanted = Columns(required, optional, aliases or {}, slips or {}, lookalikes or {})
     body = _from_workbook(path, wanted, sheet) if is_workbook(path) else _from_csv(path, wanted)
     table, header = body.table, body.header
     while not header[-1]:
         header.pop()
     columns = wanted.positions(f"{table.where} {body.line}", header)
-    found, filled, comments = [], set[int](), []
+    found, filled, comments, malformed = [], set[int](), [], []
     for line, cells in body.rows:
         if not any(cells) or cells[: len(header)] == header:
             continue
@@ -67,6 +70,7 @@ def read_table(
         is_long = bool(table.delimiter) and any(cells[len(header) :])
         if cells[0].startswith("#") and not _FORMULA_ERROR.fullmatch(cells[0]):
             if is_long or not all(map(row.has, required[:1] if identify else required)):
+                malformed += [line] * any(_HAS_DIGIT.search(cell) for cell in cells[1:])
                 continue
             comments.append((row, cells[0]))
         elif is_long:
@@ -86,12 +90,14 @@ def read_table(
     others = sorted(filled - set(columns.values()))
     names = [header[at] if at < len(header) and header[at] else f"the unnamed column {at + 1}" for at in others]
     table.unread = [name for at, name in enumerate(header) if name and at not in columns.values()]
-    wanted.refuse_slips(f"{table.where} {body.line}", header, names)
+    table.warnings = wanted.check_unread(f"{table.where} {body.line}", body.name, header, names)
+    if lines := [row.line for row, cell in comments if row.line not in passed and not _NUMBERED_NAME.match(cell)]:
+        table.warnings.append(f"Rows of {body.name} that start with # are read; delete any old one: {_listed(lines)}.")
     known = optional if optional and len(required) == 1 else [*required, *optional]
     hidden = [row.line for row in rows if row.line in body.hidden_rows]
     for start, items in (
         (f"Columns of {body.name} other than {', '.join(known)}", names),
-        (f"Rows of {body.name} that start with # and are taken as comments", sorted(passed)),
+        (f"Rows of {body.name} that start with # and are taken as comments", sorted([*passed, *malformed])),
         (f"The hiding of rows in {body.name}, which are read like the others", hidden),
     ):
         table.remarks += [f"{start}: {_listed(items)}."] if items else []

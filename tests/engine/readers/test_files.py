@@ -105,5 +105,7 @@ def test_aliases_are_read_and_slips_refused(save):
     path = save("t.csv", "tag,Multiplier,invert,line,signal\na,2,yes,x,y\n")
     (row,) = read_table(path, ["tag"], ["scale", "sign", "link"], aliases={"scale": ["multiplier"]})
     assert (row.number("scale"), row.unread_columns) == (2, ["invert", "line", "signal"])
+    (row,) = read_table(save("u.csv", "tag,states,End time\na,2,3\n"), ["tag"], ["stale_s", "end"])
+    assert row.unread_columns == ["states", "End time"]
     with pytest.raises(InputError, match=r"'invert'.*Rename it to sign"):
         read_table(path, ["tag"], ["sign"], slips={"sign": ["invert"]})

@@ -123,6 +123,9 @@ def test_bad_tables_are_named(square, save, option, text, message):
 def test_a_full_row_that_starts_with_a_hash_is_a_row(square, save, name):
     grid = load_grid(square, ratings=save("r.csv", f"name,branch,normal_mva\n{name},1-3-1,70\nspur,2-3-1,110\n"))
     assert grid.operation.rating_mva[2:4] == approx([110, 70])
+    assert any("start with # are read" in sentence for sentence in grid.warnings) == name.endswith(
+        ("#Dam-Mill", "# Dam-Mill")
+    )
     machines = save("m.csv", f"name,{MACHINES}{name},1,1,250,5.5,0,0.28\n")
     assert load_grid(square, machines=machines).machines.h_s[0] == 5.5
 
@@ -131,6 +134,8 @@ def test_a_full_row_that_starts_with_a_hash_is_a_row(square, save, name):
     "text",
     [
         "branch,normal_mva\n#1-2-1,50\n1-3-1,70\n",
+        "name,branch,normal_mva\n#1 Dam, north,1-2-1,50\nnow,1-3-1,70\n",
+        "name,branch,normal_mva\n#1 Dam,,50\nnow,1-3-1,70\n",
         "name,branch,normal_mva\n# last year,1-3-1,500\nnow,1-3-1,70\n",
         "name,branch,normal_mva\n# dismantled,1-9-1,500\nnow,1-3-1,70\n",
     ],
@@ -151,7 +156,7 @@ def test_a_row_that_is_commented_out_is_named(square, save, text):
         ("ratings", "normal_mva", "emergancy_mva", "emergency_mva"),
         ("faults", "zero_ratio", "faults_per_year", "rate_per_year"),
         ("faults", "zero_ratio", "Fault rate", "rate_per_year"),
-        ("faults", "zero_ratio", "clearingTime_ms", "clearing"),
+        ("faults", "zero_ratio", "claering", "clearing"),
         ("faults", "zero_ratio", "duration_s", "duration"),
     ],
 )
@@ -173,3 +178,17 @@ def test_a_likely_slip_in_a_columns_name_is_refused(square, save, option, beside
 def test_every_other_column_is_named(square, save, option, text):
     (sentence,) = load_grid(square, **{option: save("t.csv", text)}).skipped
     assert re.search(r": emergency_contact, the unnamed column \d, normal_mva_2019\.$", sentence)
+
+
+@pytest.mark.parametrize(
+    ("option", "beside", "given", "meant"),
+    [
+        ("ratings", "emergency_mva", "Summer MVA", "normal_mva"),
+        ("ratings", "normal_mva", "RATE B", "emergency_mva"),
+        ("ratings", "normal_mva", "factor", "limit_factor"),
+        ("faults", "rate_per_year", "clearingTime_ms", "clearing"),
+    ],
+)
+def test_a_column_that_may_be_the_tables_own_is_warned_of(square, save, option, beside, given, meant):
+    grid = load_grid(square, **{option: save("t.csv", f"branch,{beside},{given}\n1-3-1,300,2\n")})
+    assert f"The column {given!r} of t.csv is ignored; rename it if it means {meant}." in grid.warnings
