@@ -64,6 +64,21 @@ def test_dc_lines_match_powsybl(save):
 
 
 @pytest.mark.slow
+def test_a_switch_a_correction_table_and_an_open_winding_match_powsybl(save):
+    """pypowsybl reads neither of the first two, so it gets a line and the corrected impedance."""
+    ours, theirs = generated(0, dc=False), generated(0, dc=False)
+    tie = {"ibus": 5, "jbus": 8, "ckt": "@1", "xpu": 0.001, "stat": 1}
+    ours["sysswd"], theirs["acline"] = [tie], [*theirs["acline"], tie]
+    ours["impcor"] = [{"tap": tap, "refact": factor, "imfact": 0} for tap, factor in ((0.9, 0.8), (1.1, 1.3))]
+    ours["transformer"][0]["tab1"] = 1
+    unit = theirs["transformer"][0]
+    unit |= {name: unit[name] * (0.8 + 2.5 * (unit["windv1"] - 0.9)) for name in ("r1_2", "x1_2")}
+    ours["transformer"][2]["stat"] = theirs["transformer"][2]["stat"] = 2
+    grid = load_grid(save("ours.raw", as_raw(ours, 35)), flows="ac", slack="reference")
+    assert from_end_flows(grid) == approx(powsybl_flows(save("theirs.raw", as_raw(theirs, 35)), ac=True), abs=1e-3)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("opened", [(), (2,), (5, 8), (2, 8)], ids=str)
 def test_open_breakers_match_powsybl(save, opened):
     path = save("grid.raw", as_raw(with_yard(generated(2, dc=False), opened=opened), 35))
