@@ -43,6 +43,8 @@ def read_export(path: Path, zone: tzinfo | None, good: Collection[str]) -> list[
     rows = read_table(path, ("time", "tag", "value"), optional, aliases=_ALIASES, slips=_SLIPS, sheet="history")
     for remark in rows[0].remarks if rows else ():
         log.warning("passed over: %s", remark)
+    for warning in rows[0].warnings if rows else ():
+        log.warning("%s", warning)
     _require_known_codes(rows, {quality.spelt(code) for code in good})
     return list(zip(_settled([_stamp(row, zone) for row in rows]), map(_point, rows), strict=True))
 

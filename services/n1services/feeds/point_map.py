@@ -116,6 +116,8 @@ def read_point_map(path: Path, grid: Grid) -> list[Point]:
         )
     for remark in lines[0].remarks:
         log.info("passed over part of a point map", extra={"detail": remark})
+    for warning in lines[0].warnings:
+        log.warning("check the point map", extra={"detail": warning})
     return [point for own in points.values() for point, _ in own]
 
 
