@@ -21,6 +21,8 @@ class Conversion:
         ranges = {"voltage_pu": (0.0, 2.0), "angle_rad": (-1e9, 1e9), "rating_mva": (1e-3, max_mw)}
         self._point, (self._low, self._high) = point, ranges.get(point.measures, (-max_mw, max_mw))
         self._placeholders = _NINES if point.states else _PLACEHOLDERS  # a word may have all its bits set
+        if point.measures == "rating_mva":  # there they say that no rating is set, which is no doubt
+            self._placeholders = frozenset()
         if section.placeholders is not None:
             self._placeholders = frozenset(section.placeholders)
         if point.measures in ("heartbeat", "watchdog"):

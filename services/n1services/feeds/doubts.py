@@ -58,21 +58,26 @@ def lost_points(grid: Grid, table: PointTable, values: Values, rejected: Ints, s
     branches, count = grid.branches, len(grid.buses.ids)
     lost = np.isnan(values.value) & (np.isfinite(values.time) | values.unheard)
     lost[rejected] = True
+    lost &= ~values.cut_off  # their link has a doubt of its own
 
     def at_ends(flags: Flags) -> Flags:
         return np.bincount(np.concatenate([branches.from_bus[flags], branches.to_bus[flags]]), minlength=count) > 0
 
     def among(at: Ints, rows: Flags) -> Ints:
-        return at[lost[at] & rows[table.row[at]]]
+        return np.extract(lost[at] & rows[table.row[at]], at)
 
     unmeasured = unmeasured & np.isfinite(state.limit_mw)
     voltages, ratings = table.measuring("voltage_pu"), table.measuring("rating_mva")
-    exposed = at_ends(abs(state.flow_mw) > _NEAR_LIMIT * state.limit_mw) & (grid.flow_basis.kind == "ac")
+    is_near = abs(state.flow_mw) > _NEAR_LIMIT * state.limit_mw
+    # One that has aged, or has yet to come, only gives way to the grid file's.
+    ratings = ratings[np.isfinite(values.time[ratings]) & ~values.stale[ratings]]
+    exposed = at_ends(is_near) & (grid.flow_basis.kind == "ac")
     exposed[table.row[voltages[np.isfinite(values.value[voltages]) & ~lost[voltages]]]] = False
     found = [
         among(table.measuring(*FLOWS, *_LOADINGS), unmeasured),
         among(table.measuring(*POWERS_AT_BUSES, *_MVAR_AT_BUSES), at_ends(unmeasured)),
         among(voltages, exposed),
-        ratings[values.unheard[ratings] & np.isfinite(values.time[ratings])],  # a lower one may have been lost
+        among(ratings, is_near),
+        ratings[lost[ratings] & np.isfinite(values.reported[ratings])],  # a lower one may have been lost or discarded
     ]
-    return np.sort(np.concatenate(found))
+    return np.unique(np.concatenate(found))

@@ -7,7 +7,7 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import cached_property
 
 from pydantic import BaseModel
@@ -26,7 +26,7 @@ from n1services.runtime.service import Record
 log = logging.getLogger(__name__)
 _UNKNOWN_TAGS_LOGGED = 20
 _LASTING_S = 60.0  # a value that may be older than this is not soon sent again
-_WORDS = re.compile(rb"[\w.-]+")
+_WORDS, _ESCAPES = re.compile(rb"[\w.-]+"), re.compile(rb"\\u[0-9a-fA-F]{4}")
 
 Align = Callable[[object, float, int, float], None]  # takes an angle: its instant, time, position and value
 
@@ -195,15 +195,18 @@ class Feed:
                 if time > newest:
                     newest = time
         outcomes["applied"] += applied
+        if refused and not all(each.place.startswith("point ") for each in refused):  # a part was not read
+            self.discard(record, {sample[0] for sample in batch.samples})
         if batch.unmapped:
             self._note_unmapped(batch.unmapped)
         return newest if newest > -math.inf else None, self._refusal(batch) if refused else None
 
-    def discard(self, record: Record) -> None:
+    def discard(self, record: Record, read: Container[str] = ()) -> None:
         """A message that cannot be read may have held a change, so the lasting points that it names are in doubt."""
-        words = set(_WORDS.findall(record.value + b" " + (record.key or b"")))
+        words = set(_WORDS.findall(_ESCAPES.sub(b" ", record.value) + b" " + (record.key or b"")))
         for word in words & self._lasting_by_word.keys():
-            self.contradicted.update(at for at, parts in self._lasting_by_word[word] if parts <= words)
+            named = (at for at, parts in self._lasting_by_word[word] if parts <= words)
+            self.contradicted.update(at for at in named if self.points[at].tag not in read)
 
     def forget(self, since: float) -> None:
         """Every point is unknown until it reports again, in a record of this time or later."""

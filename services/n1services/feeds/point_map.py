@@ -4,7 +4,7 @@ import difflib
 import logging
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -99,9 +99,12 @@ def read_point_map(path: Path, grid: Grid) -> list[Point]:
     rows = {table: {name: at for at, name in enumerate(ids)} for table, ids in element_ids(grid).items()}
     lines = read_table(path, COLUMNS, OPTIONAL_COLUMNS, slips=_SLIPS, sheet="points")
     points: dict[str, list[tuple[Point, int]]] = {}
+    links: dict[str, str] = {}  # each one's first spelling
     for line in lines:
         if line.has("tag"):
             point = _point(line, grid, rows)
+            if (link := links.setdefault(point.link.casefold(), point.link)) != point.link:
+                point = replace(point, link=link)
             earlier = points.setdefault(point.tag, [])
             if any(point == other for other, _ in earlier):
                 continue

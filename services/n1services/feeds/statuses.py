@@ -69,7 +69,7 @@ def machines_by_output(grid: Grid, table: PointTable, values: Values, said: Stat
     doubted = said.unusable | said.unheard
     # Only where nothing else at its bus can be the source does output prove that this machine runs.
     may_run = said.in_service | doubted
-    others = sums(machines.bus, 1.0 * may_run, count)[machines.bus] - may_run
+    others = np.bincount(machines.bus[may_run], minlength=count)[machines.bus] - may_run
     is_alone = (others == 0) & ~buses.has_inverter[machines.bus] & (buses.load_mva.real >= 0)[machines.bus]
     runs = is_alone & (least_mw[machines.bus] > _RUNNING * machines.mva)
     is_condenser = grid.operation.machine_in_service & (abs(machines.output_mva.real) < _STOPPED * machines.mva)

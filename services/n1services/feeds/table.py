@@ -21,7 +21,8 @@ class Values:
     value: Floats  # NaN unless it is usable now
     reported: Floats  # the same, but even if it is stale or in doubt
     time: Floats  # −∞ if the point has never reported
-    stale: Flags  # too old, or of a link that is silent, down or frozen
+    stale: Flags  # too old, or cut off
+    cut_off: Flags  # its link is silent, down or frozen
     unheard: Flags  # it has not reported since its reports may have been lost, or in all its time of grace
 
 
@@ -67,13 +68,13 @@ class PointTable:
         """`watched_s` is for how long the points have been expected."""
         value, time = self._held()
         reported = value.copy()
-        lapsed, unheard = np.zeros(len(value), dtype=bool), np.isinf(time) & (watched_s >= self._grace_s)
+        cut_off, unheard = np.zeros(len(value), dtype=bool), np.isinf(time) & (watched_s >= self._grace_s)
         for feed, first in self._first.items():
             value[[first + at for at in feed.contradicted]] = np.nan
             unheard[[first + at for at in feed.unheard]] = True
             for link in feed.links:
                 if link.judge(now, watched_s):
-                    lapsed[first + link.positions] = True
+                    cut_off[first + link.positions] = True
             if feed.angles_stepped:  # or the instants from before the step would pass for the newest
                 feed.angles_stepped = False
                 self.realign()
@@ -82,8 +83,8 @@ class PointTable:
         # An angle that has since been flagged is not trusted for the moments just before, either.
         chosen = np.array([aligned.get(at, np.nan) for at in angles.tolist()]) + 0 * value[angles]
         value[angles], time[angles] = chosen, np.where(np.isnan(chosen), time[angles], instant)
-        stale = np.isfinite(time) & (lapsed | (now - time > self._stale_s))
-        return Values(np.where(stale | unheard, np.nan, value), reported, time, stale, unheard)
+        stale = np.isfinite(time) & (cut_off | (now - time > self._stale_s))
+        return Values(np.where(stale | unheard, np.nan, value), reported, time, stale, cut_off, unheard)
 
     def _add_angle(self, first: int, instant: object, time: float, at: int, angle: float) -> None:
         self._alignment.add(instant, time, first + at, angle)
