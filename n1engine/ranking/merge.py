@@ -78,6 +78,7 @@ def _joined(grid: Grid, settings: Settings, parts: Sequence[Report]) -> Report:
         out_of_service=parts[0].out_of_service if parts else (),
         assumptions=tuple(dict.fromkeys(text for part in parts for text in part.assumptions)),
         warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        skipped=tuple(dict.fromkeys(text for part in parts for text in part.skipped)),
     )
 
 

@@ -167,6 +167,7 @@ class Report:
     out_of_service: tuple[str, ...]
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    skipped: tuple[str, ...] = ()  # what the grid's files hold and the model leaves out
 
     def compact(self, max_pairs: int = 2000) -> Self:
         """Without the safe rows that have no risk, and with only the highest pair risks.

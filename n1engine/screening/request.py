@@ -75,6 +75,7 @@ def unranked_report(
         out_of_service=tuple(ids[row] for row in np.flatnonzero(~in_service).tolist()),
         assumptions=study.assumptions(),
         warnings=study.warnings(),
+        skipped=study.grid.skipped,
         seconds=Seconds(
             prepare=request.prepare_s, screen=time.monotonic() - began - searching_s, safe_durations=searching_s
         ),

@@ -155,4 +155,4 @@ class Study(ABC):
         ]
         if self.overloaded.any():
             texts.append("Elements that are overloaded before any fault are left out of every fault's risk.")
-        return tuple(texts)
+        return (*self.grid.warnings, *texts)

@@ -36,6 +36,7 @@ def notes(report: Report, n1: OrdinaryN1) -> list[Text]:
         lines.append(text(f"Trips that split the grid: {listed([row.id for row in n1.splitting], 12)}."))
     lines += [text(warning, "yellow") for warning in report.warnings]
     lines += [text(f"Assumed: {assumption}") for assumption in report.assumptions]
+    lines += [text(f"Skipped: {sentence}") for sentence in report.skipped]
     return lines + _accuracy(report)
 
 

@@ -46,6 +46,7 @@ def study_tables(grid: Grid, report: Report) -> dict[str, str]:
         for branch in values[level]
     ]
     notes = [{"kind": kind, "text": text} for kind in ("warning", "assumption") for text in values[f"{kind}s"]]
+    notes += [{"kind": "skipped", "text": text} for text in report.skipped]
     if not report.accuracy.converged:
         notes.insert(0, {"kind": "warning", "text": "The leading risks have not converged."})
     n1 = OrdinaryN1(report)

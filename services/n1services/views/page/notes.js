@@ -18,6 +18,7 @@ export function drawNotes({ ranking, settings, kind }) {
     ...doubts.map((doubt) => doubt.summary),
     ...warnings,
     ...(ranking.assumptions ?? []).map((text) => `Assumed: ${text}`),
+    ...(ranking.skipped ?? []).map((text) => `Skipped: ${text}`),
     listed("Unmonitored, so never counted as overloaded", ranking.unmonitored),
     listed("Not measured now, so not known to be safe", ranking.unmeasured_branches),
     listed("Measurements rejected as gross errors", rejected.map(({ feed, tag }) => `${tag} (${feed})`)),
