@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from n1engine.arrays import Complexes, Flags, Floats
+from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.grid.case import Case
 from n1engine.grid.topology import island_labels
 
@@ -42,7 +42,9 @@ class AcNetwork:
         values = np.concatenate([self._ff, self._ft, self._tf, self._tt, self.shunt_mva / case.base_mva])
         at = (np.concatenate([f, f, t, t, each]), np.concatenate([f, t, f, t, each]))
         self.admittance: sparse.csr_array[np.complex128] = sparse.csr_array((values, at), shape=(len(rows), len(rows)))
-        self._fill_in(np.array([bus.is_internal for bus in case.buses]) & (self.admittance.diagonal() != 0))
+        internal = np.array([bus.is_internal for bus in case.buses])
+        self.has_internal_end: Flags = internal[f] | internal[t]
+        self._fill_in(internal & (self.admittance.diagonal() != 0))
 
     def _fill_in(self, internal: Flags) -> None:
         """Internal buses draw no current, which fixes their voltages."""
@@ -64,10 +66,13 @@ class AcNetwork:
         drawn = self.base_mva * voltage * np.conj(np.asarray(self.admittance @ voltage))
         return np.asarray(drawn - self.generation_mva + self.load_mva)
 
-    def active_mismatch_share(self, voltage: Complexes) -> float:
-        """The sum of the active mismatches' sizes, as a share of all generation and load."""
-        # Rounded voltages say nothing of the flow on a very short branch, so its two ends count as one bus.
+    def short_groups(self) -> Ints:
+        """Rounded voltages say nothing of the flow on a very short branch, so its two ends share a label."""
         short = self.closed & (np.abs(self.reactance_pu) < _SHORT_PU)
-        group = island_labels(len(voltage), self.from_bus[short], self.to_bus[short])
+        return island_labels(len(self.load_mva), self.from_bus[short], self.to_bus[short])
+
+    def active_mismatch_share(self, voltage: Complexes, ignored: Flags) -> float:
+        """The sum of the active mismatches' sizes, as a share of all generation and load."""
+        mismatch = np.bincount(self.short_groups(), self.mismatch(voltage).real * ~ignored)
         scale = np.abs(self.generation_mva.real).sum() + np.abs(self.load_mva.real).sum()
-        return float(np.abs(np.bincount(group, self.mismatch(voltage).real)).sum() / max(scale, 1e-9))
+        return float(np.abs(mismatch).sum() / max(scale, 1e-9))

@@ -93,9 +93,10 @@ class Case:
     unread: list[str] = field(default_factory=list)  # kinds of device that carry power but are left out
     unread_buses: set[str] = field(default_factory=set)  # where all of those are connected; empty if not known
     outdated: list[str] = field(default_factory=list)  # elements whose stored results contradict their set points
+    has_checked_results: bool = False  # the reader has compared them with the set points
     assumptions: list[str] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)  # shown by `n1 inspect` alone
-    warnings: list[str] = field(default_factory=list)  # what could hide an overload; every report repeats them
+    skipped: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # what could hide an overload
 
     def bus_rows(self) -> dict[str, int]:
         return {bus.id: row for row, bus in enumerate(self.buses)}

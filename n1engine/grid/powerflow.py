@@ -29,7 +29,8 @@ class PowerFlow:
                 self.running[rows[unit.bus]] = True
                 if case.buses[rows[unit.bus]].holds_voltage and unit.setpoint_pu > 0:
                     self.setpoint_pu[rows[unit.bus]] = unit.setpoint_pu
-        self.converters = np.zeros(count, dtype=bool)
+        self._compensated_pu = np.array([bus.compensated_pu for bus in case.buses], dtype=float)
+        self.converters = self._compensated_pu > 0
         self.converters[[rows[bus] for link in case.dc_links for bus in (link.from_bus, link.to_bus)]] = True
         # Each island with a generator has one slack: its reference bus, else its largest plant.
         is_reference = np.array([bus.is_reference for bus in case.buses])
@@ -38,9 +39,9 @@ class PowerFlow:
         self.slack: Ints = order[np.unique(self.island[order], return_index=True)[1]]
         self.live: Flags = np.isin(self.island, self.island[self.slack])
 
-    def refine(self, voltage: Complexes) -> Complexes | None:
+    def refine(self, voltage: Complexes, released: Flags) -> Complexes | None:
         """The solution next to rounded voltages, keeping their size wherever reactive power is not known."""
-        return self._newton(voltage, self.running | self.converters, self.network.generation_mva)
+        return self._newton(voltage, (self.running | self.converters) & ~released, self.network.generation_mva)
 
     def solve(self, *, shared: bool) -> Complexes | None:
         """A solution from the generators' set points, or None. If `shared`, they all cover the mismatch."""
@@ -50,9 +51,10 @@ class PowerFlow:
         share += shared * np.maximum(generation.real, 0.0)
         share /= np.maximum(self._by_island(share), 1e-300)
         generation += share * self._by_island((network.load_mva - generation).real)
-        held = np.isfinite(self.setpoint_pu)
+        setpoint_pu = np.where(np.isnan(self.setpoint_pu), self._compensated_pu, self.setpoint_pu)
+        held = setpoint_pu > 0
         angle = self._dc_angles((generation - network.load_mva).real)
-        voltage: Complexes | None = np.where(held, self.setpoint_pu, 1.0) * np.exp(1j * angle)
+        voltage: Complexes | None = np.where(held, setpoint_pu, 1.0) * np.exp(1j * angle)
         for _ in range(_SHARING_ROUNDS):
             if voltage is None or (voltage := self._newton(voltage, held, generation)) is None:
                 return None

@@ -10,15 +10,16 @@ from pydantic import ValidationError
 from n1engine.arrays import Complexes, Floats
 from n1engine.errors import InputError
 from n1engine.grid.ac import AcNetwork
-from n1engine.grid.basis import flow_basis, is_solved
+from n1engine.grid.basis import check_balance, flow_basis, is_solved
 from n1engine.grid.case import Case, some
-from n1engine.grid.model import Branches, Buses, Grid
+from n1engine.grid.model import Branches, Buses, FlowBasis, Grid
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
 from n1engine.grid.powerflow import PowerFlow
 from n1engine.readers import side_tables
 from n1engine.readers.formats import read_case
 from n1engine.readers.formats.dyr import apply_dyr, is_dyr
+from n1engine.readers.formats.size import SizeCheck, any_size
 from n1engine.readers.machines import apply_machine_table, build_machines
 from n1engine.readers.repair import repair
 
@@ -29,9 +30,11 @@ def load_grid(source: str | Path, options: GridOptions | None = None, **option_v
     return build_grid(str(source), load_case(source, options), options)
 
 
-def load_case(source: str | Path, options: GridOptions) -> Case:
+def load_case(source: str | Path, options: GridOptions, check_size: SizeCheck = any_size) -> Case:
     """The file's power-flow case, repaired, with the machine data, ratings and names of the side tables."""
-    case = read_case(source)
+    case = read_case(source, check_size)
+    check_size("buses", len(case.buses))
+    check_size("branches", sum(branch.from_bus != branch.to_bus for branch in case.branches))
     repair(str(source), case)
     if options.machines and is_dyr(options.machines):
         apply_dyr(case, options.machines)
@@ -45,13 +48,16 @@ def load_case(source: str | Path, options: GridOptions) -> Case:
 
 
 def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
+    _settle_unread(case)
     network = AcNetwork(case)
+    check_balance(case, network)
     basis, voltage_pu, added_mw = flow_basis(source, case, network, options)
     solution = voltage_pu * np.exp(1j * basis.angle_rad) if basis.kind == "ac" else None
     if options.flows == "dc":
-        solution = _stored_solution(source, case, network)
-    if not is_solved(network):
-        _note_converters(case)
+        solution = _stored_solution(source, case, network, options)
+    if not is_solved(case, network):
+        _note_converters(case, has_solution=solution is not None)
+    _note_unread(case, network, basis)
     machines, running = build_machines(case, added_mw)
     operation = Operation(
         injection_mw=(network.generation_mva - network.load_mva).real + added_mw,
@@ -105,21 +111,49 @@ def _ratings(case: Case, options: GridOptions) -> Floats:
     return np.where(rating > 0, rating, np.nan)
 
 
-def _stored_solution(source: str, case: Case, network: AcNetwork) -> Complexes | None:
+def _stored_solution(source: str, case: Case, network: AcNetwork, options: GridOptions) -> Complexes | None:
     """The file's AC solution, if it has one, which AC physics starts from even under DC flows.
 
     Set points alone would miss it, wherever a generator regulates another bus or is at a reactive limit.
     """
-    basis, voltage_pu, _ = flow_basis(source, replace(case, assumptions=[], skipped=[], warnings=[]), network, GridOptions())
+    unremarked = replace(case, assumptions=[], warnings=[])
+    basis, voltage_pu, _ = flow_basis(source, unremarked, network, GridOptions(slack=options.slack))
     return voltage_pu * np.exp(1j * basis.angle_rad) if basis.kind == "ac" else None
 
 
-def _note_converters(case: Case) -> None:
+def _settle_unread(case: Case) -> None:
+    """Devices that are not read become the loads that a solved file's voltages imply at their buses."""
+    if case.unread_buses and is_solved(case, network := AcNetwork(case)):
+        for bus, mva in zip(case.buses, network.mismatch(network.stored_voltage).tolist(), strict=True):
+            if bus.id in case.unread_buses and bus.in_service:
+                bus.load_mva -= mva
+
+
+def _note_unread(case: Case, network: AcNetwork, basis: FlowBasis) -> None:
+    if not case.unread:
+        return
+    devices = f"devices in {', '.join(case.unread)}"
+    case.skipped.append(f"D{devices[1:]}.")
+    if is_solved(case, network) and (case.unread_buses or (basis.kind == "ac" and not case.outdated)):
+        case.warnings.append(f"The power of the {devices} is fixed at what the voltages imply.")
+    else:
+        case.warnings.append(f"The power of the {devices} is left out, so flows may be higher than shown.")
+
+
+def _note_converters(case: Case, *, has_solution: bool) -> None:
+    held = [bus.id for bus in case.buses if bus.compensated_pu > 0]
+    unheld = [bus.id for bus in case.buses if bus.compensated_pu > 0 and not bus.holds_voltage]
     ids = [
-        f"{link.from_bus}-{link.to_bus}" for link in case.dc_links if link.sent_mva.imag == link.received_mva.imag == 0
+        f"{link.from_bus}-{link.to_bus}"
+        for link in case.dc_links
+        if link.sent_mva.imag == link.received_mva.imag == 0 and not {link.from_bus, link.to_bus} <= set(held)
     ]
     if ids:
         case.assumptions.append(f"The file is unsolved, so AC power flows give these DC lines no Mvar: {some(ids)}.")
+    if unheld and not has_solution:
+        case.assumptions.append(
+            f"Converters and compensators hold their voltage only under --flows ac, at bus {some(unheld)}."
+        )
 
 
 def _buses(case: Case, network: AcNetwork, solution: Complexes | None, added_mw: Floats) -> Buses:

@@ -1,12 +1,13 @@
 """Reads the grids that the configuration names."""
 
+import logging
 from dataclasses import replace
 from typing import Any, get_args
 
 from n1engine.errors import InputError
 from n1engine.fault_kinds import KINDS, KindName, Physics
 from n1engine.grid import Grid, GridOptions, base_state, require_ratings
-from n1engine.readers.load import load_grid
+from n1engine.readers.load import build_grid, load_case
 from n1engine.settings import Settings
 from n1services.config import Config
 from n1services.config.sections.grids import GridSection
@@ -15,21 +16,23 @@ from n1services.config.sections.screening import SERVICE_DEFAULTS, ScreeningSect
 from n1services.fault_kinds import screening_keys
 from n1services.grids import Grids, ServedGrid, grid_sections
 
+log = logging.getLogger(__name__)
 
-def _require_within_limits(config: Config, grid: Grid) -> None:
-    """A worker's memory grows with the square of the size, so a wrong file must not get as far as that."""
-    limits = config[LimitsSection]
-    sizes = (
-        ("buses", len(grid.buses.ids), limits.max_buses),
-        ("branches", len(grid.branches.ids), limits.max_branches),
-    )
-    for name, count, most in sizes:
-        if count > most:
+
+def load_within_limits(
+    source: str, options: GridOptions, limits: LimitsSection, place: str = "", setting: str = "--max-"
+) -> Grid:
+    """Memory grows with the square of a grid's size, so a wrong file must not get further than being read."""
+
+    def check_size(name: str, count: int) -> None:
+        if count > (most := limits.max_buses if name == "buses" else limits.max_branches):
             raise InputError(
-                config.place("grids", grid.name, "source"),
+                place or source,
                 f"the grid has {count:,} {name}, and {most:,} are allowed",
-                f"Reduce its outer areas to equivalents, or raise limits.max_{name} if the workers have the memory",
+                f"Reduce its outer areas to equivalents, or raise {setting}{name} if there is the memory",
             )
+
+    return build_grid(source, load_case(source, options, check_size), options)
 
 
 def _first_settings(config: Config, name: str, section: GridSection, shared: dict[str, Any]) -> Settings:
@@ -64,8 +67,13 @@ def load_grids(config: Config) -> Grids:
         if section.fault_kinds:  # the further kinds start from these, and not from the first kind's own keys
             section = section.model_copy(update={"screening": shared | section.screening})
         options = GridOptions(**section.model_dump(include=set(GridOptions.model_fields), exclude_unset=True))
-        model = replace(load_grid(section.source, options), name=name)
-        _require_within_limits(config, model)
+        place = config.place("grids", name, "source")
+        model = load_within_limits(section.source, options, config[LimitsSection], place, "limits.max_")
+        model = replace(model, name=name)
+        for warning in model.warnings:
+            log.warning("the grid's files need checking", extra={"grid": name, "detail": warning})
+        for sentence in model.skipped:
+            log.info("skipped in the grid's files", extra={"grid": name, "detail": sentence})
         require_ratings(model, base_state(model))
         if section.shards > max(1, lines := int(model.branches.is_contingency.sum())):
             place = config.place("grids", name, "shards")

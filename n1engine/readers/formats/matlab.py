@@ -6,17 +6,20 @@ Nothing is executed. A statement that could change the grid and is not understoo
 import ast
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from pypower import idx_brch, idx_bus, idx_gen
 
 from n1engine.errors import InputError
+from n1engine.readers.formats.size import SizeCheck, any_size
 
-_NUMERIC = ("baseMVA", "bus", "gen", "branch", "dcline")
+_NUMERIC = ("baseMVA", "bus", "gen", "branch", "dcline", "switch", "storage")
 _TEXTUAL = ("bus_name", "gentype", "genfuel")
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*\""""
-_PIECES = re.compile(rf"{_STRING}|%[^\n]*|\.\.\.[^\n]*\n|[][(){{}}]")
+# The look-ahead only saves time in long tables.
+_PIECES = re.compile(rf"""(?=[]['"%.(){{}}])(?:{_STRING}|%[^\n]*|\.\.\.[^\n]*\n|[][(){{}}])""")
 _TARGET = re.compile(r"([\w.]+)\s*(\([^=]*\))?\s*=(?!=)(.*)", re.DOTALL)
 _HARMLESS = re.compile(r"(function|define_constants|clear|clc|warning|disp|fprintf)\b|\[[^=]*\]\s*=\s*idx_\w+")
 _BUS_TYPES = ("PQ", "PV", "REF", "NONE")
@@ -46,9 +49,13 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 _NOT_UNDERSTOOD = (SyntaxError, ValueError, LookupError, TypeError, RecursionError, OverflowError)
 
 
-def read_case_script(source: str, text: str) -> dict[str, Any]:
-    """The fields of the case that the script builds: numbers as 2-D arrays, cell arrays as lists of text."""
-    text = re.sub(r"(?ms)^\s*%\{[ \t]*$.*?^\s*%\}[ \t]*$", lambda block: "\n" * block[0].count("\n"), text)
+def read_case_script(source: str, text: str, check_size: SizeCheck = any_size) -> dict[str, Any]:
+    """The fields of the case that the script builds: numbers as 2-D arrays, cell arrays as lists of text.
+
+    A field that is not evaluated is given as the text of its value.
+    """
+    if "%{" in text:
+        text = re.sub(r"(?ms)^\s*%\{[ \t]*$.*?^\s*%\}[ \t]*$", lambda block: "\n" * block[0].count("\n"), text)
     returned = re.search(r"(?m)^\s*function\s+\[?\s*(\w+)\s*\]?\s*=", text)
     script = _Script(source, returned[1] if returned else "mpc")
     taken: list[bool] = []  # one for each open `if`
@@ -67,6 +74,7 @@ def read_case_script(source: str, text: str) -> dict[str, Any]:
                 break
             elif all(taken) and not _HARMLESS.match(statement):
                 script.assign(line, statement)
+                check_size("buses", len(script.values.get("bus", ())))
         except InputError:
             raise
         except _NOT_UNDERSTOOD:
@@ -75,7 +83,7 @@ def read_case_script(source: str, text: str) -> dict[str, Any]:
                 f"{statement.splitlines()[0][:60]!r} is not a statement that can be read without MATLAB",
                 "If this is a MATPOWER case, load it there and write it out with savecase",
             ) from None
-    return {name: script.values[name] for name in (*_NUMERIC, *_TEXTUAL) if name in script.values}
+    return script.others | {name: script.values[name] for name in (*_NUMERIC, *_TEXTUAL) if name in script.values}
 
 
 def _statements(source: str, text: str) -> Iterator[tuple[int, str]]:
@@ -115,12 +123,15 @@ class _Script:
     def __init__(self, source: str, struct: str) -> None:
         self.source, self.struct = source, struct
         self.values: dict[str, Any] = dict(_CONSTANTS)
+        self.others: dict[str, Any] = {}
 
     def assign(self, line: int, statement: str) -> None:
         found = _TARGET.fullmatch(statement)
         if not found or found[1] == self.struct:
             raise ValueError(statement)
         name, index, value = found[1].removeprefix(f"{self.struct}."), found[2], found[3].strip()
+        if name in _TEXTUAL and index:
+            raise ValueError(statement)
         if name in _TEXTUAL:
             rows = (re.findall(_STRING, row) for row in value.split("\n"))
             self.values[name] = [cell[1:-1].replace("''", "'").strip() for row in rows for cell in row]
@@ -134,6 +145,8 @@ class _Script:
                 self.values[name] = None if index else self.evaluate(value)
             except _NOT_UNDERSTOOD:
                 self.values[name] = None
+        elif name != found[1] and not re.fullmatch(r"[\[{][\s;]*[\]}]", value):
+            self.others[name.partition(".")[0]] = value
 
     def _assign_part(self, name: str, index: str, value: str) -> None:
         call = self._parse(name + index)
@@ -144,6 +157,10 @@ class _Script:
     def _table(self, line: int, name: str, literal: str) -> Any:
         if not literal.endswith("]"):
             raise ValueError(literal)
+        if re.search(r"\d", literal):
+            lines = literal[1:-1].replace(",", " ").replace(";", "\n").split("\n")
+            with suppress(ValueError):  # the loop below is slower, but does arithmetic and finds the line of an error
+                return np.loadtxt(lines, comments=None, ndmin=2)
         rows: list[list[float]] = []
         for text in literal[1:-1].split("\n"):
             place = f"{self.source}, line {line}"

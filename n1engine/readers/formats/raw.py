@@ -14,14 +14,15 @@ from n1engine.readers.formats.psse.rawx import parse_rawx
 from n1engine.readers.formats.psse.records import Record, Tables
 from n1engine.readers.formats.psse.substations import apply_substations
 from n1engine.readers.formats.psse.text import parse_raw
+from n1engine.readers.formats.size import SizeCheck, any_size
 
 _LOAD_BUS, _REFERENCE, _ISOLATED = 1, 3, 4
 
 
-def read_raw(path: Path) -> Case:
+def read_raw(path: Path, check_size: SizeCheck = any_size) -> Case:
     text = read_text(path, lenient=True)
     is_json = path.suffix.lower() == ".rawx" or bool(re.match(r"\s*[{\[]", text))
-    tables = parse_rawx(path) if is_json else parse_raw(str(path), text)
+    tables = parse_rawx(path) if is_json else parse_raw(str(path), text, check_size)
     header = tables.header
     if not (base_mva := header.number("sbase", 100.0)) > 0:
         raise header.error("sbase", f"the system base is {base_mva:g} MVA", "Give a value above zero")

@@ -60,6 +60,7 @@ def test_matpower_with_an_inverter(save, flows, is_solved):
 def test_a_solved_files_voltages_prevail_over_set_points_that_its_generators_did_not_reach(save, flows):
     solved = solved_by_pypower(fourteen())
     solved["gen"][2, 5] += 0.03
+    solved["gen"][2, 3] = solved["gen"][2, 2]  # at its reactive limit
     assert_agrees_with_pypower(*operating_point(save("a.m", as_script(solved)), flows), solved)
 
 

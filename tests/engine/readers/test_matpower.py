@@ -6,6 +6,7 @@ from scipy.io import savemat
 
 from n1engine import base_state, screen
 from n1engine.errors import InputError
+from n1engine.readers.formats.matlab import read_case_script
 from n1engine.readers.load import load_grid
 from tests.engine.readers.cases import QUIET, SQUARE, as_script, changed, flows, from_end_flows
 
@@ -130,3 +131,71 @@ def test_the_built_in_grid_is_pypowers_solution_with_assumed_ratings():
 
 def test_the_built_in_grid_starts_quiet():
     assert {fault.level for fault in screen("ieee118", floor=1e-2, safe_durations="none").faults} == {"safe"}
+
+
+def remarks(grid):
+    return " ".join(grid.assumptions + grid.warnings)
+
+
+@pytest.mark.parametrize(
+    ("row", "delivered"),
+    [
+        ("1 7 1 20 0 0 0 1 1 0 99 -9 9 -9 9 1 0.05", 18),
+        ("1 7 1 20 7 0 0 1 1 0 99 -9 9 -9 9 0 0", 20),
+        ("1 7 1 20 0 0 0", 20),
+    ],
+)
+def test_a_dc_line_delivers_what_it_takes_less_its_losses(save, row, delivered):
+    grid = load_grid(save("dc.m", f"{SQUARE}mpc.dcline = [{row}];"))
+    assert flows(grid)["3-7-1"] == approx(30 - delivered)
+    assert "not the stored PT: 1-7" in remarks(grid)
+
+
+def test_a_dc_line_holds_the_voltage_at_its_ends(save):
+    grid = load_grid(save("dc.m", SQUARE + "mpc.dcline = [1 7 1 20 20 0 0 1 1.013];"), flows="ac")
+    assert grid.operation.voltage_pu[3] == approx(1.013)
+
+
+@pytest.mark.parametrize(
+    ("more", "warning"),
+    [
+        ("mpc.dcline = [1 7 1 20 0 0 0 1 1 0 99 -9 9 -9 9 600 0];", "1-7 takes 20.0 MW and delivers -580.0 MW"),
+        ("mpc.dcline = [1 7 1 20 20 0 0]; mpc.bus(4, 2) = 4;", "carry nothing: 1-7"),
+        ("mpc.busdc = [1 1 0 1]; mpc.convdc = [1 1 2 1 -60 0];", "mpc.busdc, mpc.convdc is left out"),
+        ("mpc.if.map = [1 -2]; mpc.if.lims = [1 -50 50];", "not applied: mpc.if"),
+        ("mpc.load_data = {1, 'pump', 40};", "not applied: mpc.load_data"),
+        ("mpc.genfuel = {'wind'; 'coal'};", "mpc.genfuel is not used"),
+        ("mpc.branch(5, [2 10]) = [3 8];", "Bypassed transformers"),
+    ],
+)
+def test_what_could_hide_an_overload_is_a_warning(save, more, warning):
+    assert warning in " ".join(load_grid(save("a.m", SQUARE + more)).warnings)
+
+
+def test_costs_labels_and_empty_tables_are_no_warning(save):
+    more = "mpc.gencost = [2 0 0 2 9 0]; mpc.convdc = [\n]; mpc.gen_name = {'a'}; mpc.author = 'N 1'; mpc.tag = {'x1'};"
+    grid = load_grid(save("a.m", SQUARE + more))
+    assert (grid.warnings, grid.skipped) == ((), ("The fields mpc.author, mpc.tag.",))
+
+
+@pytest.mark.parametrize("as_mat", [False, True])
+def test_switches_and_storage_are_applied(save, tmp_path, as_mat):
+    text = SQUARE + "mpc.switch = [1 7 0 0 1 25 1; 2 7 0 0 0 25 1]; mpc.flex = [3 5];"
+    text += "mpc.storage = [7 12 0 1 1 1 1 1 1 99 -9 9 0 0 0 0 1; 3 50 0 1 1 1 1 1 1 99 -9 9 0 0 0 0 0];"
+    path = save("a.m", text + "mpc.branch(5, BR_STATUS) = 0;")
+    if as_mat:
+        mpc = read_case_script("", path.read_text()) | {"flex": [3, 5], "convdc": np.zeros((0, 0))}
+        savemat(path := tmp_path / "a.mat", {"mpc": mpc})
+    grid = load_grid(path)
+    assert (flows(grid)["1-7-1"], flows(grid)["2-7-1"]) == approx((42, 0))
+    assert (grid.operation.rating_mva[5], grid.branches.is_contingency[5]) == (25, False)
+    assert grid.warnings == ("Any power, status or limit in these tables is not applied: mpc.flex.",)
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [("mpc.bus(3, 2) = 5;", "bus 3: its type is 5"), ("mpc.branch(2, 11) = NaN;", "row 2 of mpc.branch: its status")],
+)
+def test_a_meaningless_type_or_status_is_refused(save, more, message):
+    with pytest.raises(InputError, match=message):
+        load_grid(save("a.m", SQUARE + more))

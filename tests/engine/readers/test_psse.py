@@ -137,7 +137,8 @@ def test_revision_35_and_its_devices(save, text):
     assert grid.operation.injection_mw == approx([269 - 140, 40 - 50 + 7, 100 - 100 - 45 - 81])
     assert grid.machines.ids == ("1-1",)
     assert "FACTS" in grid.skipped[0]
-    assert any("DC lines no Mvar: 1-3, 1-2" in sentence for sentence in grid.assumptions)
+    assert any("DC lines no Mvar: 1-3." in sentence for sentence in grid.assumptions)
+    assert any("hold their voltage only under --flows ac" in sentence for sentence in grid.assumptions)
 
 
 @pytest.mark.parametrize(

@@ -2,9 +2,10 @@ import json
 
 import pytest
 
-from n1engine import screen
+from n1engine import Settings, load_grid, screen
+from n1engine.ranking.merge import merge
 from n1services.cli import main
-from tests.engine.readers.cases import SQUARE, changed
+from tests.engine.readers.cases import RAW, SQUARE, changed
 
 
 @pytest.fixture
@@ -67,3 +68,38 @@ def test_indefinite_grids_are_those_that_the_engine_refuses(inspect, save, react
 def test_bad_input_exits_with_2(capsys):
     assert main(["inspect", "nowhere.raw"]) == 2
     assert "nowhere.raw: there is no such file" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["inspect", "screen", "simulate", "run"])
+def test_a_grid_beyond_the_size_limit_is_refused_by_every_command(command, save, capsys):
+    buses = "".join(f"{bus} 1 0 0 0 0 1 1 0 1;\n" for bus in range(20_001))
+    path = save("large.m", f"mpc.baseMVA = 100; mpc.bus = [{buses}]; mpc.gen = []; mpc.branch = [];")
+    assert main([command, str(path)]) == 2
+    assert "the grid has 20,001 buses, and 20,000 are allowed" in capsys.readouterr().err
+
+
+def test_the_size_limit_is_a_flag(inspect, square, capsys):
+    assert "Buses" in inspect(square, "--max-branches", 5)
+    assert main(["inspect", str(square), "--max-branches", "4"]) == 2
+    assert "raise --max-branches" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("name", "text"), [("a.m", SQUARE + "for"), ("a.raw", RAW[: RAW.index("BEGIN LOAD")])])
+def test_a_large_grid_is_refused_before_the_rest_of_its_file_is_read(save, capsys, name, text):
+    assert main(["inspect", str(save(name, text)), "--max-buses", "2"]) == 2
+    assert "buses, and 2 are allowed" in capsys.readouterr().err
+
+
+def test_what_is_skipped_is_in_every_report(inspect, save, capsys, tmp_path):
+    path = save("a.m", SQUARE + "mpc.convdc = [1 1 2 1 -60 0]; mpc.branch(1, ANGMAX) = 25;")
+    found = inspect(path, "--json")
+    assert "mpc.convdc is left out" in found["warnings"][0]
+    assert "ANGMAX" in found["skipped"][0]
+    grid, settings = load_grid(path), Settings(safe_durations="none")
+    merged = merge(grid, settings, {0: screen(grid, safe_durations="none")}, 1)
+    assert (merged.warnings[0], list(merged.skipped)) == (found["warnings"][0], found["skipped"])
+    assert main(["screen", str(path), "--safe-durations", "none", "--csv", str(tmp_path / "out")]) == 0
+    printed = capsys.readouterr().out
+    assert "Skipped: The limits on the angle" in printed
+    assert "mpc.convdc is left out" in " ".join(printed.split())
+    assert "skipped,The limits on the angle" in (tmp_path / "out" / "notes.csv").read_text().replace('"', "")

@@ -3,15 +3,19 @@
 import math
 import re
 from collections import deque
+from itertools import dropwhile, takewhile
+from operator import not_
 from typing import NamedTuple
 
 from n1engine.errors import InputError
 from n1engine.readers.files.text import PLAIN_SIGNS
 from n1engine.readers.formats.psse.layouts import REVISIONS, labelled, layout, section_order
 from n1engine.readers.formats.psse.records import REMEDY, Record, Tables
+from n1engine.readers.formats.size import SizeCheck, any_size
 
 # A quote closes before a separator, so a name may hold an apostrophe.
 _FIELD = re.compile(r"""\s*(?:(['"])(.*?)\1(?=[\s,/]|$)|([^\s,/]+)|(?=,))\s*,?""")
+_NUMBERED = re.compile(r"\s*[1-9]")
 _OLD_BUS_FIELDS = 11  # up to revision 30, a bus holds its shunt
 _TITLE_LINES = 2
 
@@ -38,12 +42,15 @@ class _Line(NamedTuple):
         return labelled(found[1]) if found else ""
 
 
-def parse_raw(source: str, text: str) -> Tables:
+def parse_raw(source: str, text: str, check_size: SizeCheck = any_size) -> Tables:
     numbered = [pair for pair in enumerate(text.split("\n"), 1) if not pair[1].lstrip().startswith("@!")]
     start = next((at for at, (_, line) in enumerate(numbered) if line.strip()), None)
     if start is None:
         raise InputError(source, "the file is empty", "Name a PSS/E RAW file")
-    lines = (_split(*pair) for pair in numbered[start + 1 + _TITLE_LINES :])
+    body = numbered[start + 1 + _TITLE_LINES :]
+    is_numbered = (bool(_NUMBERED.match(line)) for _, line in body)
+    check_size("buses", sum(takewhile(bool, dropwhile(not_, is_numbered))))  # the first such run of lines
+    lines = (_split(*pair) for pair in body)
     return _Parser(source, _split(*numbered[start]), deque(line for line in lines if line.fields)).tables
 
 

@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from n1engine import Grid, GridOptions, State, base_state, load_grid
+from n1engine import Grid, GridOptions, State, base_state
 from n1engine.ac.power_flow import AcPowerFlow
 from n1engine.errors import NoSolutionError
 from n1engine.grid.islands import Island, NotAssessableError, find_islands
@@ -18,7 +18,9 @@ from n1engine.linear.swing import susceptances, swing_system
 from n1engine.readers.summary import summarise
 from n1services.cli.flags import add_flags, read_flags
 from n1services.config.sections.feeds import Format
+from n1services.config.sections.limits import LimitsSection
 from n1services.feeds.starter import write_starter_map
+from n1services.grid_loading import load_within_limits
 
 _ISLANDS_SHOWN = 10
 
@@ -34,10 +36,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--map-format", choices=get_args(Format), default="json", help="the feed's format, which shapes the tags (json)"
     )
     add_flags(parser, GridOptions, "grid")
+    add_flags(parser, LimitsSection, "size")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    grid = load_grid(arguments.grid, read_flags(arguments, GridOptions))
+    grid = load_within_limits(arguments.grid, read_flags(arguments, GridOptions), read_flags(arguments, LimitsSection))
     state = base_state(grid)
     summary = summarise(grid, state)
     for row, island in zip(summary["islands"], find_islands(grid, state), strict=True):

@@ -7,10 +7,12 @@ from pathlib import Path
 
 from rich.console import Console
 
-from n1engine import GridOptions, InputError, Screener, Settings, base_state, load_grid, warm_up
+from n1engine import GridOptions, InputError, Screener, Settings, base_state, warm_up
 from n1services.cli.flags import add_flags, read_flags
 from n1services.cli.progress import progress_display
 from n1services.cli.tables import print_report
+from n1services.config.sections.limits import LimitsSection
+from n1services.grid_loading import load_within_limits
 from n1services.views.study_page import study_page
 from n1services.views.study_tables import study_tables
 
@@ -27,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="rows printed in each table, besides all that are not safe; rows that get curves under --html (10)",
     )
     add_flags(parser, GridOptions, "grid")
+    add_flags(parser, LimitsSection, "size")
     add_flags(parser, Settings, "screening")
 
 
@@ -39,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     with progress_display() as display:
         progress = display.show
         progress("Reading the grid", 0, 0)
-        grid = load_grid(arguments.grid, options)
+        grid = load_within_limits(arguments.grid, options, read_flags(arguments, LimitsSection))
         state = base_state(grid)
         progress("Loading kernels", 0, 0)
         warm_up(display.show_compiling, settings.fault_physics)

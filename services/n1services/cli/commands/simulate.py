@@ -12,15 +12,15 @@ from pathlib import Path
 
 from n1engine.errors import InputError
 from n1engine.grid import GridOptions
-from n1engine.readers.load import load_grid
 from n1services.cli.flags import add_flags, given, read_flags
 from n1services.cli.launch import add_config_flags, client_kafka, read_config, run_client
 from n1services.config.sections.grids import GridSection
+from n1services.config.sections.limits import LimitsSection
 from n1services.feeds.feed import Feed
 from n1services.feeds.loading import load_feeds
 from n1services.feeds.recording import Entry, new_recording
 from n1services.feeds.sending import sending
-from n1services.grid_loading import load_grids
+from n1services.grid_loading import load_grids, load_within_limits
 from n1services.simulator.feed import snapshot_steps
 from n1services.simulator.meters import MeterOptions, SimulatedFeeds
 from n1services.simulator.scenario import Moment, Scenario, ScenarioOptions
@@ -49,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
         grids = load_grids(config)
         grid, feeds = grids[name].model, [] if arguments.snapshots else load_feeds(config, grids).get(name, [])
     else:
-        grid = replace(load_grid(name, read_flags(arguments, GridOptions)), name=Path(name).stem)
+        options, limits = read_flags(arguments, GridOptions), config[LimitsSection]
+        grid = replace(load_within_limits(name, options, limits, setting="limits.max_"), name=Path(name).stem)
     if not feeds and (unused := given(arguments, MeterOptions)):
         flag = "--" + next(iter(unused)).replace("_", "-")
         raise InputError(flag, "it is for feeds, and none is simulated", "Give --config a file with [feeds.NAME]")
