@@ -40,8 +40,11 @@ class HttpTarget(Target, TlsOptions):
         self._authorization()
         self.tls_context(urlsplit(self.url).scheme == "https")
 
-    def post(self, body: bytes, headers: Mapping[str, str] | None = None, path: str | None = None) -> None:
-        """Redirects are not followed: they would drop the body or hand the credentials to another host."""
+    def post(self, body: bytes, headers: Mapping[str, str] | None = None, path: str | None = None) -> str | None:
+        """Returns the answer's Date header.
+
+        Redirects are not followed: they would drop the body or hand the credentials to another host.
+        """
         parts = urlsplit(self.url)
         connection = (
             http.client.HTTPSConnection(parts.netloc, timeout=self.timeout_s, context=context)
@@ -53,7 +56,8 @@ class HttpTarget(Target, TlsOptions):
         with contextlib.closing(connection):
             try:
                 connection.request("POST", resource, body, headers | self._authorization())
-                status = connection.getresponse().status
+                answer = connection.getresponse()
+                status = answer.status
             except http.client.HTTPException as error:
                 # Neither the answer nor the address is quoted, since either may hold a secret.
                 raise Undelivered("connection", f"no HTTP answer came ({type(error).__name__})") from None
@@ -61,6 +65,7 @@ class HttpTarget(Target, TlsOptions):
             raise Rejected("rejected", f"the receiver answered {status}")
         if not 200 <= status < 300:
             raise Undelivered("credentials" if status in (401, 403) else "status", f"the receiver answered {status}")
+        return answer.getheader("Date")
 
     def _authorization(self) -> dict[str, str]:
         token = read_secret("token", self.token_file, self.token_env)

@@ -26,6 +26,10 @@ class Reconciler:
     def see_heartbeat(self, heartbeat: Heartbeat, now: float) -> None:
         self._pending.setdefault(heartbeat.grid, _Pending(heartbeat, now + _GRACE_S))
 
+    def restart(self) -> None:
+        """Wait for the next heartbeats."""
+        self._pending.clear()
+
     def see_event(self, alert: Alert) -> None:
         self._read[alert.alert_id] = alert.time
         if pending := self._pending.get(alert.grid):

@@ -14,7 +14,7 @@ from n1schemas import Alert, Heartbeat
 from n1schemas.topics import ALERTS, HEARTBEATS
 from n1services.config.sections.sinks import SinkSection
 from n1services.runtime.refusal import Refusal, dead_letter, decode
-from n1services.runtime.service import Inputs, Job, Output, Partition, Record, Service
+from n1services.runtime.service import Gap, Inputs, Job, Output, Partition, Record, Service
 from n1services.sinks.metrics import SinkMetrics
 from n1services.sinks.reconciler import Reconciler
 from n1services.sinks.target import Rejected, Target, Undelivered
@@ -29,6 +29,7 @@ class Saved(BaseModel):
     born: float
     standing: dict[str, Alert] = {}  # the last event delivered of each
     delivered: list[str] = []  # the ids of the last events
+    forgot: bool = False  # a checkpoint was lost, so the receiver may hold alerts that are not in `standing`
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,18 @@ class Sink(Service):
         self._events: deque[_Event] = deque()
         self._heartbeats: dict[str, Heartbeat] = {}
         self._attempt: _Attempt | None = None
-        self._reconciler, self._resend_at = Reconciler(), 0.0
+        self._reconciler, self._resend_at, self._asked = Reconciler(), 0.0, now
         # Apart, so that no event waits because a heartbeat or a resending has failed.
         self._event_backoff, self._upkeep_backoff = _Backoff(), _Backoff()
         self._count()
 
     def save(self) -> str:
         return self._memory.model_dump_json()
+
+    def notice_gap(self, gap: Gap, now: float) -> None:
+        """Lost events need nothing here: the heartbeats make up for them."""
+        if gap.lost == "checkpoint":
+            self._memory.forgot, self._memory.born = True, 0.0  # no new sink, so it owes every event from its offset on
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
         if record.topic == HEARTBEATS.name:
@@ -93,6 +99,10 @@ class Sink(Service):
         return ()
 
     def next_job(self, now: float) -> Job | None:
+        if now < self._asked - 1:  # the clock was stepped back, and every wait would be that much longer
+            self._event_backoff.until = self._upkeep_backoff.until = self._resend_at = 0.0
+            self._reconciler.restart()
+        self._asked = now
         if now < self._event_backoff.until:
             return None
         target, standing = self._target, self._memory.standing
@@ -106,10 +116,11 @@ class Sink(Service):
             self._events.extend(_Event(None, alert) for alert in missed)
         if self._events:
             event = self._events[0]
-            self._attempt, call = (
-                _Attempt(event, now),
-                partial(target.send, event.alert, standing.get(event.alert.alert_id)),
-            )
+            self._attempt, previous = _Attempt(event, now), standing.get(event.alert.alert_id)
+            if self._memory.forgot and previous is None and event.alert.status != "raised":
+                call = partial(target.send_unknown, event.alert)
+            else:
+                call = partial(target.send, event.alert, previous)
         elif now < self._upkeep_backoff.until:
             return None
         elif standing and target.resend_interval_s() and now >= self._resend_at:

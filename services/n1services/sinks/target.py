@@ -33,6 +33,10 @@ class Target(Section):
         """Deliver an event. `previous` is the last one delivered of that alert, if it still stands."""
         raise NotImplementedError
 
+    def send_unknown(self, alert: Alert) -> None:
+        """Deliver an event of an alert that the receiver may hold at any level, since the checkpoint was lost."""
+        self.send(alert, None)
+
     def beat(self, heartbeat: Heartbeat) -> None:
         raise NotImplementedError
 

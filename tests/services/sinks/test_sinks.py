@@ -13,7 +13,7 @@ import pytest
 from n1engine.errors import InputError
 from n1schemas import Heartbeat
 from n1services import sinks
-from n1services.runtime.service import utc
+from n1services.runtime.service import Gap, utc
 from tests.support.deployment import until
 from tests.support.machines import Driver, context_for
 from tests.support.receivers import Alertmanager, Webhook, event, program
@@ -66,6 +66,49 @@ def test_alertmanager_raise_escalate_shelve_and_resolve(sink, alertmanager):
     for step, severity in steps:
         deliver(driver, step.model_copy(update={"time": utc(time.time())}))
         assert alertmanager.firing() == ([(AWKWARD, severity)] if severity else [])
+
+
+@pytest.mark.parametrize(("publisher_s", "sink_s"), [(0.2, 0), (3600, 3600), (-200_000, -200_000), (200_000, 0)])
+def test_alertmanager_fires_and_resolves_whatever_the_clocks_say(sink, alertmanager, monkeypatch, publisher_s, sink_s):
+    true = time.time
+    monkeypatch.setattr(time, "time", lambda: true() + sink_s)
+    driver = sink(type="alertmanager", url=alertmanager.url)
+    for status, level, firing in [("raised", "warning", 1), ("updated", "emergency", 1), ("cleared", "safe", 0)]:
+        deliver(driver, event(status, level, at=true() + publisher_s))
+        assert alertmanager.firing() == [("F", level)] * firing
+    sent = true() + publisher_s
+    deliver(driver, heartbeat().model_copy(update={"time": utc(sent), "expires": utc(sent + 30)}))
+    (beating,) = alertmanager.alerts(alertname="N1Heartbeat")
+    assert utc(true()).isoformat() < beating["endsAt"] < utc(true() + 32).isoformat()
+
+
+def test_an_alert_resolves_after_alertmanagers_clock_was_stepped_back(sink, alertmanager, monkeypatch):
+    driver = sink(type="alertmanager", url=alertmanager.url)
+    deliver(driver, event())
+    steady = time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: steady() + 600)  # the same, as the sink sees it
+    deliver(driver, event("cleared", at=time.time() + 600))
+    assert alertmanager.firing() == []
+
+
+def test_a_sink_that_lost_its_checkpoint_resolves_what_it_had_raised(sink, alertmanager):
+    options = {"type": "alertmanager", "url": alertmanager.url}
+    deliver(sink(**options), event(level="emergency"), event(subject="G"))
+    driver = sink(**options)
+    driver.service.notice_gap(Gap("checkpoint", "it was lost"), driver.now)
+    driver.now -= 600  # the events date from long before its return
+    for each in (event("cleared"), event("updated", "emergency", "G")):
+        driver.give("alerts", each, catching_up=True)
+    driver.work()
+    assert alertmanager.firing() == [("G", "emergency")]
+
+
+def test_a_clock_stepped_back_delays_no_retry(sink, webhook):
+    driver, webhook.status = sink(type="webhook", url=webhook.url), 503
+    deliver(driver, event())
+    driver.now, webhook.status = driver.now - 3600, 200
+    driver.work()
+    assert len(webhook.taken) == 1
 
 
 def test_alertmanager_keeps_the_kinds_of_fault_apart_and_the_first_kinds_labels_as_they_were(sink, alertmanager):
