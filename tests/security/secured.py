@@ -25,6 +25,7 @@ _LISTENERS = {
     "MISNAMED": "SSL",  # advertises a name that its certificate lacks
     "SCRAM": "SASL_SSL",
     "UNENCRYPTED": "SASL_PLAINTEXT",
+    "OAUTH": "SASL_SSL",  # takes unsigned tokens with the scope `kafka`, and closes a connection when its token expires
 }
 _LOGGING = """
 rootLogger.level = ERROR
@@ -62,6 +63,8 @@ class SecuredKafka:
             table["ca_file"] = "ca.pem"
         if listener == "MUTUAL":
             table |= {"cert_file": "client.pem", "key_file": "client.key"}
+        if listener == "OAUTH":
+            table["sasl_mechanism"] = "OAUTHBEARER"
         if "SASL" in protocol:
             user = changes.pop("user", "all")
             table |= {"username": f"n1-{user}", "password_file": f"{user}.password"}
@@ -137,6 +140,12 @@ class SecuredKafka:
             "listener.name.scram.scram-sha-512.sasl.jaas.config": login,
             "listener.name.scram.scram-sha-256.sasl.jaas.config": login,
             "listener.name.scram.plain.sasl.jaas.config": plain,
+            "listener.name.oauth.sasl.enabled.mechanisms": "OAUTHBEARER",
+            "listener.name.oauth.oauthbearer.connections.max.reauth.ms": 3_600_000,
+            "listener.name.oauth.oauthbearer.sasl.jaas.config": (
+                "org.apache.kafka.common.security.oauthbearer.OAuthBearerLoginModule required"
+                ' unsecuredLoginStringClaim_sub="broker" unsecuredValidatorRequiredScope="kafka";'
+            ),
             "listener.name.unencrypted.sasl.enabled.mechanisms": "SCRAM-SHA-512",
             "listener.name.unencrypted.scram-sha-512.sasl.jaas.config": login,
         }

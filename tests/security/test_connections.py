@@ -7,6 +7,7 @@ import pytest
 
 from n1schemas import Snapshot
 from n1services.kafka.follow import following
+from n1services.runtime.reader import Reader
 from tests.security.secured import ROOT, password
 from tests.support.deployment import until
 from tests.support.small_grid import snapshot
@@ -95,11 +96,11 @@ async def test_a_service_that_has_connected_outlives_a_wrong_password_and_takes_
     ingest = await deployment.host("ingest")
     file.write_text("half-rotated")
 
-    def lose_the_connection(now):
+    async def lose_the_connection(reader):
         monkeypatch.undo()
         raise ConnectionResetError
 
-    monkeypatch.setattr(ingest.services[0], "tick", lose_the_connection)
+    monkeypatch.setattr(Reader, "poll", lose_the_connection)
     await until(lambda: any("user name or the password" in getattr(each, "cause", "") for each in caplog.records))
     assert await ingest.status("/readyz") == 503
     await asyncio.to_thread(file.write_text, password("all"))

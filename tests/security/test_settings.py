@@ -10,6 +10,7 @@ from tests.security.secured import ROOT
 
 SECRET = "pässwort-hush-hush"
 SASL = {"security_protocol": "SASL_SSL", "username": "u"}
+OAUTH = {"security_protocol": "SASL_SSL", "sasl_mechanism": "oauthbearer"}
 
 
 @pytest.mark.parametrize(
@@ -27,6 +28,15 @@ SASL = {"security_protocol": "SASL_SSL", "username": "u"}
         (SASL | {"password_file": SECRET}, "kafka.password_file: there is no such file"),
         (SASL | {"password_file": "a", "password_env": "b"}, "password_env is set too"),
         (SASL | {"password_env": "P", "security_protocol": "SASL_PLAINTEXT", "sasl_mechanism": "PLAIN"}, "the clear"),
+        (OAUTH, "OAUTHBEARER needs a token"),
+        (OAUTH | {"token_env": SECRET}, "kafka.token_env: what it names is unset"),
+        (OAUTH | {"token_env": "T", "security_protocol": "SASL_PLAINTEXT"}, "the token in the clear"),
+        (OAUTH | {"token_env": "T", "oauth_scope": "s"}, "kafka.oauth_scope: it is for fetching a token"),
+        (OAUTH | {"token_env": "T", "oauth_extensions": "cluster"}, "kafka.oauth_extensions"),
+        (OAUTH | {"oauth_token_url": "https://login.test/token"}, "kafka.username: it is missing"),
+        (OAUTH | {"oauth_token_url": "http://login.test/token"}, "must start with https://"),
+        (OAUTH | {"oauth_token_url": "https://u:hush@login.test/token"}, "no credentials"),
+        (SASL | {"password_env": "P", "oauth_scope": "s"}, "kafka.oauth_scope: it is for OAUTHBEARER"),
     ],
 )
 def test_a_mistake_is_named_without_its_value(table, words):

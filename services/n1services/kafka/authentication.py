@@ -11,18 +11,23 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.conn import collect_hosts, create_conn
-from aiokafka.protocol.admin import SaslHandShakeRequest
+from aiokafka.conn import OAuthAuthenticator, collect_hosts, create_conn
+from aiokafka.protocol.admin import SaslAuthenticateRequest, SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from n1engine.errors import InputError
 from n1services.config.credentials import read_secret
 from n1services.config.sections.kafka import KafkaSection
+from n1services.kafka.oauth import tokens
 
 Address = tuple[str, int]
 _FAILURES = (OSError, errors.KafkaError)
 _PATIENCE_S = 5.0
 _OUT_OF_DATE, _OTHER_NAME = (9, 10), (62, 64)  # OpenSSL's X509_V_ERR codes
+_BAD_TOKEN = (
+    "it refused the token",
+    "Check the token's expiry, issuer and audience, kafka.oauth_scope and kafka.oauth_extensions",
+)
 
 
 def security_options(kafka: KafkaSection) -> dict[str, Any]:
@@ -30,12 +35,14 @@ def security_options(kafka: KafkaSection) -> dict[str, Any]:
     try:
         options = {"security_protocol": kafka.security_protocol, "ssl_context": kafka.tls_context(kafka.uses_tls)}
         password = read_secret("password", kafka.password_file, kafka.password_env)
+        read_secret("token", kafka.token_file, kafka.token_env)
     except InputError as error:
         raise InputError(f"kafka.{error.place}", error.cause, error.remedy) from None
     sasl = {
         "sasl_mechanism": kafka.sasl_mechanism,
         "sasl_plain_username": kafka.username,
         "sasl_plain_password": password,
+        "sasl_oauth_token_provider": tokens(kafka) if kafka.sasl_mechanism == "OAUTHBEARER" else None,
     }
     return options | sasl if kafka.uses_sasl else options
 
@@ -43,15 +50,25 @@ def security_options(kafka: KafkaSection) -> dict[str, Any]:
 async def why_refused(kafka: KafkaSection) -> InputError | None:
     """What a configured or advertised broker has against these settings; None if they are fine or it is just down."""
     addresses = [(host, port) for host, port, _ in collect_hosts(kafka.bootstrap_servers)]
+    if kafka.oauth_token_url:
+        try:
+            await asyncio.to_thread(tokens(kafka).current, fresh=True)
+        except InputError as error:
+            return error
+        except OSError:
+            return None
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(_PATIENCE_S):
             for address in addresses:  # it grows by the addresses that the brokers advertise
                 try:
                     async with _connected(address, **security_options(kafka)) as connection:
                         brokers = (await connection.send(MetadataRequest([]))).brokers
+                    if not brokers:
+                        raise errors.KafkaConnectionError("the answer to a client that has not logged in")
                     addresses += {(host, port) for _, host, port, *_ in brokers} - set(addresses)
                 except _FAILURES as error:
-                    if found := _stated(kafka, error) or await _other_protocol(kafka, address):
+                    found = _stated(kafka, error) or await _refused_token(kafka, address)
+                    if found := found or await _other_protocol(kafka, address):
                         return InputError("Kafka at {}:{}".format(*address), *found)
                 except InputError as error:
                     return error
@@ -81,6 +98,8 @@ def _stated(kafka: KafkaSection, error: BaseException) -> tuple[str, str] | None
         case ssl.SSLError() as failure if any(word in (failure.reason or "") for word in ("CERTIFICATE", "UNKNOWN_CA")):
             remedy = "Set kafka.cert_file and kafka.key_file to a valid certificate from an authority that it trusts"
             return "it refused our certificate" if kafka.cert_file else "it asks for a client certificate", remedy
+        case errors.SaslAuthenticationFailed() if kafka.sasl_mechanism == "OAUTHBEARER":
+            return _BAD_TOKEN
         case errors.SaslAuthenticationFailed():
             key = "password_file" if kafka.password_file else "password_env"
             remedy = f"Check kafka.username and kafka.{key}, and that the user has a {kafka.sasl_mechanism} password"
@@ -90,6 +109,18 @@ def _stated(kafka: KafkaSection, error: BaseException) -> tuple[str, str] | None
             return f"it does not offer {kafka.sasl_mechanism}", remedy
         case errors.IllegalSaslStateError():
             return "it does not use SASL on this port", _change_protocol("SSL" if kafka.uses_tls else "PLAINTEXT")
+    return None
+
+
+async def _refused_token(kafka: KafkaSection, address: Address) -> tuple[str, str] | None:
+    """A broker answers a bad token with a challenge, which aiokafka takes for success."""
+    if kafka.sasl_mechanism == "OAUTHBEARER":
+        with contextlib.suppress(*_FAILURES):
+            async with _connected(address, security_protocol="SSL", ssl_context=kafka.tls_context(True)) as connection:
+                if not (await connection.send(SaslHandShakeRequest(kafka.sasl_mechanism))).error_code:
+                    login, _ = await OAuthAuthenticator(sasl_oauth_token_provider=tokens(kafka)).step(None)
+                    if (await connection.send(SaslAuthenticateRequest(login))).sasl_auth_bytes:
+                        return _BAD_TOKEN
     return None
 
 

@@ -16,6 +16,8 @@ _LOOK_EVERY_S = 0.25
 def user(kafka: KafkaSection) -> str:
     if kafka.username:
         return f"the user {kafka.username}"
+    if kafka.uses_sasl:
+        return "the user of the token"
     return "the user of kafka.cert_file" if kafka.cert_file else "an anonymous user"
 
 

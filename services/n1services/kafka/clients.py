@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.errors import KafkaConnectionError, NodeNotReadyError
 
@@ -13,12 +13,23 @@ from n1engine.errors import InputError
 from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.authentication import security_options, why_refused
 from n1services.kafka.authorization import naming_denials
+from n1services.kafka.batches import tolerate_bad_batches
 
 # aiokafka limits a record before compression, and a broker after it. Messages about 2,000 buses pass 1 MiB only
 # before, so they also fit topics that keep Kafka's default limit.
-MAX_RECORD_BYTES = 32 << 20
+_UNCOMPRESSED_BYTES = 32 << 20
 _STOP_S = 1.5
 _accepted: set[KafkaSection] = set()  # the settings that have worked in this process
+
+
+class _UnsupportedCompression(errors.BrokerResponseError):  # type: ignore[misc]
+    errno, message = 76, "UNSUPPORTED_COMPRESSION_TYPE"
+
+
+errors.kafka_errors.setdefault(_UnsupportedCompression.errno, _UnsupportedCompression)
+# Event Hubs gives the second for a codec that it lacks.
+_CODEC_REFUSED = errors.for_code(_UnsupportedCompression.errno), errors.UnsupportedForMessageFormatError
+tolerate_bad_batches()
 
 
 class CredentialsRefused(KafkaConnectionError):  # type: ignore[misc]
@@ -56,6 +67,11 @@ async def _running(client: Any, stop: Any, kafka: KafkaSection) -> AsyncIterator
         if isinstance(client, AIOKafkaAdminClient) and (error := await why_refused(kafka)):
             raise _refusal(kafka, error) from None
         raise
+    except _CODEC_REFUSED:
+        if not isinstance(client, AIOKafkaProducer) or kafka.compression == "none":
+            raise
+        cause = f"Kafka does not take records compressed with {kafka.compression}"
+        raise InputError("kafka.compression", cause, "Set it to gzip, or else to none") from None
     finally:
         # With the broker down, stopping can hang, or end in a stray CancelledError; so it gets a task of its own.
         stopping = asyncio.create_task(stop())
@@ -81,22 +97,23 @@ def open_producer(kafka: KafkaSection, client_id: str) -> contextlib.AbstractAsy
         **_connection(kafka, client_id),
         acks="all",
         enable_idempotence=kafka.idempotent,
-        compression_type="zstd",
-        max_batch_size=256 << 10,
-        max_request_size=MAX_RECORD_BYTES,
+        compression_type=None if kafka.compression == "none" else kafka.compression,
+        max_batch_size=min(256 << 10, kafka.max_message_bytes),
+        max_request_size=max(_UNCOMPRESSED_BYTES, kafka.max_message_bytes),
     )
     return _running(producer, producer.stop, kafka)
 
 
 def open_consumer(
-    kafka: KafkaSection, client_id: str, **group: Any
+    kafka: KafkaSection, client_id: str, reset: str = "earliest", **group: Any
 ) -> contextlib.AbstractAsyncContextManager[AIOKafkaConsumer]:
     session_ms = round(1000 * kafka.session_timeout_s)
     consumer = AIOKafkaConsumer(
         **_connection(kafka, client_id),
         **group,
         enable_auto_commit=False,
-        auto_offset_reset="earliest",
+        auto_offset_reset=reset,
+        isolation_level="read_committed",
         session_timeout_ms=session_ms,
         heartbeat_interval_ms=min(500, session_ms // 3),
         # A fetch that is waiting delays partitions that it does not cover, so it must not wait long.
