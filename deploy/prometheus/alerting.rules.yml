@@ -131,3 +131,10 @@ groups:
         annotations:
           summary: "Records are too large for the topic {{ $labels.topic }}, and are lost."
           runbook: docs/runbook.md#n1recordsoversized
+
+      - alert: N1InternalErrors
+        expr: sum by (service) (increase(n1_internal_errors_total[10m])) > 0
+        labels: {team: n1stream, severity: page}
+        annotations:
+          summary: "The {{ $labels.service }} met a bug, and a result or an alert may be missing."
+          runbook: docs/runbook.md#n1internalerrors

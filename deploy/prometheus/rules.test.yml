@@ -266,6 +266,20 @@ tests:
               summary: "Records are too large for the topic rankings, and are lost."
               runbook: docs/runbook.md#n1recordsoversized
 
+  - name: a service outlives a bug
+    interval: 1m
+    input_series:
+      - {series: 'n1_internal_errors_total{service="publisher"}', values: 0x4 1x5}
+    alert_rule_test:
+      - {alertname: N1InternalErrors, eval_time: 3m, exp_alerts: []}
+      - alertname: N1InternalErrors
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {team: n1stream, severity: page, service: publisher}
+            exp_annotations:
+              summary: "The publisher met a bug, and a result or an alert may be missing."
+              runbook: docs/runbook.md#n1internalerrors
+
   - name: the recorded figures
     interval: 1m
     input_series:

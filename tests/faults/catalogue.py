@@ -7,13 +7,13 @@ import time
 from functools import partial
 
 from aiokafka import TopicPartition
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from n1services.kafka.clients import open_admin, open_consumer
 from tests.faults import caches
 from tests.faults.feed import reconnecting
 from tests.faults.rig import PATIENCE_S, SERVICES
 from tests.support.deployment import until
+from tests.support.mishaps import configure
 
 COMPACTED = {"measurements": "ingest", "states": "worker", "results": "publisher", "alerts": "sinks"}  # and a reader
 COMPACTED |= {"checkpoints.ingest": "ingest", "checkpoints.publisher": "publisher"}
@@ -137,7 +137,7 @@ async def compact(name, rig):
     """Until its offsets have gaps. Then its reader and the dashboard start again, on what is left."""
     topic = rig.kafka.topic(name)
     before = await gaps(rig, topic)
-    await configure(rig, topic, EAGERLY_COMPACTED)
+    await configure(rig.kafka, topic, EAGERLY_COMPACTED)
 
     async def is_compacted():
         rig.feed.jump()
@@ -145,17 +145,12 @@ async def compact(name, rig):
 
     await until(is_compacted, f"Kafka to compact {name}", PATIENCE_S, every_s=1)
     if name in ("measurements", "alerts"):  # here, compacting what the reader has not checkpointed would lose it
-        await configure(rig, topic, {"cleanup.policy": "delete"})
+        await configure(rig.kafka, topic, {"cleanup.policy": "delete"})
         await rig.recovered()
         await asyncio.sleep(3 * rig.kafka.checkpoint_interval_s)
     for service in (COMPACTED[name], "dashboard"):
         rig.kill(service)
         rig.spawn(service)
-
-
-async def configure(rig, topic, configs):
-    async with open_admin(rig.kafka, "faults") as admin:
-        await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, topic, configs)])
 
 
 async def gaps(rig, topic):

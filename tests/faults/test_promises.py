@@ -13,8 +13,9 @@ from n1services.runtime import session
 from n1services.runtime.checkpoints import checkpoint_plan, last_checkpoint
 from n1services.runtime.reader import Reader
 from n1services.runtime.writer import Writer
-from tests.faults.catalogue import EAGERLY_COMPACTED, configure, gaps
+from tests.faults.catalogue import EAGERLY_COMPACTED, gaps
 from tests.support.deployment import until
+from tests.support.mishaps import configure
 from tests.support.receivers import Webhook, event
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot
 
@@ -97,6 +98,40 @@ async def test_a_checkpoint_that_its_topic_refuses_holds_back_commits_and_readin
     assert (await states.first(after=seen))["limit_mw"][2] == 201
 
 
+@pytest.mark.parametrize("reconnects", [False, True])
+async def test_alerts_raised_while_checkpoints_were_refused_clear_once_the_limit_is_raised(
+    deploy, monkeypatch, reconnects
+):
+    deployment = deploy(QUICK)
+    topic = deployment.kafka.topic("checkpoints.publisher")
+    await deployment.host("ingest", "worker")
+    publisher, alerts = await deployment.host("publisher"), await deployment.watch("alerts")
+
+    async def is_refused():
+        await deployment.send(snapshot(SAFE))
+        return await publisher.metric("n1_records_oversized_total")
+
+    await configure(deployment.kafka, topic, {"cleanup.policy": "compact", "max.message.bytes": "100"})
+    await until(is_refused, every_s=0.2)
+    await deployment.send(snapshot(RISKY))
+    await alerts.first(alert_id=ELEMENT)
+
+    async def lose_the_connection(reader, poll=Reader.poll):
+        if "results" not in reader.whole_names:  # another service's
+            return await poll(reader)
+        monkeypatch.undo()
+        raise ConnectionResetError
+
+    if reconnects:
+        monkeypatch.setattr(Reader, "poll", lose_the_connection)
+        await publisher.reaches("n1_kafka_reconnects_total", 1)
+    await configure(deployment.kafka, topic, {"cleanup.policy": "compact"})
+    await deployment.send(snapshot(SAFE))
+    await until(lambda: not alerts.standing(), "the alerts to clear")
+    await publisher.ready()
+    assert await publisher.metric("n1_kafka_reconnects_total") == reconnects
+
+
 async def test_a_client_that_sticks_on_every_connection_fails_both_probes(deploy, monkeypatch):
     poll, stuck = Reader.poll, False
 
@@ -161,7 +196,7 @@ async def test_a_sink_that_was_away_while_alerts_were_compacted_delivers_how_the
         await sinks.stop()
         for each in events[1:-1]:
             await deployment.send(each.encode(), "alerts", key=each.alert_id.encode())
-        await configure(deployment, topic, EAGERLY_COMPACTED)
+        await configure(deployment.kafka, topic, EAGERLY_COMPACTED)
         await asyncio.sleep(2)  # Kafka compacts a segment only once a later record has begun the next
         await deployment.send(events[-1].encode(), "alerts", key=events[-1].alert_id.encode())
 

@@ -5,7 +5,10 @@ import sys
 
 import pytest
 
+from n1services.kafka.clients import open_admin
+from n1services.kafka.topics import TopicPlan, ensure_topics
 from tests.faults.catalogue import CLUSTER_FAULTS, FAULTS
+from tests.faults.feed import reconnecting
 from tests.faults.rig import Rig
 from tests.support.brokers import cluster_of_three
 
@@ -49,9 +52,13 @@ async def test_the_promises_hold_when_one_of_three_brokers_is_lost(jars, tmp_pat
     try:
         await asyncio.gather(*(asyncio.to_thread(node.start) for node in nodes))
         address = ",".join(node.address for node in nodes)
-        await suffer(
-            Rig(tmp_path, address, 2, QUICK | {"kafka": QUICK["kafka"] | {"replication": 3}}, nodes), CLUSTER_FAULTS
-        )
+        await suffer(rig := Rig(tmp_path, address, 2, QUICK, nodes), CLUSTER_FAULTS)
+        # The lost broker is still away, and must not cost a new topic its third replica.
+        await reconnecting(lambda: ensure_topics(rig.kafka, [TopicPlan("new")]))
+        async with open_admin(rig.kafka, "test") as admin:
+            assert len((await admin.describe_cluster())["brokers"]) == 2
+            topics = await admin.describe_topics([rig.kafka.topic(name) for name in ("alerts", "new")])
+        assert [len(each["partitions"][0]["replicas"]) for each in topics] == [3, 3]
     finally:
         for node in nodes:
             node.stop()

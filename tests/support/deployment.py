@@ -143,7 +143,8 @@ class Hosted(Endpoint):
         self.context, self.services, self._stack = context, services, contextlib.AsyncExitStack()
 
     async def start(self):
-        self.url = (await self._stack.enter_async_context(hosting(self.context, self.services))).url
+        self.host = await self._stack.enter_async_context(hosting(self.context, self.services))
+        self.url = self.host.url
         return self
 
     async def stop(self):

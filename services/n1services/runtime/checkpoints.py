@@ -35,6 +35,7 @@ class Checkpoint(Message):
     saved: str
     positions: list[tuple[str, int, int]]  # topic, partition and the next offset to read
     outbox: list[OutboxRecord]  # decided, and perhaps not yet sent
+    topic_ids: dict[str, str] = Field(default_factory=dict)  # of the topics to which the positions belong
 
 
 def checkpoint_plan(service: str) -> TopicPlan:

@@ -15,7 +15,7 @@ from n1services.runtime.runner import Runner
 
 def _phase(runner: Runner) -> str:
     if runner.status.unprotected:
-        return "its checkpoint is too large for its topic; raise max.message.bytes there"
+        return "its checkpoint is too large for its topic, unless the log tells of a bug; raise max.message.bytes there"
     return runner.status.phase
 
 

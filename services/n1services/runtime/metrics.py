@@ -15,6 +15,8 @@ class RuntimeMetrics:
         self.oversized = Counter(
             "n1_records_oversized", "Records too large for their topic.", ["service", "topic"], registry=registry
         )
+        self.gaps = Counter("n1_history_gaps", "Losses noticed.", ["service", "lost"], registry=registry)
+        self.errors = Counter("n1_internal_errors", "Bugs met between records.", ["service"], registry=registry)
         self.reconnects = Counter("n1_kafka_reconnects", "Connections given up.", ["service"], registry=registry)
         self.lag = Gauge("n1_consumer_lag_records", "Records not yet read.", ["service", "topic"], registry=registry)
         self.partitions = Gauge("n1_assigned_partitions", "Partitions held.", ["service"], registry=registry)
@@ -22,5 +24,8 @@ class RuntimeMetrics:
     def start(self, service: str, topics: Iterable[str]) -> None:
         """Series start at zero, or Prometheus would miss their first increase."""
         self.reconnects.labels(service)
+        self.errors.labels(service)
+        for lost in ("records", "checkpoint"):
+            self.gaps.labels(service, lost)
         for topic in topics:
             self.oversized.labels(service, topic)

@@ -49,7 +49,7 @@ def dead_letter(service: str, record: Record, topic_name: str, refusal: Refusal)
     letter = DeadLetter(
         service=service,
         reason=refusal.reason,
-        detail=str(refusal)[:2000],
+        detail=str(refusal)[:2000].encode(errors="backslashreplace").decode(),  # it may quote a lone surrogate
         origin=origin,
         value_base64=base64.b64encode(record.value[:_KEPT_BYTES]).decode(),
         value_bytes=len(record.value),

@@ -11,7 +11,7 @@ from aiokafka.errors import KafkaError
 
 from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.assignors import FailoverAssignor
-from n1services.kafka.clients import CredentialsRefused, open_consumer, open_producer
+from n1services.kafka.clients import CredentialsRefused, open_consumer
 from n1services.kafka.topics import TopicPlan, ensure_topics
 from n1services.runtime.checkpoints import checkpoint_plan
 from n1services.runtime.jobs import JobThread
@@ -91,9 +91,8 @@ class Runner:
         writing = kafka.model_copy(update={"idempotent": False}) if service.inputs.sharing == "each" else kafka
         # The producer closes first, so that nothing is sent after the group has been left.
         async with (
-            open_consumer(kafka, self._client_id, **group) as consumer,
-            open_producer(writing, self._client_id) as producer,
+            open_consumer(kafka, self._client_id, reset="none", **group) as consumer,
+            Writer(writing, self._client_id, service.name, self._metrics) as writer,
         ):
             reader = Reader(consumer, kafka, service.inputs)
-            writer = Writer(producer, kafka, service.name, self._metrics)
             await Session(service, kafka, reader, writer, *self._jobs, self._metrics, self.status).run(stop)

@@ -28,16 +28,17 @@ from n1services.runtime.checkpoints import (
     checkpoint_plan,
     last_checkpoint,
 )
+from n1services.runtime.guard import Guard
 from n1services.runtime.jobs import JobThread
 from n1services.runtime.metrics import RuntimeMetrics
 from n1services.runtime.reader import Reader
-from n1services.runtime.refusal import Refusal, dead_letter
-from n1services.runtime.service import Output, Record, Service
-from n1services.runtime.writer import Writer, pack
+from n1services.runtime.service import Gap, Output, Record, Service
+from n1services.runtime.writer import Writer
 
 log = logging.getLogger(__name__)
 _JOB_GRACE_S = 3.0
 _PAUSE_CHECK_S = 0.2
+_OPEN_TRANSACTION_STALLS = 3  # stall timeouts for which a sender may keep a transaction open
 _HANDLING_S = 0.25  # in one step, so that a backlog of slow records leaves time for heartbeats and checkpoints
 
 
@@ -47,12 +48,13 @@ class Stalled(Exception):
 
 @dataclass
 class Status:
-    """What the probes know of a service."""
+    """What outlasts a connection. The probes read it."""
 
     phase: str = "connecting"  # or joining, catching up, running, standing by, stopped
     last: float = field(default_factory=time.monotonic)  # when the loop last turned, and no input was stuck
     unanswered: float = -math.inf  # when a new client last found no broker, which no restart would mend
-    unprotected: bool = False  # Kafka refused the last checkpoint
+    unprotected: bool = False  # the last checkpoint could not be stored
+    checkpoint: Checkpoint | None = None  # the last that this process made, while it leads
 
 
 @dataclass
@@ -70,6 +72,10 @@ class Session:
         self._generation = self._term = 0
         self._turned = self._checkpointed = self._awake = self._busy = time.monotonic()
         self._unsaved = False
+        self._guard = Guard(self.service, self.reader, self.metrics)
+        self._consumed = {
+            name: self.metrics.consumed.labels(self.service.name, name) for name in self.reader.whole_names
+        }
         self._committable: dict[TopicPartition, int] = {}
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -112,15 +118,12 @@ class Session:
         keeps = self.service.keeps_checkpoints and bool(partitions)
         began_ms = time.time_ns() // 1_000_000
         try:
-            checkpoint = await last_checkpoint(self.kafka, self.service.name) if keeps else None
-        except UnreadableCheckpoint:
-            self._without_checkpoint()
-            checkpoint = None
-        self._term, self.status.unprotected = max(began_ms, checkpoint.term + 1 if checkpoint else 0), False
-        try:
-            await self.reader.seek({TopicPartition(t, p): o for t, p, o in checkpoint.positions} if checkpoint else {})
+            checkpoint, gaps = await self._restore() if keeps else (None, [])
+            saved = {TopicPartition(t, p): o for t, p, o in checkpoint.positions} if checkpoint else {}
+            gaps += await self.reader.seek(saved, checkpoint.topic_ids if checkpoint else {})
         except IllegalStateError:
             return  # another rebalance has begun
+        self._term = max(began_ms, checkpoint.term + 1 if checkpoint else 0)
         if checkpoint:
             self._check_not_paused()
             await self.writer.send(checkpoint.outbox)
@@ -129,23 +132,44 @@ class Session:
         except ValueError as error:
             if isinstance(error, InputError) and self.service.needs_checkpoint:
                 raise  # the checkpoint is sound, and the grid file does not fit it
-            self._without_checkpoint()
+            gaps.append(self._unusable_checkpoint())
             self.service.take_over(partitions, None, time.time())
+        for gap in gaps:
+            self._guard.notice(gap)
         if keeps:
             await self._checkpoint([])
+        else:
+            self.status.unprotected, self.status.checkpoint = False, None
         self._generation, self._turned = generation, time.monotonic()
         self.metrics.partitions.labels(self.service.name).set(len(partitions))
         log.info("took over", extra={"service": self.service.name, "partitions": [f"{t}:{n}" for t, n in partitions]})
 
-    def _without_checkpoint(self) -> None:
+    async def _restore(self) -> tuple[Checkpoint | None, list[Gap]]:
+        try:
+            stored = await last_checkpoint(self.kafka, self.service.name)
+        except UnreadableCheckpoint:
+            return None, [self._unusable_checkpoint()]
+        # An older checkpoint than this process has made would forget the alerts that were raised since.
+        own = self.status.checkpoint
+        if own and (stored is None or (self.status.unprotected and own.term >= stored.term)):
+            return own, []
+        if stored is None and await self.reader.has_commits():
+            return None, [Gap("checkpoint", f"the checkpoint in {self._checkpoint_topic} was lost")]
+        return stored, []
+
+    @property
+    def _checkpoint_topic(self) -> str:
+        return self.kafka.topic(checkpoint_plan(self.service.name).name)
+
+    def _unusable_checkpoint(self) -> Gap:
         if remedy := self.service.needs_checkpoint:
-            topic = self.kafka.topic(checkpoint_plan(self.service.name).name)
             raise InputError(
-                f"topic {topic}",
+                f"topic {self._checkpoint_topic}",
                 "its checkpoint is damaged, or was written by a later release",
                 f"Run the release that wrote it, or delete the topic and {remedy}",
             ) from None
         log.exception("could not use the checkpoint; starting without it", extra={"service": self.service.name})
+        return Gap("checkpoint", f"the checkpoint in {self._checkpoint_topic} could not be read")
 
     async def _consume(self, stop: asyncio.Event) -> None:
         """Steps until the next rebalance. Polling goes on during a job, so that the newest record is at hand after."""
@@ -179,53 +203,57 @@ class Session:
         reader = self.reader
         async with reader.step:
             self._check_not_replaced()
-            outputs = self._handle_records(records, positions) + self._finish_jobs()
-            if not reader.catching_up:
+            outputs = self._handle_records(records, positions)
+            self._finish_jobs(outputs)
+            catching_up = reader.catching_up
+            if not catching_up:
                 if reader.positions:
-                    outputs += self.service.tick(time.time())
+                    self._guard.tick(outputs)
                 if not last:
                     self._start_jobs()  # before the outputs are sent, so that they need not wait for Kafka
             await self._write(outputs, last)
             self._turned = time.monotonic()
-        self.status.phase = "catching up" if reader.catching_up else "running" if reader.positions else "standing by"
+        self.status.phase = "catching up" if catching_up else "running" if reader.positions else "standing by"
 
     def _handle_records(self, records: deque[Record], positions: dict[TopicPartition, int]) -> list[Output]:
-        reader, outputs = self.reader, []
+        reader, handle = self.reader, self._guard.handle
+        outputs: list[Output] = []
         catching_up, deadline = reader.catching_up, time.monotonic() + _HANDLING_S
         while records and time.monotonic() < deadline:
             record = records.popleft()
-            outputs += self._handle(record, catching_up)
+            handle(record, catching_up, outputs)
+            self._consumed[record.topic].inc()
             reader.positions[TopicPartition(reader.whole_names[record.topic], record.partition)] = record.offset + 1
             self._unsaved = True
-        if not records:
+        # Markers and aborted records move a position too. Were that not saved, their expiry would look like a loss.
+        if not records and positions and positions != reader.positions:
             reader.positions.update(positions)
+            self._unsaved = True
         return outputs
 
-    def _finish_jobs(self) -> list[Output]:
-        outputs: list[Output] = []
+    def _finish_jobs(self, outputs: list[Output]) -> None:
         for thread in (self.jobs, self.background):
             if (job := thread.current) and job.done():
                 thread.current, self._unsaved = None, True
-                outputs += self.service.finish_job(job.result(), time.time())
-        return outputs
+                self._guard.finish_job(job.result, outputs)
 
     def _start_jobs(self) -> None:
-        if not self.jobs.current and (job := self.service.next_job(time.time())):
-            self.jobs.start(job)
-        if not self.background.current and (job := self.service.next_background_job(time.time())):
-            self.background.start(job)
+        if not self.jobs.current:
+            self._guard.start_job(self.jobs, self.service.next_job)
+        if not self.background.current:
+            self._guard.start_job(self.background, self.service.next_background_job)
 
     async def _write(self, outputs: list[Output], last: bool) -> None:
         """The order of writes, as at the head of this file."""
         self._unsaved |= bool(outputs)
         # Plain outputs go first: a checkpoint counts the records behind them as done.
-        if plain := [output for output in outputs if not output.write_ahead]:
-            await self._send(plain, [pack(output) for output in plain])
-        if ahead := [output for output in outputs if output.write_ahead]:
-            outbox = [pack(output) for output in ahead]
+        packed = self._guard.pack(outputs)
+        if plain := [each for each in packed if not each[0].write_ahead]:
+            await self._send(plain)
+        if ahead := [each for each in packed if each[0].write_ahead]:
             self._check_not_replaced()
-            await self._checkpoint(outbox)
-            await self._send(ahead, outbox)
+            await self._checkpoint([record for _, record in ahead])
+            await self._send(ahead)
         if last or time.monotonic() - self._checkpointed >= self.kafka.checkpoint_interval_s:
             if self._unsaved and self.service.keeps_checkpoints and self.reader.positions:
                 await self._checkpoint([])
@@ -251,35 +279,30 @@ class Session:
         if self.service.keeps_checkpoints and time.monotonic() - self._turned > self.kafka.session_timeout_s:
             raise Stalled("a step took longer than the session timeout")
 
-    def _handle(self, record: Record, catching_up: bool) -> list[Output]:
-        name, topic = self.service.name, self.reader.whole_names[record.topic]
-        self.metrics.consumed.labels(name, record.topic).inc()
-        origin = {"service": name, "topic": topic, "partition": record.partition, "offset": record.offset}
-        try:
-            return list(self.service.handle(record, time.time(), catching_up))
-        except Refusal as error:
-            refusal = error
-        except Exception as error:
-            # Reading the record again would only fail again.
-            log.exception("a message broke the service", extra=origin)
-            refusal = Refusal("internal_error", "message", repr(error), "Report this as a bug")
-        log.warning("refused a message", extra={**origin, "reason": refusal.reason, "detail": str(refusal)[:500]})
-        return [dead_letter(name, record, topic, refusal)]
-
-    async def _send(self, outputs: list[Output], packed: list[OutboxRecord]) -> None:
+    async def _send(self, packed: list[tuple[Output, OutboxRecord]]) -> None:
         self._check_not_replaced()
-        for output, stored in zip(outputs, await self.writer.send(packed), strict=True):
+        outcomes = await self.writer.send([record for _, record in packed])
+        for (output, _), stored in zip(packed, outcomes, strict=True):
             if isinstance(output.message, DeadLetter):
                 self.metrics.dead_letters.labels(output.message.reason).inc()
             elif stored:
-                self.service.acknowledged(output, time.time())
+                self._guard.acknowledged(output)
 
     async def _checkpoint(self, outbox: list[OutboxRecord]) -> None:
-        done = self.reader.done(self.service.unfinished())
-        positions = [(each.topic, each.partition, offset) for each, offset in done.items()]
-        checkpoint = Checkpoint(term=self._term, saved=self.service.save(), positions=positions, outbox=outbox)
+        if (saved := self._guard.save()) is None:
+            self.status.unprotected = self._unsaved = True
+            return
+        done = self.reader.unassigned | self.reader.done(self.service.unfinished())
+        checkpoint = Checkpoint(
+            term=self._term,
+            saved=saved,
+            positions=[(each.topic, each.partition, offset) for each, offset in done.items()],
+            outbox=outbox,
+            topic_ids=self.reader.topic_ids,
+        )
         self._check_not_paused()
         self.status.unprotected = not await self.writer.checkpoint(checkpoint)
+        self.status.checkpoint = checkpoint
         self._unsaved = bool(outbox) or self.status.unprotected
 
     async def _commit_and_check(self) -> None:
@@ -294,12 +317,18 @@ class Session:
                     raise Stalled("could not join the consumer group")
                 continue
             async with asyncio.timeout(patience):
+                await self.reader.notice_new_topics()
+                if not self._current:
+                    continue
                 await self.reader.commit(self._committable)
                 lag = await self.reader.lag()
+            for gap in self.reader.newly_blocked(_OPEN_TRANSACTION_STALLS * patience) if self._current else ():
+                self._guard.notice(gap)
+                self._unsaved = True
+            stuck = self._guard.failed > joined  # a service that keeps failing makes no progress
             busy = self._busy > joined  # with one poll's records since the last look, so no other partition could move
             now = joined = time.monotonic()
             by_topic: Counter[str] = Counter()
-            stuck = False
             for each, behind in lag.items():
                 by_topic[each.topic] += behind
                 position = self.reader.positions.get(each, -1)
