@@ -12,23 +12,24 @@ class GridOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     machines: Path | None = Field(
-        default=None, description="PSS/E DYR file, or CSV with bus,id,mva,h_s,d_pu,xd_pu (without it, typical values)"
+        default=None, description="PSS/E DYR file, or table with bus,id,mva,h_s,d_pu,xd_pu (without it, typical values)"
     )
     ratings: Path | None = Field(
-        default=None, description="CSV with branch,normal_mva,emergency_mva,limit_factor; replaces the file's ratings"
+        default=None,
+        description="CSV or workbook with branch,normal_mva,emergency_mva,limit_factor; replaces the file's ratings",
     )
     rating: Literal["normal", "emergency"] = Field(default="normal", description="which rating is the limit")
     faults: Path | None = Field(
         default=None,
-        description="CSV with branch and any of rate_per_year,duration,clearing,zero_ratio: faults by line",
+        description="CSV or workbook with branch and any of rate_per_year,duration,clearing,zero_ratio: faults by line",
     )
     monitored: Path | None = Field(
-        default=None, description="CSV with a column branch: the elements to monitor (every rated one)"
+        default=None, description="CSV or workbook with a column branch: the elements to monitor (every rated one)"
     )
     contingencies: Path | None = Field(
-        default=None, description="CSV with a column branch: the lines to fault (every one in service)"
+        default=None, description="CSV or workbook with a column branch: the lines to fault (every one in service)"
     )
-    names: Path | None = Field(default=None, description="CSV with branch,name: names to show to people")
+    names: Path | None = Field(default=None, description="CSV or workbook with branch,name: names to show to people")
     flows: Literal["auto", "dc", "ac"] = Field(
         default="auto",
         description="auto: the file's AC solution when it is one, else DC; ac: solve the AC flow if the file has none",

@@ -265,6 +265,13 @@ def test_records_that_a_lost_zero_puts_in_another_section_are_warned_of(save):
     assert re.search(r"Line 21 ends another section \(fixshunt\).*\(load\)", read_raw(save("a.raw", text)).warnings[0])
 
 
+def test_a_transformer_whose_impedance_overflows_is_named(save):
+    case = generated(1)
+    case["transformer"][2] |= {"cz": 2, "x1_2": 1e300, "sbase1_2": 1e-300}
+    with pytest.raises(InputError, match=r"line \d+: its values have no finite size"):
+        read(save, case)
+
+
 def test_a_rating_set_without_a_description(save):
     case = generated(0)
     case["swdratset"] = [{"rsetnam": "BIG", "rate1": 700, "rate2": 800}]

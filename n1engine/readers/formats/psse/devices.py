@@ -55,15 +55,15 @@ def _lcc_powers(line: Record) -> tuple[float, float]:
     # A positive order is the power at the rectifier, and a negative one that at the inverter.
     slope = ohms - compounding if order > 0 else -compounding
     mw = abs(order) * kv / 1000 if by_current else abs(order)
-    loss = (mw / kv) ** 2 * ohms if kv > 0 else math.inf if ohms or by_current else 0.0
-    if not 0 <= loss < mw or (not by_current and kv**2 + 4 * slope * mw < 0):
+    loss = (mw / kv) * (mw / kv) * ohms if kv > 0 else math.inf if ohms or by_current else 0.0
+    if not 0 <= loss < mw or (not by_current and kv * kv + 4 * slope * mw < 0):
         cause = f"the DC line {line.text('name')!r} would lose {loss:,.0f} MW of its {mw:,.0f} MW"
         raise line.error("rdc", cause, "Give RDC in ohms and VSCHD in kV")
     if not loss:
         return mw, mw
-    current_ka = mw / kv if by_current else 2 * mw / (kv + math.sqrt(kv**2 + 4 * slope * mw))
+    current_ka = mw / kv if by_current else 2 * mw / (kv + math.sqrt(kv * kv + 4 * slope * mw))
     delivered = current_ka * (kv - current_ka * compounding)
-    return delivered + current_ka**2 * ohms, delivered
+    return delivered + current_ka * current_ka * ohms, delivered
 
 
 def _vsc_mvar(line: Record, end: str, mw: float) -> float:

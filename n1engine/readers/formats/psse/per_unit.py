@@ -12,6 +12,7 @@ from n1engine.readers.formats.psse.records import REMEDY, Record, Tables
 
 _WINDINGS = " ".join(f"windv{side} nomv{side} ang{side}" for side in "123")
 _PAIRS = " ".join(f"r{pair} x{pair} sbase{pair}" for pair in ("1_2", "2_3", "3_1"))
+_NOT_FINITE = re.compile(r'"-?(Infinity|NaN)"')
 # By table: the field for an id, the buses, the codes with their default and range, and the numbers.
 _WANTED: dict[str, tuple[str, str, dict[str, tuple[int, int, int]], str]] = {
     "bus": ("name", "ibus", {}, "baskv"),
@@ -43,9 +44,21 @@ def convert(tables: Tables, base_mva: float) -> dict[str, Any]:
         network[name] = {"fields": fields, "data": rows}
     try:
         module = powerio.parse(io.BytesIO(json.dumps({"network": network}).encode()), format="psse-rawx")
-        return dict(json.loads(powerio.serialize(module).text or "")["value"]["data"])
+        text = powerio.serialize(module).text or ""
     except powerio.PowerIOError as error:
         raise InputError(tables.source, re.sub(r"^[A-Z._]+: (.*read error: )?", "", str(error)), REMEDY) from None
+    converted = dict(json.loads(text)["value"]["data"])
+    if _NOT_FINITE.search(text):
+        _refuse_overflow(tables, converted)
+    return converted
+
+
+def _refuse_overflow(tables: Tables, network: dict[str, Any]) -> None:
+    transformers = sorted(tables["transformer"], key=lambda record: bool(record.bus("kbus")))
+    elements = network["loads"] + network["branches"] + network["transformers_3w"]
+    for record, values in zip(tables["load"] + tables["acline"] + transformers, elements, strict=True):
+        if _NOT_FINITE.search(json.dumps(values)):
+            raise InputError(record.place, "its values have no finite size in per unit", "Check its ratios and bases")
 
 
 def _bus(tables: Tables, record: Record, field: str) -> int:

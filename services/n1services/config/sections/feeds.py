@@ -17,7 +17,7 @@ class FeedSection(Section):
     named = True
 
     topic: str = Field(pattern=r"^[A-Za-z0-9._-]{1,249}$", description="the topic's whole name: letters, digits, ._-")
-    map: ConfigPath = Field(description="the point map: CSV with tag,element,quantity,scale,sign")
+    map: ConfigPath = Field(description="the point map: CSV or workbook with tag,element,quantity,scale,sign")
     format: Format = Field(
         "json",
         description="json, telegraf, sogno, fledgepower, gridappsd, villas, openpdc-binary, openpdc-text or c37118",
