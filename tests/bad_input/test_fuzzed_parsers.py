@@ -17,6 +17,7 @@ from n1services.publisher.service import Publisher
 from n1services.runtime.refusal import Refusal
 from n1services.worker.service import Worker
 from tests.bad_input.mutations import mutants
+from tests.engine.readers.psse_cases import as_raw, as_rawx, generated
 from tests.support.machines import START, Driver, context_for
 from tests.support.small_grid import CASE, RISKY, TIGHT, snapshot, write_case
 
@@ -101,6 +102,17 @@ def saving(path):
 def test_matpower(tmp_path):
     save, tight = saving(tmp_path / "case.m"), CASE.replace("0.10 0 200", "0.10 0 66").encode()
     fuzz(mutants(tight, 200, STATEMENTS), lambda data: screen(n1engine.load_grid(save(data))))
+
+
+@pytest.mark.parametrize("name", ["case.raw", "case.rawx"])
+@pytest.mark.slow
+def test_psse(tmp_path, name):
+    save, text = saving(tmp_path / name), (as_rawx if name.endswith("x") else as_raw)(generated(1), 35)
+
+    def attempt(data):
+        assert np.isfinite(n1engine.base_state(n1engine.load_grid(save(data))).flow_mw).all(), "a flow is not finite"
+
+    fuzz(mutants(text.encode(), 80), attempt)
 
 
 @pytest.mark.parametrize("name", SIDE_FILES)
