@@ -79,7 +79,7 @@ def test_a_switch_a_correction_table_and_an_open_winding_match_powsybl(save):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("opened", [(), (2,), (5, 8), (2, 8)], ids=str)
+@pytest.mark.parametrize("opened", [(), (2,), (3,), (4, 7), (5, 8), (2, 8)], ids=str)
 def test_open_breakers_match_powsybl(save, opened):
     path = save("grid.raw", as_raw(with_yard(generated(2, dc=False), opened=opened), 35))
     grid = load_grid(path, flows="ac", slack="reference")
