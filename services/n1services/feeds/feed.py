@@ -134,7 +134,7 @@ class Feed:
         raws, good, values, times, heard = self._raw, self._good, self.values, self.times, self.heard
         contradicted, unheard, ordering, late = self.contradicted, self.unheard, self._ordering, self._ordering.late
         positions, plans, outcomes, refused = self._positions, self._plans, self.outcomes, batch.refused
-        received, newest, applied = min(record.time, now), -math.inf, 0
+        received, newest, applied = record.time if record.time < now else now, -math.inf, 0
         # A clock that runs ahead must not make later values look old. Kafka's has whole milliseconds.
         latest, furthest = received + 0.001, now + self._max_future_s
         for tag, given, stamp, quality in batch.samples:

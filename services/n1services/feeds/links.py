@@ -58,10 +58,10 @@ class Link:
         self.alive, self.received, self.changed = (each or -math.inf for each in saved)
 
     def note_sign(self, time: float, received: float) -> None:
-        if self.timeout_s < (silence_s := min(time - self.alive, received - self.received)) < math.inf:
+        if self.timeout_s < time - self.alive < math.inf and self.timeout_s < received - self.received:
             if self._is_supervised:
                 self._lapse(self.received + self.timeout_s)
-            self.changed += silence_s
+            self.changed += min(time - self.alive, received - self.received)
         self.alive, self.received = time, received
 
     def note_change(self, time: float, received: float) -> None:

@@ -108,7 +108,8 @@ class Fusion:
         self._is_due = True
         time, refusal = self.table.take(feed, record, now)
         if time is not None:
-            self._newest = max(time, self._newest[0]) if self._newest else time, record, now
+            last = self._newest
+            self._newest = last[0] if last and last[0] > time else time, record, now
         return refusal
 
     def discard(self, feed: Feed, record: Record) -> None:

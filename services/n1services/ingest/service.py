@@ -26,6 +26,7 @@ from n1services.runtime.refusal import Refusal, dead_letter
 from n1services.runtime.service import Gap, Inputs, Job, Output, Partition, Record, Service, utc
 
 log = logging.getLogger(__name__)
+_DELAY_STEP_S = 0.05
 _FROM_SNAPSHOT = -2  # in place of the point behind a reading
 
 
@@ -167,7 +168,9 @@ class Ingest(Service):
             raise
         refusal = fusion.take(feed, record, now)
         if not catching_up:
-            self._tracked[self._grid_of[record.topic]].tracker.measured.delay_s = max(0.0, now - record.time)
+            measured = self._tracked[self._grid_of[record.topic]].tracker.measured
+            if abs(now - record.time - measured.delay_s) > _DELAY_STEP_S:  # setting a model's field is slow
+                measured.delay_s = max(0.0, now - record.time)
         return [dead_letter(self.name, record, record.topic, refusal)] if refusal else ()
 
     def _note_refused(self, record: Record, refusal: Refusal, now: float) -> None:
