@@ -1,7 +1,7 @@
 """Random stories in which the valley becomes overloaded while its feed is in trouble."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from n1services.runtime.service import Gap, Partition
 from tests.services.feeds import wire
@@ -56,7 +56,10 @@ class Story:
         for each in sorted(self.troubles, key=lambda each: each.start):
             if each.start <= known + SCAN_S and each.end >= self.at - DELAYS_S[each.kind]:
                 known = max(known, max(each.start, self.at) + DELAYS_S[each.kind])
-        return known + SCAN_S
+        # A point's time of grace begins with the grid's first measurement.
+        unheard = [each for each in self.troubles if each.start == 0 and each.kind in ("silent", "garbled", "backlog")]
+        first = max((each.end for each in unheard if not each.link and each.end < math.inf), default=-math.inf)
+        return max(known, first + DELAYS_S["never"]) + SCAN_S
 
     @property
     def repaired(self):
@@ -90,6 +93,8 @@ def story_of(chance, kinds=None):
     if links and chance.random() < 0.5:
         opened.add(SECOND_BREAKER[0])
     troubles = tuple(_trouble(chance, kind, layout, at, _TELLING[event]) for kind in kinds)
+    if event == "rating":  # a branch whose rating has never been sent has the grid file's, by definition
+        troubles = tuple(replace(each, start=max(each.start, SCAN_S)) for each in troubles)
     return Story(layout, at, before, change, frozenset(opened), troubles)
 
 

@@ -3,6 +3,7 @@
 N1_TEST_SEEDS=0:1000 runs other seeds.
 """
 
+import csv
 import os
 import random
 
@@ -12,6 +13,8 @@ from n1services.feeds.feed import Feed
 from n1services.feeds.links import Link
 from tests.services.feeds.stories import Story, play, story_of
 from tests.services.feeds.substations import SCAN_S, TIMEOUT_S, Layout, Trouble
+from tests.services.feeds.valley import EXAMPLE, ControlRoom, context_with, truth
+from tests.support.machines import START
 
 pytestmark = pytest.mark.slow
 
@@ -50,6 +53,23 @@ def test_a_healthy_feed_raises_the_overload_and_no_health_alert(tmp_path, seed):
         assert not room.standing("health"), (second, story)
         assert second <= story.deadline or not is_blind(real, room), (second, story)
         assert bool(overloaded(real)) == (second >= story.at)
+
+
+@pytest.mark.parametrize(("keys", "deadband"), [({}, 0), ({"stale_s": 3600}, 0.02)], ids=["scanned", "on change"])
+def test_the_guides_map_without_links_or_ends_raises_no_health_alert_in_ten_minutes(tmp_path, keys, deadband):
+    """Its breakers report once. A long stale_s is the older way to take values that are sent on change."""
+    rows = list(csv.DictReader((EXAMPLE / "points.csv").read_text().splitlines()))
+    room, sent = ControlRoom(context_with(tmp_path, rows, **keys)), {}
+    for second in range(0, 600, 20):
+        real, changed = truth(1.1 + second % 200 / 1500).analogues, {}
+        for each in rows:
+            value = real[f"P{each['element']}"] / float(each["scale"])
+            value = 2 if each["quantity"] == "branch_double_point" else value
+            if abs(value - sent.get(each["tag"], 0)) > deadband * abs(value):
+                changed[each["tag"]] = sent[each["tag"]] = value
+        points = [{"tag": tag, "value": value} for tag, value in changed.items()]
+        room.step(START + second, [{"time": START + second, "points": points}] if points else [])
+        assert (room.is_ranked, room.standing("health")) == (True, set()), second
 
 
 @pytest.mark.parametrize(
