@@ -39,6 +39,14 @@ def test_ingest_resumes_with_the_state_that_it_had():
     assert after["split"].flow_mw == pytest.approx(sample(Task, "task.v1").state.flow_mw, abs=0.5)
 
 
+def test_a_resumed_ingest_doubts_nothing():
+    ingest = resumed(Ingest(sample_context()), "ingest")
+    states = ingest.work() + ingest.wait()
+    assert {(each.doubts, each.suspect_branches, each.suspect_machines) for each in states} == {((), (), ())}
+    old = sample(GridState, "state.v1"), sample(Task, "task.v1").state
+    assert {each.grid: each.coverage for each in states} == {each.grid: each.coverage for each in old}
+
+
 def test_a_worker_screens_old_states_and_tasks_to_results_that_an_old_publisher_would_merge():
     worker, old = Driver(Worker(sample_context()), PARTITIONS), sample(Result, "result.v1")
     worker.give("states", sample(GridState, "state.v1"))

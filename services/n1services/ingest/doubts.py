@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 _MOST_NAMED = 100
 _MISNAMED_S = 600.0  # a status may be sent only once, and must not be forgotten with the next snapshot
 _REVIEW_INTERVAL_S = 1.0
+_REFUSED_FOR_S = 5.0  # one bad snapshot among sound ones is no outage
 _CONFIRM = 'or check them and send a snapshot with "confirms_held": true.'
 _NO_POWER = Doubt(
     subject="coverage",
@@ -33,8 +34,11 @@ class Doubts:
         self._grid, self._measured, self._rows = grid, measured, rows_of(grid)
         self._is_fused, self._watched = watched is not None, watched or {}
         self._max_power_age_s = None if self._is_fused else max_power_age_s
+        # Beside raw feeds, a snapshot's powers last only for a while, so none need be awaited.
+        self._analogues: list[Quantity] = ["rating_mva"] if self._is_fused else ["rating_mva", "injection_mw"]
         self._old_powers: Doubt | None = None
-        self._reviewed = float("-inf")
+        self._refused: Awaited | None = None
+        self._reviewed = self._refused_at = float("-inf")
         self._told: tuple[list[Doubt], dict[Quantity, list[str]]] | None = None  # of what is awaited
         for cause, awaited in list(measured.awaited.items()):
             del measured.awaited[cause]
@@ -50,25 +54,41 @@ class Doubts:
 
     def notice_gap(self, detail: str) -> None:
         """A lost snapshot may have switched any branch, and changed whatever else snapshots are known to set."""
-        keys: list[Quantity] = ["machine_in_service", "rating_mva"]
-        keys += [] if self._is_fused else ["injection_mw"]
+        keys: list[Quantity] = ["machine_in_service", *self._analogues]
         ids: dict[Quantity, Set[str]] = {key: self._measured.points.get(key, {}).keys() for key in keys}
         self.expect("gap", ids | {"branch_in_service": self._grid.branch_rows.keys()}, detail)
 
     def notice_unmatched(self, lost: list[str], unknown: Mapping[Quantity, Set[str]]) -> None:
         self.expect("grid file", unknown, _some(lost))
 
+    def notice_refused(self, ids: Mapping[Quantity, Set[str]], reason: str, now: float) -> None:
+        self.expect("discarded", {key: ids[key] for key in STATUSES.values() if key in ids})
+        if not self._refused:
+            self._refused, self._refused_at = Awaited(detail=reason), now
+        for key in ids.keys() & self._analogues:
+            self._refused.ids.setdefault(key, set()).update(ids[key])
+
+    def expect_refused(self, now: float) -> None:
+        """Doubt the refused powers and ratings that no snapshot has made up for in time."""
+        if self._refused and not 0 <= now - self._refused_at < _REFUSED_FOR_S:
+            self.expect("refused", self._refused.ids, self._refused.detail)
+            self._refused = None
+
+    @property
+    def awaits_any(self) -> bool:
+        return bool(self._measured.awaited or self._refused)
+
     def hear(self, values: Mapping[Quantity, Iterable[str]]) -> None:
+        if self._refused:
+            self._refused.hear(values)
         for cause, awaited in list(self._measured.awaited.items()):
-            for key in awaited.ids.keys() & values.keys():
-                count = len(awaited.ids[key])
-                awaited.ids[key].difference_update(values[key])
-                if len(awaited.ids[key]) < count:
-                    self._told = None
-            if not any(awaited.ids.values()):
+            if awaited.hear(values):
+                self._told = None
+            if not awaited:
                 del self._measured.awaited[cause]
 
     def confirm(self) -> None:
+        self._refused = None
         if self._measured.awaited:
             log.warning("a snapshot has confirmed the held values", extra={"grid": self._grid.name})
             self._measured.awaited.clear()
@@ -80,13 +100,13 @@ class Doubts:
             if name in misnamed or len(misnamed) < _MOST_NAMED:
                 misnamed[name] = received
 
-    def review(self, now: float, sent: Values | None = None) -> bool:
-        """Look at the powers' age, if that is due or new ones have been `sent`. True if the outcome has changed."""
+    def review(self, now: float, sent: Values | None = None) -> None:
+        """Look at the powers' age, if that is due or new ones have been `sent`."""
         if self._max_power_age_s is None or (measured := self._measured).latest is None:
-            return False
+            return
         if 0 <= now - self._reviewed < _REVIEW_INTERVAL_S and not (sent and self._old_powers):
-            return False
-        self._reviewed, oldest, before = now, now - self._max_power_age_s, self._old_powers
+            return
+        self._reviewed, oldest = now, now - self._max_power_age_s
         old = [bus for bus, (_, order) in measured.points.get("injection_mw", {}).items() if order < oldest]
         self._old_powers = None
         if old or measured.latest.order < oldest:
@@ -94,7 +114,6 @@ class Doubts:
             what = f"No snapshot has given the power{where} for {self._max_power_age_s:g} s."
             summary = f"{what} Check the state estimator and its clock."
             self._old_powers = Doubt(subject="coverage", summary=summary, related=tuple(old[:_MOST_NAMED]))
-        return self._old_powers != before
 
     def added_to(self, latest: Latest, clock: Doubt | None) -> Latest:
         measured, powers = self._measured, self._about_powers()
@@ -155,6 +174,10 @@ def _doubt(cause: Cause, detail: str, ids: Mapping[Quantity, list[str]]) -> Doub
     if cause == "gap":
         what = f"Snapshots may have been missed: {detail}. Not heard since: {unheard}."
         return Doubt(subject="history", summary=f"{what} Have all values sent again, {_CONFIRM}", related=related)
+    if cause == "refused":
+        what = f"A snapshot was refused as {detail}. Not heard since: {unheard}."
+        remedy = f"See the dead letters. Have the values sent again, {_CONFIRM}"
+        return Doubt(subject="telemetry", summary=f"{what} {remedy}", related=related)
     what = f"The grid file has changed, and the last status of {detail} matches nothing in it. In doubt: {unheard}."
     return Doubt(subject="topology", summary=f"{what} Have all statuses sent again, {_CONFIRM}", related=related)
 

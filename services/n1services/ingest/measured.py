@@ -1,5 +1,6 @@
 """What a checkpoint keeps of one grid's state."""
 
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Literal
 
@@ -12,7 +13,7 @@ from n1services.ingest.reactive import SavedReadings
 from n1services.ingest.update import Quantity
 
 STATUSES: dict[Element, Quantity] = {"branch": "branch_in_service", "machine": "machine_in_service"}
-Cause = Literal["gap", "grid file", "discarded"]
+Cause = Literal["gap", "grid file", "discarded", "refused"]  # statuses are discarded; powers and ratings, refused
 
 
 class Latest(BaseModel):
@@ -35,6 +36,16 @@ class Awaited(BaseModel):
 
     detail: str = ""
     ids: dict[Quantity, set[str]] = {}
+
+    def hear(self, values: Mapping[Quantity, Iterable[str]]) -> bool:
+        """True if any of them was awaited."""
+        before = len(self)
+        for key in self.ids.keys() & values.keys():
+            self.ids[key].difference_update(values[key])
+        return len(self) < before
+
+    def __len__(self) -> int:
+        return sum(map(len, self.ids.values()))
 
 
 class Measured(BaseModel):

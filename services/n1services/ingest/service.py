@@ -18,7 +18,7 @@ from n1services.ingest.fusion import Fusion, FusionRun, SavedFusion
 from n1services.ingest.limits import Limits
 from n1services.ingest.measured import STATUSES, Measured
 from n1services.ingest.metrics import IngestMetrics
-from n1services.ingest.snapshots import grid_named, read_snapshot, statuses_named
+from n1services.ingest.snapshots import grid_named, read_snapshot, values_named
 from n1services.ingest.tracker import RawFeeds, Tracker
 from n1services.ingest.update import Quantity, Update
 from n1services.runtime.context import Context
@@ -117,7 +117,7 @@ class Ingest(Service):
     def tick(self, now: float) -> Iterator[Output]:
         for name, tracked in self._tracked.items():
             yield from self._emit_if_changed(tracked, now)
-            tracked.tracker.doubts.review(now)
+            tracked.tracker.tick(now)
             if tracked.deadband.doubts_differ(tracked.tracker.latest(now)):
                 yield from self._emit(tracked, "age", now)
             if fusion := self._fusions.get(name):
@@ -174,9 +174,10 @@ class Ingest(Service):
         return [dead_letter(self.name, record, record.topic, refusal)] if refusal else ()
 
     def _note_refused(self, record: Record, refusal: Refusal, now: float) -> None:
-        """A refused snapshot may have been the only word of a trip."""
+        """A refused snapshot may have been the only word of a trip, or of a rise in load."""
         if isinstance(name := grid_named(record.value), str) and (tracked := self._tracked.get(name)):
-            tracked.tracker.note_discarded(statuses_named(record.value))
+            most = 2 * (len(tracked.grid.bus_rows) + len(tracked.grid.branch_rows) + len(tracked.grid.machine_rows))
+            tracked.tracker.note_refused(values_named(record.value, most), refusal.reason, now)
             if refusal.reason == "future_time":
                 tracked.tracker.clock.note_future(now)
 

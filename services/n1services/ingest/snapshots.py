@@ -1,6 +1,7 @@
 """Checks a snapshot against its grid, and turns it into an update. Unknown ids stay in, for the tracker to report."""
 
 import difflib
+import itertools
 import json
 import math
 import re
@@ -12,14 +13,19 @@ from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
 from n1services.grids import Grids, ServedGrid
 from n1services.ingest.reactive import ReactiveValues
-from n1services.ingest.update import Update, trace_id
+from n1services.ingest.update import Quantity, Update, trace_id
 from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Record, utc
 
 _TABLES = ("bus", "buses", "branches", "machines", "lines", "transformers", "generators")
 _HIGHEST_PU = 2.0
 _GRID = re.compile(rb'"grid"\s{0,99}:\s{0,99}("[^"]{1,2000}")')
-_INNERMOST_OBJECT, _STATUS = re.compile(rb"\{[^{}]{1,2000}\}"), b'"in_service"'
+_INNERMOST_OBJECT = re.compile(rb"\{[^{}]{1,2000}\}")
+_FIELDS: dict[str, tuple[Quantity, ...]] = {
+    "in_service": ("branch_in_service", "machine_in_service"),
+    "limit_mva": ("rating_mva",),
+    "p_mw": ("injection_mw",),
+}
 
 
 def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
@@ -65,13 +71,15 @@ def grid_named(value: bytes) -> object:
     return _json((found := _GRID.search(value)) and found[1])
 
 
-def statuses_named(value: bytes) -> Iterator[tuple[str, object]]:
-    """The ids and statuses in a refused snapshot. It may be truncated or too long to parse, so it is only searched."""
-    if _STATUS not in value:
-        return
-    for found in _INNERMOST_OBJECT.finditer(value):
-        if _STATUS in found[0] and isinstance(point := _json(found[0]), dict) and point.get("in_service") is not None:
-            yield str(point.get("id")), point["in_service"]
+def values_named(value: bytes, most: int) -> Iterator[tuple[Quantity, str, object]]:
+    """What a refused snapshot may have set, by id. It may be truncated or too long to parse, so it is only searched."""
+    for field, quantities in _FIELDS.items():
+        if (name := f'"{field}"'.encode()) not in value:
+            continue
+        objects = (found[0] for found in _INNERMOST_OBJECT.finditer(value) if name in found[0])
+        for point in map(_json, itertools.islice(objects, most)):
+            if isinstance(point, dict) and point.get(field) is not None:
+                yield from ((key, str(point.get("id")), point[field]) for key in quantities)
 
 
 def _json(text: bytes | None) -> object:

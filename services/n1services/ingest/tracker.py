@@ -67,6 +67,11 @@ class Tracker:
         latest = self.measured.latest
         return latest and self.doubts.added_to(latest, self.clock.doubt(now))
 
+    def tick(self, now: float) -> None:
+        self.doubts.review(now)
+        if not self.clock.doubt(now):  # which already says why snapshots are refused
+            self.doubts.expect_refused(now)
+
     def apply(self, update: Update, now: float) -> bool:
         """Take the values that are not older than those held. False if the update is wholly superseded."""
         measured = self.measured
@@ -76,7 +81,9 @@ class Tracker:
             self._set_back(order)
         last = measured.latest
         is_late = last is not None and order < last.order
-        values = self._in_grid(since_step or update.values)
+        values = since_step or update.values
+        if since_step or update.unknown_points:
+            values = {key: _with_known_ids(column, self._rows[key]) for key, column in values.items()}
         if is_late:
             values = self._not_superseded(values, order)
         if applies := not is_late or any(values.values()):
@@ -93,12 +100,13 @@ class Tracker:
             measured.latest = Latest.model_validate(about | self._quality(update))
         return applies
 
-    def note_discarded(self, statuses: Iterable[tuple[str, object]]) -> None:
-        """A status that was sent and could not be used makes the held one suspect, unless the two agree."""
-        for name, status in statuses:
-            for key in STATUSES.values():
-                if (row := self._rows[key].get(name)) is not None and status != bool(getattr(self.operation, key)[row]):
-                    self.doubts.expect("discarded", {key: {name}})
+    def note_refused(self, values: Iterable[tuple[Quantity, str, object]], reason: str, now: float) -> None:
+        """A value that was sent and could not be used puts the held one in doubt, unless the two agree."""
+        differing: dict[Quantity, set[str]] = {}
+        for key, name, value in values:
+            if (row := self._rows[key].get(name)) is not None and value != getattr(self.operation, key)[row].item():
+                differing.setdefault(key, set()).add(name)
+        self.doubts.notice_refused(differing, reason, now)
 
     def balanced_injection_mw(self) -> Floats:
         return self._solver.balanced_injection_mw(self.operation)
@@ -151,9 +159,6 @@ class Tracker:
             self.operation = replace(self.operation, injection_mw=estimate.injection_mw)
             self._reactive.adopt(reactive)
             self.state = self._reactive.complete(self._solve(self.operation, measured.flows_mw))
-
-    def _in_grid(self, values: Values) -> Values:
-        return {key: _with_known_ids(column, self._rows[key]) for key, column in values.items()}
 
     def _set_back(self, order: float) -> None:
         """Follow a sender's clock back: nothing that snapshots have set is newer than this any more."""
@@ -208,7 +213,7 @@ class Tracker:
         if measured.lost_bus and applied.get("injection_mw") and not update.unknown_points:
             measured.lost_bus = ""
         self.doubts.review(now, applied)
-        if not measured.awaited or update.may_predate_gap:
+        if not self.doubts.awaits_any or update.may_predate_gap:
             return
         if update.confirms_held:
             self.doubts.confirm()

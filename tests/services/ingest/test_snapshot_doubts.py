@@ -142,6 +142,24 @@ def test_a_trip_in_a_refused_snapshot_is_suspect(tmp_path, value):
     assert (ingest.look().suspect_branches, ingest.state.trigger) == (("1-2-1",), "age")
 
 
+def test_refused_powers_and_ratings_are_in_doubt_though_keep_alives_go_on(ingest):
+    ingest.send(100)
+    with pytest.raises(Refusal):
+        ingest.send(420, branches=[{"id": TIGHT, "limit_mva": -1}])
+    assert ingest.send(None, 4).doubts == ()
+    assert [(each.subject, each.related) for each in ingest.look(1).doubts] == [("telemetry", (TIGHT, "1", "3"))]
+    assert ingest.send(420).doubts[0].related == (TIGHT,)
+    assert ingest.send(None, branches=[{"id": TIGHT, "limit_mva": 190}]).doubts == ()
+
+
+def test_a_bad_snapshot_among_sound_ones_leaves_no_doubt(ingest):
+    for _ in range(10):
+        assert ingest.send(100).doubts == ()
+        with pytest.raises(Refusal):
+            ingest.send(float("nan"))
+        assert ingest.look().doubts == ()
+
+
 def test_a_gap_lasts_through_a_restart_until_every_value_is_heard_again(ingest, tmp_path):
     machine, rating = [{"id": "4-1", "in_service": True}], [{"id": TIGHT, "limit_mva": 190}]
     ingest.send(100, machines=machine, branches=rating)
