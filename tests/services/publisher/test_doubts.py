@@ -153,15 +153,39 @@ def test_a_sender_that_is_always_slow_lags_and_is_followed(tmp_path):
     assert line.run(75) == [(FEED, "raised")]
 
 
+def upgraded(folder, case, export, branches):
+    """The services with the small grid's file, after they have raised alerts with this one."""
+    (folder / "old.m").write_text(case)
+    old = Line(folder, grids={"square": {"source": str(folder / "old.m")}})
+    events = tell(old, export, branches=branches)
+    line = Line(folder)
+    line.ingest = Driver(line.ingest.service, saved=old.ingest.service.save(), now=old.ingest.now)
+    line.publisher = Driver(line.publisher.service, saved=old.publisher.service.save(), now=old.publisher.now)
+    return line, events
+
+
+def test_an_overload_outlasts_a_grid_file_that_turns_the_open_branch_round(tmp_path):
+    line, events = upgraded(
+        tmp_path, CASE.replace("1 2 0 0.10", "2 1 0 0.10"), EXPORT, statuses("2-1-1", ids=["2-1-1"])
+    )
+    assert (OVERLOAD, "raised") in events
+    assert not [event for event in line.run(10, EXPORT) if OVERLOAD in event or "/health/" in event[0]]
+
+
+def test_the_alert_of_a_renamed_branch_is_withdrawn_and_not_called_safe(tmp_path):
+    line, _ = upgraded(tmp_path, CASE.replace("1 3 0 0.10", "3 1 0 0.10"), small_grid.OVERLOADED, [])
+    line.restart()
+    old = "square/overloaded/3-1-1"
+    assert {(old, "cleared"), (OVERLOAD, "raised")} <= set(line.run(35, small_grid.OVERLOADED))
+    (cleared,) = [each for each in line.messages if getattr(each, "alert_id", None) == old]
+    assert "may still be there" in cleared.summary
+
+
 @pytest.mark.slow
 def test_a_status_that_the_new_grid_file_cannot_place_raises_topology_and_holds_the_overload(tmp_path):
     north = "1 2 0 0.10 0 500 0 0 0 0 1 -360 360;\n"
-    (tmp_path / "twins.m").write_text(CASE.replace(north, 2 * north))
-    old = Line(tmp_path, grids={"square": {"source": str(tmp_path / "twins.m")}})
-    assert (OVERLOAD, "raised") in tell(old, EXPORT, branches=statuses("1-2-1", "1-4-1"))
-    line = Line(tmp_path)
-    line.ingest = Driver(line.ingest.service, saved=old.ingest.service.save(), now=old.ingest.now)
-    line.publisher = Driver(line.publisher.service, saved=old.publisher.service.save(), now=old.publisher.now)
+    line, events = upgraded(tmp_path, CASE.replace(north, 2 * north), EXPORT, statuses("1-2-1", "1-4-1"))
+    assert (OVERLOAD, "raised") in events
     assert line.run(60, SAFE) == [(TOPOLOGY, "raised")]
     events = tell(line, SAFE, branches=statuses()) + line.run(3, SAFE)
     assert {(OVERLOAD, "cleared"), (TOPOLOGY, "cleared")} <= set(events)

@@ -39,6 +39,7 @@ class TrackedAlert(Condition):
     events: int = 0
     raised_under: frozenset[str] = frozenset()  # the doubts that have lasted since it was first found
     held: bool = False  # by worse evidence, in the state last ranked
+    in_grid_file: bool = True
 
     def instruction_is_outdated(self, now: float) -> bool:
         """An excess that has doubled counts at once. One that has halved, or another element, must first last."""

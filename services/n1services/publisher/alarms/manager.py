@@ -40,6 +40,7 @@ class AlarmState(BaseModel):
     latency: health.LatencyMonitor = health.LatencyMonitor()
     further: dict[KindName, AlertList] = {}  # for each kind of fault but the first
     gap: health.OwnGap | None = None
+    fingerprint: str = ""  # of the grid model that the alerts were raised on
 
     @property
     def lists(self) -> list[AlertList]:
@@ -74,6 +75,10 @@ class AlarmManager:
         self._has_ac = any(kind.grid.settings.fault_physics == "ac" for kind in self._kinds.values())
         self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
         self._heartbeat_at = float("-inf")
+        if self.memory.fingerprint != self.grid.fingerprint:
+            self.memory.fingerprint = self.grid.fingerprint
+            for entry in (entry for alerts in self.memory.lists for entry in alerts.entries.values()):
+                entry.in_grid_file = entry.finding.kind == "health" or entry.finding.subject in self.grid.branch_rows
 
     def notice_gap(self, gap: Gap) -> None:
         summary = wording.own_gap(gap.detail, gap.lost == "checkpoint")
@@ -195,11 +200,13 @@ class AlarmManager:
         return alert_outputs(events)
 
     def _retired_causes(self, kind: _Kind) -> dict[str, str]:
-        """By alert_id, the last sentence of each alert that rests on a screening which this list no longer has."""
+        """By alert_id, the last sentence of each alert that rests on a branch or a screening which has gone."""
         sentences = {}
         for alert_id, entry in kind.alerts.entries.items():
             finding = entry.finding
-            if finding.in_ac and not self._has_ac:
+            if not entry.in_grid_file:
+                sentences[alert_id] = wording.RETIRED_BRANCH
+            elif finding.in_ac and not self._has_ac:
                 sentences[alert_id] = wording.RETIRED_AC
             elif finding.kind in ("fault", "element") or finding.key == ("health", "screening"):
                 found_by = finding.fault_kind or "weakened"  # older checkpoints name none

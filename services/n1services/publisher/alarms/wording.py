@@ -14,6 +14,10 @@ RETIRED_AC = (
     "This grid is no longer screened with AC physics, which found this overload, so the alert is withdrawn. "
     "The overload may still be there."
 )
+RETIRED_BRANCH = (
+    "The grid file has changed, and no longer has this branch's id, so the alert is withdrawn. "
+    "The condition may still be there, under another id."
+)
 _NOT_SAFE = "Do not take the absence of alerts for safety; standing alerts are kept."
 _RECOVERED = {
     "feed": "Measurements are arriving again.",
