@@ -57,12 +57,20 @@ groups:
           runbook: docs/runbook.md#n1norankings
 
       - alert: N1GridUnassessed
-        expr: max by (grid, subject) (n1_health_alerts{subject=~"feed|lag|screening|coverage"}) > 0
+        expr: max by (grid, subject) (n1_health_alerts{subject=~"feed|lag|screening|coverage|clock|history"}) > 0
         for: 1m
         labels: {team: n1stream, severity: page}
         annotations:
           summary: "Grid {{ $labels.grid }} is not fully assessed: see its {{ $labels.subject }} alert."
           runbook: docs/runbook.md#n1gridunassessed
+
+      - alert: N1GridInDoubt
+        expr: max by (grid, subject) (n1_health_alerts{subject=~"topology|telemetry"}) > 0
+        for: 5m
+        labels: {team: n1stream, severity: ticket}
+        annotations:
+          summary: "Part of grid {{ $labels.grid }} is in doubt: see its {{ $labels.subject }} alert."
+          runbook: docs/runbook.md#n1gridindoubt
 
       - alert: N1SinkFailing
         expr: max by (sink) (n1_sink_failing) > 0

@@ -132,6 +132,29 @@ tests:
               summary: "Grid bad is not fully assessed: see its feed alert."
               runbook: docs/runbook.md#n1gridunassessed
 
+  - name: a gap in history pages; a status in doubt gets a ticket if it lasts
+    interval: 1m
+    input_series:
+      - {series: 'n1_health_alerts{grid="lost",subject="history"}', values: 1x10}
+      - {series: 'n1_health_alerts{grid="bad",subject="topology"}', values: 1x10}
+      - {series: 'n1_health_alerts{grid="good",subject="telemetry"}', values: 1x2 0x7}
+    alert_rule_test:
+      - alertname: N1GridUnassessed
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {team: n1stream, severity: page, grid: lost, subject: history}
+            exp_annotations:
+              summary: "Grid lost is not fully assessed: see its history alert."
+              runbook: docs/runbook.md#n1gridunassessed
+      - {alertname: N1GridInDoubt, eval_time: 2m, exp_alerts: []}
+      - alertname: N1GridInDoubt
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {team: n1stream, severity: ticket, grid: bad, subject: topology}
+            exp_annotations:
+              summary: "Part of grid bad is in doubt: see its topology alert."
+              runbook: docs/runbook.md#n1gridindoubt
+
   - name: a brief failure, then a lasting one
     interval: 1m
     input_series:
