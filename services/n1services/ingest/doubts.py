@@ -127,8 +127,11 @@ class Doubts:
             "suspect_machines": _joined(latest.suspect_machines, unknown.get("machine_in_service", ())),
             "doubts": (*latest.doubts, *doubts, *(each for each in (powers, clock) if each)),
         }
-        if powers:
-            change |= {"coverage": 0.0, "unmeasured_branches": self._grid.model.branches.ids}
+        branches, awaited = self._grid.model.branches.ids, [each.ids for each in measured.awaited.values()]
+        if powers or any(ids.get("injection_mw") for ids in awaited):
+            change |= {"coverage": 0.0, "unmeasured_branches": branches}
+        elif unheard := max((len(ids.get("branch_in_service", ())) for ids in awaited), default=0):
+            change["coverage"] = min(latest.coverage, (len(branches) - unheard) / len(branches))
         return latest.model_copy(update=change)
 
     def _about_powers(self) -> Doubt | None:
@@ -177,7 +180,7 @@ def _doubt(cause: Cause, detail: str, ids: Mapping[Quantity, list[str]]) -> Doub
     if cause == "refused":
         what = f"A snapshot was refused as {detail}. Not heard since: {unheard}."
         remedy = f"See the dead letters. Have the values sent again, {_CONFIRM}"
-        return Doubt(subject="telemetry", summary=f"{what} {remedy}", related=related)
+        return Doubt(subject="coverage", summary=f"{what} {remedy}", related=related)
     what = f"The grid file has changed, and the last status of {detail} matches nothing in it. In doubt: {unheard}."
     return Doubt(subject="topology", summary=f"{what} Have all statuses sent again, {_CONFIRM}", related=related)
 

@@ -147,8 +147,9 @@ def test_refused_powers_and_ratings_are_in_doubt_though_keep_alives_go_on(ingest
     with pytest.raises(Refusal):
         ingest.send(420, branches=[{"id": TIGHT, "limit_mva": -1}])
     assert ingest.send(None, 4).doubts == ()
-    assert [(each.subject, each.related) for each in ingest.look(1).doubts] == [("telemetry", (TIGHT, "1", "3"))]
-    assert ingest.send(420).doubts[0].related == (TIGHT,)
+    assert [(each.subject, each.related) for each in ingest.look(1).doubts] == [("coverage", (TIGHT, "1", "3"))]
+    assert ingest.state.coverage == 0
+    assert (ingest.send(420).doubts[0].related, ingest.state.coverage) == ((TIGHT,), 1)
     assert ingest.send(None, branches=[{"id": TIGHT, "limit_mva": 190}]).doubts == ()
 
 
@@ -166,10 +167,11 @@ def test_a_gap_lasts_through_a_restart_until_every_value_is_heard_again(ingest, 
     ingest.service.notice_gap(LOST, ingest.now)
     state = ingest.look()
     assert (state.suspect_branches, state.suspect_machines, subjects(state)) == (BRANCHES, ("4-1",), ["history"])
-    assert LOST.detail in state.doubts[0].summary
+    assert LOST.detail in state.doubts[0].summary and state.coverage == 0
     ingest = Sender(tmp_path, saved=ingest.service.save(), now=ingest.now)
     assert ingest.send(None, branches=CLOSED[1:], machines=machine).doubts[0].related == ("1-2-1", TIGHT, "1", "3")
     assert ingest.send(100, branches=rating).doubts[0].related == ("1-2-1",)
+    assert ingest.state.coverage == 0.8
     assert ingest.send(None, branches=[{"id": "1-2-1", "p_mw": 19}]).doubts == ()
 
 

@@ -58,6 +58,9 @@ def screening(
 def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list[Finding]:
     if told := [doubt for doubt in about.doubts if doubt.subject == "coverage"]:
         return _from_doubts(about.grid, "coverage", told)
+    # One cause should raise one alert.
+    if not standing and any(doubt.subject in ("history", "topology") and doubt.related for doubt in about.doubts):
+        return []
     needed = least + _COVERAGE_HYSTERESIS * (1 - least) if standing and least else least
     return _finding("coverage", "warning", wording.poor_coverage(about)) if about.coverage < needed else []
 
@@ -65,7 +68,6 @@ def coverage(about: AboutState, least: float, standing: Collection[Key]) -> list
 def topology(about: AboutState) -> list[Finding]:
     """It waits out the on-delay, since flows and statuses disagree for a moment after most switchings."""
     told = [doubt for doubt in about.doubts if doubt.subject == "topology"]
-    # One cause should raise one alert.
     explained = {name for doubt in about.doubts if doubt.subject in ("topology", "history") for name in doubt.related}
     branches = [name for name in about.suspect_branches if name not in explained]
     machines = [name for name in about.suspect_machines if name not in explained]
