@@ -159,12 +159,18 @@ def test_snapshots(tmp_path):
     branches = [{"id": TIGHT, "limit_mva": 200.5, "p_mw": 190}, {"id": "1-2-1", "in_service": False}]
     sound = snapshot(RISKY, START, branches=branches, machines=[{"id": "2-1", "in_service": True}])
 
+    def held():
+        """All but the list of statuses that a refused message has made suspect."""
+        saved = json.loads(ingest.service.save())
+        saved["grids"]["square"]["awaited"].pop("discarded", None)
+        return saved
+
     def attempt(data):
-        before = ingest.service.save()
+        before = held()
         try:
             states = ingest.give("measurements", data)
         except Refusal:
-            assert ingest.service.save() == before, "a refused message changed the state"
+            assert held() == before, "a refused message changed the state"
             raise
         for state in states:
             worker.give("states", state)
