@@ -94,6 +94,7 @@ class Case:
     unread_buses: set[str] = field(default_factory=set)  # where all of those are connected; empty if not known
     outdated: list[str] = field(default_factory=list)  # elements whose stored results contradict their set points
     has_checked_results: bool = False  # the reader has compared them with the set points
+    references_hold_angles: bool = False  # the format makes each reference bus a slack, at its stored angle
     assumptions: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # what could hide an overload

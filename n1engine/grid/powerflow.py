@@ -1,5 +1,6 @@
 """AC power flow of a case, by PYPOWER's Newton method. Taps, shunts and reactive limits stay as the file has them."""
 
+import copy
 import warnings
 from contextlib import suppress
 
@@ -51,10 +52,9 @@ class PowerFlow:
         share += shared * np.maximum(generation.real, 0.0)
         share /= np.maximum(self._by_island(share), 1e-300)
         generation += share * self._by_island((network.load_mva - generation).real)
-        setpoint_pu = np.where(np.isnan(self.setpoint_pu), self._compensated_pu, self.setpoint_pu)
-        held = setpoint_pu > 0
-        angle = self._dc_angles((generation - network.load_mva).real)
-        voltage: Complexes | None = np.where(held, setpoint_pu, 1.0) * np.exp(1j * angle)
+        held, size_pu = self._held_voltages()
+        angle = self._dc_angles((generation - network.load_mva).real, np.zeros(len(held)))
+        voltage: Complexes | None = size_pu * np.exp(1j * angle)
         for _ in range(_SHARING_ROUNDS):
             if voltage is None or (voltage := self._newton(voltage, held, generation)) is None:
                 return None
@@ -64,6 +64,20 @@ class PowerFlow:
             generation += share * self._by_island(short)
         return voltage
 
+    def slack_mw(self, references: Flags) -> Floats | None:
+        """The MW that these buses must add, each being a slack at its stored angle. None if there is no solution."""
+        network, several = self.network, copy.copy(self)
+        several.slack = np.union1d(self.slack, np.flatnonzero(references))
+        held, size_pu = self._held_voltages()
+        injection_mw = (network.generation_mva - network.load_mva).real
+        angle = several._dc_angles(injection_mw, np.angle(network.stored_voltage) * references)
+        voltage = several._newton(size_pu * np.exp(1j * angle), held, network.generation_mva)
+        return None if voltage is None else network.mismatch(voltage).real * references
+
+    def _held_voltages(self) -> tuple[Flags, Floats]:
+        setpoint_pu = np.where(np.isnan(self.setpoint_pu), self._compensated_pu, self.setpoint_pu)
+        return setpoint_pu > 0, np.where(setpoint_pu > 0, setpoint_pu, 1.0)
+
     def _by_island(self, values: Floats) -> Floats:
         return np.asarray(np.bincount(self.island, values)[self.island], dtype=float)
 
@@ -72,15 +86,16 @@ class PowerFlow:
         free[self.slack] = False
         return free
 
-    def _dc_angles(self, injection_mw: Floats) -> Floats:
+    def _dc_angles(self, injection_mw: Floats, slack_rad: Floats) -> Floats:
         network, free = self.network, np.flatnonzero(self._free())
         ends = incidence(len(injection_mw), network.from_bus, network.to_bus)
         weight = network.closed * network.susceptance_mw
         matrix = sparse.csc_array(ends.T @ sparse.diags_array(weight) @ ends)
-        angle = np.zeros(len(injection_mw))
+        angle = slack_rad.copy()
+        driving_mw = injection_mw + ends.T @ (weight * network.shift_rad) - matrix @ slack_rad
         # SuperLU warns or raises on a singular matrix. Either way, Newton's method then reports the failure.
         with warnings.catch_warnings(action="ignore"), suppress(RuntimeError):
-            angle[free] = spsolve(matrix[free][:, free], (injection_mw + ends.T @ (weight * network.shift_rad))[free])
+            angle[free] = spsolve(matrix[free][:, free], driving_mw[free])
         return angle
 
     def _newton(self, start: Complexes, held: Flags, generation_mva: Complexes) -> Complexes | None:

@@ -16,6 +16,7 @@ from n1engine.grid.model import Branches, Buses, FlowBasis, Grid
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
 from n1engine.grid.powerflow import PowerFlow
+from n1engine.grid.references import dispatch_references
 from n1engine.readers import side_tables
 from n1engine.readers.formats import read_case
 from n1engine.readers.formats.dyr import apply_dyr, is_dyr
@@ -49,6 +50,7 @@ def load_case(source: str | Path, options: GridOptions, check_size: SizeCheck = 
 
 def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
     _settle_unread(case)
+    dispatch_references(case)
     network = AcNetwork(case)
     check_balance(case, network)
     basis, voltage_pu, added_mw = flow_basis(source, case, network, options)

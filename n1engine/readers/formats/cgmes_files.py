@@ -32,6 +32,8 @@ _CARRIES_POWER = re.compile(
     r"|(Non)?ConformLoad|StationSupply|A?[Ss]ynchronousMachine|ExternalNetworkInjection|PowerElectronicsConnection"
     r"|(Nonl|L)inearShuntCompensator|StaticVarCompensator|[CV]sConverter"
 )
+_SWITCH = re.compile(r"Switch|Breaker|Disconnector|LoadBreakSwitch|Fuse|Jumper")
+_LINKS = ("Terminal.ConductingEquipment", "OperationalLimitSet.Terminal", "OperationalLimitSet.Equipment")
 _HEADER = ("modelingAuthoritySet", "scenarioTime")
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 
@@ -45,6 +47,9 @@ class ModelFile:
     time: str = ""
     equipment: dict[str, str] = field(default_factory=dict)  # the class of each id that carries power
     out_of_service: set[str] = field(default_factory=set)
+    switches: set[str] = field(default_factory=set)
+    limit_sets: set[str] = field(default_factory=set)  # those that limit a current or a power
+    belongs_to: dict[str, str] = field(default_factory=dict)  # by terminal or set of limits
     has_nodes: bool = False  # connectivity nodes, from which buses follow without TP
 
 
@@ -99,17 +104,27 @@ def _parsed(name: str, data: bytes) -> ModelFile | None:
     return model
 
 
+def _id(reference: str | None) -> str:
+    return (reference or "").removeprefix("urn:uuid:").lstrip("#").removeprefix("_")
+
+
 def _note(model: ModelFile, element: ElementTree.Element) -> None:
     kind = element.tag.rpartition("}")[2]
     values = [(child.tag.rpartition("}")[2], (child.text or "").strip()) for child in element]
-    name = (element.get(f"{_RDF}ID") or element.get(f"{_RDF}about") or "").removeprefix("urn:uuid:").lstrip("#")
-    name = name.removeprefix("_")
+    name = _id(element.get(f"{_RDF}ID") or element.get(f"{_RDF}about"))
     if kind == "FullModel":
         uris = " ".join(text for key, text in values if key == "Model.profile")
         model.profiles = {profile for profile, pattern in _PROFILES.items() if re.search(pattern, uris)}
         model.authority, model.time = (dict(values).get(f"Model.{key}", "") for key in _HEADER)
     elif _CARRIES_POWER.fullmatch(kind) and "EQ" in model.profiles and "BD" not in model.profiles:
         model.equipment[name] = kind
+    elif _SWITCH.fullmatch(kind):
+        model.switches.add(name)
+    for (key, _), child in zip(values, element, strict=True):
+        if key in _LINKS:
+            model.belongs_to[name] = _id(child.get(f"{_RDF}resource"))
+        elif key == "OperationalLimit.OperationalLimitSet" and kind != "VoltageLimit":
+            model.limit_sets.add(_id(child.get(f"{_RDF}resource")))
     model.has_nodes |= kind == "ConnectivityNode"
     if ("Equipment.inService", "false") in values:
         model.out_of_service.add(name)
@@ -154,6 +169,20 @@ def zipped(files: list[ModelFile]) -> io.BytesIO:
     return buffer
 
 
+def disconnect_stopped(network: Any, files: list[ModelFile]) -> list[str]:
+    """pypowsybl goes by the terminals alone, whatever Equipment.inService says. Returns what it had left connected."""
+    stopped = _stopped_yet_connected(network, files)
+    for name in stopped:
+        network.disconnect(name)
+    return sorted(set(stopped) - set(_stopped_yet_connected(network, files))) if stopped else []
+
+
+def _stopped_yet_connected(network: Any, files: list[ModelFile]) -> list[str]:
+    stopped = {name for file in files for name in file.out_of_service}
+    connected = network.get_terminals().connected.groupby(level=0).all()
+    return sorted(stopped.intersection(connected.index[connected], (name for file in files for name in file.equipment)))
+
+
 def name_what_is_lost(case: Case, network: Any, files: list[ModelFile]) -> None:
     """pypowsybl passes over equipment that it cannot place, such as a tie line without the boundary set."""
     known = {*network.get_identifiables().index, *network.get_aliases().alias, *network.get_elements_properties().value}
@@ -165,11 +194,12 @@ def name_what_is_lost(case: Case, network: Any, files: list[ModelFile]) -> None:
     ]
     if lost:
         case.warnings.append(f"Equipment that pypowsybl left out; check that the boundary set is there: {some(lost)}.")
-    terminals = network.get_terminals()
-    connected = terminals.connected.groupby(level=0).all()
-    stopped = {name for file in files for name in file.out_of_service}
-    if ids := sorted(stopped.intersection(connected.index[connected], (n for file in files for n in file.equipment))):
+    if ids := _stopped_yet_connected(network, files):
         case.warnings.append(f"Equipment with inService false is taken as in service, being connected: {some(ids)}.")
+    owner = {name: whole for file in files for name, whole in file.belongs_to.items()}
+    limited = {owner.get(owner[name], owner[name]) for file in files for name in file.limit_sets & owner.keys()}
+    if ids := sorted(limited.intersection(name for file in files for name in file.switches)):
+        case.warnings.append(f"The limits of switches are not monitored: {some(ids)}.")
     counts = {name: sum(name in file.profiles and "BD" not in file.profiles for file in files) for name in _PROFILES}
     if counts["SSH"] < counts["EQ"]:
         case.warnings.append(

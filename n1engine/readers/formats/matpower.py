@@ -62,6 +62,7 @@ def from_tables(source: str, mpc: Mapping[str, Any]) -> Case:
         buses=[_bus(row) for row in _rows(source, mpc, "bus")],
         branches=[_branch(row) for row in _rows(source, mpc, "branch")],
         generators=[_generator(row) for row in _rows(source, mpc, "gen")],
+        references_hold_angles=True,
     )
     case.branches += [_switch(row) for row in _rows(source, mpc, "switch")]
     _add_storage(source, case, _rows(source, mpc, "storage"))

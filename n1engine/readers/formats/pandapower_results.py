@@ -19,6 +19,7 @@ _POWERS = {
     **dict.fromkeys(("trafo", "trafo3w"), ("p_hv_mw", "q_hv_mvar")),
 }
 _SAME_SHARE = 1e-3  # of the largest power in the results
+_SAME_OWN_SHARE, _SAME_MW = 0.005, 1e-4  # for a generator, since a small one may be all that loads its feeder
 _SAME_PU = 1e-3
 
 
@@ -75,12 +76,19 @@ def _differences(stored: Any, fresh: Any) -> list[str]:
     powers = {name: np.nan_to_num(np.array(pair, dtype=float)) for name, pair in tables.items()}
     allowed = _SAME_SHARE * max((np.abs(pair).max() for pair in powers.values()), default=0.0)
     found = [
-        (_POWERS[name][0] != "p_mw" or off[0] <= allowed, -off.max(), f"{name} {index}")
+        (_POWERS[name][0] != "p_mw" or off[0] <= most, -off.max(), f"{name} {index}")
         for name, (old, new) in powers.items()
-        for index, off in zip(stored[name].index, np.abs(old - new), strict=True)
-        if off.max() > allowed
+        for index, off, most in zip(stored[name].index, np.abs(old - new), _allowed(name, new, allowed), strict=True)
+        if off[0] > most or off[1] > (most if name == "sgen" else allowed)
     ]
     if found:
         return [name for *_, name in sorted(found)]
     old, new = (each.res_bus.vm_pu.reindex(stored.bus.index).fillna(0.0) for each in (stored, fresh))
     return [f"bus {index}" for index in stored.bus.index[(old - new).abs() > _SAME_PU]]
+
+
+def _allowed(table: str, powers: Any, allowed: float) -> Any:
+    """By element, the difference in MW that is put down to rounding."""
+    if table not in ("gen", "sgen"):
+        return np.full(len(powers), allowed)
+    return np.minimum(allowed, _SAME_MW + _SAME_OWN_SHARE * np.hypot(*powers.T))

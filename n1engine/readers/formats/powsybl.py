@@ -27,7 +27,10 @@ def read_powsybl(path: Path, check_size: SizeCheck = any_size) -> Case:
         cgmes_files.require_one_whole_model(path, files)
         remedy = "Check that it holds the profiles EQ, TP and SSH of one model, and their boundary set"
         network = _load(path, lambda reader: reader.load_from_binary_buffer(cgmes_files.zipped(files)), remedy)
+        stopped = cgmes_files.disconnect_stopped(network, files)
         case = _Converter(str(path), network, "CGMES", check_size).case
+        if stopped:
+            case.assumptions.append(f"Equipment with inService false is disconnected: {some(stopped)}.")
         cgmes_files.name_what_is_lost(case, network, files)
         return case
     if path.is_dir():

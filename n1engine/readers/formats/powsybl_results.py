@@ -194,14 +194,16 @@ def _is_shared(units: list[Record], change: Any, moved: Any, same_mw: float) -> 
             *(("droop", 4.0), ("participation_factor", 0.0), ("participate", 1.0)),
         )
     )
-    at_limit = np.minimum(np.abs(target + change - least), np.abs(target + change - most)) <= same_mw
+    # Sharing turns no generator into a load, nor the reverse.
+    low, high = np.where(target > 0, np.maximum(least, 0), least), np.where(target < 0, np.minimum(most, 0), most)
+    at_limit = np.minimum(np.abs(target + change - low), np.abs(target + change - high)) <= same_mw
     free = moved & ~at_limit
     if change[moved].min() < 0 < change[moved].max() or not free.any():
         return False
     # A few units that follow a rule may be chance, unless every other had a reason to stay where it was.
     must_move = (takes_part > 0) & (target != 0) & (least < target) & (target < most) & (most <= _PLACEHOLDER_MW)
     judged = free | (must_move & ~at_limit & (free.sum() < 3))
-    margin = most - target if change[free][0] > 0 else target - least
+    margin = high - target if change[free][0] > 0 else target - low
     with np.errstate(all="ignore"):
         for key in (most / droop, most, np.abs(target), factor, margin):
             expected = key * np.median(change[free] / key[free])

@@ -33,7 +33,7 @@ def read_raw(path: Path, check_size: SizeCheck = any_size) -> Case:
     case = Case(
         "PSS/E RAWX" if is_json else "PSS/E RAW", base_mva, [_bus(tables, bus) for bus in tables["bus"]], [], []
     )
-    case.skipped, case.warnings = tables.skipped, tables.warnings
+    case.skipped, case.warnings, case.references_hold_angles = tables.skipped, tables.warnings, True
     if header.has("basfrq") or header.number("rev", 35) > 30:
         case.frequency_hz = header.number("basfrq") or 60.0
     network = per_unit.convert(tables, base_mva)

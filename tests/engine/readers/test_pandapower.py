@@ -166,6 +166,15 @@ def test_set_points_win_over_old_results(pp, net, read, table, column, value):
     assert f"{table} 0" in grid.warnings[0]
 
 
+def test_a_small_units_set_point_wins_in_a_large_grid(pp, net, read):
+    pp.create_sgen(net, 2, 0.02)
+    run(pp, net)
+    net.sgen["p_mw"] = 0.04
+    grid = read(net)
+    assert grid.buses.generation_mw[2] == approx(0.04)
+    assert "sgen 0" in grid.warnings[0]
+
+
 def test_results_under_reactive_limits_and_a_shared_slack_are_current(pp, net, read):
     run(pp, net, enforce_q_lims=True, distributed_slack=True)
     grid = read(net)

@@ -128,6 +128,8 @@ def test_each_kind_of_element(powsybl, ring, read, add):
 
 @pytest.mark.parametrize("rule", ["P_MAX", "P", "REMAINING_MARGIN"])
 def test_results_of_a_shared_slack_are_current(powsybl, ring, read, rule):
+    pump = {"target_p": -1, "min_p": -300, "max_p": 300, "target_q": 0, "voltage_regulator_on": False}
+    ring.create_generators(id="PUMP", **pump, **at("D"))
     expected = solve(
         powsybl, ring, balance_type=getattr(powsybl.loadflow.BalanceType, f"PROPORTIONAL_TO_GENERATION_{rule}")
     )
@@ -230,6 +232,24 @@ def test_incomplete_or_mixed_cgmes_is_named(profiles, save):
     )
     with_loose = profiles | {named("EQ"): changed(profiles[named("EQ")], b"</rdf:RDF>", loose)}
     assert "ACLineSegment TIE" in load_grid(save("a.zip", zipped(with_loose))).warnings[0]
+
+
+def test_cgmes_statuses_and_limits_that_pypowsybl_passes_over(profiles, save):
+    def with_more(profile, xml):
+        name = next(name for name in profiles if name.endswith(f"_{profile}.xml"))
+        return {name: changed(profiles[name], b"</rdf:RDF>", f"{xml}</rdf:RDF>".encode())}
+
+    def link(kind, name, key, target):
+        return f'<cim:{kind} rdf:ID="_{name}"><cim:{key} rdf:resource="#_{target}"/></cim:{kind}>'
+
+    stop = "<cim:Equipment.inService>false</cim:Equipment.inService>"
+    files = profiles | with_more("SSH", f'<cim:ACLineSegment rdf:about="#_AC">{stop}</cim:ACLineSegment>')
+    limit = link("Terminal", "T", "Terminal.ConductingEquipment", "CB") + '<cim:Breaker rdf:ID="_CB"/>'
+    limit += link("OperationalLimitSet", "SET", "OperationalLimitSet.Terminal", "T")
+    limit += link("CurrentLimit", "PATL", "OperationalLimit.OperationalLimitSet", "SET")
+    grid = load_grid(save("a.zip", zipped(files | with_more("EQ", limit))))
+    assert [name for name, flow in flows(grid).items() if not flow] == ["AC"]
+    assert "The limits of switches are not monitored: CB." in grid.warnings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "latin-1"])

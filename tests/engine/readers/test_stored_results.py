@@ -1,6 +1,8 @@
 """Set points win over stored results in the layer that all readers share, and disagreements are named."""
 
 import copy
+import math
+import re
 
 import pytest
 from pypower.api import case14, runpf
@@ -10,7 +12,7 @@ from n1engine import GridOptions, load_grid
 from n1engine.readers.formats.matpower import from_tables
 from n1engine.readers.load import build_grid
 from n1engine.readers.repair import repair
-from tests.engine.readers.cases import QUIET, as_script, from_end_flows
+from tests.engine.readers.cases import QUIET, RAW, as_script, changed, from_end_flows
 
 
 @pytest.fixture
@@ -74,3 +76,27 @@ def test_a_skipped_device_does_not_hide_an_edit(solved, knows_where):
         assert_has_pypowers_flows(grid, solved)
     else:
         assert "14 (4.0 MW)" in grid.warnings[0]
+
+
+@pytest.mark.parametrize("angle_deg", [-14.0, 0.0])
+def test_two_references_exchange_what_their_angles_imply(save, angle_deg):
+    case = case14()
+    case["bus"][:, 7:9] = 1, 0
+    case["bus"][2, [1, 8]] = 3, angle_deg
+    grid = load_grid(save("a.m", as_script(case)), flows="ac")
+    if angle_deg:
+        assert_has_pypowers_flows(grid, case)
+    assert any("references at 1, 3 keep" in warning for warning in grid.warnings) == (not angle_deg)
+
+
+def test_a_set_point_edited_in_a_solved_raw_file_wins(save):
+    unsolved = load_grid(save("a.raw", RAW), flows="ac", slack="reference")
+    text = RAW
+    for bus, size, angle in zip("12345", unsolved.operation.voltage_pu, unsolved.flow_basis.angle_rad, strict=False):
+        text = re.sub(rf"(?m)^({bus},'.*,1,1,1),1.0\d*,0.0$", rf"\1,{size:.6f},{math.degrees(angle):.5f}", text)
+    assert load_grid(save("a.raw", text)).flow_basis.kind == "ac"
+    edit = "3,'1',1,1,1,120.0", "3,'1',1,1,1,124.0"
+    grid = load_grid(save("a.raw", changed(text, *edit)), slack="reference")
+    expected = load_grid(save("a.raw", changed(RAW, *edit)), flows="ac", slack="reference")
+    assert from_end_flows(grid) == approx(from_end_flows(expected), abs=0.01)
+    assert any("3 (4.0 MW)" in sentence for sentence in grid.assumptions)
