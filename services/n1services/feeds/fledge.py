@@ -17,12 +17,14 @@ def is_iccp(place: Place) -> bool:
     return type(place[0]) is dict and "do_name" in place[0] and "do_ioa" not in place[0]
 
 
-def iccp_quality(place: Place) -> int:
+def quality(place: Place) -> tuple[int, bool]:
+    """What ICCP's words say, and whether the point has them or IEC 104's flags, which the layout reads."""
     point = place[0]
     if type(point) is not dict:
-        return GOOD
+        return GOOD, False
     is_bad = point.get("do_validity", "valid") != "valid" or point.get("do_cs") in _NOT_MEASURED
-    return (BAD_VALUE if is_bad else GOOD) | (GOOD if point.get("do_ts_validity", "valid") == "valid" else BAD_TIME)
+    flags = (BAD_VALUE if is_bad else GOOD) | (GOOD if point.get("do_ts_validity", "valid") == "valid" else BAD_TIME)
+    return flags, "do_quality_iv" in point or "do_validity" in point
 
 
 def collected(place: Place) -> float | None:

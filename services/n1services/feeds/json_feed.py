@@ -1,11 +1,10 @@
 """JSON messages with configurable field paths, and the paths of well-known senders."""
 
 import math
-from collections.abc import Collection, Container, Iterator
+from collections.abc import Collection, Container
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import islice
 from typing import Any, Literal
 
 from n1services.feeds import fledge, quality, telegraf, times
@@ -77,6 +76,7 @@ class JsonDecoder(Decoder):
         self._iccp_tag = Template(fledge.ICCP_TAG) if self._is_fledge and "tag" not in own else None
         self._rtu_clock = fledge.RtuClock(zone) if zone and self._is_fledge and layout.time == "do_ts" else None
         self._reads_series_quality = self._is_telegraf and "quality" not in own
+        self._has_usual_flags = "quality" not in own and "bad" not in own
         has_series = self._is_telegraf and layout.tag.endswith("/{*}")
         self._series = telegraf.Series(tags) if has_series and isinstance(tags, Collection) else None
         flags = [path[-1] for path, _ in self._flags if path]
@@ -89,11 +89,9 @@ class JsonDecoder(Decoder):
 
     def decode(self, record: Record) -> Batch:
         batch = Batch()
-        places = list(islice(self._places(self._document(record.value, batch)), self._max_points + 1))
-        if len(places) > self._max_points:
-            cause = f"it has more than {self._max_points} points"
-            raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")
-        arrived, stamp, read, usable = _arrival(record), None, None, list[tuple[Place, bool, bool]]()
+        places = self._places(self._document(record.value, batch))
+        arrived, stamp, read = _arrival(record), None, None
+        usable: list[tuple[Place, bool, bool]] = []
         for place in places:
             for tag, raw in self._values(place):
                 if not tag:
@@ -107,13 +105,13 @@ class JsonDecoder(Decoder):
                     if found is not stamp:
                         read, stamp = None if found is None else times.seconds(found, self._zone, arrived), found
                     time = read
-                    if self._is_fledge:
+                    if self._is_fledge and (time is None or self._rtu_clock):
                         time, flags = self._fledge_time(place, stamp, time, flags, arrived)
                 except ValueError as error:
                     remedy = f"{times.REMEDY}, or set the feed's timezone"
                     batch.refused.append(Refusal("invalid_time", f"point {tag}", str(error), remedy))
                     flags |= BAD_VALUE
-                value: float | str | None = _number(raw)
+                value: float | str | None = raw if type(raw) is float else _number(raw)
                 if value is None and type(raw) is str and raw.strip():
                     value = raw.strip()[:200]
                 elif value is None and not flags & BAD_VALUE:
@@ -140,16 +138,19 @@ class JsonDecoder(Decoder):
                 raise
             return metrics
 
-    def _places(self, document: Any) -> Iterator[Place]:
+    def _places(self, document: Any) -> list[Place]:
         # An array is several messages, unless the paths are written for it.
         several = type(document) is list and not any(path[:1] == ("*",) for path in self._points)
-        for message in document if several else [document]:
+        places: list[Place] = []
+        for message in document if several else (document,):
             for path in self._points:
-                found = walk((message, "", None), path)
-                if first := next(found, None):
-                    yield first
-                    yield from found
+                if found := walk((message, "", None), path, self._max_points):
+                    places += found
                     break
+            if len(places) > self._max_points:
+                cause = f"it has more than {self._max_points} points"
+                raise Refusal("too_large", "message", cause, "Split it, or raise ingest.max_points")
+        return places
 
     def _values(self, place: Place) -> list[tuple[str, Any]]:
         template = self._iccp_tag if self._iccp_tag and fledge.is_iccp(place) else self._tag
@@ -159,8 +160,9 @@ class JsonDecoder(Decoder):
         tag = tag or place[1]
         if type(point) is not dict or not ("magnitude" in point or "imag" in point):
             return [(tag, look(point, self._value))]
-        parts = list(zip((f"{tag}/magnitude", f"{tag}/angle", f"{tag}/real"), _phasor(point), strict=True))
-        return [part for part in parts if part[0] in self.tags] or parts[:1]
+        size, angle, real = _phasor(point)
+        parts = (tag + "/magnitude", size), (tag + "/angle", angle), (tag + "/real", real)
+        return [part for part in parts if part[0] in self.tags] or [parts[0]]
 
     def _pass_over(self, tag: str, place: Place, batch: Batch) -> None:
         batch.unmapped.append(tag)
@@ -172,7 +174,7 @@ class JsonDecoder(Decoder):
 
     def _quality_of(self, place: Place) -> tuple[int, bool]:
         """With whether a quality code was read."""
-        flags = fledge.iccp_quality(place) if self._is_fledge else GOOD
+        flags, is_flagged = fledge.quality(place) if self._is_fledge else (GOOD, False)
         for path, bit in self._flags:
             if find(place, path) not in _UNSET:
                 flags |= bit
@@ -181,10 +183,9 @@ class JsonDecoder(Decoder):
         if self._reads_series_quality and (said := telegraf.quality_code(place)) is not None:
             if self._is_good(said):
                 return flags, True
-            # No one has said that this field is a quality, so only a code that is surely bad counts against it.
-            if self._good or quality.is_bad(said):
+            if self._good or telegraf.speaks_against(said):
                 return flags | BAD_VALUE, True
-        return flags, False
+        return flags, is_flagged and self._has_usual_flags
 
     def _is_good(self, code: str) -> bool:
         return code in self._good if self._good else quality.is_good(code)
@@ -205,7 +206,7 @@ class JsonDecoder(Decoder):
 
 def _arrival(record: Record) -> float:
     """Kafka's timestamp; for a replayed message, the one that it had when it was recorded."""
-    clock = replay_clock(record)
+    clock = replay_clock(record) if record.headers else None
     return clock.origin + (record.time - clock.start) * clock.speed if clock else record.time
 
 

@@ -5,7 +5,7 @@ entered too, since Fledge sends its objects so.
 """
 
 import re
-from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 from pydantic_core import from_json
@@ -21,8 +21,8 @@ def split(path: str) -> Path:
     return tuple(key.replace("\\.", ".") for key in re.split(r"(?<!\\)\.", path) if key)
 
 
-def _opened(value: Any) -> Any:
-    if type(value) is str and value.startswith(("{", "[")):
+def _opened(value: str) -> Any:
+    if value.startswith(("{", "[")):
         try:
             return from_json(value)
         except ValueError:
@@ -30,47 +30,46 @@ def _opened(value: Any) -> Any:
     return value
 
 
-def _member(value: Any, key: str) -> Any:
-    if type(value) is dict:
-        return value.get(key)
-    if type(value) is list and key.isdecimal() and int(key) < len(value):
-        return value[int(key)]
-    return None
+def _item(value: Any, key: str) -> Any:
+    return value[int(key)] if key.isdecimal() and int(key) < len(value) else None
 
 
-def walk(place: Place, path: Path) -> Iterator[Place]:
-    """Every place that the path leads to."""
-    if not path:
-        yield place
-        return
-    value, key, rest = place[0], path[0], path[1:]
-    if key != "*":
-        if (member := _member(value, key)) is not None:
-            yield from walk((_opened(member), key, place), rest)
-    elif type(value) in (dict, list):
-        for name, member in value.items() if type(value) is dict else enumerate(value):
-            if rest:
-                yield from walk((_opened(member), str(name), place), rest)
-            else:
-                yield _opened(member), str(name), place
+def walk(place: Place, path: Path, most: int) -> list[Place]:
+    """Every place that the path leads to. It gives up once it has more than `most`, at whichever depth."""
+    places = [place]
+    for key in path:
+        outer, places = places, []
+        for place in outer:
+            value = place[0]
+            if key != "*":
+                member = value.get(key) if type(value) is dict else _item(value, key) if type(value) is list else None
+                if member is not None:
+                    places.append((_opened(member) if type(member) is str else member, key, place))
+            elif type(value) in (dict, list):
+                members = value.items() if type(value) is dict else zip(map(str, count()), value, strict=False)
+                for name, member in members:
+                    places.append((_opened(member) if type(member) is str else member, name, place))
+                    if len(places) > most:
+                        return places
+    return places
 
 
 def find(place: Place | None, path: Path) -> Any:
     """The value at the path from this place or, failing that, from the nearest one that encloses it."""
     while place is not None:
-        value = place[0]
-        for key in path:
-            if (value := _member(value, key)) is None:
-                break
-        else:
+        value, _, place = place
+        for key in path:  # as in `look`, without a call for each place
+            value = value.get(key) if type(value) is dict else _item(value, key) if type(value) is list else None
+        if value is not None:
             return value
-        place = place[2]
     return None
 
 
 def look(value: Any, path: Path) -> Any:
     """The value at the path from here alone."""
-    return find((value, "", None), path)
+    for key in path:
+        value = value.get(key) if type(value) is dict else _item(value, key) if type(value) is list else None
+    return value
 
 
 class Template:
@@ -94,5 +93,5 @@ class Template:
                 if value is not self._last[0]:
                     self._last = value, "".join(f"/{key}={value[key]}" for key in sorted(value))[:1000]
                 value = self._last[1]
-            text += after if value is None else f"{str(value)[:1000]}{after}"
+            text += after if value is None else str(value)[:1000] + after
         return text

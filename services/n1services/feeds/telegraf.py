@@ -7,7 +7,16 @@ from n1services.feeds import quality
 from n1services.feeds.json_paths import Place
 
 QUALITY_KEYS = ("Quality", "quality")  # that of its OPC UA inputs, and what others call it
+_WORD = re.compile(r"[a-z]{3}")
+_REASSURING = re.compile(
+    r"good|\b(ok|okay|valid|normal|nominal|healthy|online|true|high|excellent)\b|^no[ _](err|fail)"
+)
 _QUALITY_TAG = re.compile(r"/[Qq]uality=([^/]*)")
+
+
+def speaks_against(code: str) -> bool:
+    """Of a code that is not known to be good. A number or a letter may be the sender's own for a good value."""
+    return quality.is_bad(code) or bool(_WORD.search(code) and not _REASSURING.search(code))
 
 
 def quality_code(place: Place) -> str | None:

@@ -34,6 +34,10 @@ _DATES = [
 
 def seconds(stamp: object, zone: tzinfo | None = None, near: float = 0.0) -> float:
     """Seconds since 1970, or ValueError. Of the two readings of a repeated local hour, it is the one nearer `near`."""
+    if (type(stamp) is float or type(stamp) is int) and 0 <= stamp < _UNITS[0][0]:
+        return float(stamp)
+    if type(stamp) is int and _COMPACT_RANGES[0][1] <= stamp < _COMPACT_RANGES[1][0]:
+        return stamp / 1000  # these two are the usual forms, and are worth a short cut
     time = read(stamp)
     if isinstance(time, float):
         return time

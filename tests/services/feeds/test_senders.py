@@ -35,7 +35,8 @@ def metric(time=T, **fields):
 @pytest.mark.parametrize(
     ("code", "quality"),
     [
-        *((code, GOOD) for code in ("OK (0x0)", "All is well. StatusGood (0x0)", "Good", 192, 0, 87)),
+        *((code, GOOD) for code in ("OK (0x0)", "All is well. StatusGood (0x0)", "Good", "Normal", "A", 192, 0, 87)),
+        *((code, BAD_VALUE) for code in ("Out of Service", "Last Known Value", "abnormal", "not good", False)),
         *((code, BAD_VALUE) for code in (NO_LINK, "StatusUncertainLastUsableValue (0x40900000)", "BAD", 0x80310000)),
     ],
 )

@@ -1,7 +1,7 @@
 """Data frames to samples, by the last configuration frame of their stream."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
 
 from n1services.feeds.c37118.configuration import Station, read_configuration
@@ -43,7 +43,8 @@ class FrameDecoder(Decoder):
         self.restore([])
 
     def decode(self, record: Record) -> Batch:
-        batch, streams, self._problems.now = Batch(), self._streams, record.time
+        batch, streams = Batch(), self._streams
+        self._problems.now = record.time
         for frame in frames(record.value):
             known = streams.get(frame.stream)
             if frame.kind == CONFIG_2 and not (known and known.frame.body == frame.body):
@@ -74,7 +75,7 @@ class FrameDecoder(Decoder):
         self._streams = {f.stream: _Stream(f, self.tags) for text in saved for f in frames(bytes.fromhex(text))}
         self._problems = Problems()
         self._carriers: dict[int, set[int]] = {}  # by a mapped PMU's IDCODE: the streams that have had it
-        self._bodies: dict[int, dict[tuple[int, int], int]] = {}  # by stream and time: a hash of its recent frames
+        self._bodies = defaultdict[int, dict[float, int]](dict)  # by stream and time: a hash of its recent frames
         self._doubled: dict[int, float] = {}  # by stream: when it last had two frames for one instant
         for stream in self._streams.values():
             self._index(stream)
@@ -102,7 +103,7 @@ class FrameDecoder(Decoder):
                 len(self._carriers[station.idcode]) > 1 and self._clashes(station, stream, (c.tag for c in channels))
             )
             # A concentrator may send an instant again once it has more of it, so only a lone PMU's frames are compared.
-            if is_repeated or (len(stream.names) == 1 and not quality and self._is_doubled(frame)):
+            if is_repeated or (len(stream.names) == 1 and not quality and self._is_doubled(frame, stream, time)):
                 # One letter is enough; the alert stands meanwhile.
                 is_new, refusal = station.idcode not in self._problems, self._refuse(station.idcode)
                 batch.refused += [refusal] * is_new
@@ -123,14 +124,14 @@ class FrameDecoder(Decoder):
         ]
         return any(tag in other.tags for tag in tags for other in rivals)
 
-    def _is_doubled(self, frame: Frame) -> bool:
+    def _is_doubled(self, frame: Frame, stream: _Stream, time: float) -> bool:
         """Two PMUs that each are a stream with one IDCODE show only by sending other values for the same instant."""
-        bodies, now = self._bodies.setdefault(frame.stream, {}), self._problems.now
+        bodies, body = self._bodies[frame.stream], hash(frame.body)
         if len(bodies) >= _FRAMES_KEPT:
             bodies.clear()
-        if bodies.setdefault((frame.second, frame.fraction), body := hash(frame.body)) != body:
-            self._doubled[frame.stream] = now
-        return now - self._doubled.get(frame.stream, -math.inf) < _SENDING_S
+        if bodies.setdefault(time, body) != body:
+            self._doubled[frame.stream] = stream.heard
+        return frame.stream in self._doubled and stream.heard - self._doubled[frame.stream] < _SENDING_S
 
     def _refuse(self, idcode: int) -> Refusal:
         cause, remedy = "two PMUs have it, so the values of neither are used", "Give each PMU an IDCODE of its own"
