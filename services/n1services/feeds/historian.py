@@ -4,7 +4,7 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +26,8 @@ _ALIASES = {
 _SLIPS = {"quality": ("q", "qc", "qual", "flag", "flags")}
 _NO_VALUE = ("", "nan", "null", "n/a", "#n/a")
 _MEANT_AS_NUMBER = re.compile(r"\W*\d")
+_SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})(?=[ T,]),?", re.ASCII)
+_SERIAL, _SERIAL_FROM = re.compile(r"[3-6]\d{4}([.,]\d+)?", re.ASCII), datetime(1899, 12, 30)  # a spreadsheet's days
 _IN_UTC = "Export the times in UTC, or with their offsets"
 
 Point = dict[str, object]  # as the format json has it
@@ -46,7 +48,8 @@ def read_export(path: Path, zone: tzinfo | None, good: Collection[str]) -> list[
     for warning in rows[0].warnings if rows else ():
         log.warning("%s", warning)
     _require_known_codes(rows, {quality.spelt(code) for code in good})
-    return list(zip(_settled([_stamp(row, zone) for row in rows]), map(_point, rows), strict=True))
+    order = _date_order(rows)
+    return list(zip(_settled([_stamp(row, zone, order) for row in rows]), map(_point, rows), strict=True))
 
 
 def _point(row: Row) -> Point:
@@ -79,14 +82,28 @@ def _require_known_codes(rows: Sequence[Row], good: set[str]) -> None:
         )
 
 
-def _stamp(row: Row, zone: tzinfo | None) -> _Stamp:
-    text = row.text("time")
+def _date_order(rows: Sequence[Row]) -> str:
+    """What turns a date with the year last into one with the year first. Only a day above 12 tells which is the day."""
+    dates = [(row, int(date[1]), int(date[2])) for row in rows if (date := _SLASHED.match(row.text("time")))]
+    is_day_first, is_month_first = any(date[1] > 12 for date in dates), any(date[2] > 12 for date in dates)
+    if is_day_first == is_month_first and (unclear := [row for row, first, second in dates if first != second]):
+        cause = f"the file's dates do not show whether {unclear[0].text('time')!r} begins with the day or the month"
+        raise unclear[0].error(cause, "Export them with the year first, such as 2026-03-02 17:00:00")
+    return r"\3-\2-\1" if is_day_first else r"\3-\1-\2"
+
+
+def _stamp(row: Row, zone: tzinfo | None, date_order: str) -> _Stamp:
+    text = plain = row.text("time")
+    if _SLASHED.match(text):
+        plain = _SLASHED.sub(date_order, text, count=1)
+    elif _SERIAL.fullmatch(text):
+        plain = (_SERIAL_FROM + timedelta(milliseconds=round(86_400_000 * float(text.replace(",", "."))))).isoformat()
     try:
-        time = times.read(text)
+        time = times.read(plain)
         if not isinstance(time, datetime) or zone is None:
-            return _Stamp(row, *[times.seconds(text)] * 2)
+            return _Stamp(row, *[times.seconds(plain)] * 2)
     except ValueError as error:
-        raise row.error(str(error), TIME_REMEDY) from None
+        raise row.error(str(error).replace(repr(plain), repr(text)), TIME_REMEDY) from None
     first, second = times.readings(time, zone)
     if second < first:
         raise row.error(f"clocks in {zone} skip the time {text!r}", f"Check --timezone. {_IN_UTC}")

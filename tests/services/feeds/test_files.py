@@ -75,7 +75,7 @@ def test_bare_snapshots_are_a_recording(saved):
         (LINES + '{"time": 1772470800}', "line 3.*no value"),
         (LINES.replace("scada", "a b"), "line 1.*not a topic"),
         (HISTORY.replace("00Z", "00"), "line 3.*no offset.*--timezone"),
-        (HISTORY.replace("2026-03-02T17:00:00Z", "02/03/2026 17:00"), "line 3.*not a time.*ISO 8601"),
+        (HISTORY.replace("2026-03-02T17:00:00Z", "02/03/2026 17:00"), "line 3.*the day or the month.*year first"),
     ],
 )
 def test_a_mistake_in_a_recording_is_named(saved, text, words):

@@ -37,6 +37,19 @@ def test_times_whose_day_and_month_are_clear(stamp):
 
 
 @pytest.mark.parametrize(
+    "stamps",
+    [
+        ("02/03/2026 18:00", "14/03/2026 18:00"),
+        ("3/2/2026 6:00:00 PM", "3/14/2026 6:00:00 PM"),
+        ("46083.75", "46095.7500000000"),
+    ],
+)
+def test_dates_as_a_spreadsheet_saves_them(read, stamps):
+    found = read("time,tag,value\n" + "".join(f"{stamp},a,1\n" for stamp in stamps))
+    assert [time for time, *_ in found] == [T, T + 12 * 86400]
+
+
+@pytest.mark.parametrize(
     ("columns", "cells", "point"),
     [
         ("value", "TRIPPED", ("TRIPPED",)),
@@ -102,6 +115,9 @@ def test_a_repeated_hour_that_the_order_leaves_open_is_refused(read, rows):
     ("row", "zone", "words"),
     [
         ("20260302180000,a,1", None, "no offset.*--timezone"),
+        ("02/03/2026 18:00,a,1", OSLO, "the day or the month.*year first"),
+        ("14/03/2026 18:00,a,1\n03/15/2026 18:00,a,1", OSLO, "the day or the month"),
+        ("31/02/2026 18:00,a,1", OSLO, "'31/02/2026 18:00' is not a time"),
         ("2026-03-29 02:30,a,1", OSLO, "skip the time"),
         (f"{T},a,12 MW", OSLO, "not a number"),
     ],
