@@ -6,6 +6,7 @@ place, so that losing a meter never makes a branch look less loaded.
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
@@ -101,7 +102,9 @@ class ReactiveEstimator:
         size = self.size(kind, readings.row)
         is_absurd = counts & (abs(value) > np.where(kind == ReactiveKind.INJECTION, _ABSURD_AT_BUS, _ABSURD) * size)
         at = np.flatnonzero(counts & ~np.isnan(value) & ~is_absurd)
-        fit = ReactiveFit(self._grid, equations, self._size, rows[at], value[at], sigma[at])
+        fitted = partial(ReactiveFit, self._grid, equations, self._size)
+        usual = fitted((rows[:0], value[:0], sigma[:0]), None).settle(equations.start)
+        fit = fitted((rows[at], value[at], sigma[at]), usual)
         solution, rivals = fit.without_gross_errors(self._threshold)
         spread, sound = fit.spread_mvar(), at[fit.kept[: len(at)]]
         rejected = np.union1d(np.setdiff1d(at, sound), np.flatnonzero(is_absurd))
@@ -119,7 +122,7 @@ class ReactiveEstimator:
         if len(lost := np.setdiff1d(np.flatnonzero(counts), sound)):
             both = np.concatenate([sound, lost])
             last = np.concatenate([value[sound], np.where(np.isnan(held[lost]), predicted[rows[lost]], held[lost])])
-            fit = ReactiveFit(self._grid, equations, self._size, rows[both], last, sigma[both])
+            fit = fitted((rows[both], last, sigma[both]), usual)
             as_it_was = fit.settle(solution.x)
             moved = _LOST_BY * np.maximum(size[both], abs(last)) * ~is_voltage[both]
             matters = fit.spread_mvar(moved * (np.arange(len(both)) >= len(sound))) > KNOWN_WITHIN * self._size

@@ -15,7 +15,7 @@ from n1engine.grid import Grid, Operation
 from n1engine.grid.topology import island_labels
 
 # Standard deviations of what the grid file cannot know of the present.
-_SETPOINT_PU, _TAP_PU, _LINE_PU = 0.02, 0.02, 2e-4
+SETPOINT_PU, _TAP_PU, _LINE_PU = 0.02, 0.02, 2e-4
 _LOAD_SHARE, _EMPTY_SHARE, _SHUNT_SHARE, _MODEL_SHARE = 0.5, 0.05, 0.5, 0.05
 _NO_WEIGHT = 100.0  # by how much a prior is loosened where a reading or a regulator takes its place
 _MOST_MVAR_PER_MW = 2.0  # beyond it, a load is a reactor and does not follow its MW
@@ -71,7 +71,7 @@ class ReactiveEquations:
         """Rows, values and deviations of what is assumed of each bus, unless it has readings of its own."""
         buses = np.arange(len(has_mvar))
         mvar_sigma = self._usual_sigma * np.where(has_mvar | self.regulated, _NO_WEIGHT, 1)
-        u_sigma = 2 * _SETPOINT_PU * np.where(self.regulated & ~has_voltage, 1, _NO_WEIGHT)
+        u_sigma = 2 * SETPOINT_PU * np.where(self.regulated & ~has_voltage, 1, _NO_WEIGHT)
         rows, values = [buses, self.first[3] + buses], [self._usual_mvar, self._voltage_pu**2]
         return np.concatenate(rows), np.concatenate(values), np.concatenate([mvar_sigma, u_sigma])
 

@@ -7,12 +7,17 @@ from scipy import sparse
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.fusion.least_squares import Fit, robust_fit
-from n1engine.fusion.reactive_equations import ReactiveEquations
+from n1engine.fusion.reactive_equations import SETPOINT_PU, ReactiveEquations
 from n1engine.grid import Grid
 
 _PASSES, _SETTLED_WITHIN, _SETTLED_U = 10, 0.01, 0.01
 _U_RANGE, _MOST_LOADING = (0.1, 4.0), 10.0  # of the iterations, where readings have no solution
 _ASSUMPTIONS_COUNT = 0.1  # what is only assumed must not decide which of two meters is wrong
+# Of its range: how far a short branch's flow is expected to be from the usual one. Between two generators nothing else
+# bounds it, and the noise of their voltage meters would load it to its rating.
+_FLOWS_WITHIN = 0.25
+
+Rows = tuple[Ints, Floats, Floats]  # rows of the equations, values and deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +40,18 @@ class ReactiveFit:
     """The equations of some readings, followed by the priors and the branches' laws."""
 
     def __init__(
-        self, grid: Grid, equations: ReactiveEquations, size_mw: Floats, rows: Ints, value: Floats, sigma: Floats
+        self, grid: Grid, equations: ReactiveEquations, size_mw: Floats, readings: Rows, usual: Solution | None
     ) -> None:
-        self._grid, self._equations, self._size_mw, self.count = grid, equations, size_mw, len(rows)
-        is_read = np.isin(np.arange(equations.first[3] + equations.voltages.stop), rows)
-        priors = equations.priors(is_read[equations.voltages], is_read[equations.first[3] :])
-        self._rows, self._value, self.sigma = (
-            np.concatenate(each) for each in zip((rows, value, sigma), priors, strict=True)
-        )
+        """`usual` is the solution without any reading."""
+        self._grid, self._equations, self._size_mw, self.count = grid, equations, size_mw, len(readings[0])
+        first = equations.first
+        is_read = np.isin(np.arange(first[3] + equations.voltages.stop), readings[0])
+        parts = [readings, equations.priors(is_read[equations.voltages], is_read[first[3] :])]
+        if usual and usual.has_settled:
+            within_mvar = _FLOWS_WITHIN * size_mw
+            short = np.flatnonzero(SETPOINT_PU * grid.base_mva > within_mvar * abs(grid.branches.reactance_pu))
+            parts.append((first[1] + short, usual.end_mvar[0, short], within_mvar[short]))
+        self._rows, self._value, self.sigma = (np.concatenate(each) for each in zip(*parts, strict=True))
         self.kept: Flags = np.ones(len(self._rows) + len(size_mw), dtype=bool)
 
     def settle(self, x: Floats) -> Solution:
@@ -64,8 +73,9 @@ class ReactiveFit:
         solution, rivals = self.settle(start), list[Solution]()
         if not self.count:
             return solution, rivals
-        empty, weight = self._equations.is_empty, np.ones(len(everything))
-        weight[self.count : len(self._rows)] = np.where(np.concatenate([empty, empty & False]), 1, _ASSUMPTIONS_COUNT)
+        weight = np.ones(len(everything))
+        weight[self.count : len(self._rows)] = _ASSUMPTIONS_COUNT
+        weight[self.count + np.flatnonzero(self._equations.is_empty)] = 1
         for _ in range(2):
             matrix, values = self._system(solution.x, weight)
             fit, choices = robust_fit(matrix, values, everything, start, threshold)

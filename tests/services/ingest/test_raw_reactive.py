@@ -223,11 +223,12 @@ def test_absurd_readings_never_pass_for_safe(tmp_path):
 
 
 @pytest.mark.slow
-def test_noisy_meters_on_ieee_118_give_the_true_loadings_and_no_doubt(tmp_path):
+@pytest.mark.parametrize(("every", "within"), [(1, 0.03), (70, 0.15)], ids=["every Mvar", "a few"])
+def test_noisy_meters_on_ieee_118_give_the_true_loadings_and_no_doubt(tmp_path, every, within):
     path = Path(ieee118_feeds(tmp_path)["feeds"]["scada"]["map"])
     rows = [row for row in path.read_text("utf-8").splitlines(keepends=True) if "_mw." in row]
     extra = [row.replace("_mw", "_mvar") for row in rows] + [r.replace("flow_mw", "current_a") for r in rows[118::6]]
-    path.write_text(path.read_text("utf-8") + "".join(extra), "utf-8")
+    path.write_text(path.read_text("utf-8") + "".join(extra[::every]), "utf-8")
     context = ieee118_context(tmp_path)
     story = {"seconds": 3, "low": 0.8, "peak": 1.15, "trip": "42-49-1"}
     ingest, grid = Fed(context), context.grids["ieee118"]
@@ -236,8 +237,8 @@ def test_noisy_meters_on_ieee_118_give_the_true_loadings_and_no_doubt(tmp_path):
         ingest.play(entries)
         state = grid.state(ingest.fuse())
         loading = AcPowerFlow(grid.model).solve(state).loading_mva
-        assert (abs(loading - true.loading_mva) < 0.03 * rating).all()
+        assert (abs(loading - true.loading_mva) < within * rating).all()
         at_end = state.voltage_pu[np.where(grid.model.flow_basis.at_from_end, ends.from_bus, ends.to_bus)]
         linear = np.sqrt(rating**2 + (state.flow_mw**2 - state.limit_mw**2) / np.minimum(at_end, 1) ** 2)
-        assert (abs(linear - true.loading_mva) < 0.03 * rating).all()
+        assert (abs(linear - true.loading_mva) < within * rating).all()
         assert (ingest.state.coverage, ingest.state.rejected_points, ingest.state.doubts) == (1, (), ())
