@@ -19,7 +19,7 @@ DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/n1stream.json").read_text()
 RULES = (DEPLOY / "prometheus/alerting.rules.yml").read_text()
 # Labels whose values come from the configuration or from a fixed set, never from a message.
 BOUNDED = {"grid", "shard", "sink", "service", "topic", "stage", "kind", "status", "outcome", "reason", "trigger"}
-BOUNDED |= {"message", "subject", "feed", "condition", "fault_kind", "le"}
+BOUNDED |= {"message", "subject", "feed", "condition", "fault_kind", "lost", "le"}
 
 
 def promtool(*words, **options):
