@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks import (
     ac_speed,
+    advice,
     andes_peer,
     coverage,
     ingest_rate,
@@ -127,6 +128,17 @@ def _large_grid(run):
     yield run.time("… the median with no budget, and so every alert's safe duration", found["state_s"])
 
 
+def _advice(run):
+    for scenario, label in ("classical without noise", "Advice without noise"), ("classical", "… with noise"):
+        found = run.keep(f"advice, {scenario}", advice.small_grid(run.case, scenario))
+        yield run.time(f"{label}, from a warm bank", found["seconds"], 4000, found["solved"])
+        measured = f"{found['total_mw']:.0f} MW in {found['moves']} moves; {found['risk']:.1%}"
+        yield "… its largest plan; the highest risk left, by another method", measured, "2.8 %", found["risk"] <= 0.028
+    found = run.keep("advice-large", advice.large_grid(*run.needs("activsg2000")))
+    yield run.time("Advice on ACTIVSg2000 at 108 % load, from cold", found["seconds"], 200_000, found["solved"])
+    yield "… its plan", f"{found['total_mw']:,.0f} MW in {found['moves']} moves", "", None
+
+
 def _pegase(run):
     for name, label, uneven in ("pegase", "", False), ("pegase-uneven", " with uneven damping", True):
         found = run.keep(name, large_grid.run(run.needs("pegase"), states=9, uneven=uneven, switching=True))
@@ -241,6 +253,7 @@ BENCHMARKS = {
     "rare-event": _rare_event,
     "coverage": _coverage,
     "large-grid": _large_grid,
+    "advice": _advice,
     "ac": _ac,
     "ac-trips": _ac_trips,
     "live-feed": _live_feed,

@@ -10,10 +10,13 @@ from typing import TYPE_CHECKING
 from n1engine.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from n1engine.advice.adviser import Adviser, advise
+    from n1engine.advice.result import Advice, FlowLimit, Move, Problem
     from n1engine.contingencies.shard import Shard
     from n1engine.contingencies.simulator import Trace
     from n1engine.errors import InputError, NoSolutionError
     from n1engine.grid import FlowSolver, Grid, GridOptions, Operation, State, base_state
+    from n1engine.grid.what_if import WhatIf
     from n1engine.ranking.merge import merge
     from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario, Trip
     from n1engine.readers.load import load_grid
@@ -25,17 +28,22 @@ else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "Advice",
+    "Adviser",
     "DurationCurves",
     "ElementRisk",
     "FaultRisk",
+    "FlowLimit",
     "FlowSolver",
     "GlobalRisk",
     "Grid",
     "GridOptions",
     "InputError",
+    "Move",
     "NoSolutionError",
     "Operation",
     "PairRisk",
+    "Problem",
     "Report",
     "Scenario",
     "Screener",
@@ -44,6 +52,8 @@ __all__ = [
     "State",
     "Trace",
     "Trip",
+    "WhatIf",
+    "advise",
     "base_state",
     "load_grid",
     "merge",

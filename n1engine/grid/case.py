@@ -59,6 +59,7 @@ class Generator:
     output_mva: complex
     id: str = ""  # within its bus; empty: numbered by `number_circuits`
     in_service: bool = True
+    min_mw: float = 0.0
     max_mw: float = 0.0
     base_mva: float = 0.0
     setpoint_pu: float = 1.0

@@ -98,6 +98,14 @@ class FlowSolver:
         """The bus angles behind `solve`, 0 at each island's reference bus."""
         return self._angles(self._topology(operation.branch_in_service), self.balanced_injection_mw(operation))
 
+    def shift_factors(self, operation: Operation, buses: Ints) -> Floats:
+        """Branches × these buses: the flow for each MW injected there and taken out at its island's reference bus."""
+        topology, count = self._topology(operation.branch_in_service), len(self.grid.buses.ids)
+        angles = np.zeros((count, len(buses)))
+        if topology.factors is not None and len(buses):
+            angles[topology.free] = topology.factors.solve(1.0 * (topology.free[:, None] == buses))
+        return np.asarray(topology.matrices.flow @ angles)
+
     @staticmethod
     def _angles(topology: _Topology, injection_mw: Floats) -> Floats:
         angles = np.zeros(len(injection_mw))

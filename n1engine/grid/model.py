@@ -6,6 +6,8 @@ Each table is a set of equally long columns. Buses are referred to by their row.
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.durations import DurationLaw
 from n1engine.grid.operation import Operation
@@ -68,6 +70,23 @@ class Machines:
 
 
 @dataclass(frozen=True, eq=False)
+class Generators:
+    """Machines and inverters alike, as a dispatch sees them."""
+
+    ids: tuple[str, ...]
+    bus: Ints
+    machine: Ints  # its row among the machines; −1 for an inverter
+    running: Flags  # in the file's own state, as is the output
+    output_mw: Floats
+    min_mw: Floats
+    max_mw: Floats  # NaN where the file gives none
+
+
+_NO_ROWS = np.zeros(0, np.int64)
+_NO_GENERATORS = Generators((), _NO_ROWS, _NO_ROWS, _NO_ROWS > 0, *np.zeros((3, 0)))
+
+
+@dataclass(frozen=True, eq=False)
 class FlowBasis:
     """What a linear flow model needs besides reactances, so that it passes through the file's own state."""
 
@@ -96,3 +115,4 @@ class Grid:
     operation: Operation  # the file's own
     flow_basis: FlowBasis
     warnings: tuple[str, ...] = ()  # sentences on what, in the files or left out of them, could hide an overload
+    generators: Generators = _NO_GENERATORS

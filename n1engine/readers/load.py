@@ -21,7 +21,7 @@ from n1engine.readers import side_tables
 from n1engine.readers.formats import read_case
 from n1engine.readers.formats.dyr import apply_dyr, is_dyr
 from n1engine.readers.formats.size import SizeCheck, any_size
-from n1engine.readers.machines import apply_machine_table, build_machines
+from n1engine.readers.machines import apply_machine_table, build_generators, build_machines
 from n1engine.readers.repair import repair
 
 
@@ -90,6 +90,7 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         operation=operation,
         flow_basis=basis,
         warnings=tuple(case.warnings),
+        generators=build_generators(case, machines),
     )
 
 

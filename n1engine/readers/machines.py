@@ -11,7 +11,7 @@ import numpy as np
 from n1engine.arrays import Complexes, Flags, Floats
 from n1engine.errors import InputError
 from n1engine.grid.case import Case, Generator, MachineData, some
-from n1engine.grid.model import Machines
+from n1engine.grid.model import Generators, Machines
 from n1engine.readers.files import Row, read_table
 from n1engine.readers.side_tables import table_rows
 
@@ -106,6 +106,24 @@ def build_machines(case: Case, added_mw: Floats) -> tuple[Machines, Flags]:
         output_mva=_outputs(case, units, added_mw),
     )
     return machines, np.array([unit.in_service for unit in units], dtype=bool)
+
+
+def build_generators(case: Case, machines: Machines) -> Generators:
+    rows, units = case.bus_rows(), case.generators
+    is_machine = np.array([not unit.is_inverter for unit in units], dtype=bool)
+    output_mw = np.array([unit.output_mva.real * unit.in_service for unit in units], dtype=float)
+    output_mw[is_machine] = machines.output_mva.real
+    min_mw, max_mw = np.array([(unit.min_mw, unit.max_mw) for unit in units], dtype=float).reshape(-1, 2).T
+    is_given = (np.abs(max_mw) < _PLACEHOLDER_MW) & ((max_mw != 0) | (output_mw <= 0))
+    return Generators(
+        ids=tuple(f"{unit.bus}-{unit.id}" for unit in units),
+        bus=np.array([rows[unit.bus] for unit in units], dtype=np.int64),
+        machine=np.where(is_machine, np.cumsum(is_machine) - 1, -1),
+        running=np.array([unit.in_service for unit in units], dtype=bool),
+        output_mw=output_mw,
+        min_mw=np.where(np.abs(min_mw) < _PLACEHOLDER_MW, min_mw, 0.0),
+        max_mw=np.where(is_given, max_mw, np.nan),
+    )
 
 
 def _outputs(case: Case, units: list[Generator], added_mw: Floats) -> Complexes:

@@ -11,6 +11,7 @@ from n1engine.risk.tally import Tally
 from n1engine.settings import Settings
 
 _LEVEL_REL_ERROR = 0.2  # enough for a risk that sits on a level's threshold, which no sample could decide
+_TARGET_REL_ERROR = 0.06
 _ALLOCATION_ROUNDS = 12
 _MULTIPLIER_STEP = 1.5  # power of the update: 2 is exact for one target, and overshoots where targets share faults
 _LARGEST_STEP = 10  # factor on a shortfall in one round, which keeps the iteration from swinging
@@ -49,8 +50,11 @@ def samples_for_a_level(settings: Settings) -> int:
     return math.ceil(math.log(0.05) / math.log1p(-settings.warning))
 
 
-def accuracy_targets(tally: Tally, settings: Settings, shards: int) -> AccuracyTargets:
-    """Leading risks need the relative error; others must be clearly not leading, and clearly of their level."""
+def accuracy_targets(tally: Tally, settings: Settings, shards: int, target: float | None = None) -> AccuracyTargets:
+    """Leading risks need the relative error; others must be clearly not leading, and clearly of their level.
+
+    Faults' risks must also be more clearly on their side of a `target`.
+    """
     overall, cells = tally.overall.probability, tally.cells.probability
     # The other shards may hold as much of a summed risk as this one does.
     cut = np.full(tally.events, _cut(overall[FIRST_ELEMENT:], settings) / shards)
@@ -62,6 +66,8 @@ def accuracy_targets(tally: Tally, settings: Settings, shards: int) -> AccuracyT
     levelled = np.concatenate([faults, np.flatnonzero(tally.event == TRANSFORMER), tally.worst_pairs])
     tolerance = _level_tolerance(cells[levelled], settings)
     ranked = _rank_tolerance(cells[faults], _cut(cells[faults], settings), settings)
+    if target:
+        ranked = np.minimum(ranked, np.maximum(np.abs(cells[faults] - target) / 4, _TARGET_REL_ERROR * target))
     tolerance[: len(faults)] = np.minimum(tolerance[: len(faults)], ranked)
     return AccuracyTargets(
         np.concatenate([tally.event[summed], tally.events + np.arange(len(levelled))]),

@@ -72,6 +72,7 @@ class Sampler:
         self.spent = 0  # read from the bank or simulated
         self.simulated = 0
         self.banking_until = math.inf
+        self.target: float | None = None  # as in `accuracy_targets`
 
     def cost(self, proposal: Proposal) -> int:
         """The trajectories that moving to this proposal would take."""
@@ -100,7 +101,7 @@ class Sampler:
         events, weight = FIRST_ELEMENT + len(self._simulator.flow_mw), self._sample.weight(proposal)
         nominal = None if self._source.is_exact else proposal.nominal
         self.tally = Tally(self.contingencies, events, self._sample.hits, weight, proposal.drawn, nominal)
-        self.targets = accuracy_targets(self.tally, self.settings, self._shards)
+        self.targets = accuracy_targets(self.tally, self.settings, self._shards, self.target)
 
     def banked(self) -> Flags:
         """The faults whose trajectories are all in the bank, and so cost the next state nothing."""
@@ -147,6 +148,6 @@ class Sampler:
             weight = np.concatenate([tally.weight, *(weight for _, weight in self._set_aside)])
             drawn = tally.drawn + self._drawn_aside
             tally = Tally(self.contingencies, tally.events, sample.hits, weight, drawn, tally.nominal)
-            targets = accuracy_targets(tally, self.settings, self._shards)
+            targets = accuracy_targets(tally, self.settings, self._shards, self.target)
         proposal = fit(self.defensive, self._bands, tally, sample.band, targets, self._simulator)
         return replace(proposal, stream=self.proposal.stream + 1)

@@ -83,6 +83,7 @@ class Renewal:
             sampler = Sampler(
                 study.contingencies, simulator, settings, shards, progress, carryover.bank, carryover.pace, is_exact
             )
+            sampler.target = self._request.target
             self._sample(sampler)
             found, carryover.pace = Estimate(sampler.tally, sampler.spent, sampler.simulated), sampler.pace
         risks, drawn = found.tally.by_fault(FAULT).probability, found.tally.drawn > 0

@@ -31,6 +31,12 @@ class AcScreening:
     def forget_topology(self) -> None:
         self.carryover = AcCarryover(pace=self.carryover.pace, ranks=self.carryover.ranks)
 
+    def afresh(self) -> "AcScreening":
+        """One that carries nothing over, but shares what is prepared for each topology."""
+        other = copy(self)
+        other.carryover = AcCarryover()
+        return other
+
     def prepare(self, state: State, keep: bool) -> bool:
         """Returns whether the last state had this topology."""
         self._trips.of(state, keep)

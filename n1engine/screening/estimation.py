@@ -28,6 +28,7 @@ def estimate(study: Study, carryover: Carryover, request: Request, deadline: flo
         return Estimate(tally, samples, samples)
     shards, bank, pace = request.shard.count, carryover.bank, carryover.pace
     sampler = Sampler(study.contingencies, study.simulator, settings, shards, progress, bank, pace)
+    sampler.target = request.target
     if settings.method == "mc":
         tally = monte_carlo(sampler, deadline)
     else:

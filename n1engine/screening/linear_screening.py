@@ -45,6 +45,12 @@ class LinearScreening:
     def forget_topology(self) -> None:
         self.carryover.forget_topology()
 
+    def afresh(self) -> "LinearScreening":
+        """One that carries nothing over, but shares what is prepared for each topology."""
+        other = copy(self)
+        other.carryover = LinearCarryover()
+        return other
+
     def prepare(self, state: State, keep: bool) -> bool:
         """Returns whether the topology was prepared already."""
         if keep and not self._cache.holds(state):
@@ -87,5 +93,5 @@ def _move_bank(study: LinearStudy, carryover: LinearCarryover, request: Request)
         return
     # A fault of fixed duration without noise has one trajectory, which decides its level, so is not interpolated.
     is_certain = not study.simulator.is_noisy and any(law.kind == "fixed" for law in study.contingencies.laws)
-    if uses_bank(study.settings) and not is_certain:
+    if uses_bank(study.settings) and (request.needs_curves or not is_certain):
         carryover.bank = request.new_bank(study)

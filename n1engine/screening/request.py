@@ -27,6 +27,8 @@ class Request:
     threads: int
     prepare_s: float
     cached_topology: bool
+    target: float | None = None  # faults' risks near this are refined further, to tell which side they are on
+    needs_curves: bool = False  # even where a bank would not serve later states
 
     def new_bank(self, study: Study) -> Bank:
         most_bytes = int(study.settings.bank_mb * MB / self.shard.count)

@@ -28,7 +28,7 @@ class TripCheck:
         ids = [grid.branches.ids[row] for row in branches] + [grid.machines.ids[row] for row in machines]
         names = [grid.branches.names[row] for row in branches] + [""] * len(machines)
         kinds = [*np.where(grid.branches.is_transformer[branches], "transformer", "line").tolist()]
-        self._ids, self._names = np.array(ids, object), np.array(names, object)
+        self.ids, self._names = np.array(ids, object), np.array(names, object)
         self._kinds = np.array(kinds + ["machine"] * len(machines), object)
         self._by_id = np.array(sorted(range(len(ids)), key=ids.__getitem__), np.int64)
         self._elements = np.array([*(grid.branches.ids[row] for row in factors.elements.tolist()), None], object)
@@ -37,8 +37,7 @@ class TripCheck:
     def rows(self, state: State) -> tuple[Trip, ...]:
         """In the order of `ranked_trips`."""
         factors, flow_mw = self.factors, np.where(self._closed, state.flow_mw, 0.0)
-        carried_mw = np.concatenate([flow_mw[factors.branches], self._outputs_mw(flow_mw)])
-        found = outages(factors, carried_mw, flow_mw, state.limit_mw)
+        found = outages(factors, self.carried_mw(flow_mw), flow_mw, state.limit_mw)
         loading = found.loading.astype(float).round(4)
         trips = self._by_id[(((loading >= LISTED_LOADING) | factors.splits) & self._is_assessed)[self._by_id]]
         trips = trips[np.argsort(-loading[trips], kind="stable")]
@@ -50,7 +49,7 @@ class TripCheck:
             overloads[place] = tuple(names[:count])
         rows = rows_like(
             _NO_TRIP,
-            id=self._ids[trips].tolist(),
+            id=self.ids[trips].tolist(),
             name=self._names[trips].tolist(),
             kind=self._kinds[trips].tolist(),
             element=self._elements[found.element[trips]].tolist(),
@@ -60,6 +59,15 @@ class TripCheck:
         )
         overloading = int(np.count_nonzero(loading[trips] > 1))
         return (*rows[:overloading], *self._not_assessed, *rows[overloading:])
+
+    def carried_mw(self, flow_mw: Floats) -> Floats:
+        """By trip, what is lost."""
+        return np.concatenate([flow_mw[self.factors.branches], self._outputs_mw(flow_mw)])
+
+    @property
+    def machine_shares(self) -> Floats:
+        """Of a change in what leaves each machine's bus."""
+        return self._dispatch[2]
 
     def overloads(self, state: State, lines: Ints, elements: Ints) -> Flags:
         """For each pair of branch rows, whether the loss of the first overloads the second."""
@@ -71,7 +79,7 @@ class TripCheck:
     def _not_assessed(self) -> tuple[Trip, ...]:
         return tuple(
             Trip(
-                id=self._ids[trip],
+                id=self.ids[trip],
                 name=self._names[trip],
                 kind=self._kinds[trip],
                 element=None,

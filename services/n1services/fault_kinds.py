@@ -22,12 +22,16 @@ def kinds_of(grid: ServedGrid) -> dict[str, ServedGrid]:
 
 def screening_keys(name: KindName, shared: dict[str, Any], section: GridSection) -> dict[str, Any]:
     """A kind's own keys, over those of the shared ones that can apply to it."""
+    return applicable_keys(name, shared) | section.kinds.get(name, {}) | {"fault_kind": name}
+
+
+def applicable_keys(name: KindName, shared: dict[str, Any]) -> dict[str, Any]:
     kind, keys = KINDS[name], dict(shared)
     if not kind.series:
         keys.pop("noise", None)
     if kind.short_circuit and keys.get("method") == "quadrature":
         del keys["method"]
-    return keys | section.kinds.get(name, {}) | {"fault_kind": name}
+    return keys
 
 
 def ranking_key(grid: str, further_kind: str | None) -> str:

@@ -191,6 +191,7 @@ def _generator(row: list[float]) -> Generator:
         _id(bus),
         complex(mw, mvar),
         in_service=status > 0,
+        min_mw=row[9] if len(row) > 9 else 0.0,
         max_mw=max_mw,
         base_mva=base_mva,
         setpoint_pu=setpoint_pu,

@@ -171,6 +171,7 @@ class _Converter:
                         bus.id,
                         complex(number(solved.get("p_mw"), set_mva.real), number(solved.get("q_mvar"), set_mva.imag)),
                         in_service=bool(unit["in_service"]),
+                        min_mw=number(unit.get("min_p_mw")),
                         max_mw=number(unit.get("max_p_mw")),
                         base_mva=number(unit.get("sn_mva"), net.sn_mva),
                         setpoint_pu=unit.get("vm_pu", math.nan),

@@ -176,6 +176,7 @@ class _Converter:
                     -self._drawn(element, row, -row["target_p"], -row["target_q"]),
                     id=element,
                     in_service=row["connected"],
+                    min_mw=row["min_p"],
                     max_mw=row["max_p"],
                     base_mva=number(row.get("rated_s")),
                     setpoint_pu=setpoint_pu,

@@ -112,6 +112,7 @@ def _add_generators(case: Case, tables: Tables) -> None:
                 complex(unit.number("pg"), unit.number("qg")),
                 id=unit.id.partition("-")[2],
                 in_service=bool(unit.code("stat")),
+                min_mw=unit.number("pb", 0.0),
                 max_mw=unit.number("pt", 9999.0),
                 base_mva=unit.number("mbase", case.base_mva),
                 setpoint_pu=unit.number("vs", 1.0),

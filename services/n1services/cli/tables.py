@@ -30,7 +30,7 @@ def print_report(console: Console, report: Report, top: int) -> None:
     n1, faults = OrdinaryN1(report), _shown(report.faults, top)
     for line in opening(report, n1):
         console.print(line)
-    for table in (
+    for each in (
         _faults(report, faults, n1),
         _synchronism(report, top),
         _transformers(report, top),
@@ -39,13 +39,17 @@ def print_report(console: Console, report: Report, top: int) -> None:
         _overall(report),
         _scenarios(report, [row.scenario for row in faults[:top] if row.scenario]),
     ):
-        if table.body.row_count:
-            console.print()
-            console.print(text(table.title, "bold"))
-            console.print(table.body)
+        print_table(console, each)
     console.print()
     for line in notes(report, n1):
         console.print(line)
+
+
+def print_table(console: Console, found: Table) -> None:
+    if found.body.row_count:
+        console.print()
+        console.print(text(found.title, "bold"))
+        console.print(found.body)
 
 
 def _shown(rows: Sequence[Row], top: int) -> list[Row]:
@@ -53,16 +57,16 @@ def _shown(rows: Sequence[Row], top: int) -> list[Row]:
     return [row for place, row in enumerate(risky) if place < top or row.level != "safe"]
 
 
-def _table(title: str, rows: Iterable[Cells], ranked: bool = True) -> Table:
+def table(title: str, rows: Iterable[Cells], ranked: bool = True) -> Table:
     """A column with nothing in it is left out."""
-    table = Body(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    body = Body(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     cells = [{">#": str(rank) * ranked, **row} for rank, row in enumerate(rows, 1)]
     columns = [column for column in (cells[0] if cells else ()) if any(row[column] for row in cells)]
     for column in columns:
-        table.add_column(column.lstrip(">"), justify="right" if column.startswith(">") else "left", overflow="fold")
+        body.add_column(column.lstrip(">"), justify="right" if column.startswith(">") else "left", overflow="fold")
     for row in cells:
-        table.add_row(*(text(cell) if isinstance(cell := row[column], str) else cell for column in columns))
-    return Table(title, table)
+        body.add_row(*(text(cell) if isinstance(cell := row[column], str) else cell for column in columns))
+    return Table(title, body)
 
 
 def _faults(report: Report, rows: Sequence[FaultRisk], n1: OrdinaryN1) -> Table:
@@ -78,7 +82,7 @@ def _faults(report: Report, rows: Sequence[FaultRisk], n1: OrdinaryN1) -> Table:
             "its trip overloads": _overloads(trip, 1) if trip else "",
         }
 
-    return _table(f"Chance of an overload, given {KINDS[report.fault_kind].phrase}", map(cells, rows))
+    return table(f"Chance of an overload, given {KINDS[report.fault_kind].phrase}", map(cells, rows))
 
 
 def _synchronism(report: Report, top: int) -> Table:
@@ -98,7 +102,7 @@ def _synchronism(report: Report, top: int) -> Table:
         }
         for row in unstable + [row for row in timed[:top] if not row.instability_probability]
     ]
-    return _table(f"Loss of synchronism, given {KINDS[report.fault_kind].phrase}", rows)
+    return table(f"Loss of synchronism, given {KINDS[report.fault_kind].phrase}", rows)
 
 
 def _transformers(report: Report, top: int) -> Table:
@@ -108,7 +112,7 @@ def _transformers(report: Report, top: int) -> Table:
         {_faulted(report): _name(row), ">risk": estimate(row.transformer_probability, row.transformer_std_error)}
         for row in risky[:top]
     ]
-    return _table(f"Chance of overloading transformers, given {KINDS[report.fault_kind].phrase}", rows)
+    return table(f"Chance of overloading transformers, given {KINDS[report.fault_kind].phrase}", rows)
 
 
 def _elements(report: Report, rows: Sequence[ElementRisk], n1: OrdinaryN1) -> Table:
@@ -125,7 +129,7 @@ def _elements(report: Report, rows: Sequence[ElementRisk], n1: OrdinaryN1) -> Ta
         }
 
     phrase = KINDS[report.fault_kind].phrase
-    return _table(
+    return table(
         f"Vulnerable lines and transformers (T): chance of an overload, given {phrase} anywhere", map(cells, rows)
     )
 
@@ -143,7 +147,7 @@ def _trips(n1: OrdinaryN1, top: int) -> Table:
         }
 
     rows = (row for place, row in enumerate(n1.rows) if place < top or row.overloads or row.loading is None)
-    return _table("Ordinary N-1: the highest loading in the steady state after each trip", map(cells, rows))
+    return table("Ordinary N-1: the highest loading in the steady state after each trip", map(cells, rows))
 
 
 def _overall(report: Report) -> Table:
@@ -155,7 +159,7 @@ def _overall(report: Report) -> Table:
         }
         for row in report.overall
     ]
-    return _table(f"The whole grid, given {KINDS[report.fault_kind].phrase} anywhere", rows, ranked=False)
+    return table(f"The whole grid, given {KINDS[report.fault_kind].phrase} anywhere", rows, ranked=False)
 
 
 def _scenarios(report: Report, scenarios: Sequence[Scenario]) -> Table:
@@ -170,7 +174,7 @@ def _scenarios(report: Report, scenarios: Sequence[Scenario]) -> Table:
         }
         for row in {(row.fault, row.element): row for row in scenarios}.values()
     ]
-    return _table(f"Most likely scenarios of {KINDS[report.fault_kind].phrase}", rows, ranked=False)
+    return table(f"Most likely scenarios of {KINDS[report.fault_kind].phrase}", rows, ranked=False)
 
 
 def _faulted(report: Report) -> str:

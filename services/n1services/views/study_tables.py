@@ -56,7 +56,7 @@ def study_tables(grid: Grid, report: Report) -> dict[str, str]:
     elements = [row | _other_trips(n1, row["id"]) for row in _ranked(values["elements"])]
 
     def risks(columns: Sequence[str], rows: Iterable[dict[str, Any]], *more: str) -> str:
-        return _table([*columns, "fault_kind", *more], (row | {"fault_kind": report.fault_kind} for row in rows))
+        return csv_table([*columns, "fault_kind", *more], (row | {"fault_kind": report.fault_kind} for row in rows))
 
     return {
         "faults.csv": risks(_columns(FaultRisk, "rank"), faults, "trip_result", "trip_loading", "trip_overloads"),
@@ -65,8 +65,8 @@ def study_tables(grid: Grid, report: Report) -> dict[str, str]:
         ),
         "pairs.csv": risks(_columns(PairRisk), values["pairs"]),
         "global.csv": risks(_columns(GlobalRisk), values["global"]),
-        "trips.csv": _table(["rank", *(field.name for field in fields(Trip))], _ranked(values["trips"] or ())),
-        "notes.csv": _table(["kind", "text"], notes),
+        "trips.csv": csv_table(["rank", *(field.name for field in fields(Trip))], _ranked(values["trips"] or ())),
+        "notes.csv": csv_table(["kind", "text"], notes),
     }
 
 
@@ -89,7 +89,7 @@ def _columns(kind: type, *more: str) -> list[str]:
     return [name for name in (*_FIRST, *middle, *_LAST) if name in names]
 
 
-def _table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+def csv_table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     text.write("\ufeff")  # without the mark, Excel reads the local code page
     writer = csv.writer(text)

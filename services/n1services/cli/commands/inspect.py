@@ -10,13 +10,14 @@ from typing import Any, get_args
 
 import numpy as np
 
-from n1engine import Grid, GridOptions, State, base_state
+from n1engine import FlowSolver, Grid, GridOptions, State, base_state
 from n1engine.ac.power_flow import AcPowerFlow
 from n1engine.errors import NoSolutionError
 from n1engine.grid.islands import Island, NotAssessableError, find_islands
 from n1engine.linear.swing import susceptances, swing_system
 from n1engine.readers.summary import summarise
 from n1services.cli.flags import add_flags, read_flags
+from n1services.cli.what_if_flags import add_what_if_flags, read_what_if, supposition
 from n1services.config.sections.feeds import Format
 from n1services.config.sections.limits import LimitsSection
 from n1services.feeds.starter import write_starter_map
@@ -35,14 +36,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--map-format", choices=get_args(Format), default="json", help="the feed's format, which shapes the tags (json)"
     )
+    add_what_if_flags(parser)
     add_flags(parser, GridOptions, "grid")
     add_flags(parser, LimitsSection, "size")
 
 
 def run(arguments: argparse.Namespace) -> int:
     grid = load_within_limits(arguments.grid, read_flags(arguments, GridOptions), read_flags(arguments, LimitsSection))
-    state = base_state(grid)
-    summary = summarise(grid, state)
+    what_if = read_what_if(arguments)
+    summary = summarise(grid, state := what_if.applied(FlowSolver(grid), base_state(grid)))
+    if what_if:
+        summary["warnings"].insert(0, f"{supposition(what_if)} The totals and machines' outputs are still the file's.")
     for row, island in zip(summary["islands"], find_islands(grid, state), strict=True):
         row["not_assessed"] = _obstacle(grid, state, island)
         if row["not_assessed"]:

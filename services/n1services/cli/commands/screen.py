@@ -2,15 +2,16 @@
 
 import argparse
 import json
-import sys
+from contextlib import suppress
 from pathlib import Path
 
-from rich.console import Console
-
-from n1engine import GridOptions, InputError, Screener, Settings, base_state, warm_up
+from n1engine import FlowSolver, GridOptions, InputError, Screener, Settings, base_state, warm_up
+from n1services.cli.comparison import comparison
 from n1services.cli.flags import add_flags, read_flags
+from n1services.cli.outputs import terminal, write_files
 from n1services.cli.progress import progress_display
-from n1services.cli.tables import print_report
+from n1services.cli.tables import print_report, print_table
+from n1services.cli.what_if_flags import add_what_if_flags, marked, read_what_if
 from n1services.config.sections.limits import LimitsSection
 from n1services.grid_loading import load_within_limits
 from n1services.views.study_page import study_page
@@ -28,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=10,
         help="rows printed in each table, besides all that are not safe; rows that get curves under --html (10)",
     )
+    add_what_if_flags(parser)
     add_flags(parser, GridOptions, "grid")
     add_flags(parser, LimitsSection, "size")
     add_flags(parser, Settings, "screening")
@@ -35,6 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     options, settings = read_flags(arguments, GridOptions), read_flags(arguments, Settings)
+    what_if, before = read_what_if(arguments), None
     if arguments.top < 0:
         raise InputError(f"--top {arguments.top}", "it is negative", "Give a number of rows")
     _check_destinations(arguments.html, arguments.csv)
@@ -43,23 +46,26 @@ def run(arguments: argparse.Namespace) -> int:
         progress = display.show
         progress("Reading the grid", 0, 0)
         grid = load_within_limits(arguments.grid, options, read_flags(arguments, LimitsSection))
-        state = base_state(grid)
+        state = what_if.applied(FlowSolver(grid), base_state(grid))
         progress("Loading kernels", 0, 0)
         warm_up(display.show_compiling, settings.fault_physics)
         progress("Solving the AC power flow" if settings.fault_physics == "ac" else "Finding the modes", 0, 0)
-        report = Screener(grid, settings, progress=progress).screen(state)
+        screener = Screener(grid, settings, progress=progress)
+        report = marked(screener.screen(state), what_if)
+        if what_if and not arguments.json:
+            with suppress(InputError):  # the file's own state may be one that cannot be screened
+                before = screener.screen(base_state(grid), traces=False)
         if arguments.csv:
             files |= {arguments.csv / name: text for name, text in study_tables(grid, report).items()}
         if arguments.html:
             files[arguments.html] = study_page(grid, settings, state, report, arguments.top, progress)
-    _write(files)
+    write_files(files)
     if arguments.json:
         print(json.dumps(report.to_dict(), allow_nan=False))
     else:
-        console = Console(highlight=False)
-        if not console.is_terminal:
-            console.width = 120
-        print_report(console, report, arguments.top)
+        print_report(console := terminal(), report, arguments.top)
+        if before:
+            print_table(console, comparison(what_if, before, report))
     return 0
 
 
@@ -70,14 +76,3 @@ def _check_destinations(page: Path | None, folder: Path | None) -> None:
         raise InputError(f"--html {page}", "a browser opens only a name that ends in .html", "Name it like study.html")
     if folder and folder.is_file():
         raise InputError(f"--csv {folder}", "it is a file, and there are several tables", "Name a folder")
-
-
-def _write(files: dict[Path, str]) -> None:
-    for path, text in files.items():
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(text.encode(errors="replace"))
-        except OSError as error:
-            remedy = "Close it if a spreadsheet has it open, or choose another place"
-            raise InputError(str(path), f"it cannot be written ({error.strerror})", remedy) from None
-        print(f"Wrote {path}", file=sys.stderr)

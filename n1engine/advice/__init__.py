@@ -1,0 +1,1 @@
+"""The least redispatch that makes a state safe, verified by screening it."""

@@ -1,0 +1,134 @@
+"""Advice for a grid's states, one after another."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from n1engine.advice.cuts import Cut, overload_cuts, trip_cuts
+from n1engine.advice.movable import Movable
+from n1engine.advice.pair_cuts import pair_cuts
+from n1engine.advice.problems import Findings, what_binds
+from n1engine.advice.result import Advice, FlowLimit
+from n1engine.advice.search import AIM, Search
+from n1engine.errors import InputError
+from n1engine.grid import FlowSolver, base_state
+from n1engine.grid.controls import Controls
+from n1engine.grid.model import Grid
+from n1engine.grid.state import State
+from n1engine.progress import Progress, no_progress
+from n1engine.readers.controls import read_controls
+from n1engine.readers.load import load_grid
+from n1engine.screening.trial import TrialScreener
+from n1engine.settings import Settings
+
+_LEAST_TARGET = 1e-4  # as for the warning level
+_EXPORTED_TRIPS = 0.5  # of a limit: the loading after a trip from which its constraint is written
+
+
+class Adviser:
+    """Finds the least redispatch that ends present overloads and brings every fault's risk below a target.
+
+    It keeps banks of trajectories of its own, so later states are quicker. Use it from one thread at a time.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        settings: Settings | Sequence[Settings] | None = None,
+        *,
+        controls: str | Path | None = None,
+        target: float | None = None,
+        trips: bool = False,
+        minutes: float = 10.0,
+        progress: Progress = no_progress,
+    ) -> None:
+        """`settings` are one for each kind of fault, and `target` defaults to their lowest warning level.
+
+        `controls` is a table of limits, costs and ramps, which have `minutes` to act. With `trips`, no branch may be
+        overloaded in the ordinary N-1 either.
+        """
+        kinds = [settings] if isinstance(settings, Settings) else list(settings or [Settings()])
+        self.target = min(each.warning for each in kinds) if target is None else target
+        if not _LEAST_TARGET <= self.target < 1:
+            raise InputError(
+                "target", f"{self.target:g} is no usable risk", "Give one from 0.0001 to under 1, as 0.025"
+            )
+        if not minutes > 0:
+            raise InputError("minutes", f"{minutes:g} leaves no time to act", "Give more than zero")
+        self.grid, self._trips, self._progress, self._solver = grid, trips, progress, FlowSolver(grid)
+        self._controls = Controls.of(grid) if controls is None else read_controls(grid, Path(controls), minutes)
+        self._screeners = [TrialScreener(grid, each, self.target) for each in kinds]
+        self._hints: dict[bytes, Sequence[Cut]] = {}  # for the last topology
+
+    def advise(self, state: State) -> Advice:
+        """Raises InputError where the state cannot be screened."""
+        began, movable = time.monotonic(), Movable(self._solver, state, self._controls)
+        search = Search(self._screeners, movable, self.target, self._trips, self._progress)
+        topology = state.branch_in_service.tobytes() + state.machine_in_service.tobytes()
+        plan, before = search.run(self._hints.get(topology, ())), search.before.findings
+        self._hints = {topology: search.newest_cuts}
+        moves, problems = movable.moves(plan.change_mw), before.changes_to(plan.findings)
+        unreachable = {self.grid.branches.ids[key.element] if key.element >= 0 else None for key in search.unmet}
+        (first, *others) = zip(before.reports, plan.findings.reports, strict=True)
+        return Advice(
+            status="partial" if not plan.findings.is_safe else "solved" if moves else "not_needed",
+            target=self.target,
+            total_mw=round(sum(max(move.change_mw, 0.0) for move in moves), 1),
+            shed_mw=round(sum((move.change_mw for move in moves if move.machine is None), 0.0), 1),
+            cost=round(movable.cost(plan.change_mw), 2) if self._controls.has_costs else None,
+            moves=moves,
+            problems=problems,
+            binding=tuple(what_binds(problems, moves, unreachable)),
+            assumptions=(*self._controls.remarks, *movable.assumptions()),
+            before=first[0],
+            after=first[1],
+            other_kinds=tuple(others),
+            seconds=time.monotonic() - began,
+        )
+
+    def mends(self, state: State, advice: Advice) -> bool:
+        """Whether this advice's moves can be made in another state too, and leave no further problem there."""
+        movable = Movable(self._solver, state, self._controls)
+        if (change_mw := movable.changes_of(advice.moves)) is None:
+            return False
+        moved, promised = movable.moved(change_mw), (advice.after, *(after for _, after in advice.other_kinds))
+        reports = [screener.trial(moved, self.target).report for screener in self._screeners]
+        return Findings(reports, self.target, self._trips).is_within(Findings(promised, self.target, self._trips))
+
+    def constraints(self, state: State) -> tuple[FlowLimit, ...]:
+        """The limits as linear constraints on flows, for another program's dispatch. Screen what it returns.
+
+        They hold for this topology, are exact near this state's plan, and are cautious away from it.
+        """
+        movable = Movable(self._solver, state, self._controls)
+        search = Search(self._screeners, movable, self.target, self._trips, self._progress)
+        plan = search.run()
+        search.refine()
+        cuts = [cut for key, cut in search.cuts.items() if key.cause == "fault"]
+        # The flows of a partial plan earn no allowance.
+        planned_mw = movable.moved(plan.change_mw).flow_mw * (not any(plan.findings.severity))
+        for place, screener in enumerate(self._screeners):
+            study = screener.trial(state, self.target).study
+            cuts += overload_cuts(study)
+            if self._trips and not place:
+                cuts += trip_cuts(study, _EXPORTED_TRIPS)
+            if study.settings.fault_physics == "linear":
+                cuts += pair_cuts(screener.study_of_all(state), AIM * self.target, planned_mw, self._progress)
+        limits = {repr(limit): limit for limit in (cut.named(self.grid) for cut in cuts)}
+        return tuple(limits.values())
+
+
+def advise(
+    grid: Grid | str | Path,
+    state: State | None = None,
+    *,
+    controls: str | Path | None = None,
+    target: float | None = None,
+    trips: bool = False,
+    **settings: Any,
+) -> Advice:
+    """Advice for one state, by default the grid file's own. Further keywords are the fields of `Settings`."""
+    grid = grid if isinstance(grid, Grid) else load_grid(grid)
+    adviser = Adviser(grid, Settings(**settings), controls=controls, target=target, trips=trips)
+    return adviser.advise(state or base_state(grid))

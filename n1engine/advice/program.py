@@ -1,0 +1,117 @@
+"""The linear program: the cheapest balanced changes that meet the constraints, or come nearest to it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from n1engine.advice.cuts import Cut, Key
+from n1engine.advice.movable import STEP_MW, Movable
+from n1engine.arrays import Flags, Floats, Ints, sums
+
+# Prices for each MW, as multiples of the dearest generator's.
+_SHEDDING = 200.0
+_BREACH = 1e5  # so high that a constraint is left unmet only if nothing can meet it
+_PARTIAL = 20.0  # for such a one: what is still worth moving to come nearer
+_MET_MW = 1e-3
+_ADDED_AT_ONCE = 50  # constraints; few of them ever bind
+_FEWER_MOVES = 1.04  # by how much the cost may grow for the sake of fewer moves
+_MOST_TRIED = 40  # moves that it tries to do without
+
+
+class Solution(NamedTuple):
+    change_mw: Floats
+    price: float  # its cost, with shedding at the price that makes it the last resort
+    unmet: tuple[Key, ...]
+
+
+class Program:
+    """`flow_mw` are the flows after the changes `at_mw`."""
+
+    def __init__(self, movable: Movable, cuts: Sequence[Cut], flow_mw: Floats, at_mw: Floats) -> None:
+        self._movable, self._keys = movable, [cut.key for cut in cuts]
+        edges = np.cumsum([0, *(len(cut.rows) for cut in cuts)])
+        entries = np.concatenate([cut.coefficients for cut in cuts]), np.concatenate([cut.rows for cut in cuts]), edges
+        self._on_flows = sparse.csr_array(entries, shape=(len(cuts), len(flow_mw)))
+        unmoved_mw = flow_mw - movable.shift_factors @ at_mw
+        self._spare_mw = np.array([cut.limit_mw for cut in cuts]) - self._on_flows @ unmoved_mw
+        costs, is_load = np.array([movable.up_cost, movable.down_cost]), movable.is_load
+        costs = np.maximum(costs / max(costs[:, ~is_load].max(initial=0), 1e-9), 1e-4)  # nothing moves for nothing
+        costs[0, is_load] *= _SHEDDING / costs[0, is_load].min(initial=np.inf)
+        self._costs, self._breach = costs, np.full(len(cuts), _BREACH * costs.max(initial=1) ** 0.5)
+        self._is_active = np.zeros(len(cuts), bool)
+
+    def solve(self) -> Solution:
+        free = (self._movable.up_mw > 0) | (self._movable.down_mw > 0)
+        change_mw, objective = self._cheapest(free)
+        if (unmet := self._excess_mw(change_mw) > _MET_MW).any():
+            # Load is shed for what that cannot mend only if it is a present overload.
+            is_present = np.array([key.cause == "overload" for key in self._keys])
+            self._breach[unmet] = _PARTIAL * np.where(is_present, self._costs.max(initial=1), 1)[unmet]
+            change_mw, objective = self._cheapest(free)
+        change_mw = self._with_fewer_moves(change_mw, objective + (_FEWER_MOVES - 1) * self._price(change_mw))
+        keys = tuple(self._keys[row] for row in np.flatnonzero(unmet).tolist())
+        return Solution(self._rounded(change_mw), self._price(change_mw), keys)
+
+    def _price(self, change_mw: Floats) -> float:
+        return float(self._costs[0] @ np.maximum(change_mw, 0) + self._costs[1] @ np.maximum(-change_mw, 0))
+
+    def _excess_mw(self, change_mw: Floats) -> Floats:
+        return np.asarray(self._on_flows @ (self._movable.shift_factors @ change_mw) - self._spare_mw)
+
+    def _cheapest(self, free: Flags) -> tuple[Floats, float]:
+        """Constraints join the program as its solutions breach them."""
+        columns = np.flatnonzero(free)
+        change_mw, objective = self._of_active(columns)
+        while len(rows := np.flatnonzero(((excess_mw := self._excess_mw(change_mw)) > _MET_MW) & ~self._is_active)):
+            rows = rows[np.argsort(-excess_mw[rows], kind="stable")]
+            worst_of_each = np.sort(np.unique([self._keys[row].element for row in rows], return_index=True)[1])
+            self._is_active[rows[worst_of_each[:_ADDED_AT_ONCE]]] = self._is_active[rows[: _ADDED_AT_ONCE // 2]] = True
+            change_mw, objective = self._of_active(columns)
+        return change_mw, objective
+
+    def _of_active(self, columns: Ints) -> tuple[Floats, float]:
+        """The variables are the raises, the lowerings, and by how much each constraint is breached."""
+        movable, rows, change_mw = self._movable, np.flatnonzero(self._is_active), np.zeros(len(self._movable.bus))
+        if not len(rows):
+            return change_mw, 0.0
+        effects = self._on_flows[rows] @ movable.shift_factors[:, columns]
+        islands = np.unique(movable.island[columns])[:, None] == movable.island[columns]
+        most_mw = np.concatenate([movable.up_mw[columns], movable.down_mw[columns], np.full(len(rows), np.inf)])
+        found = linprog(
+            np.concatenate([*self._costs[:, columns], self._breach[rows]]),
+            np.hstack([effects, -effects, -np.eye(len(rows))]),
+            self._spare_mw[rows],
+            np.hstack([1.0 * islands, -1.0 * islands, np.zeros((len(islands), len(rows)))]),
+            np.zeros(len(islands)),
+            [(0, most) for most in most_mw.tolist()],
+            method="highs-ds",
+            options={"presolve": False},
+        )
+        if found.x is None or found.fun is None:
+            raise RuntimeError(f"HiGHS did not solve a program that always has a solution: {found.message}")
+        change_mw[columns] = found.x[: len(columns)] - found.x[len(columns) : 2 * len(columns)]
+        return change_mw, float(found.fun)
+
+    def _with_fewer_moves(self, change_mw: Floats, most: float) -> Floats:
+        """Do without the smallest moves, one after another, while the others can make up for them."""
+        is_tried = np.zeros(len(change_mw), bool)
+        for _ in range(_MOST_TRIED):
+            free = np.abs(change_mw) > 1e-6
+            if free.sum() <= 2 or not len(rows := np.flatnonzero(free & ~is_tried)):
+                break
+            smallest = rows[np.abs(change_mw[rows]).argmin()]
+            is_tried[smallest], free[smallest] = True, False
+            without_mw, objective = self._cheapest(free)
+            change_mw = without_mw if objective <= most else change_mw
+        return change_mw
+
+    def _rounded(self, change_mw: Floats) -> Floats:
+        """To whole steps that still balance in each island."""
+        movable, steps = self._movable, np.round(change_mw / STEP_MW)
+        for island, surplus in enumerate(sums(movable.island, steps).tolist()):
+            if surplus:  # the largest move in that direction gives way, which no limit can forbid
+                steps[np.where(movable.island == island, steps * np.sign(surplus), 0).argmax()] -= surplus
+        return np.asarray(steps * STEP_MW)

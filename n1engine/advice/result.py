@@ -1,0 +1,79 @@
+"""What a search for a redispatch returns, as plain immutable rows."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+from pydantic import TypeAdapter
+
+from n1engine.fault_kinds import KindName
+from n1engine.ranking.report import Report
+
+Cause = Literal["overload", "fault", "trip"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Move:
+    """A change in one generator's output. Where `machine` is None, it is load to be shed."""
+
+    machine: str | None
+    bus: str
+    name: str = ""  # of the bus
+    change_mw: float
+    from_mw: float  # the output before, or the load
+    at_limit: bool  # it can go no further
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Problem:
+    """Something that a plan has to mend: a present overload, a fault's risk, or an overload after a trip."""
+
+    cause: Cause
+    fault_kind: KindName | None = None
+    fault: str | None = None  # the line that is faulted, or what trips
+    element: str | None  # what is overloaded, or most often so
+    # A fault's risk, or else a loading as a share of the limit. None: not assessed.
+    before: float | None
+    after: float | None
+    mended: bool
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FlowLimit:
+    """Σ coefficient × flow ≤ `limit_mw`, with each flow in MW from the branch's first bus."""
+
+    cause: Cause
+    fault_kind: KindName | None = None
+    fault: str | None = None
+    element: str | None
+    coefficients: dict[str, float]  # by branch
+    limit_mw: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Advice:
+    """`solved` and `not_needed` say that nothing is overloaded, and every fault is assessed and below the target."""
+
+    status: Literal["solved", "not_needed", "partial"]
+    target: float
+    total_mw: float  # the raises and the load shed; as much is lowered
+    shed_mw: float
+    cost: float | None  # with costs only
+    moves: tuple[Move, ...]
+    problems: tuple[Problem, ...]  # those before and those after, with what is left first
+    binding: tuple[str, ...]  # sentences on what keeps a partial plan from being whole
+    assumptions: tuple[str, ...]
+    # Of the first kind of fault. With any move, `after` is a fresh screening with other random numbers.
+    before: Report
+    after: Report
+    other_kinds: tuple[tuple[Report, Report], ...] = ()  # before and after
+    seconds: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """As JSON-ready values."""
+        return dict(_adapter().dump_python(self, mode="json", by_alias=True))
+
+
+@cache
+def _adapter() -> TypeAdapter[Any]:
+    return TypeAdapter(Advice)
