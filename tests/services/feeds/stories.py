@@ -34,8 +34,8 @@ _AMOUNTS = {
     "clock": [-3600, -90, -50, -20, -5, 45, 3600],
     "backlog": [10, 25, 50, 7200],
 }
-# The tags that tell of each event.
-_TELLING = {"trip": ("CB1-4", "WORD1", "WORD4"), "load": ("P",), "voltage": ("V",), "mvar": ("Q",), "rating": ("R",)}
+# The tags that tell of each event but a trip.
+_TELLING = {"load": ("P",), "voltage": ("V",), "mvar": ("Q",), "rating": ("R",)}
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ class Story:
 
 def story_of(chance, kinds=None):
     """Troubles gather where and when they can do harm."""
-    at, event, opened = 2 * chance.randint(5, 20), chance.choice(["trip", "trip", *_TELLING]), set()
+    at, event, opened = 2 * chance.randint(5, 20), chance.choice([*["trip"] * 3, *_TELLING]), set()
     if kinds is None:
         kinds = chance.sample(list(DELAYS_S), chance.choice([1, 1, 2, 2, 3, 4]))
-    on_change, links, flows, reactive, rating = (chance.random() < share for share in (0.5, 0.6, 0.3, 0.2, 0.2))
+    on_change, links, flows, reactive, rating = (chance.random() < share for share in (0.6, 0.7, 0.2, 0.2, 0.2))
     statuses = chance.choice(["status", "double_point", "words", "bits"])
     form = "json" if "other keys" in kinds else chance.choice(list(wire.FORMATS))
     layout = Layout(on_change, links, flows, statuses, form, reactive or event == "mvar", rating or event == "rating")
@@ -89,10 +89,11 @@ def story_of(chance, kinds=None):
         "rating": ({"load": between(1.7, 1.9)}, {"tight_mva": between(120, 150)}),
     }[event]
     if event == "trip":
-        opened = set(chance.sample(["CB1-4-1.1", "CB1-4-1.4"], chance.choice([1, 1, 2])))
+        opened = set(chance.sample(["CB1-4-1.1", "CB1-4-1.4"], chance.choice([1, 1, 1, 2])))
+    telling = _TELLING.get(event) or (*opened, *(f"WORD{tag[-1]}" for tag in opened))
     if links and chance.random() < 0.5:
         opened.add(SECOND_BREAKER[0])
-    troubles = tuple(_trouble(chance, kind, layout, at, _TELLING[event]) for kind in kinds)
+    troubles = tuple(_trouble(chance, kind, layout, at, telling) for kind in kinds)
     if event == "rating":  # a branch whose rating has never been sent has the grid file's, by definition
         troubles = tuple(replace(each, start=max(each.start, SCAN_S)) for each in troubles)
     return Story(layout, at, before, change, frozenset(opened), troubles)
@@ -105,7 +106,7 @@ def _trouble(chance, kind, layout, at, telling):
     tags = tuple(chance.choice([[aim["tag"]], [tag for tag in own if tag.startswith(telling)], own]))
     start = max(0, at + 2 * (chance.randint(-12, 2) if chance.random() < 0.8 else chance.randint(3, 10)))
     start = 0 if kind == "never" or chance.random() < 0.1 else start
-    lasts_s = chance.choice([math.inf, 2 * chance.randint(2, 20), 2 * chance.randint(20, 45)])
+    lasts_s = chance.choice([math.inf, math.inf, 2 * chance.randint(2, 20), 2 * chance.randint(20, 45)])
     # Nothing can tell a change that is lost for good in a shorter outage from no change.
     loses = lasts_s > DELAYS_S[kind] and chance.random() < 0.7
     return Trouble(kind, start, start + lasts_s, aim["link"], tags, chance.choice(_AMOUNTS.get(kind, [0])), loses)
