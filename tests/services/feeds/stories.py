@@ -95,7 +95,7 @@ def story_of(chance, kinds=None):
         opened.add(SECOND_BREAKER[0])
     troubles = tuple(_trouble(chance, kind, layout, at, telling) for kind in kinds)
     if event == "rating":  # a branch whose rating has never been sent has the grid file's, by definition
-        troubles = tuple(replace(each, start=max(each.start, SCAN_S)) for each in troubles)
+        troubles = tuple(replace(each, start=max(each.start, SCAN_S)) for each in troubles if each.kind != "never")
     return Story(layout, at, before, change, frozenset(opened), troubles)
 
 
