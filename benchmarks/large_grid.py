@@ -1,5 +1,6 @@
 """A large grid with every line faulted, in a process of its own so that the peak memory is its alone."""
 
+import gc
 import re
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -23,6 +24,7 @@ def run(source, machines=None, *, states, load=1.0, uneven=False, switching=Fals
 
 def _measure(source, machines, states, load, uneven, switching, budget_s):
     warm_up()
+    gc.freeze()  # as the worker does
     read_s, grid = timed(lambda: load_grid(source, machines=machines))
     grid = _with_uneven_machines(grid) if uneven else grid
     case = Case(grid, replace(grid.operation, injection_mw=load * grid.operation.injection_mw))

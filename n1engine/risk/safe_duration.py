@@ -65,7 +65,7 @@ def safe_durations(
     has_moved = bank and any(int(wanted[row]) in bank.probes for row in sought[sought < _MOST_SOUGHT])
     search.settle(sought[is_banked])
     search.settle(sought[~is_banked], banking=False)
-    if bank and has_moved:
+    if bank and has_moved and (earlier is None or len(wanted) <= _MOST_BANKED):  # a flood leaves no time to spare
         _bank_ahead(simulator, wanted[:_MOST_SOUGHT], harmless, settings, bank)
     return found | found_by(search, wanted, risks)
 
