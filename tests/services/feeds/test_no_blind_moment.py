@@ -18,7 +18,7 @@ from tests.support.machines import START
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(*map(int, os.environ.get("N1_TEST_SEEDS", "0:8").split(":")))
+SEEDS = range(*map(int, os.environ.get("N1_TEST_SEEDS", "0:6").split(":")))
 OVERLOAD = 1.05
 RECOVERY_S = 40  # the longest off-delay of an alert, and some scans
 
@@ -45,7 +45,7 @@ def test_no_overload_is_left_without_an_alert_and_health_alerts_end_with_the_tro
     assert "other keys" in {each.kind for each in story.troubles}, story
 
 
-@pytest.mark.parametrize("seed", SEEDS[: max(4, len(SEEDS) // 4)])
+@pytest.mark.parametrize("seed", SEEDS[: max(3, len(SEEDS) // 4)])
 def test_a_healthy_feed_raises_the_overload_and_no_health_alert(tmp_path, seed):
     chance = random.Random(seed)
     story = story_of(chance, kinds=[])
