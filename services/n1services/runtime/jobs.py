@@ -8,9 +8,11 @@ from typing import Any
 
 from n1services.runtime.service import Job
 
+_CLOSING_S = 1.0
+
 
 class JobThread:
-    """One job at a time, always on the same thread. Unlike an executor's, it does not hold up the exit."""
+    """One job at a time, always on the same thread. Unlike an executor's, a long job does not hold up the exit."""
 
     def __init__(self, name: str) -> None:
         self._queue: queue.SimpleQueue[tuple[Job, Future[Any]] | None] = queue.SimpleQueue()
@@ -25,7 +27,10 @@ class JobThread:
         self.current = asyncio.wrap_future(future)
 
     def close(self) -> None:
+        """If the thread outlives the interpreter while it owns a SuperLU factorisation, the exit status is 120."""
         self._queue.put(None)
+        if self._thread.is_alive():
+            self._thread.join(_CLOSING_S)
 
     def _work(self) -> None:
         while item := self._queue.get():

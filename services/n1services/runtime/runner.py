@@ -50,9 +50,9 @@ class Runner:
             stopped.cancel()
             work.cancel()
             await asyncio.wait([work])
+            self.service.close()
             for thread in self._jobs:
                 thread.close()
-            self.service.close()
             self.status.phase = "stopped"
         if not work.cancelled():
             work.result()
