@@ -1,7 +1,8 @@
 """The fault suite and a soak, on Apache Kafka: `python -m benchmarks.faults`. It exits with 1 if a promise was broken.
 
 Deployments run on loopback, with default timeouts and delays. One soaks undisturbed. Beside it, others in turn suffer
-the faults of services, of a lone broker, of a cluster and of storage.
+the faults of services, of a lone broker, of a cluster and of storage. A third is fed from a true grid, and suffers
+the troubles of feeds, clocks, gaps and models.
 """
 
 import argparse
@@ -21,26 +22,31 @@ from pathlib import Path
 
 from tests.faults import catalogue
 from tests.faults.rig import Rig
+from tests.faults.troubles import CONTROL, TROUBLES
+from tests.faults.truth_rig import TruthRig
 from tests.support.brokers import KafkaNode, cluster_of_three
 
 AIM_S = 15
 SHARES = {"storage": 0.16, "broker": 0.06, "cluster": 0.04}  # of the faults; the services get the rest
 SOAK_CHECK_S = 20
+CONTROL_NAME = "control: a trip is never sent"
 
 
 class Suite:
     def __init__(self, folder, seed, only):
         self._folder, self._seed, self._only, self._began = folder, seed, only, time.monotonic()
         self.outcomes, self.checks, self.books, self.memory = [], [], {}, defaultdict(list)
+        self.findings, self.control_caught = [], None
         self.errors = []  # of deployments that could not go on
 
-    async def run(self, faults, soak_s):
+    async def run(self, faults, troubles, soak_s):
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, asyncio.current_task().cancel)
         async with self._brokers([KafkaNode(self._folder / "kafka")]) as address:
             try:
                 async with asyncio.TaskGroup() as lanes:
                     lanes.create_task(self._soak(address, soak_s))
                     lanes.create_task(self._faults(address, faults))
+                    lanes.create_task(self._troubles(address, troubles))
             except* Exception as failed:
                 self.errors = [repr(error) for error in failed.exceptions]
 
@@ -77,6 +83,21 @@ class Suite:
                     f"{len(self.outcomes):3} {name}: {recovery}, at a load of {outcome.load:.1f}", *outcome.breaches
                 )
             self.books[lane] = await rig.close_books()
+
+    async def _troubles(self, address, count):
+        plan = self._plan(TROUBLES, count)
+        controlled = count and self._only in CONTROL_NAME
+        if not plan and not controlled:
+            return
+        async with TruthRig(self._folder / "troubles", address, f"{self._seed} troubles") as rig:
+            await rig.start()
+            if controlled:
+                control = await rig.suffer(CONTROL_NAME, CONTROL)
+                self.control_caught = bool(control.judged and control.warned_s is None and control.breaches)
+                self._say(f"    {CONTROL_NAME}: {'caught' if self.control_caught else 'NOT CAUGHT'}")
+            for name, trouble in plan:
+                self.findings.append(found := await rig.suffer(name, trouble))
+                self._say(f"{len(self.findings):3} {name}: {_seconds([found])}", *found.breaches)
 
     async def _soak(self, address, seconds):
         if not seconds:
@@ -116,6 +137,9 @@ class Suite:
         for outcome in self.outcomes:
             by_fault[outcome.fault].append(outcome)
         breaches = [f"{lane}, {text}" for lane, books in self.books.items() for text in books["breaches"]]
+        breaches += [f"{found.trouble}: {text}" for found in self.findings for text in found.breaches]
+        if self.control_caught is False:
+            breaches.append(f"{CONTROL_NAME}: the checks found nothing wrong")
         return {
             "minutes": round((time.monotonic() - self._began) / 60, 1),
             "faults": len(self.outcomes),
@@ -131,6 +155,13 @@ class Suite:
             "recovery_s": _recovery(self.outcomes),
             "recovery_s_by_fault": {name: _recovery(outcomes) for name, outcomes in sorted(by_fault.items())},
             "soak_memory_mb_by_fifth": {name: _fifths(samples) for name, samples in self.memory.items()},
+            "troubles": len(self.findings),
+            "views_of_an_overload_judged": sum(found.judged for found in self.findings),
+            "control_caught": self.control_caught,
+            "slowest_by_trouble": {
+                name: _seconds([found for found in self.findings if found.trouble == name])
+                for name in sorted({found.trouble for found in self.findings})
+            },
             "breaches": breaches + self.errors,
         }
 
@@ -141,6 +172,12 @@ def _recovery(outcomes):
     return {"faults": len(outcomes), f"within_{AIM_S}_s": sum(each <= AIM_S for each in times), **spread}
 
 
+def _seconds(findings):
+    """The slowest, or None if one never came."""
+    times = {key: [getattr(found, key) for found in findings] for key in ("warned_s", "mended_s")}
+    return {key: None if None in each else round(max(each), 1) for key, each in times.items()}
+
+
 def _fifths(samples):
     """The last sample of each fifth."""
     return [round(samples[max(0, len(samples) * part // 5 - 1)], 1) for part in range(1, 6)]
@@ -149,19 +186,23 @@ def _fifths(samples):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=100)
+    parser.add_argument("--troubles", type=int, help="of feeds, clocks, gaps and models; by default each once")
     parser.add_argument("--soak-minutes", type=float, default=30.0)
     parser.add_argument("--seed", type=int, default=0, help="it fixes the faults and loads, but not the scheduling")
     parser.add_argument("--only", default="", metavar="TEXT", help="only the faults with this in their name")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="a new folder for the logs and Kafka's data")
     arguments = parser.parse_args()
-    if not any(arguments.only in name for name in catalogue.FAULTS):
-        parser.error(f"no fault has {arguments.only!r} in its name; they are: {'; '.join(catalogue.FAULTS)}")
+    names = [*catalogue.FAULTS, *TROUBLES, CONTROL_NAME]
+    if not any(arguments.only in name for name in names):
+        parser.error(f"no fault has {arguments.only!r} in its name; they are: {'; '.join(names)}")
+    if arguments.troubles is None:
+        arguments.troubles = max(1, sum(arguments.only in name for name in TROUBLES))
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it reports every retry
     with tempfile.TemporaryDirectory() as scratch:
         suite = Suite((arguments.keep or Path(scratch)).absolute(), arguments.seed, arguments.only)
-        asyncio.run(suite.run(arguments.faults, 60 * arguments.soak_minutes))
+        asyncio.run(suite.run(arguments.faults, arguments.troubles, 60 * arguments.soak_minutes))
     print(json.dumps(report := suite.report(), indent=2))
-    idle = arguments.faults and not report["faults"]
+    idle = arguments.faults and not (report["faults"] or report["troubles"] or report["control_caught"])
     return bool(idle or report["breaches"] or report["events_lost"] or report["measurements"].get("lost"))
 
 

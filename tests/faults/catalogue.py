@@ -11,7 +11,7 @@ from aiokafka import TopicPartition
 from n1services.kafka.clients import open_admin, open_consumer
 from tests.faults import caches
 from tests.faults.feed import reconnecting
-from tests.faults.rig import PATIENCE_S, SERVICES
+from tests.faults.processes import PATIENCE_S, SERVICES
 from tests.support.deployment import until
 from tests.support.mishaps import configure
 

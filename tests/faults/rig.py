@@ -5,18 +5,15 @@ import contextlib
 import functools
 import json
 import os
-import random
 import time
 from dataclasses import dataclass, field
 
-from tests.faults.feed import GRIDS, Feed, reconnecting, write_marked_case
-from tests.faults.ledger import Events, Ledger
+from tests.faults.feed import GRIDS, Feed, write_marked_case
+from tests.faults.ledger import Ledger
+from tests.faults.processes import PATIENCE_S, Processes
 from tests.faults.undisturbed import undisturbed
-from tests.support.deployment import Deployment, merged, until
-from tests.support.receivers import Webhook
+from tests.support.deployment import merged, until
 
-SERVICES = ("ingest", "worker", "publisher", "sinks", "dashboard")
-PATIENCE_S = 90
 _STEADY_S = 0.5
 
 
@@ -31,65 +28,28 @@ class Outcome:
     held: int = 0  # alerts that had to stand throughout
 
 
-class Rig:
+class Rig(Processes):
     """`nodes` are the KafkaNodes behind `address`, where faults may touch them."""
 
     def __init__(self, folder, address, seed, tables=None, nodes=(), rate=4.0):
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.nodes, self.chance = folder, nodes, random.Random(seed)
-        self._stack = contextlib.AsyncExitStack()
-        self._webhook, self._delivered = self._stack.enter_context(Webhook()), Events("the webhook")
-        (folder / "secret").write_text("for the suite's own webhook")
         source = write_marked_case(folder).name
         own = {
             "grids": {name: {"source": source, "shards": shards} for name, shards in GRIDS.items()},
-            "screening": {"threads": 1},
-            "sinks": {"hook": {"type": "webhook", "url": self._webhook.url, "secret_file": "secret"}},
             "sla": {"window_s": 2},  # or each fault's latency alert would stand for five minutes
         }
-        kafka = {"bootstrap_servers": address, "prefix": f"faults-{time.time_ns()}"}
-        self.deployment = Deployment(folder, kafka, merged(own, tables or {}), for_tests=False)
-        self.kafka = self.deployment.kafka
+        super().__init__(folder, address, seed, merged(own, tables or {}))
+        self.nodes = nodes
         self.feed = Feed(self.kafka, seed, rate)
         self.ledger = Ledger(self.feed)
-        self.running = {name: [] for name in SERVICES}
-        self.outcomes, self._returned, self._tasks = [], 0.0, []
+        self.outcomes, self._returned = [], 0.0
         self._unannounced = 0  # alerts that were wrong on the topic after a fault
         self._undisturbed = functools.cache(lambda *state: undisturbed(self.deployment.context(), *state))
 
-    async def __aenter__(self):
-        await self._stack.enter_async_context(self.deployment)
-        return self
-
-    async def __aexit__(self, *error):
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
-        await self._stack.__aexit__(*error)
-
     async def start(self):
-        for name in SERVICES:
-            self.spawn(name)
-        await reconnecting(self.deployment.create_topics)
-        await until(self._is_ready, "the services", 600)  # a first worker may have to compile the engine
+        await self._launch()
         self._tasks = [asyncio.create_task(self.feed.run()), asyncio.create_task(self.ledger.follow(self.kafka))]
         await self.recovered()
-
-    def spawn(self, name, **options):
-        self.running[name].append(self.deployment.spawn(name, **options))
-        return self.running[name][-1]
-
-    def kill(self, name, process=None):
-        process = process or self.running[name][0]
-        self.running[name].remove(process)
-        process.kill()
-
-    async def stop(self, name, process):
-        self.running[name].remove(process)
-        assert await process.stop() == 0, f"{process.log.name} did not stop cleanly"
-
-    async def pause(self, longest_s, shortest_s=0.0):
-        await asyncio.sleep(self.chance.uniform(shortest_s, longest_s))
 
     async def stir(self):
         """Waits for a random moment at which states, results or alerts are on their way."""
@@ -161,16 +121,6 @@ class Rig:
             + self._new_breaches(),
         }
 
-    async def _is_ready(self):
-        for task in self._tasks:
-            if task.done():
-                task.result()
-        for processes in self.running.values():
-            for process in processes:
-                if await process.status("/readyz") != 200:
-                    return False
-        return True
-
     async def _settled(self):
         """The differences from an undisturbed run, unless they all go and stay away."""
         deadline, agreed = time.monotonic() + PATIENCE_S / 2, None
@@ -195,12 +145,6 @@ class Rig:
                 found += [f"{where}: {text}" for text in self._undisturbed(grid, export).differences(own)]
         return found
 
-    def _read_webhook(self):
-        self._webhook.requests.clear()
-        while self._webhook.taken:
-            if (message := self._webhook.taken.pop(0))["schema"] == "n1.alert/1":
-                self._delivered.see(message)
-
     def _new_breaches(self):
         found = []
         for source in (self.ledger, self.ledger.alerts, self._delivered):
@@ -211,8 +155,5 @@ class Rig:
         for node in self.nodes:
             if node.process.poll() is not None:
                 await asyncio.to_thread(node.start)
-        for name, processes in self.running.items():
-            while processes:
-                self.kill(name)
-            self.spawn(name)
+        self._restart_all()
         await self.recovered()

@@ -41,8 +41,9 @@ async def recreate(kafka, name):
 
 
 @contextlib.asynccontextmanager
-async def transactional(kafka):
-    async with AIOKafkaProducer(bootstrap_servers=kafka.bootstrap_servers, transactional_id=kafka.prefix) as producer:
+async def transactional(kafka, timeout_s=60):
+    options = {"transactional_id": kafka.prefix, "transaction_timeout_ms": 1000 * timeout_s}
+    async with AIOKafkaProducer(bootstrap_servers=kafka.bootstrap_servers, **options) as producer:
         yield producer
 
 
