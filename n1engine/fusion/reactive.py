@@ -81,7 +81,10 @@ class ReactiveEstimator:
         counts[on_branch], counts[~on_branch] = equations.closed[row[on_branch]], equations.live[row[~on_branch]]
         is_magnitude = kind > ReactiveKind.VOLTAGE
         found, solution, spread = self._from_mvar(equations, operation, readings, counts & ~is_magnitude)
-        found = self._with_magnitudes(found, solution, spread, readings, np.flatnonzero(counts & is_magnitude))
+        has_voltage = equations.regulated.copy()
+        has_voltage[row[(kind == ReactiveKind.VOLTAGE) & ~np.isnan(readings.value)]] = True
+        magnitudes = np.flatnonzero(counts & is_magnitude)
+        found = self._with_magnitudes(found, solution, spread, readings, magnitudes, has_voltage)
 
         branches, opened = self._grid.branches, np.flatnonzero(on_branch & ~counts)
         charging = self._grid.base_mva * abs(branches.from_shunt_pu + branches.to_shunt_pu)
@@ -154,7 +157,13 @@ class ReactiveEstimator:
         return found, solution, spread
 
     def _with_magnitudes(
-        self, found: ReactiveEstimate, solution: Solution, spread_mvar: Floats, readings: ReactiveReadings, at: Ints
+        self,
+        found: ReactiveEstimate,
+        solution: Solution,
+        spread_mvar: Floats,
+        readings: ReactiveReadings,
+        at: Ints,
+        has_voltage: Flags,
     ) -> ReactiveEstimate:
         """An MVA or a current does not say which way the Mvar flow, so it is not fitted: it is the least loading."""
         row, place, value = readings.row[at], readings.kind[at] - ReactiveKind.APPARENT_FROM, abs(readings.value[at])
@@ -167,6 +176,7 @@ class ReactiveEstimator:
         is_wrong |= value > CREDIBLE_LOADING * np.maximum(size, modelled)
         is_sound = ~np.isnan(value) & ~is_wrong
         shown = value + modelled - expected  # at the worse end
+        shown *= np.where(found.is_fixed[row], 1, self._current_rise(solution, readings, at, has_voltage))
         held = found.held.copy()
         held[at[is_sound]] = np.sqrt(np.maximum(shown**2 - mw**2, 0))[is_sound]
 
@@ -184,6 +194,18 @@ class ReactiveEstimator:
             rejected=np.concatenate([found.rejected, at[is_wrong]]),
             held=held,
         )
+
+    def _current_rise(self, solution: Solution, readings: ReactiveReadings, at: Ints, has_voltage: Flags) -> Floats:
+        """Mvar that an MVA at a receiving end shows beyond the fit lower the voltage there, and so add current."""
+        branches, row, place = self._grid.branches, readings.row[at], readings.kind[at] - ReactiveKind.APPARENT_FROM
+        end = place % 2
+        bus, mw = np.where(end, branches.to_bus[row], branches.from_bus[row]), solution.end_mw[end, row]
+        sure_mva = np.maximum(abs(readings.value[at]) - readings.sigma[at], 0)
+        excess_mvar = np.sqrt(np.maximum(sure_mva**2 - mw**2, 0)) - abs(solution.end_mvar[end, row])
+        drop = branches.reactance_pu[row] * excess_mvar / self._grid.base_mva / solution.voltage_pu[bus] ** 2
+        sinks = (place < 2) & (mw < 0) & ~has_voltage[bus] & (excess_mvar > 0)
+        # The lower voltage v solves v (1 − v) = drop, as far as the nose of the curve.
+        return np.where(sinks, 2 / (1 + np.sqrt(1 - 4 * drop.clip(0, 0.25))), 1.0)
 
     def _equivalent_mvar(self, operation: Operation, flow_mw: Floats, loading_mva: Floats, found: Solution) -> Floats:
         ends, basis = self._grid.branches, self._grid.flow_basis

@@ -109,9 +109,8 @@ def test_any_one_point_shows_the_overload_and_its_end(tmp_path, tag, flows):
     valley = Valley(tmp_path, [tag], flows)
     for values, overloaded in ((truth(54), False), (truth(300), True), (truth(54), False)):
         state = valley.scan(values)
-        # An MVA says nothing of the voltage, which the far end's current depends on.
-        assert valley.loading_mva == approx(values["loading 1-3-1"], rel=0.08 if "to_mva " in tag else 0.012)
-        assert valley.is_overloaded == overloaded or "to_mva " in tag
+        assert valley.loading_mva == approx(values["loading 1-3-1"], rel=0.012)
+        assert valley.is_overloaded == overloaded
         assert (state.coverage, state.rejected_points, state.doubts) == (1, (), ())
 
 
