@@ -76,6 +76,7 @@ class JsonDecoder(Decoder):
         self._iccp_tag = Template(fledge.ICCP_TAG) if self._is_fledge and "tag" not in own else None
         self._rtu_clock = fledge.RtuClock(zone) if zone and self._is_fledge and layout.time == "do_ts" else None
         self._reads_series_quality = self._is_telegraf and "quality" not in own
+        self._codes = telegraf.OwnCodes()
         self._has_usual_flags = "quality" not in own and "bad" not in own
         has_series = self._is_telegraf and layout.tag.endswith("/{*}")
         self._series = telegraf.Series(tags) if has_series and isinstance(tags, Collection) else None
@@ -87,10 +88,17 @@ class JsonDecoder(Decoder):
     def problems(self) -> list[str]:
         return self._unread.problems.sentences()
 
+    def save(self) -> list[str]:
+        return [self._codes.usual] if self._codes.usual else []
+
+    def restore(self, saved: list[str]) -> None:
+        self._codes.usual = saved[0] if saved else ""
+
     def decode(self, record: Record) -> Batch:
         batch = Batch()
         places = self._places(self._document(record.value, batch))
         arrived, stamp, read = _arrival(record), None, None
+        self._unread.problems.now = arrived
         usable: list[tuple[Place, bool, bool]] = []
         for place in places:
             for tag, raw in self._values(place):
@@ -168,7 +176,8 @@ class JsonDecoder(Decoder):
         batch.unmapped.append(tag)
         if self._series:
             flagged = self._series.renamed(tag)
-            if place[1] in (*telegraf.QUALITY_KEYS, *self._quality[-1:]) and self._quality_of(place)[0] & BAD_VALUE:
+            is_quality = place[1] in (*telegraf.QUALITY_KEYS, *self._quality[-1:])
+            if is_quality and self._series.is_mapped(tag) and self._quality_of(place)[0] & BAD_VALUE:
                 flagged = self._series.not_sent(tag, place)
             batch.samples += [(each, 0.0, None, BAD_VALUE) for each in flagged]
 
@@ -182,9 +191,10 @@ class JsonDecoder(Decoder):
             return flags | (GOOD if self._is_good(quality.spelt(found)) else BAD_VALUE), True
         if self._reads_series_quality and (said := telegraf.quality_code(place)) is not None:
             if self._is_good(said):
-                return flags, True
-            if self._good or telegraf.speaks_against(said):
-                return flags | BAD_VALUE, True
+                self._codes.note_good(said)
+            elif self._good or not self._codes.is_usable(said, self._unread.problems):
+                flags |= BAD_VALUE
+            return flags, True
         return flags, is_flagged and self._has_usual_flags
 
     def _is_good(self, code: str) -> bool:

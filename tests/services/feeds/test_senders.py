@@ -45,6 +45,27 @@ def test_telegrafs_quality_field_covers_its_metric(code, quality):
     assert batch.samples == [("bay/id=7/p", 5, T, quality)]
 
 
+@pytest.mark.parametrize(
+    ("codes", "flagged", "is_named"),
+    [
+        ((192, 0, 216, 192), [0, 1, 0, 0], False),
+        ((24, "B", "0x80310000", -2144272384, 0), [1, 1, 1, 1, 0], False),
+        ((1, 1, 0, 1), [0, 0, 1, 0], True),
+        ((100, 88, 97, 0), [0, 0, 0, 1], True),
+        (("G", "X"), [0, 1], True),
+    ],
+)
+def test_telegrafs_bare_codes_are_told_apart_even_across_restarts(codes, flagged, is_named):
+    saved, flags, problems = [], [], []
+    for code in codes:
+        reader = decoder("telegraf", {"bay/id=7/p"})
+        reader.restore(saved)
+        reader.decode(record(metric(Quality=55) | {"name": "wifi"}))
+        flags += [sample[3] for sample in reader.decode(record(metric(p=5, Quality=code))).samples]
+        saved, problems = reader.save(), problems + reader.problems()
+    assert (flags, bool(problems)) == (flagged, is_named)
+
+
 def test_a_failed_read_flags_the_points_that_it_does_not_name():
     reader = decoder("telegraf", {"bay/id=7/closed", "bay/id=8/closed", "bay/Quality=OK (0x0)/p"})
     assert reader.decode(record(metric(Quality=NO_LINK))).samples == [("bay/id=7/closed", 0, None, BAD_VALUE)]
