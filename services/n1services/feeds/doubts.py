@@ -17,6 +17,7 @@ FLOWS = ("flow_mw", "flow_to_mw")
 _MVAR_AT_BUSES = ("injection_mvar", "generation_mvar", "load_mvar")
 _LOADINGS = ("flow_mvar", "flow_to_mvar", "flow_mva", "flow_to_mva", "current_mva", "current_to_mva")
 _IN_A_SENTENCE = 5
+_LEAST_ZEROS = 2
 _NEAR_LIMIT = 0.75  # of a branch: loaded less, it stays within its limit down to a voltage of about 0.8 pu
 _TROUBLES: dict[Trouble, tuple[str, str, str]] = {
     "down": ("telemetry", "The connection is reported as down", "Restore it"),
@@ -40,6 +41,16 @@ def of_feed(feed: Feed) -> Iterator[Doubt]:
             yield Doubt(subject=subject, summary=summary, related=tuple(name or feed.name for name in names))
     if problems := feed.decoder.problems():
         yield Doubt(subject="telemetry", summary=f"Feed {feed.name}: {' '.join(problems)}", related=(feed.name,))
+
+
+def of_zeros(table: PointTable, values: Values) -> list[Doubt]:
+    """A collector that has lost its source may send zeros. They balance, and no link that reads 0 counts as frozen."""
+    powers = values.value[table.measuring("injection_mw", "generation_mw", "load_mw", *FLOWS)]
+    powers = powers[np.isfinite(powers)]
+    if len(powers) < _LEAST_ZEROS or powers.any():
+        return []
+    summary = "Every power in the raw feeds reads exactly 0. Unless the grid is dead, check the collector."
+    return [Doubt(subject="telemetry", summary=summary, related=tuple(feed.name for feed in table.feeds))]
 
 
 def of_gap(detail: str) -> Doubt:

@@ -14,7 +14,7 @@ from n1engine.fusion import Estimate, Estimator
 from n1engine.grid import Operation
 from n1schemas.base import RejectedPoint
 from n1services.config.sections.ingest import IngestSection
-from n1services.feeds.doubts import FLOWS, MOST_NAMED, POWERS_AT_BUSES, of_feed
+from n1services.feeds.doubts import FLOWS, MOST_NAMED, POWERS_AT_BUSES, of_feed, of_zeros
 from n1services.feeds.feed import Feed, SavedFeed
 from n1services.feeds.operation_changes import OperationChanges, read_changes
 from n1services.feeds.reactive_meters import FusedReactive, ReactiveMeters
@@ -181,6 +181,8 @@ class Fusion:
                 suspect, is_known = suspect | reactive.is_suspect, is_known & ~reactive.is_unknown
             counted, measured = in_service | suspect, is_known & ~suspect
             doubts += self._doubts.of_lost_points(values, rejected, tracker.state, counted & ~is_known, now)
+            if now - self._snapshot[0] > _SNAPSHOT_LASTS_S:
+                doubts += of_zeros(self.table, values)
             names = [self.table.names[at] for at in rejected[:MOST_NAMED]]
             quality = {
                 "coverage": float((counted & measured).sum() / max(1, counted.sum())),

@@ -131,3 +131,13 @@ def test_a_historians_export_is_replayed(tmp_path, later, overloaded, health):
     breaker = row("CB", "1-4-1", "branch_status", open="TRIPPED", closed="CLOSED")
     room = ControlRoom(context_with(tmp_path, [*INJECTIONS, breaker]))
     assert (watch(room, scans.get, scans), room.standing("overloaded")) == (health, overloaded)
+
+
+def test_a_collector_that_sends_only_zeros_is_named_and_ends_no_overload(tmp_path):
+    room = ControlRoom(context_with(tmp_path, INJECTIONS))
+    for first, factor, health in ((0, 1, set()), (20, 0, {"telemetry"}), (40, 1, set())):
+
+        def scan(second, factor=factor):
+            return [[{"tag": tag, "value": factor * mw} for tag, mw in megawatts(2.2, second).items()]]
+
+        assert (watch(room, scan, range(first, first + 20, 5)), room.standing("overloaded")) == (health, {"1-3-1"})
