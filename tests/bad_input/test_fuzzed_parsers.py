@@ -19,7 +19,7 @@ from n1services.worker.service import Worker
 from tests.bad_input.mutations import mutants
 from tests.engine.readers.psse_cases import as_raw, as_rawx, generated
 from tests.support.machines import START, Driver, context_for
-from tests.support.small_grid import CASE, RISKY, TIGHT, snapshot, write_case
+from tests.support.small_grid import CASE, RISKY, TIGHT, held_values, snapshot, write_case
 
 STATEMENTS = [
     b"mpc.bus(:, PD) = mpc.bus(:, PD) * 2;\n",
@@ -159,18 +159,12 @@ def test_snapshots(tmp_path):
     branches = [{"id": TIGHT, "limit_mva": 200.5, "p_mw": 190}, {"id": "1-2-1", "in_service": False}]
     sound = snapshot(RISKY, START, branches=branches, machines=[{"id": "2-1", "in_service": True}])
 
-    def held():
-        """All but the list of statuses that a refused message has made suspect."""
-        saved = json.loads(ingest.service.save())
-        saved["grids"]["square"]["awaited"].pop("discarded", None)
-        return saved
-
     def attempt(data):
-        before = held()
+        before = held_values(ingest)
         try:
             states = ingest.give("measurements", data)
         except Refusal:
-            assert held() == before, "a refused message changed the state"
+            assert held_values(ingest) == before, "a refused message changed the state"
             raise
         for state in states:
             worker.give("states", state)

@@ -42,3 +42,12 @@ def snapshot(export=SAFE, time=None, grid="square", **more):
     return json.dumps(
         {"schema": "n1.snapshot/1", "grid": grid, "time": when.isoformat(), "buses": buses, **more}
     ).encode()
+
+
+def held_values(ingest):
+    """Its checkpoint, without the doubts that a refused snapshot may leave."""
+    saved = json.loads(ingest.service.save())
+    square = saved["grids"]["square"]
+    square["awaited"].pop("discarded", None)
+    del square["refused"], square["refused_at"]
+    return saved

@@ -19,6 +19,14 @@ def read_document(value: bytes) -> Any:
     return document["payload"] if is_wrapped and type(document["payload"]) is not str else document
 
 
+def without_header(value: bytes) -> bytes:
+    """The JSON behind a schema registry's header, for a reader that takes only UTF-8. Raises a Refusal."""
+    body = value[_REGISTRY_HEADER:]
+    if not body.lstrip().startswith(b"{"):
+        _parse(value)  # which names Avro
+    return body
+
+
 def _parse(value: bytes) -> Any:
     has_header = value[:1] == b"\0" and len(value) > _REGISTRY_HEADER
     if has_header and value[_REGISTRY_HEADER:].lstrip()[:1] in (b"{", b"["):

@@ -37,8 +37,7 @@ class Doubts:
         # Beside raw feeds, a snapshot's powers last only for a while, so none need be awaited.
         self._analogues: list[Quantity] = ["rating_mva"] if self._is_fused else ["rating_mva", "injection_mw"]
         self._old_powers: Doubt | None = None
-        self._refused: Awaited | None = None
-        self._reviewed = self._refused_at = float("-inf")
+        self._reviewed = float("-inf")
         self._told: tuple[list[Doubt], dict[Quantity, list[str]]] | None = None  # of what is awaited
         for cause, awaited in list(measured.awaited.items()):
             del measured.awaited[cause]
@@ -63,32 +62,40 @@ class Doubts:
 
     def notice_refused(self, ids: Mapping[Quantity, Set[str]], reason: str, now: float) -> None:
         self.expect("discarded", {key: ids[key] for key in STATUSES.values() if key in ids})
-        if not self._refused:
-            self._refused, self._refused_at = Awaited(detail=reason), now
+        measured = self._measured
         for key in ids.keys() & self._analogues:
-            self._refused.ids.setdefault(key, set()).update(ids[key])
+            if not measured.refused:
+                measured.refused, measured.refused_at = Awaited(detail=reason), now
+            measured.refused.ids.setdefault(key, set()).update(ids[key])
 
     def expect_refused(self, now: float) -> None:
         """Doubt the refused powers and ratings that no snapshot has made up for in time."""
-        if self._refused and not 0 <= now - self._refused_at < _REFUSED_FOR_S:
-            self.expect("refused", self._refused.ids, self._refused.detail)
-            self._refused = None
+        measured = self._measured
+        if (refused := measured.refused) and not 0 <= now - measured.refused_at < _REFUSED_FOR_S:
+            self.expect(
+                "refused", {key: ids & self._rows[key].keys() for key, ids in refused.ids.items()}, refused.detail
+            )
+            measured.refused = None
 
     @property
     def awaits_any(self) -> bool:
-        return bool(self._measured.awaited or self._refused)
+        return bool(self._measured.awaited or self._measured.refused)
 
     def hear(self, values: Mapping[Quantity, Iterable[str]]) -> None:
-        if self._refused:
-            self._refused.hear(values)
+        if self._measured.refused:
+            self._measured.refused.hear(values)
         for cause, awaited in list(self._measured.awaited.items()):
             if awaited.hear(values):
                 self._told = None
             if not awaited:
                 del self._measured.awaited[cause]
 
+    def withdraw_discarded(self, branches: Iterable[str]) -> None:
+        if (awaited := self._measured.awaited.get("discarded")) and awaited.hear({"branch_in_service": branches}):
+            self._told = None
+
     def confirm(self) -> None:
-        self._refused = None
+        self._measured.refused = None
         if self._measured.awaited:
             log.warning("a snapshot has confirmed the held values", extra={"grid": self._grid.name})
             self._measured.awaited.clear()
@@ -181,6 +188,9 @@ def _doubt(cause: Cause, detail: str, ids: Mapping[Quantity, list[str]]) -> Doub
         what = f"A snapshot was refused as {detail}. Not heard since: {unheard}."
         remedy = f"See the dead letters. Have the values sent again, {_CONFIRM}"
         return Doubt(subject="coverage", summary=f"{what} {remedy}", related=related)
+    if cause == "renamed":
+        what = f"Snapshots have ids that are not in the grid file, and no longer give {unheard}."
+        return Doubt(subject="coverage", summary=f"{what} Have the file's ids sent, or update it.", related=related)
     what = f"The grid file has changed, and the last status of {detail} matches nothing in it. In doubt: {unheard}."
     return Doubt(subject="topology", summary=f"{what} Have all statuses sent again, {_CONFIRM}", related=related)
 

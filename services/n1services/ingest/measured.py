@@ -13,7 +13,8 @@ from n1services.ingest.reactive import SavedReadings
 from n1services.ingest.update import Quantity
 
 STATUSES: dict[Element, Quantity] = {"branch": "branch_in_service", "machine": "machine_in_service"}
-Cause = Literal["gap", "grid file", "discarded", "refused"]  # statuses are discarded; powers and ratings, refused
+# Statuses are discarded, powers and ratings refused, and buses renamed.
+Cause = Literal["gap", "grid file", "discarded", "refused", "renamed"]
 
 
 class Latest(BaseModel):
@@ -56,6 +57,8 @@ class Measured(BaseModel):
     latest: Latest | None = None
     unknown_branches: dict[str, float] = {}  # when a snapshot last named each
     awaited: dict[Cause, Awaited] = {}
+    refused: Awaited | None = None  # powers and ratings that are not yet in doubt, since they may soon come again
+    refused_at: float = 0.0
     snapshot: tuple[float, float] | None = None  # the newest one's order, and Kafka's timestamp of it
     lost_bus: str = ""  # one that had a power, and is not in the grid file any more
     delay_s: float = 0.0  # from the Kafka timestamp of the last record that was no backlog, until it was read

@@ -18,7 +18,8 @@ from n1services.ingest.fusion import Fusion, FusionRun, SavedFusion
 from n1services.ingest.limits import Limits
 from n1services.ingest.measured import STATUSES, Measured
 from n1services.ingest.metrics import IngestMetrics
-from n1services.ingest.snapshots import grid_named, read_snapshot, values_named
+from n1services.ingest.refused import RefusedSnapshot
+from n1services.ingest.snapshots import read_snapshot
 from n1services.ingest.tracker import RawFeeds, Tracker
 from n1services.ingest.update import Quantity, Update
 from n1services.runtime.context import Context
@@ -175,9 +176,10 @@ class Ingest(Service):
 
     def _note_refused(self, record: Record, refusal: Refusal, now: float) -> None:
         """A refused snapshot may have been the only word of a trip, or of a rise in load."""
-        if isinstance(name := grid_named(record.value), str) and (tracked := self._tracked.get(name)):
+        refused = RefusedSnapshot(record)
+        for tracked in (self._tracked[name] for name in refused.grids(self._tracked)):
             most = 2 * (len(tracked.grid.bus_rows) + len(tracked.grid.branch_rows) + len(tracked.grid.machine_rows))
-            tracked.tracker.note_refused(values_named(record.value, most), refusal.reason, now)
+            tracked.tracker.note_refused(refused.values(most), refusal.reason, now)
             if refusal.reason == "future_time":
                 tracked.tracker.clock.note_future(now)
 

@@ -1,35 +1,28 @@
 """Checks a snapshot against its grid, and turns it into an update. Unknown ids stay in, for the tracker to report."""
 
 import difflib
-import itertools
-import json
 import math
-import re
-from collections.abc import Container, Iterator
+from collections.abc import Container
+from dataclasses import replace
 from datetime import datetime
 
 from n1schemas import Snapshot
 from n1services.config.sections.ingest import IngestSection
 from n1services.feeds.clock import replay_clock
+from n1services.feeds.documents import without_header
 from n1services.grids import Grids, ServedGrid
 from n1services.ingest.reactive import ReactiveValues
-from n1services.ingest.update import Quantity, Update, trace_id
+from n1services.ingest.update import Update, trace_id
 from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Record, utc
 
 _TABLES = ("bus", "buses", "branches", "machines", "lines", "transformers", "generators")
 _HIGHEST_PU = 2.0
-_GRID = re.compile(rb'"grid"\s{0,99}:\s{0,99}("[^"]{1,2000}")')
-_INNERMOST_OBJECT = re.compile(rb"\{[^{}]{1,2000}\}")
-_FIELDS: dict[str, tuple[Quantity, ...]] = {
-    "in_service": ("branch_in_service", "machine_in_service"),
-    "limit_mva": ("rating_mva",),
-    "p_mw": ("injection_mw",),
-}
 
 
 def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSection) -> Update:
-    snapshot = decode(Snapshot, record)
+    has_header = record.value.startswith(b"\0")
+    snapshot = decode(Snapshot, replace(record, value=without_header(record.value)) if has_header else record)
     grid = grids.require(snapshot.grid)
     time = _measured_time(snapshot, record, now, limits.max_future_s)
     points = len(snapshot.buses) + len(snapshot.branches) + len(snapshot.machines)
@@ -64,29 +57,6 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
         left_out=left_out,
         confirms_held=snapshot.confirms_held,
     )
-
-
-def grid_named(value: bytes) -> object:
-    """The grid that a refused snapshot names, if that can be made out."""
-    return _json((found := _GRID.search(value)) and found[1])
-
-
-def values_named(value: bytes, most: int) -> Iterator[tuple[Quantity, str, object]]:
-    """What a refused snapshot may have set, by id. It may be truncated or too long to parse, so it is only searched."""
-    for field, quantities in _FIELDS.items():
-        if (name := f'"{field}"'.encode()) not in value:
-            continue
-        objects = (found[0] for found in _INNERMOST_OBJECT.finditer(value) if name in found[0])
-        for point in map(_json, itertools.islice(objects, most)):
-            if isinstance(point, dict) and point.get(field) is not None:
-                yield from ((key, str(point.get("id")), point[field]) for key in quantities)
-
-
-def _json(text: bytes | None) -> object:
-    try:
-        return json.loads(text or b"")
-    except (ValueError, RecursionError):
-        return None
 
 
 def _reactive_values(snapshot: Snapshot, grid: ServedGrid, max_mvar: float) -> tuple[ReactiveValues, Refusal | None]:

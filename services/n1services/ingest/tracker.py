@@ -16,6 +16,7 @@ from n1services.ingest.doubts import Doubts
 from n1services.ingest.grid_change import GridEdition
 from n1services.ingest.measured import STATUSES, Measured, rows_of
 from n1services.ingest.measured import Latest as Latest
+from n1services.ingest.misnamed import Misnamed
 from n1services.ingest.reactive import ReactiveReadings
 from n1services.ingest.sender_clock import REORDERING_S, SenderClock
 from n1services.ingest.update import Quantity, Update, Values
@@ -50,7 +51,7 @@ class Tracker:
         self._grid, self._solver, self._rows = grid, FlowSolver(grid.model), rows_of(grid)
         self._logged = float("-inf")
         self._switched: dict[tuple[Quantity, str], float] = {}  # when a snapshot last changed each status
-        self._edition, self.clock = GridEdition(grid), SenderClock(measured)
+        self._edition, self.clock, self._misnamed = GridEdition(grid), SenderClock(measured), Misnamed(grid)
         self.doubts = Doubts(grid, measured, raw.watched if raw else None, max_power_age_s)
         self.doubts.notice_unmatched(*self._edition.carry_over(measured))
         values = {key: {name: point[0] for name, point in points.items()} for key, points in measured.points.items()}
@@ -106,6 +107,8 @@ class Tracker:
         for key, name, value in values:
             if (row := self._rows[key].get(name)) is not None and value != getattr(self.operation, key)[row].item():
                 differing.setdefault(key, set()).add(name)
+            elif row is None and key == "branch_in_service" and name not in self._rows["machine_in_service"]:
+                differing.setdefault(key, set()).update(self._contradicted(name, value))
         self.doubts.notice_refused(differing, reason, now)
 
     def balanced_injection_mw(self) -> Floats:
@@ -243,9 +246,21 @@ class Tracker:
         unknown[list(raw.metered_buses)] = False
         return bool(unknown.sum() <= 1)
 
+    def _contradicted(self, misnamed: str, status: object) -> Set[str]:
+        closed, rows = self.operation.branch_in_service, self._grid.branch_rows
+        return {name for name in self._misnamed.branches(misnamed) if status != closed[rows[name]].item()}
+
     def _note_unknown(self, update: Update) -> None:
+        powers, held = update.values.get("injection_mw", {}), self.measured.points.get("injection_mw", {})
+        if self.raw is None and (renamed := self._misnamed.renamed_buses(powers, held)):
+            self.doubts.expect("renamed", {"injection_mw": renamed})
         if not update.unknown_points:
             return
+        statuses = update.values.get("branch_in_service", {})
+        for name in statuses.keys() - self._grid.branch_rows.keys():
+            contradicted = self._contradicted(name, statuses[name]) - statuses.keys()
+            self.doubts.withdraw_discarded(set(self._misnamed.branches(name)) - contradicted)
+            self.doubts.expect("discarded", {"branch_in_service": contradicted})
         columns = [(self._rows[key], column) for key, column in update.values.items()]
         columns.append((self._grid.branch_rows, update.flows_mw))
         columns += [(self._reactive.rows[key], column) for key, column in update.reactive.items()]

@@ -5,7 +5,7 @@ import pytest
 from n1services.ingest.service import Ingest
 from n1services.runtime.refusal import Refusal
 from tests.support.machines import START, Driver, context_for
-from tests.support.small_grid import TIGHT, snapshot
+from tests.support.small_grid import TIGHT, held_values, snapshot
 
 ROW = 2  # of the tight line, rated 200 MVA, so that its deadband is 1 MW, or 2 MW of export
 
@@ -100,7 +100,7 @@ def test_a_late_snapshot_leaves_the_newest_flows_and_does_not_pass_for_a_fresh_o
 
 def test_an_unknown_branch_is_suspect_for_ten_minutes_and_logged_once_a_minute(ingest, caplog):
     send(ingest, 200)
-    reversed_ends = [{"id": "3-1-1", "in_service": False}]
+    reversed_ends = [{"id": "3-1-1", "in_service": True}]
     (state,) = send(ingest, 200, branches=reversed_ends)
     assert (state.trigger, state.suspect_branches, state.branches_out) == ("quality", ("3-1-1",), [])
     for seconds in (30, 31):
@@ -158,13 +158,13 @@ GOOD = snapshot(300, START)
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_bad_message_is_refused_and_changes_nothing(ingest, value, reason, place):
+def test_a_bad_message_is_refused_and_changes_no_value(ingest, value, reason, place):
     send(ingest, 200, late_s=1)
-    before = ingest.service.save()
+    before = held_values(ingest)
     with pytest.raises(Refusal) as refusal:
         ingest.give("measurements", value)
     assert (refusal.value.reason, refusal.value.place) == (reason, place)
-    assert ingest.service.save() == before
+    assert held_values(ingest) == before
     assert send(ingest, 250)[0].flow_mw[ROW] == pytest.approx(137.5)
 
 

@@ -1,5 +1,7 @@
 """What snapshots leave unknown: powers never sent, stepped clocks, discarded statuses and gaps."""
 
+import json
+
 import pytest
 
 from n1services.ingest.service import Ingest
@@ -39,6 +41,10 @@ class Sender(Driver):
 @pytest.fixture
 def ingest(tmp_path):
     return Sender(tmp_path)
+
+
+def of_buses(time, buses):
+    return json.dumps(json.loads(snapshot(None, time)) | {"buses": buses})
 
 
 def subjects(state):
@@ -131,8 +137,18 @@ def test_a_trip_that_is_dropped_as_late_is_suspect_until_the_status_comes_again(
         snapshot(100, START, branches=TRIP)[:-2],
         snapshot(100, START, branches=TRIP, padding=" " * 2000),
         snapshot(100, START, branches=[{"id": "1-2-1", "in_service": "OPEN"}]),
+        snapshot(100, START, branches=[{"id": "1-2-1", "inService": False}]),
+        snapshot(100, START + 3600, branches=[TRIP[0] | {"source": {"rtu": 7}}]),
+        snapshot(100, START, branches=TRIP).replace(b"square", b"Square"),
+        snapshot(100, START, branches=TRIP).replace(b'"grid"', b'"network"'),
+        snapshot(100, START, branches=TRIP).decode().encode("utf-16"),
+        json.dumps(snapshot(100, START, branches=TRIP).decode()).encode(),
+        snapshot(None, START, branches=[{"id": "2-1-1", "in_service": False}]),
     ],
-    ids=["future", "not a number", "truncated", "too long", "a word"],
+    ids=[
+        *("future", "not a number", "truncated", "too long", "a word", "misspelt", "annotated"),
+        *("capital", "no grid", "UTF-16", "encoded twice", "reversed"),
+    ],
 )
 def test_a_trip_in_a_refused_snapshot_is_suspect(tmp_path, value):
     ingest = Sender(tmp_path, {"ingest": {"max_message_bytes": 1000}})
@@ -225,3 +241,48 @@ def test_lost_snapshots_are_nothing_to_a_grid_that_has_only_raw_feeds(beside_met
     scan(beside_meters)
     beside_meters.service.notice_gap(LOST, beside_meters.now)
     assert fused(beside_meters).doubts == ()
+
+
+def test_another_grids_snapshot_leaves_no_doubt(ingest):
+    ingest.send(100)
+    with pytest.raises(Refusal):
+        ingest.give("measurements", snapshot(300, START, branches=TRIP).replace(b"square", b"north"))
+    assert (ingest.look(6).suspect_branches, ingest.state.doubts) == ((), ())
+
+
+@pytest.mark.parametrize("fields", [{"p_mw": None}, {"pMw": -420}, {"p_mw": 1e30}], ids=str)
+def test_a_refused_power_is_in_doubt_even_across_a_restart(ingest, fields):
+    ingest.send(100)
+    with pytest.raises(Refusal):
+        ingest.give("measurements", of_buses(ingest.now, [{"id": "3", **fields}]))
+    ingest.service.take_over([], ingest.service.save(), ingest.now)
+    assert [(each.subject, each.related) for each in ingest.send(None, 6).doubts] == [("coverage", ("3",))]
+    assert ingest.send(100).doubts == ()
+
+
+@pytest.mark.parametrize("name", ["2-1-1", "1-2", "1_2_1"])
+def test_a_misnamed_trip_is_suspect_until_it_is_taken_back(ingest, name):
+    ingest.send(100, branches=[{"id": name, "in_service": False}])
+    assert ingest.send(100, 3600).suspect_branches == ("1-2-1",)
+    ingest.send(100, branches=[{"id": name, "in_service": True}])
+    assert ingest.send(100, 3600).suspect_branches == ()
+
+
+def test_a_bus_that_the_sender_has_renamed_is_in_doubt_and_one_that_it_has_added_is_not(ingest):
+    def send(**powers):
+        ingest.now += 1
+        buses = [{"id": name.removeprefix("b"), "p_mw": mw} for name, mw in powers.items()]
+        ingest._keep(ingest.give("measurements", of_buses(ingest.now, buses)))
+        return [(each.subject, each.related) for each in ingest.look().doubts]
+
+    assert send(b1=100, b3=-100) == send(b1=100, b3=-100, abroad=5) == send(b1=90, abroad=6) == []
+    assert send(b1=100, b3=-100) == []
+    assert send(b1=100, town=-400) == send(b1=100, town=-410) == [("coverage", ("3",))]
+    assert send(b1=100, b3=-100) == []
+
+
+def test_a_snapshot_is_read_behind_a_schema_registrys_header_and_avro_is_named(ingest):
+    (state,) = ingest.give("measurements", b"\0\0\0\0\7" + snapshot(100, START, branches=TRIP))
+    assert state.branches_out
+    with pytest.raises(Refusal, match="Avro"):
+        ingest.give("measurements", b"\0\0\0\0\7\x0csquare\x02\x80")
