@@ -21,7 +21,7 @@ import numpy as np
 from n1schemas.base import AboutState
 from n1services.kafka.follow import following
 from n1services.simulator.feed import snapshot
-from n1services.simulator.scenario import load_for
+from n1services.simulator.stress import load_for
 from tests.support.brokers import best_broker
 from tests.support.deployment import Deployment, until
 

@@ -1,6 +1,7 @@
 """Trajectories of one operating state: the kernels' face to the rest of the engine."""
 
 import threading
+from copy import copy
 from functools import lru_cache
 
 import numpy as np
@@ -52,6 +53,12 @@ class LinearSimulator:
         self._loading = Loading(line_mw, -limit_mw - flow_mw, limit_mw - flow_mw, margin_mw, np.array(is_transformer))
         substeps = int(self.tables.substeps.max(initial=2))
         self._size = len(flow_mw), len(responses.poles), self.tables.steps, substeps
+
+    def without_noise(self) -> "LinearSimulator":
+        """The same faults and state, for `run`."""
+        other = copy(self)
+        other.tables = self.tables._replace(noise_gain=np.zeros_like(self.tables.noise_gain))
+        return other
 
     def run(self, paths: Trajectories, threshold_s: float, progress: Progress = no_progress) -> Overloads:
         count = len(paths.fault)

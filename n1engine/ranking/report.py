@@ -84,6 +84,8 @@ class FaultRisk(Risk):
     transformer_probability: float | None = None
     transformer_std_error: float | None = None
     worst_element: str | None = None
+    worst_probability: float | None = None  # its highest pair risk; a low one shows that brief overloads add up
+    needs_noise: bool | None = None  # without the fault's noise, it would be well below warning; None: not sought
     safe_duration_s: float | None = None  # None: not sought
     safe_duration_capped: bool = False  # still safe at the longest duration tried
     # Under AC physics only:

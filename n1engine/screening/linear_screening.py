@@ -14,9 +14,11 @@ from n1engine.linear.responses import Responses
 from n1engine.progress import Progress
 from n1engine.ranking.order import finished
 from n1engine.ranking.report import Report
+from n1engine.risk.events import FAULT
 from n1engine.risk.safe_duration import SafeDuration, safe_durations
 from n1engine.screening.estimation import Carryover, estimate
 from n1engine.screening.linear_study import LinearStudy
+from n1engine.screening.noise_check import NoiseCheck, noise_checks
 from n1engine.screening.request import Request, unranked_report
 from n1engine.screening.trips import TripChecks
 from n1engine.settings import Settings, uses_bank
@@ -30,9 +32,10 @@ class LinearCarryover(Carryover):
     # The rest holds for one topology. The reference is weak, so that the cache alone decides when its tables go.
     responses: ref[Responses] | None = None
     safe_s: dict[int, SafeDuration] = field(default_factory=dict)
+    noise: dict[int, NoiseCheck] = field(default_factory=dict)
 
     def forget_topology(self) -> None:
-        self.responses, self.bank, self.safe_s = None, None, {}
+        self.responses, self.bank, self.safe_s, self.noise = None, None, {}, {}
 
 
 class LinearScreening:
@@ -74,7 +77,11 @@ class LinearScreening:
         estimated, earlier = time.monotonic(), None if budget_s is None else carryover.safe_s
         bank = carryover.bank
         carryover.safe_s = safe_durations(study.simulator, found.tally, settings, bank, earlier, request.progress)
-        report = unranked_report(study, request, found, carryover.safe_s, bank, began, time.monotonic() - estimated)
+        risks = found.tally.by_fault(FAULT).probability
+        carryover.noise = noise_checks(study, risks, carryover.noise, budget_s is not None)
+        needs_noise = {fault: check.needs_noise for fault, check in carryover.noise.items()}
+        searching_s = time.monotonic() - estimated
+        report = unranked_report(study, request, found, carryover.safe_s, bank, began, searching_s, needs_noise)
         report = finished(report, settings)
         carryover.finishing_s += (time.monotonic() - estimated - carryover.finishing_s) / _FINISHING_STATES
         if bank and bank.is_due_for_renewal:

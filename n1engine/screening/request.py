@@ -49,6 +49,7 @@ def unranked_report(
     bank: Bank | None,
     began: float,
     searching_s: float,
+    needs_noise: dict[int, bool] | None = None,
 ) -> Report:
     settings, ids, in_service = study.settings, study.grid.branches.ids, study.state.branch_in_service
     rows = Rows(study, estimate.tally, request.traces)
@@ -70,7 +71,7 @@ def unranked_report(
         accuracy=Accuracy(target_rel_error=settings.rel_error, rel_error=0.0, converged=True),
         overall=rows.overall(),
         elements=rows.elements(),
-        faults=rows.faults(safe_s),
+        faults=rows.faults(safe_s, needs_noise or {}),
         pairs=rows.pairs(),
         trips=study.trips.rows(study.state),
         unmonitored=tuple(ids[row] for row in np.flatnonzero(in_service & ~study.monitored).tolist()),

@@ -133,7 +133,13 @@ class Rows:
             reasons |= {line: study.faults_in_doubt[line] for line in unalerted if line in study.faults_in_doubt}
         return reasons | study.faults_not_assessed
 
-    def faults(self, safe_s: dict[int, SafeDuration]) -> tuple[FaultRisk, ...]:
+    def _highest_pair_risks(self) -> Floats:
+        tally, highest = self._tally, np.zeros(len(self._tally.contingencies))
+        cells = (tally.event >= FIRST_ELEMENT) & (tally.event < FIRST_ELEMENT + len(self._branches.ids))
+        np.maximum.at(highest, tally.fault[cells], tally.cells.probability[cells])
+        return highest
+
+    def faults(self, safe_s: dict[int, SafeDuration], needs_noise: dict[int, bool]) -> tuple[FaultRisk, ...]:
         study, tally, branches, settings = self._study, self._tally, self._branches, self._settings
         lines, rates = tally.contingencies.lines, study.rates
         reasons = self._reasons()
@@ -166,6 +172,8 @@ class Rows:
             transformer_probability=_where(watched[risky], transformer.probability[risky]),
             transformer_std_error=_where(watched[risky], transformer.std_error[risky]),
             worst_element=[_id_of(branches.ids, worst) for worst in tally.worst_elements()[risky].tolist()],
+            worst_probability=self._highest_pair_risks()[risky].tolist(),
+            needs_noise=[needs_noise.get(fault) for fault in faults],
             safe_duration_s=[safe.get(fault, _NOT_SOUGHT)[0] for fault in faults],
             safe_duration_capped=[safe.get(fault, _NOT_SOUGHT)[1] for fault in faults],
             scenario=[self._by_fault.get(fault) for fault in faults],

@@ -37,7 +37,7 @@ class Alert(Message):
     std_error: float | None = None
     state_time: Time
     summary: str
-    """What is wrong and what to do, for an operator."""
+    """What is wrong and what that rests on, for an operator."""
     time: Time
     """When the event was decided."""
     raised_time: Time

@@ -53,5 +53,5 @@ def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same(tmp_path):
     assert raised == cleared > 0
     assert all(words in output for words in ("ieee118/fault/", "trips", "Latency from measurement to ranking"))
     before, after = output.split("Line 34-37-1 trips.")
-    assert re.search(r"emergency.*A trip of line 34-37-1 would overload.*line 35-36-1", before)
+    assert re.search(r"emergency.*A trip of line 34-37-1 .*would overload.*line 35-36-1", before)
     assert "ieee118/overloaded/35-36-1" in after

@@ -10,6 +10,7 @@ from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.sla import SlaSection
+from n1services.dashboard.current_alerts import CurrentAlerts
 from n1services.dashboard.kind_view import KindView
 from n1services.dashboard.standing_alerts import StandingAlerts
 from n1services.fault_kinds import kinds_of
@@ -26,6 +27,7 @@ class GridView:
         self.grid, self.standing = grid, StandingAlerts()
         self.kinds = {name: KindView(each, options.history_s) for name, each in kinds_of(grid).items()}
         self.first = next(iter(self.kinds.values()))
+        self._current = CurrentAlerts(self.kinds)
         self.stale_after_s = options.stale_after_s or 3 * config[IngestSection].max_age_s
         self._objective_s = config[SlaSection].latency_of(grid.name)
         self._min_coverage = config[AlertsSection].min_coverage
@@ -67,7 +69,7 @@ class GridView:
             "stale_after_s": self.stale_after_s,
             "latency_s": kind.latency_s,
             "latency_objective_s": self._objective_s,
-            "alerts": [alert.model_dump(mode="json") for alert in self.standing.alerts()],
+            "alerts": [alert.model_dump(mode="json") for alert in self._current.of(self.standing.alerts(), self.state)],
             "alerts_confirmed": connected and heartbeat is not None and now < heartbeat.expires.timestamp(),
             "shelves": [shelf.model_dump(mode="json") for shelf in (heartbeat.shelves if heartbeat else ())],
             "kinds": [self._about(each, now, connected) for each in self.kinds.values()],

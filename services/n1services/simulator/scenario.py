@@ -5,13 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from n1engine.arrays import Floats
-from n1engine.errors import InputError
-from n1engine.grid import FlowSolver, Grid, Operation, State, base_state
-
-# What the scenario aims at by default, as the most loaded branch's share of its limit.
-_QUIET, _STRESSED, _AFTER_TRIP = 0.55, 0.85, 1.05
-_TRIPS_TRIED = 60
+from n1engine.grid import Grid, Operation
+from n1services.simulator.stress import choose_stress
 
 
 class ScenarioOptions(BaseModel):
@@ -42,8 +37,7 @@ class Scenario:
     def __init__(self, grid: Grid, options: ScenarioOptions) -> None:
         self.grid, self.options = grid, options
         self._random = np.random.default_rng(options.seed)
-        self._low, self._peak = options.low or load_for(grid, _QUIET), options.peak or load_for(grid, _STRESSED)
-        self._trip = _row_to_trip(grid, options.trip, self._peak)
+        self._low, self._peak, self._trip = choose_stress(grid, options.low, options.peak, options.trip)
         self.trip_s = options.seconds / 2
 
     def at(self, seconds: float) -> Moment:
@@ -63,35 +57,3 @@ class Scenario:
         noise = 1 + options.jitter * self._random.standard_normal(len(base.injection_mw))
         operation = replace(base, injection_mw=base.injection_mw * load * noise, branch_in_service=closed)
         return Moment(seconds, narration, operation, float(load))
-
-
-def _loadings(state: State) -> Floats:
-    """Flows as shares of their limits, highest first; there are at least two."""
-    rated = state.limit_mw > 0
-    return np.sort(np.append(abs(state.flow_mw[rated]) / state.limit_mw[rated], [0, 0]))[::-1]
-
-
-def load_for(grid: Grid, loading: float) -> float:
-    """The share of the file's load at which the most loaded branch carries about this share of its limit."""
-    return min(10.0, loading / (float(_loadings(base_state(grid))[0]) or loading))
-
-
-def _row_to_trip(grid: Grid, name: str | None, load: float) -> int | None:
-    if name == "none":
-        return None
-    if name is not None:
-        if name not in grid.branches.ids:
-            remedy = f"Name one like {grid.branches.ids[0]}, or none"
-            raise InputError(f"--trip {name}", f"{grid.name} has no such branch", remedy)
-        return grid.branches.ids.index(name)
-    solver, peak = FlowSolver(grid), replace(grid.operation, injection_mw=grid.operation.injection_mw * load)
-    islands = len(solver.flow_matrices(peak).reference_bus)
-    flow = abs(solver.solve(peak).flow_mw)
-    lines = np.flatnonzero(peak.branch_in_service & grid.branches.is_contingency)
-    misses = {}
-    for row in lines[np.argsort(-flow[lines])][:_TRIPS_TRIED].tolist():
-        tripped = replace(peak, branch_in_service=peak.branch_in_service & (np.arange(len(flow)) != row))
-        if len(solver.flow_matrices(tripped).reference_bus) == islands:
-            first, second = _loadings(solver.solve(tripped))[:2]
-            misses[row] = (first < _AFTER_TRIP, second)  # one clear overload tells the story better than a flood
-    return min(misses, key=misses.__getitem__, default=None)

@@ -96,12 +96,14 @@ def test_each_kind_is_ranked_and_alerted_apart(tmp_path, shards):
     assert (chain.publisher.outputs[0].key, chain.publisher.outputs[0].partition) == ("square/trip", 0)
     raised = by_id(messages)
     assert {(alert.fault_kind, alert.level) for alert in raised.values()} == {("trip", "emergency")}
-    assert raised[TRIP].summary.startswith("A trip of line 2-3-1 would overload the grid for 1 s or more, above all")
+    assert raised[TRIP].summary.startswith(
+        "A trip of line 2-3-1 (230 kV) would overload the grid for 1 s or more, above all"
+    )
     assert "MVA" in raised[TRIPPED].summary and "probability" not in raised[TRIPPED].summary
 
     cleared = by_id(chain.run(SAFE) + chain.wait(2))
     assert {alert_id: alert.status for alert_id, alert in cleared.items()} == dict.fromkeys(raised, "cleared")
-    assert cleared[TRIP].summary.startswith("A trip of 2-3-1 is no longer a threat.")
+    assert cleared[TRIP].summary.startswith("A trip of 2-3-1 (230 kV) is no longer a threat.")
 
 
 def test_the_first_kind_keeps_its_ids_and_its_metrics(chain, tmp_path):
@@ -120,7 +122,7 @@ def test_a_second_linear_kind_needs_no_background_work(tmp_path):
     chain = Chain(tmp_path, ["weakened", "open-phase"])
     chain.send(RISKY)
     raised = by_id(chain.publish(chain.worker.work()))
-    assert raised["square/fault:open-phase/2-3-1"].summary.startswith("An open phase on line 2-3-1 would")
+    assert raised["square/fault:open-phase/2-3-1"].summary.startswith("An open phase on line 2-3-1 (230 kV) would")
     assert chain.worker.work_in_background() == []
 
 
@@ -257,8 +259,8 @@ def test_an_alert_that_ends_below_the_short_time_limit_names_the_overload_that_r
     assert {TRIP, TRIPPED} <= set(alerts(chain.run(350)))
     cleared = by_id(chain.run(ONLY_TRIPS) + chain.wait(30))
     for alert in cleared[TRIP], cleared[TRIPPED]:
-        assert alert.status == "cleared" and f"would leave {TIGHT} overloaded" in alert.summary
-        assert "No action" not in alert.summary
+        assert alert.status == "cleared" and f"would leave {TIGHT} (230 kV) overloaded" in alert.summary
+        assert "no longer" not in alert.summary
 
 
 def test_an_overload_waits_for_every_kind_that_found_it(chain):

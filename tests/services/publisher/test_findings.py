@@ -21,19 +21,28 @@ def test_an_alert_is_raised_updated_and_cleared_within_five_seconds(bench):
     assert len({event.event_id for event in bench.events}) == len(bench.events)
 
 
-def test_the_sentence_says_what_is_wrong_what_to_do_and_what_is_assumed(bench, tmp_path):
-    bench.see(report(0.63, assumptions=("Typical machines.",)))
+def test_the_sentence_says_what_is_wrong_and_names_no_remedy(bench):
+    bench.see(report(0.63))
     alert = bench.last[FAULT]
     assert alert.summary == (
         "The paper's fault on line F, which weakens that line by a third, "
         "would overload the grid for 1 s or more with probability 63 %, most likely "
-        "transformer T (Mill), which carries 190 MW against a limit of 200 MW. Reduce the flow on T, or have the "
-        "phase back within 0.42 s. This rests on assumed grid data."
+        "transformer T (Mill), which carries 190 MW against a limit of 200 MW. The risk is below the warning level if "
+        "the phase is back within 0.42 s. Assumed: the fault noise."
     )
-    assert (alert.assumed, alert.related, alert.rank, bench.last[ELEMENT].probability) == (True, ("T",), 1, 0.63)
-    plain = Bench(tmp_path)
-    plain.see(report(0.63))
-    assert not any(event.assumed or "assumed" in event.summary for event in plain.events)
+    assert (alert.assumed, alert.related, alert.rank, bench.last[ELEMENT].probability) == (False, ("T",), 1, 0.63)
+
+
+def test_a_caveat_that_no_longer_holds_is_taken_back_once_that_has_lasted(bench):
+    def ranking(needs_noise):
+        plain = report(0.63, assumptions=("Typical machines.",))
+        return replace(plain, faults=(replace(plain.faults[0], needs_noise=needs_noise),))
+
+    bench.see(ranking(True), 20)
+    assert all("Without the assumed fault noise" in event.summary and event.assumed for event in bench.events)
+    assert bench.see(ranking(False), 5) == bench.see(ranking(True), 20) == {}
+    assert bench.see(ranking(False), 11) == both("updated", "emergency")
+    assert not any("noise" in event.summary for event in bench.last.values())
 
 
 def test_event_ids_depend_on_no_sampled_value(bench, tmp_path):
@@ -109,7 +118,7 @@ def test_alerts_stand_while_the_threatened_element_is_overloaded(bench):
     bench.see(report(0.5))
     worse = report(0, element="overloaded")
     assert bench.see(worse) == both("updated", "emergency") | {OVERLOADED: ("raised", "overloaded")}
-    assert "at least 12 MW" in bench.last[OVERLOADED].summary
+    assert "212 MW against a limit of 200 MW (106.0 %)" in bench.last[OVERLOADED].summary
     assert bench.see(worse, seconds=60) == {}
     assert bench.see(report(0, element="not_assessed")).keys() == {"square/health/screening"}
     assert bench.see(report(0.5)).items() > (both("updated", "emergency") | {OVERLOADED: ("cleared", "safe")}).items()
@@ -150,10 +159,10 @@ def test_an_overload_is_updated_when_its_excess_doubles_but_not_at_every_step(be
     carry(201, 20)
     assert [carry(flow_mw, 20) for flow_mw in (203, 200.5, 206)] == [{}] * 3
     assert carry(400, 0) == {OVERLOADED: ("updated", "overloaded")}
-    assert "at least 200 MW" in bench.last[OVERLOADED].summary
+    assert "carries 400 MW" in bench.last[OVERLOADED].summary
     assert [carry(700, 9), bench.wait(1)] == [{}, {OVERLOADED: ("updated", "overloaded")}]
     assert [carry(flow_mw, 6) for flow_mw in (210, 700, 210)] == [{}] * 3
-    assert bench.wait(4) and "at least 10 MW" in bench.last[OVERLOADED].summary
+    assert bench.wait(4) and "carries 210 MW" in bench.last[OVERLOADED].summary
 
 
 def test_a_fault_is_updated_when_it_comes_to_threaten_another_element_for_good(bench):
@@ -163,7 +172,7 @@ def test_a_fault_is_updated_when_it_comes_to_threaten_another_element_for_good(b
     threaten(0.5, 0, 20)
     assert [threaten(*step) for step in [(0, 0.6, 5), (0.5, 0, 5), (0.48, 0.5, 60), (0, 0.6, 9)]] == [None] * 4
     assert bench.wait(1)[FAULT] == ("updated", "emergency")
-    assert "Reduce the flow on U" in bench.last[FAULT].summary and bench.last[FAULT].related == ("U",)
+    assert "most likely transformer U" in bench.last[FAULT].summary and bench.last[FAULT].related == ("U",)
     assert threaten(0, 0.6, 60) is None
 
 
@@ -172,4 +181,4 @@ def test_a_trip_is_not_announced_as_relief(bench):
     bench.see(report(0, element="overloaded"))
     assert bench.see(replace(report(0), out_of_service=("T",))).keys() == {FAULT, ELEMENT, OVERLOADED}
     for alert in bench.last.values():
-        assert alert.status == "cleared" and "is out of service" in alert.summary and "No action" not in alert.summary
+        assert alert.status == "cleared" and "is out of service" in alert.summary and "no longer" not in alert.summary

@@ -56,6 +56,13 @@ def test_what_outlasts_a_flood_is_raised_and_the_summary_follows(bench):
     assert subjects(bench) == {"F12", "A"}
 
 
+def test_a_flood_holds_back_no_present_overload(bench):
+    overloaded = {f"O{n}": "overloaded" for n in range(8)}
+    bench.see(threats(STORM | {("Q", name): 0.0 for name in overloaded}, elements=overloaded), 0)
+    assert {event.subject for event in bench.events if event.kind == "overloaded"} == set(overloaded)
+    assert bench.last[FLOOD].related == tuple(f"square/fault/F{n}" for n in range(1, 20))
+
+
 def test_the_flood_limit_can_be_lifted(tmp_path):
     assert len(Bench(tmp_path, flood_above=0).see(threats(STORM))) == 25
 

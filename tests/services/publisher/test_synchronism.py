@@ -35,7 +35,7 @@ def test_a_loss_of_synchronism_is_announced_and_then_its_clearing_time_once(benc
     assert bench.last[FAULT].summary == (
         "A phase-to-ground fault on line F would make machines 1-1, 2-1 lose synchronism with probability 40 %, "
         "or else overload the grid for 1 s or more with probability 10 %. "
-        "Reduce the flow on F, or have the phase back within 0.42 s."
+        "The risk is below the warning level if the phase is back within 0.42 s."
     )
     timed = ranking(**PARTING, worst_element=None, critical_clearing_s=0.0712)
     assert FAULT in bench.see(timed)
@@ -43,10 +43,10 @@ def test_a_loss_of_synchronism_is_announced_and_then_its_clearing_time_once(benc
     assert bench.see(ranking(**PARTING, worst_element=None)) == bench.see(timed) == {}
 
 
-def test_an_element_that_swings_with_parting_machines_points_to_the_faulted_line(bench):
+def test_an_element_that_swings_with_parting_machines_names_them(bench):
     bench.see(ranking(**PARTING))
     assert "190 MVA against a limit of 200 MVA" in bench.last[ELEMENT].summary
-    assert bench.last[ELEMENT].summary.endswith("machines 1-1, 2-1 lose synchronism. Reduce the flow on F.")
+    assert bench.last[ELEMENT].summary.endswith("machines 1-1, 2-1 lose synchronism.")
 
 
 def test_shelving_an_element_does_not_hide_a_loss_of_synchronism(bench):
@@ -59,5 +59,5 @@ def test_a_trip_that_splits_the_grid_says_so_without_a_probability_or_a_duration
     bench, certain = bench_for(tmp_path, "trip"), {"instability_probability": 1.0, "parting_machines": ("4-1",)}
     bench.see(ranking("trip", 1.0, **certain, splits_grid=True, worst_element=None, safe_duration_s=None))
     assert bench.last[FAULT].summary == (
-        "A trip of line F would make machine 4-1 lose synchronism. Its loss splits the grid. Reduce the flow on F."
+        "A trip of line F would make machine 4-1 lose synchronism. Its loss splits the grid."
     )

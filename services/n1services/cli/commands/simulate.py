@@ -24,6 +24,7 @@ from n1services.grid_loading import load_grids, load_within_limits
 from n1services.simulator.feed import snapshot_steps
 from n1services.simulator.meters import MeterOptions, SimulatedFeeds
 from n1services.simulator.scenario import Moment, Scenario, ScenarioOptions
+from n1services.simulator.stress import is_rated
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -55,6 +56,10 @@ def run(arguments: argparse.Namespace) -> int:
         flag = "--" + next(iter(unused)).replace("_", "-")
         raise InputError(flag, "it is for feeds, and none is simulated", "Give --config a file with [feeds.NAME]")
     scenario = Scenario(grid, read_flags(arguments, ScenarioOptions))
+    if not is_rated(grid):
+        print(
+            "The grid has no ratings, so the scenario may overload nothing. Give the --ratings that the services use."
+        )
     meters = SimulatedFeeds(scenario, feeds, read_flags(arguments, MeterOptions)) if feeds else None
     if meters and meters.failed:
         print(f"The transducer {meters.failed} has failed.")

@@ -25,7 +25,7 @@ class AlertsSection(Section):
         0.01, ge=0, le=0.2, description="the share of a limit by which a flow must fall below it to end an overload"
     )
     flood_above: int = Field(10, ge=0, description="more conditions than this in a grid are a flood; 0 for no limit")
-    flood_top: int = Field(3, ge=1, description="in a flood, this many of each kind are still raised")
+    flood_top: int = Field(3, ge=1, description="in a flood, this many faults and elements each are still raised")
     stale_after_s: float = Field(60.0, gt=0, description="seconds without a new measurement that make a feed stale")
     min_coverage: float = Field(0.8, ge=0, le=1, description="the coverage below which a grid counts as unassessed")
     heartbeat_s: float = Field(10.0, ge=0.1, le=600, description="seconds between heartbeats; each lasts for three")

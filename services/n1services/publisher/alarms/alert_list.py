@@ -24,7 +24,8 @@ from n1services.publisher.alarms.pending_states import PendingStates
 from n1services.publisher.alarms.shelves import Shelves
 from n1services.runtime.service import utc
 
-_UPDATE_INTERVAL_S = 10.0  # between updates of an instruction, or of the list in a flood summary
+_UPDATE_INTERVAL_S = 10.0  # between updates of a sentence, or of the list in a flood summary
+_NOT_PUBLISHED = {"cause", "support", "summary", "excess_mw", "targets", "caveats", "loading", "in_ac"}
 
 
 class TrackedAlert(Condition):
@@ -34,6 +35,7 @@ class TrackedAlert(Condition):
     last_cause: str = ""
     last_excess_mw: float | None = None
     last_target: str = ""
+    last_caveats: tuple[str, ...] = ()
     outdated_since: float | None = None
     remaining: str = ""  # what the ordinary N-1 still has against its subject
     events: int = 0
@@ -41,14 +43,15 @@ class TrackedAlert(Condition):
     held: bool = False  # by worse evidence, in the state last ranked
     in_grid_file: bool = True
 
-    def instruction_is_outdated(self, now: float) -> bool:
-        """An excess that has doubled counts at once. One that has halved, or another element, must first last."""
+    def sentence_is_outdated(self, now: float) -> bool:
+        """An excess that has doubled counts at once. A halved one, another element or a lapsed caveat must last."""
         finding = self.finding
         # A checkpoint may lack these two.
         self.last_excess_mw = self.last_excess_mw or finding.excess_mw
         self.last_target = self.last_target or next(iter(self.last.related if self.last else ()), "")
         growth = finding.excess_mw / self.last_excess_mw if finding.excess_mw and self.last_excess_mw else 1.0
-        if growth > 0.5 and (not finding.targets or self.last_target in finding.targets):
+        caveats_hold = set(self.last_caveats) <= set(finding.caveats)
+        if growth > 0.5 and caveats_hold and (not finding.targets or self.last_target in finding.targets):
             self.outdated_since = None
             return growth >= 2
         if self.outdated_since is None:
@@ -135,7 +138,12 @@ class AlertList(BaseModel):
             self.observe(source, [], now)
 
     def tick(
-        self, options: AlertsSection, now: float, pending: PendingStates | None = None, first: "AlertList | None" = None
+        self,
+        options: AlertsSection,
+        now: float,
+        pending: PendingStates | None = None,
+        first: "AlertList | None" = None,
+        label: wording.Label = str,
     ) -> list[Alert]:
         """The events that are due.
 
@@ -154,19 +162,19 @@ class AlertList(BaseModel):
                 # Under a fast feed some state always waits, so a ranking after the delay must be enough.
                 entry.settle(options, self.ranked_at)
         shelved = {key: end for key, entry in self.entries.items() if (end := shelves.until(entry.finding, now))}
-        self._summarise(shelved, options, now)
+        self._summarise(shelved, options, now, label)
         events, withheld = [], set(self.withheld)
         for alert_id, entry in list(self.entries.items()):
             # As a flood ebbs, what is about to clear is not worth raising.
             held = measurements_in_doubt or entry.held
             leaving = entry.change is not None and entry.change.to == entry.finding.gone() and not held
             if status := self._status(entry, shelved.get(alert_id), leaving or alert_id in withheld, held, now):
-                events.append(self._event(alert_id, status, shelved.get(alert_id), now))
+                events.append(self._event(alert_id, status, shelved.get(alert_id), now, label))
             if entry.finding.level == "safe" and entry.change is None:
                 del self.entries[alert_id]
         return events
 
-    def _summarise(self, shelved: Container[str], options: AlertsSection, now: float) -> None:
+    def _summarise(self, shelved: Container[str], options: AlertsSection, now: float, label: wording.Label) -> None:
         findings = {
             alert_id: entry.finding
             for alert_id, entry in self.entries.items()
@@ -174,7 +182,7 @@ class AlertList(BaseModel):
         }
         self.withheld = flood.to_withhold(findings, {each for each in findings if self.entries[each].last}, options)
         withheld = {alert_id: findings[alert_id] for alert_id in self.withheld}
-        self.observe("flood", [flood.summary(withheld)] if withheld else [], now)
+        self.observe("flood", [flood.summary(withheld, label)] if withheld else [], now)
         if entry := self.entries.get(self.alert_id("health", "flood")):
             entry.settle(options, now)
 
@@ -200,18 +208,22 @@ class AlertList(BaseModel):
             or (finding.excess_mw or 0) < (entry.last_excess_mw or 0)
         ):
             return None
-        return "updated" if (entry.instruction_is_outdated(now) and due) or _doubled_or_halved(last, finding) else None
+        return "updated" if (entry.sentence_is_outdated(now) and due) or _doubled_or_halved(last, finding) else None
 
-    def _event(self, alert_id: str, status: AlertStatus, shelved_until: datetime | None, now: float) -> Alert:
+    def _event(
+        self, alert_id: str, status: AlertStatus, shelved_until: datetime | None, now: float, label: wording.Label
+    ) -> Alert:
         entry = self.entries[alert_id]
         finding, last, cleared = entry.finding, entry.last, status == "cleared"
         entry.events += 1
         related = last.related if last else ()
         summary = (
-            wording.cleared(finding, related, self.out_of_service, entry.remaining) if cleared else finding.summary
+            wording.cleared(finding, related, self.out_of_service, entry.remaining, label)
+            if cleared
+            else finding.summary
         )
         alert = Alert(
-            **finding.model_dump(exclude={"cause", "support", "summary", "excess_mw", "targets", "loading", "in_ac"}),
+            **finding.model_dump(exclude=_NOT_PUBLISHED),
             summary=summary,
             event_id=digest(alert_id, entry.life, entry.events, status),
             alert_id=alert_id,
@@ -226,7 +238,7 @@ class AlertList(BaseModel):
         )
         entry.last, entry.last_cause = None if cleared else alert, finding.cause
         entry.last_excess_mw, entry.last_target = finding.excess_mw, next(iter(finding.targets), "")
-        entry.outdated_since = None
+        entry.outdated_since, entry.last_caveats = None, finding.caveats
         return alert
 
 

@@ -36,6 +36,7 @@ class Finding(BaseModel):
     excess_mw: float | None = None  # of an overload
     in_ac: bool = False  # whether AC physics found the overload
     targets: tuple[str, ...] = ()  # the element that a fault's sentence names, then those about as much at risk
+    caveats: tuple[str, ...] = ()  # what its sentence says that makes it less grave
     loading: float | None = None  # of its subject and first related branch together, where nothing is random
 
     @property

@@ -8,7 +8,7 @@ from n1schemas.alert import AlertLevel
 from n1services.config.sections.alerts import AlertsSection
 from n1services.grids import ServedGrid
 from n1services.publisher.alarms.condition import SYNCHRONISM, Finding, Key, Support
-from n1services.publisher.alarms.risk_wording import RiskWording
+from n1services.sentences.risks import RiskWording, caveats
 
 ERROR_BAND = 2.0  # standard errors by which a risk must be past a threshold to be clearly so
 _MOST_RELATED = 20
@@ -97,6 +97,7 @@ class RankingEvaluation:
             assumed=self._assumed,
             support=self._rising(row, level),
             summary=self._wording.fault(row, worst),
+            caveats=caveats(row),
         )
 
     def _element(self, row: ElementRisk, level: AlertLevel) -> Finding:
@@ -115,6 +116,7 @@ class RankingEvaluation:
             assumed=self._assumed,
             support=self._rising(risk, level),
             summary=self._wording.element(row, worst),
+            caveats=caveats(worst, of_element=True),
         )
 
     def _instability(self, row: FaultRisk) -> str:
@@ -186,7 +188,7 @@ class RankingEvaluation:
         summary = self._wording.standing(old.subject if old.kind == "fault" else None, overloaded[0])
         change = {"summary": summary, "cause": "overloaded", "probability": None, "std_error": None, "rank": None}
         elements = {"related": related, "targets": related} if old.kind == "fault" else {}
-        return old.model_copy(update={**change, **elements})
+        return old.model_copy(update={**change, **elements, "caveats": ()})
 
     def _in_doubt(self, old: Finding) -> bool:
         """Whether a fault behind the finding is not assessed, or has no hits in a sample too small to show safety."""

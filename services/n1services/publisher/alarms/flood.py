@@ -11,7 +11,10 @@ from n1services.publisher.alarms.condition import Finding
 
 
 def to_withhold(findings: Mapping[str, Finding], raised: Collection[str], options: AlertsSection) -> list[str]:
-    """All but the top few of each kind, worst first. An alert that has been raised is never taken back."""
+    """All but the top few of each kind, worst first.
+
+    A present overload is never held back, nor a raised alert taken back.
+    """
     if not options.flood_above or len(findings) <= options.flood_above:
         return []
     in_group: Counter[tuple[AlertKind, str]] = Counter()
@@ -25,19 +28,19 @@ def to_withhold(findings: Mapping[str, Finding], raised: Collection[str], option
     for alert_id in sorted(places, key=places.__getitem__):
         kind = findings[alert_id].kind
         of_kind[kind] += 1
-        if of_kind[kind] > options.flood_top and alert_id not in raised:
+        if kind != "overloaded" and of_kind[kind] > options.flood_top and alert_id not in raised:
             withheld.append(alert_id)
     return withheld
 
 
-def summary(withheld: Mapping[str, Finding]) -> Finding:
+def summary(withheld: Mapping[str, Finding], label: wording.Label) -> Finding:
     fault_kind = next((each.fault_kind for each in withheld.values() if each.fault_kind), None)
     return Finding(
         kind="health",
         subject="flood",
         level="warning" if all(each.level == "warning" for each in withheld.values()) else "emergency",
         fault_kind=fault_kind,
-        summary=wording.flood(list(withheld.values()), fault_kind),
+        summary=wording.flood(list(withheld.values()), fault_kind, label),
         related=tuple(withheld),
         support="urgent",
     )

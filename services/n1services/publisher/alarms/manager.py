@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from urllib.parse import quote
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -26,6 +27,7 @@ from n1services.publisher.alarms.pending_states import PendingStates
 from n1services.publisher.alarms.shelves import check_shelf
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.service import Gap, Output, utc
+from n1services.sentences import words
 
 _HEARTBEATS_TO_EXPIRE = 3
 
@@ -74,6 +76,7 @@ class AlarmManager:
         self._retired = {name: alerts for name, alerts in self.memory.further.items() if name not in served}
         self._has_ac = any(kind.grid.settings.fault_physics == "ac" for kind in self._kinds.values())
         self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
+        self._label = partial(words.branch, self.grid)
         self._heartbeat_at = float("-inf")
         if self.memory.fingerprint != self.grid.fingerprint:
             self.memory.fingerprint = self.grid.fingerprint
@@ -123,7 +126,7 @@ class AlarmManager:
         if alerts is not first and first.about and about.state_id >= first.about.state_id:
             first.weigh(evidence, known)  # for the overloads that this kind has passed on
         for entry in alerts.entries.values():
-            entry.remaining = wording.remaining(entry.finding, report) if entry.falling else ""
+            entry.remaining = wording.remaining(entry.finding, report, self._label) if entry.falling else ""
         return self._events(now, [kind] if alerts is first else [self._kinds[self.grid.settings.fault_kind], kind])
 
     @property
@@ -194,7 +197,7 @@ class AlarmManager:
         for kind in kinds:
             waiting = kind.alerts.about is not None and feed.state > kind.alerts.about.state_id
             retired = self._retired_causes(kind)
-            for event in kind.alerts.tick(options, now, kind.pending if waiting else None, alerts):
+            for event in kind.alerts.tick(options, now, kind.pending if waiting else None, alerts, self._label):
                 summary = retired.get(event.alert_id) if event.status == "cleared" else None
                 events.append(event.model_copy(update={"summary": summary}) if summary else event)
         return alert_outputs(events)

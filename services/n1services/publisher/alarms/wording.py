@@ -1,13 +1,16 @@
-"""The sentences that operators read: what is wrong, then what to do. Those about risks are in `risk_wording`."""
+"""The sentences about the service's health, floods and alerts that end. Those about risks are in `sentences`."""
 
 from collections import Counter
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from datetime import datetime
 
 from n1engine.fault_kinds import KINDS, KindName
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report
 from n1schemas.base import AboutState
 from n1services.publisher.alarms.condition import Finding
+from n1services.sentences.words import capitalised, event, percent
+
+Label = Callable[[str], str]  # a branch's id, with its stations and voltage
 
 RETIRED = "This grid is no longer served, so its alerts are withdrawn. It is not assessed."
 RETIRED_AC = (
@@ -30,19 +33,6 @@ _RECOVERED = {
     "latency": "Rankings are on time again.",
     "flood": "No alerts are held back any more.",
 }
-
-
-def percent(probability: float | None) -> str:
-    share = 100 * (probability or 0)
-    return f"{share:.0f} %" if share >= 9.95 else f"{share:.1f} %"
-
-
-def capitalised(text: str) -> str:
-    return text[0].upper() + text[1:]
-
-
-def event(kind: KindName, branch: str) -> str:
-    return f"{KINDS[kind].phrase} {'of' if kind == 'trip' else 'on'} {branch}"
 
 
 def retired_kind(kind: KindName) -> str:
@@ -111,46 +101,50 @@ def late(grid: str, count: int, rankings: int, latency_s: float, window_s: float
     return f"{what}. Alerts may lag behind the grid; have the service's load checked."
 
 
-def flood(withheld: Sequence[Finding], kind: KindName | None) -> str:
+def flood(withheld: Sequence[Finding], kind: KindName | None, label: Label) -> str:
     levels, groups = Counter(each.level for each in withheld), Counter(each.group for each in withheld)
     counts = ", ".join(f"{count} {level}" for level, count in levels.items())
-    names = ", ".join(name for name, _ in groups.most_common(3))
+    names = ", ".join(label(name) for name, _ in groups.most_common(3))
     which = f" in the screening for {KINDS[kind].phrase}" if kind else ""
     what = f"Alarm flood{which}: the worst alerts are raised, and {len(withheld)} more held back ({counts})"
-    return f"{what}, chiefly about {names}. Act on the raised ones first; the ranking has them all."
+    return f"{what}, chiefly about {names}. No present overload is held back, and the ranking has every risk."
 
 
 def no_answer(timeout_s: float) -> str:
     return f"no worker answered within {timeout_s:g} s. Check the workers"
 
 
-def remaining(finding: Finding, report: Report) -> str:
+def remaining(finding: Finding, report: Report, label: Label) -> str:
     """Where the fault ends in a branch's loss, an overload below the short-time limit outlasts the alert."""
     if finding.kind not in ("fault", "element") or report.fault_kind not in ("trip", "three-phase"):
         return ""
     for trip in report.trips or ():
         is_own = trip.id == finding.subject and trip.kind != "machine"
         if trip.overloads and (is_own if finding.kind == "fault" else finding.subject in trip.overloads):
-            lost = f"machine {trip.id}" if trip.kind == "machine" else trip.id
+            lost = f"machine {trip.id}" if trip.kind == "machine" else label(trip.id)
             element = trip.overloads[0] if finding.kind == "fault" else finding.subject
-            return f"the loss of {lost} would leave {element} overloaded"
+            return f"the loss of {lost} would leave {label(element)} overloaded"
     return ""
 
 
-def cleared(finding: Finding, related: Sequence[str], out_of_service: Container[str], remaining: str = "") -> str:
-    (kind, subject), fault_kind = finding.key, finding.fault_kind or "weakened"  # older checkpoints name none
+def cleared(
+    finding: Finding, related: Sequence[str], out_of_service: Container[str], remaining: str, label: Label
+) -> str:
+    kind, fault_kind = finding.kind, finding.fault_kind or "weakened"  # older checkpoints name none
+    subject, phrase = label(finding.subject), KINDS[fault_kind].phrase
+    if kind == "health":
+        return _RECOVERED.get(finding.subject, f"The whole grid is assessed again for {phrase}.")
     check = "If that was not planned, it has tripped: check the branches that took over its flow."
-    fault, phrase = event(fault_kind, subject if fault_kind == "trip" else f"line {subject}"), KINDS[fault_kind].phrase
-    if kind != "health" and subject in out_of_service:
+    fault = event(fault_kind, subject if fault_kind == "trip" else f"line {subject}")
+    if finding.subject in out_of_service:
         return f"{subject} is out of service, which ends this alert. {check}"
     if kind == "fault" and related and related[0] in out_of_service:
-        return f"{related[0]}, which {fault} threatened, is out of service. {check}"
+        return f"{label(related[0])}, which {fault} threatened, is out of service. {check}"
     if remaining:
-        what = f"The alert for {fault if kind == 'fault' else subject} ends, but the ordinary N-1 still finds that"
-        return f"{what} {remaining}. Relieve it, or be ready to do so after that loss."
+        what = f"The alert for {fault if kind == 'fault' else subject} ends"
+        return f"{what}, but the ordinary N-1 still finds that {remaining}."
     return {
         "fault": f"{capitalised(fault)} is no longer a threat.",
         "element": f"{subject} is no longer threatened by {phrase}.",
         "overloaded": f"{subject} is no longer overloaded.",
-        "health": _RECOVERED.get(subject, f"The whole grid is assessed again for {phrase}."),
-    }[kind] + " No action is needed."
+    }[kind]
