@@ -199,6 +199,7 @@ class Feed:
             self.discard(record, {sample[0] for sample in batch.samples})
         if batch.unmapped:
             self._note_unmapped(batch.unmapped)
+            self._note_misnamed(batch)
         return newest if newest > -math.inf else None, self._refusal(batch) if refused else None
 
     def discard(self, record: Record, read: Container[str] = ()) -> None:
@@ -232,6 +233,13 @@ class Feed:
             raise first
         cause = f"{first.cause} (points refused: {len(batch.refused)}; the other {sound} were taken)"
         return Refusal(first.reason, first.place, cause, first.remedy)
+
+    def _note_misnamed(self, batch: Batch) -> None:
+        """A lasting point does not go stale when its sender begins to write its tag otherwise."""
+        for tag, given in batch.misnamed:
+            for at in self._positions[tag]:
+                if self._lasts[at] and (value := self._conversions[at].value(given)) is not None:
+                    self._contradict(at, value)
 
     def _note_unmapped(self, tags: list[str]) -> None:
         self.outcomes["unknown"] += len(tags)

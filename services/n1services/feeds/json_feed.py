@@ -1,6 +1,8 @@
 """JSON messages with configurable field paths, and the paths of well-known senders."""
 
 import math
+import re
+from collections import Counter
 from collections.abc import Collection, Container
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
 
 _WORDS = {"true": 1.0, "false": 0.0}
+_HOST = re.compile(r"/host=[^/]*")  # Telegraf's own tag, which changes when its container does
 _UNSET = (None, 0, "", "0", "false", "False")
 
 
@@ -76,6 +79,8 @@ class JsonDecoder(Decoder):
         self._iccp_tag = Template(fledge.ICCP_TAG) if self._is_fledge and "tag" not in own else None
         self._rtu_clock = fledge.RtuClock(zone) if zone and self._is_fledge and layout.time == "do_ts" else None
         self._reads_series_quality = self._is_telegraf and "quality" not in own
+        alike = Counter(map(_loose, known := tags if isinstance(tags, Collection) else ()))
+        self._loosely = {_loose(tag): tag for tag in known if alike[_loose(tag)] == 1}
         self._codes = telegraf.OwnCodes()
         self._has_usual_flags = "quality" not in own and "bad" not in own
         has_series = self._is_telegraf and layout.tag.endswith("/{*}")
@@ -105,7 +110,7 @@ class JsonDecoder(Decoder):
                 if not tag:
                     continue
                 if tag not in self.tags:
-                    self._pass_over(tag, place, batch)
+                    self._pass_over(tag, raw, place, batch)
                     continue
                 (flags, has_quality), time = self._quality_of(place), None
                 try:
@@ -172,8 +177,10 @@ class JsonDecoder(Decoder):
         parts = (tag + "/magnitude", size), (tag + "/angle", angle), (tag + "/real", real)
         return [part for part in parts if part[0] in self.tags] or [parts[0]]
 
-    def _pass_over(self, tag: str, place: Place, batch: Batch) -> None:
+    def _pass_over(self, tag: str, raw: Any, place: Place, batch: Batch) -> None:
         batch.unmapped.append(tag)
+        if (meant := self._loosely.get(_loose(tag))) and not self._quality_of(place)[0] & BAD_VALUE:
+            batch.misnamed.append((meant, str(raw)[:200] if (number := _number(raw)) is None else number))
         if self._series:
             flagged = self._series.renamed(tag)
             is_quality = place[1] in (*telegraf.QUALITY_KEYS, *self._quality[-1:])
@@ -212,6 +219,10 @@ class JsonDecoder(Decoder):
                 arrived = fledge.collected(place) or arrived
             time = self._rtu_clock.seconds(time, arrived)
         return time, flags
+
+
+def _loose(tag: str) -> str:
+    return (_HOST.sub("", tag) if "/host=" in tag else tag).strip().casefold()
 
 
 def _arrival(record: Record) -> float:

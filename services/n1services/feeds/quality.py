@@ -3,6 +3,7 @@
 import re
 
 GOOD_CODES = ("good", "ok", "valid", "192")  # the number is classic OPC's
+OPC_BAD = frozenset(map(str, range(4, 33, 4)))  # classic OPC's, but for 0
 # OPC UA's status as Telegraf spells it: a sentence, the code's name, and its number.
 _OPC_UA = re.compile(r"\(0x([0-9a-f]{1,8})\)$")
 _OPC_UA_SEVERITY = range(1 << 30, 1 << 32)  # uncertain or bad

@@ -22,6 +22,8 @@ class Batch:
     unmapped: list[str] = field(default_factory=list)
     # One for each point that could not be read. It is among the samples too, with BAD_VALUE, so that it turns unusable.
     refused: list[Refusal] = field(default_factory=list)
+    # The good values of unmapped tags that are mapped ones written otherwise, under the mapped tag.
+    misnamed: list[tuple[str, float | str]] = field(default_factory=list)
 
 
 class Decoder:

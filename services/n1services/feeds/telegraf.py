@@ -13,7 +13,7 @@ _REASSURING = re.compile(
     r"good|\b(ok|okay|valid|normal|nominal|healthy|online|true|high|excellent)\b|^no[ _](err|fail)"
 )
 # Classic OPC's bad and uncertain qualities, and the initials of words such as bad, uncertain and invalid.
-_BAD_CODES = {*map(str, (*range(4, 33, 4), 64, 68, 80, 84, 88)), *"bfiqsu"}
+_BAD_CODES = {*quality.OPC_BAD, "64", "68", "80", "84", "88", *"bfiqsu"}
 _OPC_GOOD = {str(code) for code in range(192, 256)}
 _STATUS_NUMBER = re.compile(r"0x[4-9a-f][0-9a-f]{7}|-\d{10}")  # OPC UA's, uncertain or bad, in hex or with a sign
 _SCORE = re.compile(r"100|[5-9]\d(\.\d+)?|0\.[5-9]\d*")  # the upper half of a scale, on which sound values vary

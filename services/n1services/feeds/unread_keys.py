@@ -17,6 +17,9 @@ from n1services.feeds.problems import Problems
 _Kind = Literal["time", "quality"]
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _TIME_NAME = re.compile(r"(^| )(t|ts|at|utc|epoch|when)( |$)|time|stamp|^date$")
+_OTHER_DATE = re.compile(
+    r"install|commission|boot|startup|calibrat|regist|manufact|expir|config|maint|next|deploy|build"
+)
 _QUALITY_NAME = re.compile(r"(^| )(q|qc|qds|qos|st|flags?|state|health)( |$)|qual|status|valid")
 _SURE_QUALITY_NAME = re.compile(r"^(qc|qds|qual|quality( code| flags?)?|status ?code|validity)$")
 _TRUE_IF_GOOD = re.compile(r"^(is )?(good|ok|valid|validity|quality|online|connected)$")
@@ -110,7 +113,8 @@ class UnreadKeys:
         if kind == "time":
             age_s = self._age_s(value)
             # Under another name, a date that never changes is no measurement's.
-            is_one = age_s is not None and bool(_TIME_NAME.search(words) or value != first)
+            is_named = _TIME_NAME.search(words) or value != first
+            is_one = age_s is not None and bool(is_named) and not _OTHER_DATE.search(words)
             warns = is_one and abs(age_s or 0) > _OLD_S
         else:
             code = quality.spelt(value)
@@ -141,6 +145,8 @@ def _warns(words: str, code: str, first: str) -> bool:
     if code in ("false", "0") and _TRUE_IF_GOOD.match(words) and (code == "false" or words != "quality"):
         return True
     if code in ("true", "1") and _TRUE_IF_BAD.match(words):
+        return True
+    if code in quality.OPC_BAD and _SURE_QUALITY_NAME.match(words):
         return True
     # Of a sender's own codes, the first is taken for the good one, and any other for a warning.
     was_good = quality.is_good(first) or (len(first) == 1 and bool(_SURE_QUALITY_NAME.match(words)))

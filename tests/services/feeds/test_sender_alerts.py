@@ -141,3 +141,15 @@ def test_a_collector_that_sends_only_zeros_is_named_and_ends_no_overload(tmp_pat
             return [[{"tag": tag, "value": factor * mw} for tag, mw in megawatts(2.2, second).items()]]
 
         assert (watch(room, scan, range(first, first + 20, 5)), room.standing("overloaded")) == (health, {"1-3-1"})
+
+
+@pytest.mark.parametrize(("host", "name"), [("b", "CB"), ("a", "cb")])
+def test_a_trip_comes_under_a_tag_that_is_written_otherwise(tmp_path, host, name):
+    rows = renamed("rtu/host=a/{}", [*INJECTIONS, row("CB", "1-4-1", "branch_status")])
+    room = ControlRoom(context_with(tmp_path, rows, format="telegraf"))
+
+    def lines(second):
+        yield from (f"rtu,host=a {tag}={mw}".encode() for tag, mw in megawatts(1.4, second).items())
+        yield f"rtu,host={host} {name}={int(second < 20)}".encode() if second else b"rtu,host=a CB=1"
+
+    assert (watch(room, lines, range(0, 20, 5)), watch(room, lines, range(20, 40, 5))) == (set(), {"topology"})

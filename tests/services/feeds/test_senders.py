@@ -310,3 +310,13 @@ def test_flagged_values_a_backlog_and_an_unread_time_do_not_pass_for_live(tmp_pa
         ingest.take("raw", SENDERS[form](bus, mw, T, ill))
     state = ingest.fuse()
     assert (state.coverage == 1 and not state.doubts) != ill
+
+
+@pytest.mark.parametrize(
+    ("extra", "warns"),
+    [({"installed_at": "2020-01-01T00:00:00Z"}, False), ({"bootTime": T - 9000}, False), ({"Quality": 24}, True)],
+)
+def test_a_devices_own_dates_are_no_trouble_and_an_unread_opc_code_is(extra, warns):
+    reader = decoder("json")
+    reader.decode(record({"tag": "a", "value": 1, **extra}))
+    assert bool(reader.problems()) == warns
