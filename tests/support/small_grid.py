@@ -49,5 +49,5 @@ def held_values(ingest):
     saved = json.loads(ingest.service.save())
     square = saved["grids"]["square"]
     square["awaited"].pop("discarded", None)
-    del square["refused"], square["refused_at"]
+    del square["refused"], square["refused_at"], square["unknown_branches"]
     return saved

@@ -53,6 +53,13 @@ def read_snapshot(record: Record, now: float, grids: Grids, limits: IngestSectio
         },
         flows_mw=flows,
         reactive=reactive,
+        misspelt={
+            each.id: value
+            for each in branches
+            if each.model_extra and each.in_service is None
+            for key, value in each.model_extra.items()
+            if key.lower().replace("_", "").replace("-", "") == "inservice" and value is not None
+        },
         unknown_points=points - known,
         left_out=left_out,
         confirms_held=snapshot.confirms_held,

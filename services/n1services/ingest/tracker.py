@@ -96,6 +96,8 @@ class Tracker:
             measured.snapshot = order, update.received
         self._note_unknown(update)
         self._settle_doubts(update, values, now)
+        if update.misspelt:
+            self.note_refused((("branch_in_service", *each) for each in update.misspelt.items()), "invalid", now)
         if not is_late:  # a late message does not show that the feed is alive or complete
             about = {"order": order, "time": update.time, "received": update.received, "trace_id": update.trace_id}
             measured.latest = Latest.model_validate(about | self._quality(update))
@@ -109,6 +111,8 @@ class Tracker:
                 differing.setdefault(key, set()).add(name)
             elif row is None and key == "branch_in_service" and name not in self._rows["machine_in_service"]:
                 differing.setdefault(key, set()).update(self._contradicted(name, value))
+                if reason == "unknown_points" and value is False and not self._misnamed.branches(name):
+                    self.doubts.note_misnamed([name], now)
         self.doubts.notice_refused(differing, reason, now)
 
     def balanced_injection_mw(self) -> Floats:

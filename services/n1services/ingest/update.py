@@ -26,6 +26,7 @@ class Update:
     values: Values
     flows_mw: Mapping[str, float] = field(default_factory=dict)  # hold until the next update
     reactive: ReactiveValues = field(default_factory=dict)
+    misspelt: Mapping[str, object] = field(default_factory=dict)  # branches' statuses under a field that is not read
     unknown_points: int = 0
     left_out: Refusal | None = None  # the first bad value among the reactive ones
     confirms_held: bool = False

@@ -286,3 +286,15 @@ def test_a_snapshot_is_read_behind_a_schema_registrys_header_and_avro_is_named(i
     assert state.branches_out
     with pytest.raises(Refusal, match="Avro"):
         ingest.give("measurements", b"\0\0\0\0\7\x0csquare\x02\x80")
+
+
+@pytest.mark.parametrize(("status", "suspects"), [(True, ()), (False, ("1-2-1",))])
+def test_a_misspelt_status_beside_a_flow_is_suspect_if_it_contradicts_the_held_one(ingest, status, suspects):
+    assert ingest.send(100, branches=[{"id": "1-2-1", "p_mw": 0, "inService": status}]).suspect_branches == suspects
+
+
+def test_a_lone_trip_of_an_unknown_branch_is_suspect(ingest):
+    ingest.send(100)
+    with pytest.raises(Refusal):
+        ingest.send(None, branches=[{"id": "L7", "in_service": False}])
+    assert ingest.look().suspect_branches == ("L7",)
