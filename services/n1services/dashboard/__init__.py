@@ -6,4 +6,5 @@ from n1services.runtime.service import Service
 
 
 def build(context: Context) -> list[Service]:
-    return [Dashboard(context)]
+    dashboard = Dashboard(context)
+    return [dashboard, dashboard.look_ahead] if dashboard.look_ahead.enabled else [dashboard]

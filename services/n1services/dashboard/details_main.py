@@ -1,21 +1,24 @@
-"""The details process, which computes curves and traces. Its questions and answers are JSON."""
+"""The details process, which computes curves and traces, or screens suppositions. Its questions and answers are JSON."""
 
 import json
 import traceback
+from functools import cache
 from typing import Any
 
 from n1engine import InputError
-from n1schemas import GridState
+from n1schemas import Forecast, GridState
 from n1services.config import Config
 from n1services.grid_loading import load_grids
 from n1services.grids import ServedGrid
 from n1services.runtime.child_process import Pipes
 from n1services.views.details import Details
+from n1services.views.suppositions import Suppositions
 
 
 class _GridDetails:
     def __init__(self) -> None:
         self._grids: dict[tuple[str, str], tuple[ServedGrid, Details]] = {}  # by grid and kind of fault
+        self._suppositions = cache(Suppositions)
 
     def answer(self, question: dict[str, Any]) -> dict[str, Any]:
         name = question["grid"]
@@ -27,7 +30,15 @@ class _GridDetails:
             self._grids[key] = grid, Details(grid.model, grid.settings.model_copy(update={"threads": 1}))
         grid, details = self._grids[key]
         state = grid.state(GridState.model_validate(question["state"]))
-        return details.of(state, question["role"], question["branch"], question["worst_fault"])
+        if "role" in question:
+            return details.of(state, question["role"], question["branch"], question["worst_fault"])
+        suppositions, budget_s = self._suppositions(grid), question["budget_s"]
+        try:
+            if "what_if" in question:
+                return suppositions.what_if(state, question["what_if"], budget_s)
+            return suppositions.forecast(state, Forecast.decode(question["forecast"].encode()), budget_s)
+        except InputError as error:
+            return {"reason": error.cause, "unusable": True}
 
 
 def serve(parent: Pipes) -> None:

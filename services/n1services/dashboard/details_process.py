@@ -36,10 +36,16 @@ class DetailsProcess:
         self._child: ChildProcess | None = None
 
     async def ask(self, grid: ServedGrid, subject: Subject) -> dict[str, Any]:
-        """A branch's details. A failure is an answer with its `reason`."""
+        """A branch's details."""
+        state, role, branch, worst_fault = subject
+        about = {"state": state.model_dump(mode="json"), "role": role, "branch": branch, "worst_fault": worst_fault}
+        return await self.put(grid, about)
+
+    async def put(self, grid: ServedGrid, about: dict[str, Any]) -> dict[str, Any]:
+        """Any question that details_main knows. A failure is an answer with its `reason`."""
         try:
             child = self._child = self._child or self._start()
-            question = json.dumps(self._question(grid, subject)).encode()
+            question = json.dumps(self._question(grid, about)).encode()
             return dict(json.loads(await asyncio.to_thread(child.ask, question, _PATIENCE_S)))
         except ChildLost as error:
             log.warning("the process that computes details ended", extra={"grid": grid.name, "cause": str(error)})
@@ -51,7 +57,7 @@ class DetailsProcess:
         if child:
             child.process.kill()  # without waiting, which would hold up the event loop
 
-    def _question(self, grid: ServedGrid, subject: Subject) -> dict[str, Any]:
+    def _question(self, grid: ServedGrid, about: dict[str, Any]) -> dict[str, Any]:
         """The process is told of the one kind of fault that `grid` has the settings of."""
         options = grid.options.model_dump(
             mode="json", exclude_unset=True, exclude={"screening", "fault_kinds", "kinds"}
@@ -61,8 +67,6 @@ class DetailsProcess:
             "screening": grid.settings.model_dump(mode="json"),
             "limits": self._config[LimitsSection].model_dump(mode="json"),
         }
-        state, role, branch, worst_fault = subject
-        about = {"state": state.model_dump(mode="json"), "role": role, "branch": branch, "worst_fault": worst_fault}
         return {"grid": grid.name, "fingerprint": grid.screening_fingerprint, "config": tables, **about}
 
     def _start(self) -> ChildProcess:

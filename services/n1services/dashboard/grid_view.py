@@ -75,6 +75,18 @@ class GridView:
             "kinds": [self._about(each, now, connected) for each in self.kinds.values()],
         }
 
+    def doubt(self, now: float, connected: bool) -> str | None:
+        """Why the newest state may not be the present one, for what is supposed on top of it."""
+        if not connected:
+            return "The dashboard service is not up to date with Kafka."
+        if (state := self.state) is None:
+            return "No state of this grid has come yet."
+        if (age_s := now - min(state.state_time, state.received_time).timestamp()) > self.stale_after_s:
+            return f"The newest state is {age_s:.0f} s old."
+        if state.coverage < self._min_coverage:
+            return "Too little of the present state is measured."
+        return next(iter(_sentences(state)), None)
+
     def _about(self, kind: KindView, now: float, connected: bool) -> dict[str, Any]:
         return {
             "fault_kind": kind.name,

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, cast
 
 from aiohttp import web
@@ -14,6 +14,8 @@ from n1services.dashboard.details_cache import DetailsCache, Question
 from n1services.dashboard.details_process import DetailsProcess
 from n1services.dashboard.grid_view import GridView
 from n1services.dashboard.kind_view import KindView
+from n1services.dashboard.look_ahead import LookAhead
+from n1services.dashboard.what_if import WhatIfs
 from n1services.grids import digest
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
@@ -27,15 +29,23 @@ _HEADERS = {
     "Cache-Control": "private, no-cache",
 }
 _TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8"}
-Handler = Callable[[web.Request], web.StreamResponse]
+_RISKS_ON_PAGE, _RISKS_FOR_PROGRAMS = 20, 5000
+Handler = Callable[[web.Request], web.StreamResponse | Awaitable[web.StreamResponse]]
 
 
 class Routes:
-    """No handler waits or computes, since under `n1 run` they share the publisher's event loop."""
+    """No handler blocks or computes, since under `n1 run` they share the publisher's event loop."""
 
     def __init__(
-        self, views: Mapping[str, GridView], connected: Callable[[float], bool], access: Access, config: Config
+        self,
+        views: Mapping[str, GridView],
+        connected: Callable[[float], bool],
+        access: Access,
+        config: Config,
+        what_ifs: WhatIfs,
+        look_ahead: LookAhead,
     ) -> None:
+        self._what_ifs, self._look_ahead = what_ifs, look_ahead
         self._views, self._connected, self._access = views, connected, access
         self._options = config[DashboardSection]
         self._details_cache = DetailsCache(DetailsProcess(config), self._options.detail_refresh_s)
@@ -61,20 +71,27 @@ class Routes:
             "/assets/{name}": self._asset,
             "/api/grids": lambda _: web.json_response({"grids": self._summaries()}),
             "/api/grids/{grid:[^/]+}": self._grid,
+            "/api/grids/{grid:[^/]+}/outlook": self._outlook,
             "/page/live": self._live,
             "/page/description": lambda request: _json(self._descriptions[self._view(request).grid.name]),
             "/page/branch": self._branch,
         }
-        return [self._guarded(path, handler) for path, handler in handlers.items()]
+        what_if = web.post("/api/grids/{grid:[^/]+}/what-if", self._guarded(self._what_if))
+        return [*(web.get(path, self._guarded(handler)) for path, handler in handlers.items()), what_if]
 
-    def _guarded(self, path: str, handler: Handler) -> web.RouteDef:
+    def _guarded(self, handler: Handler) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
         async def guarded(request: web.Request) -> web.StreamResponse:
             self._access.check(request)
-            response = handler(request)
+            try:
+                answer = handler(request)
+                response = answer if isinstance(answer, web.StreamResponse) else await answer
+            except web.HTTPError as error:
+                error.headers.update(_HEADERS)
+                raise
             response.headers.update(_HEADERS)
             return response
 
-        return web.get(path, guarded)
+        return guarded
 
     def _asset(self, request: web.Request) -> web.StreamResponse:
         if (path := assets().get(request.match_info["name"])) is None:
@@ -90,12 +107,21 @@ class Routes:
         kind = _kind(request, view)
         return _with(view.overview(now, self._connected(now), kind), "ranking", kind.ranking_json())
 
+    def _outlook(self, request: web.Request) -> web.Response:
+        view = self._view(request)
+        outlook = self._look_ahead.outlook(view, time.time(), _RISKS_FOR_PROGRAMS)
+        return web.json_response({"grid": view.grid.name} | outlook)
+
+    async def _what_if(self, request: web.Request) -> web.Response:
+        return await self._what_ifs.answer(request, self._view(request))
+
     def _live(self, request: web.Request) -> web.Response:
         now = time.time()
         view = self._views.get(request.query.get("grid", "")) or next(iter(self._views.values()))
         values = view.overview(now, self._connected(now), view.first)
         ids, have = [kind.ranking_id for kind in view.kinds.values()], request.query.getall("have", ())
         values |= {"grids": self._summaries(), "version": self._version, "ranking_ids": ids}
+        values |= {"outlook": self._look_ahead.outlook(view, now, _RISKS_ON_PAGE), "what_if": self._what_ifs.about(view)}
         changed = (kind for kind in view.kinds.values() if not kind.ranking or kind.ranking_id not in have)
         rankings = ", ".join(f'"{kind.name}": {kind.ranking_json()}' for kind in changed)
         return _with(values, "rankings", f"{{{rankings}}}")
@@ -148,4 +174,4 @@ def _kind(request: web.Request, view: GridView) -> KindView:
 
 
 def _not_found(text: str) -> web.HTTPNotFound:
-    return web.HTTPNotFound(text=json.dumps({"error": text}), content_type="application/json", headers=_HEADERS)
+    return web.HTTPNotFound(text=json.dumps({"error": text}), content_type="application/json")

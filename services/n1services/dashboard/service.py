@@ -8,9 +8,13 @@ from aiohttp import web
 
 from n1schemas import Alert, GridState, Heartbeat, Ranking
 from n1schemas.topics import ALERTS, HEARTBEATS, RANKINGS, STATES
+from n1services.config.sections.dashboard import DashboardSection
 from n1services.dashboard.access import Access
 from n1services.dashboard.grid_view import GridView
+from n1services.dashboard.look_ahead import LookAhead
 from n1services.dashboard.routes import Routes
+from n1services.dashboard.supposition_process import SuppositionProcess
+from n1services.dashboard.what_if import WhatIfs
 from n1services.runtime.context import Context
 from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Inputs, Output, Record, Service
@@ -28,7 +32,10 @@ class Dashboard(Service):
         access = Access(context.config)
         self.views = {name: GridView(grid, context.config) for name, grid in context.grids.items()}
         self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + sum(len(view.kinds) for view in self.views.values()))
-        self._routes = Routes(self.views, self.is_connected, access, context.config)
+        self._suppositions = SuppositionProcess(context.config)
+        self.look_ahead = LookAhead(self.views, self.is_connected, self._suppositions, context.config)
+        what_ifs = WhatIfs(self._suppositions, self.is_connected, context.config[DashboardSection])
+        self._routes = Routes(self.views, self.is_connected, access, context.config, what_ifs, self.look_ahead)
         self._ticked = -math.inf
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
@@ -57,6 +64,9 @@ class Dashboard(Service):
     def is_connected(self, now: float) -> bool:
         """The runtime ticks only while it has a connection and has caught up."""
         return now - self._ticked < _SILENCE_S
+
+    def close(self) -> None:
+        self._suppositions.close()
 
     def routes(self) -> Iterable[web.AbstractRouteDef]:
         return self._routes.all()

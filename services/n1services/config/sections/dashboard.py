@@ -20,4 +20,13 @@ class DashboardSection(Section):
     detail_refresh_s: float = Field(
         15.0, ge=0, description="the fewest seconds between two computations of one branch's curves and trace"
     )
-    niceness: int = Field(19, ge=0, le=19, description="how far the process that computes them yields to others")
+    what_if: bool | None = Field(
+        None, description="whether to answer what-ifs, which costs a worker's memory again (as `details`)"
+    )
+    what_if_per_minute: int = Field(20, ge=1, le=600, description="the most what-ifs in a minute, of all users together")
+    what_if_budget_s: float = Field(
+        10.0, gt=0, le=300, description="the most seconds for each side of a what-if and each kind of fault"
+    )
+    niceness: int = Field(
+        19, ge=0, le=19, description="how far the processes for details, what-ifs and forecasts yield to others"
+    )

@@ -8,9 +8,11 @@ import { clock, count, delay, span } from "./format.js";
 import { chosenKind, drawKinds } from "./kinds.js";
 import { badge, known } from "./levels.js";
 import { OrdinaryN1 } from "./ordinary.js";
+import { drawOutlook } from "./outlook.js";
 import { Picture } from "./picture.js";
 import { drawNoVerdict, drawVerdict } from "./verdict.js";
 import { accuracy, drawVitals } from "./vitals.js";
+import { drawWhatIf } from "./whatif.js";
 
 const SILENCE_S = 4;
 const NOT_SAFE = "Do not take this page for the present state.";
@@ -74,6 +76,8 @@ function draw() {
   vitals(live, live.kinds[pictures.indexOf(picture)], picture, active);
   show(find("#grids"), live.grids.map((each) => tab(each, live, picture.trouble)));
   drawAlerts(pictures, live);
+  drawOutlook(live.outlook, description, connection.silence_s > SILENCE_S);
+  drawWhatIf(live, description, connection.silence_s > SILENCE_S);
 
   const chosen = chosenIn(description);
   const isChosen = branch && branch.id === chosen.branch && branch.role === chosen.role && branch.kind === picture.kind.name;
@@ -113,6 +117,7 @@ function redraw() {
   } catch (error) {
     drawNoVerdict(["PAGE FAULT", `${error}. Reload it. ${NOT_SAFE}`]);
     show(find("#kinds"));
+    show(find("#outlook"));
     reportError(error);
   }
 }
