@@ -1,4 +1,4 @@
-"""The details process, which computes curves and traces, or screens suppositions. Its questions and answers are JSON."""
+"""The details process, which computes curves and traces, or screens suppositions. It is asked in JSON."""
 
 import json
 import traceback

@@ -121,7 +121,10 @@ class Routes:
         values = view.overview(now, self._connected(now), view.first)
         ids, have = [kind.ranking_id for kind in view.kinds.values()], request.query.getall("have", ())
         values |= {"grids": self._summaries(), "version": self._version, "ranking_ids": ids}
-        values |= {"outlook": self._look_ahead.outlook(view, now, _RISKS_ON_PAGE), "what_if": self._what_ifs.about(view)}
+        values |= {
+            "outlook": self._look_ahead.outlook(view, now, _RISKS_ON_PAGE),
+            "what_if": self._what_ifs.about(view),
+        }
         changed = (kind for kind in view.kinds.values() if not kind.ranking or kind.ranking_id not in have)
         rankings = ", ".join(f'"{kind.name}": {kind.ranking_json()}' for kind in changed)
         return _with(values, "rankings", f"{{{rankings}}}")

@@ -17,7 +17,7 @@ _NOTED_MW = 0.5
 
 
 class Suppositions:
-    """For one grid and kind of fault. Its screener is its own, so no live ranking is touched. Answers are JSON-ready."""
+    """For one grid and kind of fault. Its screener is its own, so no live ranking is touched."""
 
     def __init__(self, grid: ServedGrid) -> None:
         settings = grid.settings.model_copy(update={"threads": 1, "safe_durations": "none"})

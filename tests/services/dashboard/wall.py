@@ -65,7 +65,7 @@ class Wall:
     def __init__(self, folder, tables=None):
         base = {"grids": {"square": write_grid(folder)}, "dashboard": {"niceness": 0, "stale_after_s": 600}}
         self.context = context_for(folder, merged(base, tables or {}))
-        (self.service,) = dashboard.build(self.context)
+        self.service = dashboard.build(self.context)[0]
         self.connected, self.url, self._sequence = True, "", 0
 
     def give(self, *messages):

@@ -23,7 +23,9 @@ class DashboardSection(Section):
     what_if: bool | None = Field(
         None, description="whether to answer what-ifs, which costs a worker's memory again (as `details`)"
     )
-    what_if_per_minute: int = Field(20, ge=1, le=600, description="the most what-ifs in a minute, of all users together")
+    what_if_per_minute: int = Field(
+        20, ge=1, le=600, description="the most what-ifs in a minute, of all users together"
+    )
     what_if_budget_s: float = Field(
         10.0, gt=0, le=300, description="the most seconds for each side of a what-if and each kind of fault"
     )
