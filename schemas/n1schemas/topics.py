@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from n1schemas.alert import Alert
 from n1schemas.base import Message
 from n1schemas.dead_letter import DeadLetter
+from n1schemas.forecast import Forecast
 from n1schemas.heartbeat import Heartbeat
 from n1schemas.ranking import Ranking
 from n1schemas.shelf import Shelf
@@ -20,6 +21,7 @@ class Topic:
     writers: tuple[str, ...]
     readers: tuple[str, ...]
     retention_hours: int
+    optional: bool = False  # it exists only where the configuration asks for its feature
 
 
 MEASUREMENTS = Topic("measurements", Snapshot, "the grid", (), ("ingest",), 24)
@@ -31,5 +33,6 @@ ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), ("sinks", "dashboard
 HEARTBEATS = Topic("heartbeats", Heartbeat, "the grid", ("publisher",), ("sinks", "dashboard"), 1)
 SHELVES = Topic("shelves", Shelf, "the grid", (), ("publisher",), 400 * 24)
 DEAD_LETTERS = Topic("dead-letters", DeadLetter, "the reason", ("ingest", "worker", "publisher", "sinks"), (), 7 * 24)
+FORECASTS = Topic("forecasts", Forecast, "the grid", (), ("dashboard",), 72, optional=True)
 
-TOPICS = (MEASUREMENTS, STATES, TASKS, RESULTS, RANKINGS, ALERTS, HEARTBEATS, SHELVES, DEAD_LETTERS)
+TOPICS = (MEASUREMENTS, STATES, TASKS, RESULTS, RANKINGS, ALERTS, HEARTBEATS, SHELVES, DEAD_LETTERS, FORECASTS)

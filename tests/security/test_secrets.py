@@ -21,7 +21,7 @@ async def test_no_secret_reaches_a_log_a_metric_a_probe_or_a_topic(secured, depl
         webhook.status = 401
         process = deployment.spawn("run", env=SECRETS)
         refused = deployment.spawn("ingest", env={"N1_KAFKA__PASSWORD_FILE": str(secured.folder / "other.password")})
-        watchers = {topic.name: await deployment.watch(topic.name) for topic in TOPICS}
+        watchers = {topic.name: await deployment.watch(topic.name) for topic in TOPICS if not topic.optional}
         await process.ready()
         await deployment.send(snapshot(OVERLOADED))
         await until(lambda: process.metric("n1_sink_failures_total", reason="credentials"), "a refused delivery")

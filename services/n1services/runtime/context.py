@@ -6,7 +6,9 @@ from functools import cached_property
 from prometheus_client import CollectorRegistry
 
 from n1engine.progress import Progress
+from n1schemas.topics import FORECASTS
 from n1services.config import Config
+from n1services.config.sections.look_ahead import LookAheadSection
 from n1services.grids import Grids, grid_sections
 from n1services.runtime.layout import Layout
 from n1services.runtime.logs import ProgressLog
@@ -29,4 +31,6 @@ class Context:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout({name: section.shards for name, section in grid_sections(self.config).items()})
+        asked_for = {FORECASTS.name: self.config[LookAheadSection].enabled}
+        shards = {name: section.shards for name, section in grid_sections(self.config).items()}
+        return Layout(shards, [topic for topic, is_on in asked_for.items() if is_on])

@@ -4,21 +4,22 @@ A grid of one shard is screened straight from its partition of the states topic.
 of the tasks topic for each. Workers share out both kinds as one consumer group.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from n1schemas.topics import STATES, TASKS, TOPICS, Topic
 from n1services.kafka.topics import TopicPlan
 
 
 class Layout:
-    def __init__(self, shards: Mapping[str, int]) -> None:
+    def __init__(self, shards: Mapping[str, int], optional: Collection[str] = ()) -> None:
+        """`optional` names the optional topics that the configuration asks for."""
         # Unsharded grids come first, so that round-robin assignment spreads those that are screened from states.
         self._grids = sorted(shards, key=lambda grid: (shards[grid] > 1, grid))
         self._tasks = [(grid, index) for grid in self._grids if shards[grid] > 1 for index in range(shards[grid])]
-        self._shards = dict(shards)
+        self._shards, self._optional = dict(shards), optional
 
     def grid_partition(self, grid: str) -> int:
-        """The grid's partition of the states and rankings topics."""
+        """The grid's partition of the states, rankings and advice topics."""
         return self._grids.index(grid)
 
     def task_partition(self, grid: str, shard: int) -> int:
@@ -37,8 +38,9 @@ class Layout:
 
     def plans(self) -> list[TopicPlan]:
         grids = len(self._grids)
-        needed = {"states": grids, "results": grids, "rankings": grids, "tasks": max(1, len(self._tasks))}
-        return [plan(topic, needed.get(topic.name, 1)) for topic in TOPICS]
+        needed = dict.fromkeys(("states", "results", "rankings", "advice"), grids) | {"tasks": max(1, len(self._tasks))}
+        topics = [topic for topic in TOPICS if not topic.optional or topic.name in self._optional]
+        return [plan(topic, needed.get(topic.name, 1)) for topic in topics]
 
 
 def plan(topic: Topic, partitions: int = 1) -> TopicPlan:
