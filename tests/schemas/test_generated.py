@@ -28,7 +28,7 @@ def test_the_asyncapi_file_leads_to_a_valid_schema_for_every_topic():
 
 
 def test_the_manuals_messages_are_valid():
-    page = (FOLDER.parent / "docs/messages.md").read_text(encoding="utf-8")
+    page = "".join((FOLDER.parent / f"docs/{name}.md").read_text("utf-8") for name in ("messages", "look-ahead"))
     kinds = {topic.message.schema_name(): topic.message for topic in TOPICS}
     examples = [block.split("```")[0] for block in page.split("```json\n")[1:]]
     assert examples

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pytest
 
+from n1engine import FlowSolver, WhatIf
 from n1schemas import Forecast
 from n1services import dashboard
 from n1services.dashboard.forecasts import HOUR_S, hour_of
@@ -107,7 +108,9 @@ async def test_forecasts_follow_the_present_switching_unless_they_say_otherwise(
     cases = {}, {"branches": closed}, {"branches": opened}, {"branches": [{"id": TIGHT, "limit_mva": 100}]}
     bench.send(*(forecast(at, 300, **more) for at, more in zip(bench.hours, cases, strict=False)))
     assert [level == "overloaded" for _, level in called(await bench.screened())] == [False, False, True, True]
-    bench.change_state(branches_out=[0])
+    grid = bench.view.grid
+    switched = WhatIf(open=["1-2-1"]).applied(FlowSolver(grid.model), grid.state(bench.state))
+    bench.change_state(**{name: value for name, value in grid.columns(switched).items() if name != "operation"})
     assert {status for status, _ in called(bench.outlook())} == {"pending"}
     assert [level == "overloaded" for _, level in called(await bench.screened())] == [True, False, True, True]
 
@@ -201,11 +204,15 @@ async def test_on_kafka_a_forecast_changes_no_state_or_alert_and_survives_a_rest
 
     soon = hour_of(time.time()) + 2 * HOUR_S  # still in the strip if the hour turns meanwhile
     grave = forecast(soon, OVERLOADED, branches=[{"id": "1-2-1", "in_service": False}])
-    for value in forecast(soon - HOUR_S, SAFE), forecast(soon, RISKY), grave, forecast(soon + HOUR_S, None):
+    for value in (
+        forecast(soon - HOUR_S, SAFE),
+        forecast(soon, RISKY, time.time() - 9),
+        grave,
+        forecast(soon + HOUR_S, None),
+    ):
         await deployment.send(value, "forecasts", key=b"square")
     await deployment.send(grave)  # to the wrong topic
     await letters.first(reason="unknown_schema")
-    await deployment.send(snapshot(SAFE, branches=[{"id": "1-2-1", "in_service": True}]))
 
     def is_whole(body):
         hours = {hour["time"]: (hour["status"], hour["level"]) for hour in body["hours"]}
@@ -225,9 +232,10 @@ async def test_on_kafka_a_forecast_changes_no_state_or_alert_and_survives_a_rest
     # A real change marks the end of the topics, and shows that they would have told of the forecast.
     await deployment.send(snapshot(RISKY))
     await until(lambda: alerts.having(kind="element"))
+    assert not any(state["doubts"] or state["suspect_branches"] for state in states.messages)
     assert {tuple(state["branches_out"]) for state in states.messages} == {()}
     assert {state["operation"]["injection_mw"][0] for state in states.messages} == {SAFE, RISKY}
     risky = next(state for state in states.messages if state["operation"]["injection_mw"][0] == RISKY)
-    assert {each["trace_id"] for each in alerts.messages if each["kind"] != "health"} == {risky["trace_id"]}
+    assert {each["trace_id"] for each in alerts.messages} == {risky["trace_id"]}
     await host.stop()
     await page.locator("#outlook .hours .safe").wait_for(state="detached")

@@ -27,7 +27,7 @@ async def test_before_stands_beside_after_and_the_live_ranking_is_untouched(wall
     live = (await served.get("/api/grids/square"))[1]["ranking"]
 
     status, answer = await served.get(ROUTE, "POST", json={"open": ["2-1-1"], "inject": {"1": 300, "3": -300}})
-    assert (status, answer["supposed"], answer["before"]["level"]) == (200, True, "trip_overload")
+    assert (status, answer["supposed"], answer["before"]["level"]) == (200, True, "safe")
     assert answer["supposition"] == "2-1-1 open, +300 MW at bus 1, -300 MW at bus 3"
     # By hand: 2/3 of bus 1's export and 1/3 of bus 4's 25 MW take the tight line, of 200 MW.
     before, after = row(answer, "overload", TIGHT)
