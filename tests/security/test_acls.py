@@ -35,6 +35,7 @@ async def deployment(secured, deploy_with, prefix, tmp_path):
             "grids": {"square": {"source": "square.m"}, "split": {"source": "square.m", "shards": 2}},
             "feeds": {"scada": {"topic": f"scada-{prefix}", "map": "points.csv", "grid": "square"}},
             "sinks": {"ems": {"type": "webhook", "url": webhook.url, "secret_file": "secret"}},
+            "look_ahead": {"enabled": True},
         }
         made = deploy_with(secured.settings("HOST") | {"checkpoint_interval_s": 0.2}, tables)
         made.webhook, made.feed = webhook, f"scada-{prefix}"

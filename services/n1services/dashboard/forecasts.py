@@ -81,7 +81,7 @@ class Forecasts:
         if len(kept.keys() | {time}) > MOST_IN_HOUR:
             raise Refusal("too_large", "time", f"its issue has {MOST_IN_HOUR} others in that hour", "Send fewer")
         content = digest(forecast.model_dump_json(exclude={"time", "issued"}))
-        refusals = {
+        refusals: dict[float | None, tuple[float, str]] = {
             at: refusal
             for at, refusal in hour.refusals.items()
             if at is not None and (issued < refusal[0] or (issued == refusal[0] and at != time))

@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Collection, Iterator
 
+from n1schemas import Forecast
 from n1services.ingest.update import Quantity
 from n1services.runtime.service import Record
 
@@ -16,6 +17,7 @@ _FIELDS: dict[str, tuple[Quantity, ...]] = {
     "limit_mva": ("rating_mva",),
     "p_mw": ("injection_mw",),
 }
+_FORECAST = json.dumps(Forecast.schema_name()).encode()
 _REACTIVE_ONLY = {"id", "q_mvar", "v_pu"}
 
 
@@ -29,6 +31,8 @@ class RefusedSnapshot:
 
     def grids(self, served: Collection[str]) -> list[str]:
         """Those for which it may have been meant."""
+        if _FORECAST in self._text:  # sent to the wrong topic, it says nothing of the present
+            return []
         name = _json((found := _GRID.search(self._text)) and found[1])
         if not isinstance(name, str):
             return [self._key] if self._key in served else list(served)
