@@ -69,6 +69,10 @@ services:
   sinks:
     <<: *service
     command: [sinks]
+  adviser:
+    <<: *service
+    command: [adviser]
+    cpu_shares: 64 # against the others' 1024, since niceness counts only within a container
   dashboard:
     <<: *service
     command: [dashboard]

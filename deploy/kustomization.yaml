@@ -35,6 +35,7 @@ resources:
   - kubernetes/publisher.yaml
   - kubernetes/sinks.yaml
   - kubernetes/dashboard.yaml
+  - kubernetes/adviser.yaml
   - kubernetes/shared.yaml
 
 patches:

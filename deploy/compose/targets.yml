@@ -1,1 +1,1 @@
-- targets: ["ingest:8080", "worker-1:8080", "worker-2:8080", "publisher:8080", "sinks:8080", "dashboard:8080"]
+- targets: ["ingest:8080", "worker-1:8080", "worker-2:8080", "publisher:8080", "sinks:8080", "dashboard:8080", "adviser:8080"]

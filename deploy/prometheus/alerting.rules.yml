@@ -140,6 +140,13 @@ groups:
           summary: "Records are too large for the topic {{ $labels.topic }}, and are lost."
           runbook: docs/runbook.md#n1recordsoversized
 
+      - alert: N1AdviceFailing
+        expr: sum by (grid) (increase(n1_advice_answers_total{outcome="error"}[10m])) > 1
+        labels: {team: n1stream, severity: ticket}
+        annotations:
+          summary: "Advice for {{ $labels.grid }} cannot be worked out, so its alerts come without a remedy."
+          runbook: docs/runbook.md#n1advicefailing
+
       - alert: N1InternalErrors
         expr: sum by (service) (increase(n1_internal_errors_total[10m])) > 0
         labels: {team: n1stream, severity: page}

@@ -303,6 +303,22 @@ tests:
               summary: "The publisher met a bug, and a result or an alert may be missing."
               runbook: docs/runbook.md#n1internalerrors
 
+  - name: advice keeps failing
+    interval: 1m
+    input_series:
+      - {series: 'n1_advice_answers_total{grid="g",outcome="error"}', values: 0x5 1+1x5}
+      - {series: 'n1_advice_answers_total{grid="g",outcome="holds"}', values: 0+30x11}
+    alert_rule_test:
+      - alertname: N1AdviceFailing
+        eval_time: 5m
+      - alertname: N1AdviceFailing
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {team: n1stream, severity: ticket, grid: g}
+            exp_annotations:
+              summary: "Advice for g cannot be worked out, so its alerts come without a remedy."
+              runbook: docs/runbook.md#n1advicefailing
+
   - name: the recorded figures
     interval: 1m
     input_series:

@@ -41,12 +41,13 @@ class Adviser:
         target: float | None = None,
         trips: bool = False,
         minutes: float = 10.0,
+        headroom: float = 0.0,
         progress: Progress = no_progress,
     ) -> None:
         """`settings` are one for each kind of fault, and `target` defaults to their lowest warning level.
 
         `controls` is a table of limits, costs and ramps, which have `minutes` to act. With `trips`, no branch may be
-        overloaded in the ordinary N-1 either.
+        overloaded in the ordinary N-1 either. A plan aims to leave the share `headroom` of each limit unused.
         """
         kinds = [settings] if isinstance(settings, Settings) else list(settings or [Settings()])
         self.target = min(each.warning for each in kinds) if target is None else target
@@ -56,6 +57,9 @@ class Adviser:
             )
         if not minutes > 0:
             raise InputError("minutes", f"{minutes:g} leaves no time to act", "Give more than zero")
+        if not 0 <= headroom <= 0.5:
+            raise InputError("headroom", f"{headroom:g} is no usable share", "Give one from 0 to 0.5, as 0.03")
+        self._headroom = headroom
         self.grid, self._trips, self._progress, self._solver = grid, trips, progress, FlowSolver(grid)
         self._controls = Controls.of(grid) if controls is None else read_controls(grid, Path(controls), minutes)
         self._screeners = [TrialScreener(grid, each, self.target) for each in kinds]
@@ -64,7 +68,7 @@ class Adviser:
     def advise(self, state: State) -> Advice:
         """Raises InputError where the state cannot be screened."""
         began, movable = time.monotonic(), Movable(self._solver, state, self._controls)
-        search = Search(self._screeners, movable, self.target, self._trips, self._progress)
+        search = Search(self._screeners, movable, self.target, self._trips, self._progress, self._headroom)
         topology = state.branch_in_service.tobytes() + state.machine_in_service.tobytes()
         plan, before = search.run(self._hints.get(topology, ())), search.before.findings
         self._hints = {topology: search.newest_cuts}

@@ -69,8 +69,11 @@ class _Reader:
         return read_overloads(block.curves, len(block.band), block.faults & faults, margins, self._bank.unit_s, least_s)
 
 
-def risk_cuts(trial: Trial, aim: float) -> Iterator[Cut]:
-    """For the faults whose risk is above the aim, or would be with somewhat larger swings."""
+def risk_cuts(trial: Trial, aim: float, headroom: float = 0.0) -> Iterator[Cut]:
+    """For the faults whose risk is above the aim, or would be with somewhat larger swings.
+
+    The swings may grow by the share `headroom` before the aim is reached.
+    """
     yield from _synchronism_cuts(trial, aim)
     study, bank = trial.study, trial.bank
     if not (bank and bank.blocks):
@@ -83,6 +86,7 @@ def risk_cuts(trial: Trial, aim: float) -> Iterator[Cut]:
         is_over = reader.risks(faults, middle) > aim
         low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
     gradient, margins = reader.gradient(faults, low / _SPREAD, high * _SPREAD), bank.margins
+    low = low / (1 + headroom)
     slope, flow_mw, kind = slopes(study), study.state.flow_mw, study.settings.kind
     for fault in np.flatnonzero(faults).tolist():
         own = slice(*gradient.indptr[fault : fault + 2])

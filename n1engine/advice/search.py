@@ -38,10 +38,17 @@ class Plan(NamedTuple):
 
 class Search:
     def __init__(
-        self, screeners: Sequence[TrialScreener], movable: Movable, target: float, trips: bool, progress: Progress
+        self,
+        screeners: Sequence[TrialScreener],
+        movable: Movable,
+        target: float,
+        trips: bool,
+        progress: Progress,
+        headroom: float = 0.0,
     ) -> None:
         self._screeners, self._movable, self._progress = screeners, movable, progress
         self._target, self._trips, self._aim, self._round = target, trips, AIM * target, 0
+        self._headroom = headroom
         self.cuts: dict[Key, Cut] = {}
         self.newest_cuts: list[Cut] = []  # of the faults
         self.unmet: tuple[Key, ...] = ()
@@ -75,13 +82,16 @@ class Search:
         """Add the constraints that the last screening gives."""
         studies = [trial.study for trial in self._trials]
         for study in studies:
-            within = np.where(study.overloaded, _RELIEF, WITHIN) if self._last is self.before else WITHIN
+            most = min(WITHIN, 1 - self._headroom)
+            within = np.where(study.overloaded, min(_RELIEF, most), most) if self._last is self.before else most
             self._add(overload_cuts(study, within))
         if self._trips:
             self._add(trip_cuts(studies[0]))
         self.newest_cuts = []
         for trial in self._trials:
-            cuts = list(risk_cuts(trial, self._aim))
+            # A trip's risk is 0 or 1, so a lower aim gives it no margin.
+            headroom = 2 * self._headroom * (trial.study.settings.fault_kind == "trip")
+            cuts = list(risk_cuts(trial, self._aim, headroom))
             self.newest_cuts += [cut for cut in cuts if cut.key.element >= 0]
             if replaces:
                 self._drop_disproved(trial, cuts)

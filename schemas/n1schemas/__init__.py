@@ -1,5 +1,6 @@
 """The messages on n1stream's topics. The names in `__all__` are public."""
 
+from n1schemas.advice import GridAdvice
 from n1schemas.alert import Alert
 from n1schemas.dead_letter import DeadLetter
 from n1schemas.forecast import Forecast
@@ -13,6 +14,7 @@ __all__ = [
     "Alert",
     "DeadLetter",
     "Forecast",
+    "GridAdvice",
     "GridState",
     "Heartbeat",
     "Ranking",

@@ -1,6 +1,7 @@
 """What an alarm system receives."""
 
-from typing import Literal
+from datetime import datetime
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -52,6 +53,20 @@ class Alert(Message):
     """Whether the alert rests on assumed values, such as typical machine data."""
     trace_id: str = ""
     """That of the measurement behind the event."""
+    remedy: str | None = None
+    """The redispatch that was verified to end this condition, while that advice stands. `summary` ends with it."""
+    remedy_state_time: Time | None = None
+    """The time of the state that the remedy was made for."""
+
+    def with_remedy(self, remedy: str, state_time: datetime | None) -> Self:
+        summary = f"{self.without_remedy().summary} {remedy}"
+        return self.model_copy(update={"summary": summary, "remedy": remedy, "remedy_state_time": state_time})
+
+    def without_remedy(self) -> Self:
+        if self.remedy is None:
+            return self
+        summary = self.summary.removesuffix(f" {self.remedy}")
+        return self.model_copy(update={"summary": summary, "remedy": None, "remedy_state_time": None})
 
     @property
     def further_kind(self) -> str | None:

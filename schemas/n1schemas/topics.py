@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from n1schemas.advice import GridAdvice
 from n1schemas.alert import Alert
 from n1schemas.base import Message
 from n1schemas.dead_letter import DeadLetter
@@ -25,14 +26,15 @@ class Topic:
 
 
 MEASUREMENTS = Topic("measurements", Snapshot, "the grid", (), ("ingest",), 24)
-STATES = Topic("states", GridState, "the grid", ("ingest",), ("worker", "publisher", "dashboard"), 1)
+STATES = Topic("states", GridState, "the grid", ("ingest",), ("worker", "publisher", "dashboard", "adviser"), 1)
 TASKS = Topic("tasks", Task, "the grid", ("publisher",), ("worker",), 1)
 RESULTS = Topic("results", Result, "the grid", ("worker",), ("publisher",), 1)
 RANKINGS = Topic("rankings", Ranking, "the grid", ("publisher",), ("dashboard",), 24)
-ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), ("sinks", "dashboard"), 30 * 24)
-HEARTBEATS = Topic("heartbeats", Heartbeat, "the grid", ("publisher",), ("sinks", "dashboard"), 1)
+ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), ("sinks", "dashboard", "adviser"), 30 * 24)
+HEARTBEATS = Topic("heartbeats", Heartbeat, "the grid", ("publisher",), ("sinks", "dashboard", "adviser"), 1)
 SHELVES = Topic("shelves", Shelf, "the grid", (), ("publisher",), 400 * 24)
 DEAD_LETTERS = Topic("dead-letters", DeadLetter, "the reason", ("ingest", "worker", "publisher", "sinks"), (), 7 * 24)
 FORECASTS = Topic("forecasts", Forecast, "the grid", (), ("dashboard",), 72, optional=True)
+ADVICE = Topic("advice", GridAdvice, "the grid", ("adviser",), ("publisher", "dashboard"), 24, optional=True)
 
-TOPICS = (MEASUREMENTS, STATES, TASKS, RESULTS, RANKINGS, ALERTS, HEARTBEATS, SHELVES, DEAD_LETTERS, FORECASTS)
+TOPICS = (MEASUREMENTS, STATES, TASKS, RESULTS, RANKINGS, ALERTS, HEARTBEATS, SHELVES, DEAD_LETTERS, FORECASTS, ADVICE)

@@ -13,6 +13,7 @@ PACKAGES = {
     "publisher": "n1services.publisher",
     "sinks": "n1services.sinks",
     "dashboard": "n1services.dashboard",
+    "adviser": "n1services.adviser",
 }
 
 

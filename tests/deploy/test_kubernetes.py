@@ -60,7 +60,8 @@ def files(volume, maps, secured):
 
 async def test_its_pods_work_as_plain_processes_with_their_own_users_and_the_documented_acls(objects, site, secured):
     maps, image, probes = named(objects, "ConfigMap"), Image(), {}
-    await set_acls(secured, documented() | {Acl(f"n1-{name}", "CREATE", "TOPIC", "n1.*") for name in PACKAGES})
+    acls = documented() | documented(heading="ACLs for advice")
+    await set_acls(secured, acls | {Acl(f"n1-{name}", "CREATE", "TOPIC", "n1.*") for name in PACKAGES})
     site.addresses["kafka.kafka.svc:9093"] = secured.address("SCRAM")
     site.start_alertmanager("alertmanager.monitoring.svc:9093")
     for name, deployment in named(objects, "Deployment").items():

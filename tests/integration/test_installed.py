@@ -54,4 +54,8 @@ def test_the_demo_runs_from_a_wheel_and_a_git_url_installs_the_same(tmp_path):
     assert all(words in output for words in ("ieee118/fault/", "trips", "Latency from measurement to ranking"))
     before, after = output.split("Line 34-37-1 trips.")
     assert re.search(r"emergency.*A trip of line 34-37-1 .*would overload.*line 35-36-1", before)
-    assert "ieee118/overloaded/35-36-1" in after
+    waiting, following = after.split("The operator makes these moves")
+    assert re.search(r"raised .*ieee118/overloaded/35-36-1", waiting)
+    assert re.search(r"Plan verified for .*raise generator 36-1.*\(weakened, phase-to-ground, trip\)", waiting)
+    assert not re.search(r"cleared .*ieee118/overloaded/", waiting)
+    assert "cleared" in following

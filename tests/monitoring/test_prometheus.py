@@ -66,6 +66,7 @@ async def test_prometheus_scrapes_the_services_and_every_query_has_an_answer(dep
         sinks = {"am": {"type": "alertmanager", "url": alertmanager.url}}
         deployment = deploy(
             {"sinks": sinks, "sla": {"latency_s": 1e-6}, "screening": {"method": "quadrature", "noise": 0}}
+            | {"advice": {"square": {}}}
         )
         services = await deployment.host()
         with Prometheus(tmp_path, services.url, alertmanager.url) as prometheus:

@@ -26,9 +26,9 @@ class Acl(NamedTuple):
         return *resource, f"User:{self.user}", "*", _CODES[self.operation], _CODES["ALLOW"]
 
 
-def documented(prefix="n1", feed=None):
+def documented(prefix="n1", feed=None, heading="ACLs"):
     """Each row's user is named after its first command."""
-    section = (ROOT / "docs/security.md").read_text().split("### ACLs")[1].split("\n## ")[0]
+    section = (ROOT / "docs/security.md").read_text().split(f"### {heading}\n")[1].split("\n##")[0]
     header, _, *rows = [line.split("|")[1:-1] for line in section.splitlines() if line.startswith("|")]
     return {
         Acl(f"n1-{row[0].split('`')[1]}", *title.upper().strip().removesuffix("S").split(), name)

@@ -96,6 +96,19 @@ async def test_the_documented_acls_are_enough_and_each_is_used(secured, deployme
     assert used(log) == acls
 
 
+async def test_the_acls_for_advice_are_enough_and_each_is_used(secured, deploy_with, prefix):
+    deployment = deploy_with(secured.settings("HOST"), {"advice": {"square": {}}})
+    further, users = documented(prefix, heading="ACLs for advice"), ("adviser", "publisher", "dashboard")
+    await set_acls(secured, further | {acl for acl in documented(prefix) if acl.user[3:] in users})
+    await ensure_topics(deployment.kafka, [checkpoint_plan("publisher")])
+    advice, before = await deployment.watch("advice"), len(secured.log())
+    hosts = await asyncio.gather(*(deployment.host(name, env=login(secured, name)) for name in users))
+    await advice.first(status="withheld")
+    await until(lambda: used(secured.log()[before:]) >= further, "each ACL to be used")
+    assert [line for line in secured.log()[before:].splitlines() if "User:n1-" in line and "is Denied" in line] == []
+    assert [await host.status("/readyz") for host in hosts] == [200] * 3
+
+
 @pytest.mark.parametrize(
     ("operation", "kind", "name"),
     [

@@ -116,7 +116,8 @@ def _put(table: dict[str, Any], keys: Keys, value: object, fold: bool) -> Keys:
     if fold:
         key = next((old for old in table if re.sub(r"\W", "_", old).upper() == key.upper()), key.lower())
     if len(keys) == 1:
-        table[key] = value
+        if value != {} or key not in table:  # an empty table only asks that there be one
+            table[key] = value
         return (key,)
     if not isinstance(table.get(key), dict):
         table[key] = {}

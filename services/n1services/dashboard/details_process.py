@@ -3,8 +3,6 @@
 import asyncio
 import json
 import logging
-import os
-import re
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +11,11 @@ from n1services.config import Config
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.limits import LimitsSection
 from n1services.grids import ServedGrid
-from n1services.runtime.child_process import ChildLost, ChildProcess
+from n1services.runtime.child_process import ChildLost, ChildProcess, quiet_env
 from n1services.views.roles import Role
 
 log = logging.getLogger(__name__)
 Subject = tuple[GridState, Role, str, str | None]  # with the branch and, for an element, its worst fault
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# Any other variable may hold a secret.
-_PASSED_ON = re.compile(
-    r"PATH|HOME|LANG|LC_.*|TMPDIR|XDG_CACHE_HOME|N1_CACHE_DIR|NUMBA_.*|PYTHON.*|(DY)?LD_LIBRARY_PATH"
-    r"|SYSTEMROOT|TEMP|USERPROFILE|LOCALAPPDATA"
-)
 _PATIENCE_S = 900.0
 _MEMORY_SHARE = 0.8  # so that it is ended before a worker's compute process, which may share the container
 
@@ -70,6 +62,5 @@ class DetailsProcess:
         return {"grid": grid.name, "fingerprint": grid.screening_fingerprint, "config": tables, **about}
 
     def _start(self) -> ChildProcess:
-        env = {name: value for name, value in os.environ.items() if _PASSED_ON.fullmatch(name)} | _ONE_THREAD
         script = Path(__file__).with_name("details_main.py")
-        return ChildProcess(script, env, self._config[DashboardSection].niceness, _MEMORY_SHARE)
+        return ChildProcess(script, quiet_env(), self._config[DashboardSection].niceness, _MEMORY_SHARE)

@@ -3,9 +3,10 @@
 import logging
 from typing import Any, Literal
 
-from n1schemas import GridState, Ranking
+from n1schemas import Alert, GridAdvice, GridState, Ranking
 from n1schemas.base import AboutState, StateId
 from n1services.config import Config
+from n1services.config.sections.advice import AdviceSection
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.ingest import IngestSection
@@ -15,6 +16,8 @@ from n1services.dashboard.kind_view import KindView
 from n1services.dashboard.standing_alerts import StandingAlerts
 from n1services.fault_kinds import kinds_of
 from n1services.grids import ServedGrid
+from n1services.runtime.service import utc
+from n1services.standing_advice import StandingAdvice, no_plan
 
 log = logging.getLogger(__name__)
 Status = Literal["live", "partial", "stale", "waiting", "disconnected"]
@@ -34,6 +37,7 @@ class GridView:
         self.state: GridState | None = None
         self._switched: StateId | None = None  # the last state that switched something or changed a rating
         self._has_warned = False
+        self.advice, self._is_advised = StandingAdvice(grid.name), grid.name in config.named(AdviceSection)
 
     def see_state(self, state: GridState) -> None:
         if self.state is None or state.state_id > self.state.state_id:
@@ -63,16 +67,18 @@ class GridView:
 
     def overview(self, now: float, connected: bool, kind: KindView) -> dict[str, Any]:
         """All but the rankings."""
-        heartbeat = self.standing.heartbeat
+        heartbeat, advice = self.standing.heartbeat, self._standing_advice(now, connected)
+        alerts = self._current.of(self.standing.alerts(), self.state)
         return self.summary(now, connected, kind) | {
             "age_s": kind.age_s(now),
             "stale_after_s": self.stale_after_s,
             "latency_s": kind.latency_s,
             "latency_objective_s": self._objective_s,
-            "alerts": [alert.model_dump(mode="json") for alert in self._current.of(self.standing.alerts(), self.state)],
+            "alerts": [_with_standing_remedy(alert, advice).model_dump(mode="json") for alert in alerts],
             "alerts_confirmed": connected and heartbeat is not None and now < heartbeat.expires.timestamp(),
             "shelves": [shelf.model_dump(mode="json") for shelf in (heartbeat.shelves if heartbeat else ())],
             "kinds": [self._about(each, now, connected) for each in self.kinds.values()],
+            "advice": advice.model_dump(mode="json") | ({} if self._is_advised else {"status": "off"}),
         }
 
     def doubt(self, now: float, connected: bool) -> str | None:
@@ -86,6 +92,13 @@ class GridView:
         if state.coverage < self._min_coverage:
             return "Too little of the present state is measured."
         return next(iter(_sentences(state)), None)
+
+    def _standing_advice(self, now: float, connected: bool) -> GridAdvice:
+        if not self._is_advised:
+            off = f"Advice is off. A table [advice.{self.grid.name}] in the configuration turns it on."
+            return no_plan(self.grid.name, off, utc(now))
+        trusted = self._status(self.first, now, connected) in ("live", "partial") and not self._doubts(self.first)
+        return self.advice.current(self.state, trusted, now)
 
     def _about(self, kind: KindView, now: float, connected: bool) -> dict[str, Any]:
         return {
@@ -135,6 +148,13 @@ class GridView:
             for other in (each.ranking for each in self.kinds.values())
             if other
         )
+
+
+def _with_standing_remedy(alert: Alert, advice: GridAdvice) -> Alert:
+    """The publisher may be behind the adviser, or dead."""
+    if alert.remedy and alert.remedy_state_time == advice.planned_time:
+        return alert.with_remedy(alert.remedy, alert.remedy_state_time)  # its sentence may have been written anew
+    return alert.without_remedy()
 
 
 def _sentences(about: AboutState) -> list[str]:

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 from aiohttp import web
 
-from n1schemas import Alert, GridState, Heartbeat, Ranking
-from n1schemas.topics import ALERTS, HEARTBEATS, RANKINGS, STATES
+from n1schemas import Alert, GridAdvice, GridState, Heartbeat, Ranking
+from n1schemas.topics import ADVICE, ALERTS, HEARTBEATS, RANKINGS, STATES
 from n1services.config.sections.dashboard import DashboardSection
 from n1services.dashboard.access import Access
 from n1services.dashboard.grid_view import GridView
@@ -20,7 +20,7 @@ from n1services.runtime.refusal import Refusal, decode
 from n1services.runtime.service import Inputs, Output, Record, Service
 
 log = logging.getLogger(__name__)
-_KINDS = {topic.name: topic.message for topic in (STATES, RANKINGS, ALERTS, HEARTBEATS)}
+_KINDS = {topic.name: topic.message for topic in (STATES, RANKINGS, ALERTS, HEARTBEATS, ADVICE)}
 _TAIL = 100  # for each partition: some history, and the events since a heartbeat
 _SILENCE_S = 3.0
 
@@ -31,7 +31,8 @@ class Dashboard(Service):
     def __init__(self, context: Context) -> None:
         access = Access(context.config)
         self.views = {name: GridView(grid, context.config) for name, grid in context.grids.items()}
-        self.inputs = Inputs(tuple(_KINDS), "each", tail=_TAIL + sum(len(view.kinds) for view in self.views.values()))
+        topics = tuple(name for name in _KINDS if name != ADVICE.name or context.advised)
+        self.inputs = Inputs(topics, "each", tail=_TAIL + sum(len(view.kinds) for view in self.views.values()))
         self._suppositions = SuppositionProcess(context.config)
         self.look_ahead = LookAhead(self.views, self.is_connected, self._suppositions, context.config)
         what_ifs = WhatIfs(self._suppositions, self.is_connected, context.config[DashboardSection])
@@ -55,6 +56,8 @@ class Dashboard(Service):
                     view.standing.event(message)
                 case Heartbeat():
                     view.standing.beat(message)
+                case GridAdvice():
+                    view.advice.last = message
         return ()
 
     def tick(self, now: float) -> Iterable[Output]:

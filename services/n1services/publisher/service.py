@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from pydantic import BaseModel
 
 from n1engine.errors import InputError
-from n1schemas import Alert, GridState, Heartbeat, Ranking, Shelf
-from n1schemas.topics import RANKINGS, RESULTS, SHELVES, STATES, TASKS
+from n1schemas import Alert, GridAdvice, GridState, Heartbeat, Ranking, Shelf
+from n1schemas.topics import ADVICE, RANKINGS, RESULTS, SHELVES, STATES, TASKS
 from n1services.config.sections.alerts import AlertsSection
 from n1services.config.sections.sla import SlaSection
 from n1services.encoded_reports import IncomingResult
@@ -45,7 +45,9 @@ class Publisher(Service):
         self._kinds = {name: kinds_of(grid) for name, grid in self._grids.items()}
         # Each kind's last result must be within the tail, though the others go on answering.
         tail = 4 * max(grid.options.shards * len(self._kinds[name]) ** 2 for name, grid in self._grids.items())
-        self.inputs = Inputs((STATES.name, RESULTS.name, SHELVES.name), "one", tail=tail, resumed=(SHELVES.name,))
+        self._advised = context.advised
+        topics = STATES.name, RESULTS.name, SHELVES.name, *([ADVICE.name] if self._advised else [])
+        self.inputs = Inputs(topics, "one", tail=tail, resumed=(SHELVES.name,))
         self._rankers: dict[str, dict[str, Ranker]] = {}  # by grid and kind of fault
         self._alarms: dict[str, AlarmManager] = {}
         self._retired: dict[str, AlarmState] = {}
@@ -74,6 +76,8 @@ class Publisher(Service):
                 alerts.withdraw(now)
 
     def notice_gap(self, gap: Gap, now: float) -> None:
+        if gap.partition and gap.partition.topic == ADVICE.name:
+            return  # the next message replaces all that were lost
         for alarms in self._alarms.values():
             alarms.notice_gap(gap)
 
@@ -86,6 +90,10 @@ class Publisher(Service):
         if record.topic == SHELVES.name:
             shelf = decode(Shelf, record)
             self._alarms[self._grids.require(shelf.grid).name].shelve(shelf, now)
+            return ()
+        if record.topic == ADVICE.name:
+            if (advice := decode(GridAdvice, record)).grid in self._advised:
+                self._alarms[advice.grid].advice.last = advice
             return ()
         message = decode(GridState, record) if record.topic == STATES.name else decode(IncomingResult, record)
         if catching_up and message.grid not in self._grids:

@@ -8,6 +8,7 @@ import contextlib
 import importlib.util
 import math
 import os
+import re
 import select
 import signal
 import subprocess
@@ -26,6 +27,17 @@ from n1services.runtime.memory_guard import guard
 
 _LENGTH_BYTES = 8
 _WATCHDOG_INTERVAL_S = 0.2
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Any other variable may hold a secret.
+_PASSED_ON = re.compile(
+    r"PATH|HOME|LANG|LC_.*|TMPDIR|XDG_CACHE_HOME|N1_CACHE_DIR|NUMBA_.*|PYTHON.*|(DY)?LD_LIBRARY_PATH"
+    r"|SYSTEMROOT|TEMP|USERPROFILE|LOCALAPPDATA"
+)
+
+
+def quiet_env() -> dict[str, str]:
+    """The environment of a child that works in the background: on one thread, and without our secrets."""
+    return {name: value for name, value in os.environ.items() if _PASSED_ON.fullmatch(name)} | _ONE_THREAD
 
 
 class ChildLost(Exception):

@@ -57,6 +57,8 @@ class Reconciler:
             return
         for alert_id, alert in delivered.items():
             if alert.grid == heartbeat.grid and alert_id not in standing and alert.time < heartbeat.time:
-                blank = dict.fromkeys(("rank", "probability", "std_error", "shelved_until"))
+                blank = dict.fromkeys(
+                    ("rank", "probability", "std_error", "shelved_until", "remedy", "remedy_state_time")
+                )
                 event = {"event_id": digest(alert.event_id, "cleared"), "time": heartbeat.time, "summary": _WITHDRAWN}
                 yield alert.model_copy(update={**blank, **event, "status": "cleared", "level": "safe", "related": ()})

@@ -65,6 +65,7 @@ class Sink(Service):
         self._memory = Saved.model_validate_json(saved) if saved else Saved(born=now)
         self._events: deque[_Event] = deque()
         self._heartbeats: dict[str, Heartbeat] = {}
+        self._watched_until: dict[str, float] = {}  # by grid
         self._attempt: _Attempt | None = None
         self._reconciler, self._resend_at, self._asked = Reconciler(), 0.0, now
         # Apart, so that no event waits because a heartbeat or a resending has failed.
@@ -82,6 +83,7 @@ class Sink(Service):
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
         if record.topic == HEARTBEATS.name:
             heartbeat = decode(Heartbeat, record)
+            self._watched_until[heartbeat.grid] = heartbeat.expires.timestamp()
             if not catching_up:  # an older one may list what was cleared before the take-over
                 self._reconciler.see_heartbeat(heartbeat, now)
             if self._options.heartbeats:
@@ -124,7 +126,10 @@ class Sink(Service):
         elif now < self._upkeep_backoff.until:
             return None
         elif standing and target.resend_interval_s() and now >= self._resend_at:
-            self._attempt, call = _Attempt(None, now), partial(target.resend, list(standing.values()))
+            # A publisher that has died cannot withdraw its remedies.
+            watched = {grid for grid, end in self._watched_until.items() if now < end}
+            alerts = [each if each.grid in watched else each.without_remedy() for each in standing.values()]
+            self._attempt, call = _Attempt(None, now), partial(target.resend, alerts)
         elif self._heartbeats:  # last, so that a heartbeat also says that the receiver is up to date
             heartbeat = next(iter(self._heartbeats.values()))
             self._attempt, call = _Attempt(heartbeat, now), partial(target.beat, heartbeat)

@@ -34,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--alertmanager", action="append", default=[], metavar="URL", help="send alerts there; repeat for each replica"
     )
+    parser.add_argument("--advice", action="store_true", help="work out a verified redispatch while GRID has alerts")
     add_flags(parser, GridOptions, "grid")
     differences = ", ".join(f"--{name.replace('_', '-')} is {value}" for name, value in SERVICE_DEFAULTS.items())
     add_flags(parser, Settings, f"screening (here, by default, {differences})")
@@ -109,7 +110,9 @@ def _flags(arguments: argparse.Namespace) -> Flags:
             raise InputError("--fault-kinds", "--fault-kind is given too", "Keep one of the two")
         options["fault_kinds"] = arguments.fault_kinds
     if arguments.grid is None:
-        if first := next(iter(options), "kind_option" if arguments.kind_option else None):
+        if first := next(
+            iter([*options, *(name for name in ("kind_option", "advice") if getattr(arguments, name))]), None
+        ):
             flag = "--" + first.replace("_", "-")
             raise InputError(flag, "it describes GRID, which is not given", "Name the grid too")
         return flags
@@ -118,6 +121,8 @@ def _flags(arguments: argparse.Namespace) -> Flags:
     keys = ("grids", source.stem)
     options = {name: Path(value).absolute() if name in FILE_KEYS else value for name, value in options.items()}
     options["source"] = str(source.absolute()) if source.suffix or source.exists() else arguments.grid
+    if arguments.advice:
+        flags["advice", source.stem] = "--advice", {}
     for text in arguments.kind_option:
         if not (parts := re.fullmatch(r"([\w-]+)\.([\w-]+)=(.+)", text)):
             raise InputError(f"--kind-option {text}", "this is not KIND.KEY=VALUE", "Write it as trip.limit_factor=1.5")

@@ -42,6 +42,7 @@ class TrackedAlert(Condition):
     raised_under: frozenset[str] = frozenset()  # the doubts that have lasted since it was first found
     held: bool = False  # by worse evidence, in the state last ranked
     in_grid_file: bool = True
+    remedied_at: float = 0.0  # when an event last brought nothing but a remedy
 
     def sentence_is_outdated(self, now: float) -> bool:
         """An excess that has doubled counts at once. A halved one, another element or a lapsed caveat must last."""

@@ -24,10 +24,12 @@ from n1services.publisher.alarms.alert_list import AlertList
 from n1services.publisher.alarms.evidence import Evidence
 from n1services.publisher.alarms.findings import RankingEvaluation
 from n1services.publisher.alarms.pending_states import PendingStates
+from n1services.publisher.alarms.remedies import Remedies
 from n1services.publisher.alarms.shelves import check_shelf
 from n1services.publisher.metrics import PublisherMetrics
 from n1services.runtime.service import Gap, Output, utc
 from n1services.sentences import words
+from n1services.standing_advice import StandingAdvice
 
 _HEARTBEATS_TO_EXPIRE = 3
 
@@ -78,6 +80,8 @@ class AlarmManager:
         self._timed: tuple[str, datetime] | None = None  # the measurement behind the last ranking
         self._label = partial(words.branch, self.grid)
         self._heartbeat_at = float("-inf")
+        self.advice, self._remedies = StandingAdvice(self.grid.name), Remedies()
+        self._state: GridState | None = None
         if self.memory.fingerprint != self.grid.fingerprint:
             self.memory.fingerprint = self.grid.fingerprint
             for entry in (entry for alerts in self.memory.lists for entry in alerts.entries.values()):
@@ -90,6 +94,7 @@ class AlarmManager:
     def see_state(self, state: GridState, when: float) -> None:
         self.memory.feed.see(state, when, self._options.stale_after_s)
         if state.state_id == self.memory.feed.state:
+            self._state = state
             for kind in self._kinds.values():
                 kind.pending.add(state)
 
@@ -193,14 +198,22 @@ class AlarmManager:
         alerts, options = self._alerts, self._options
         alerts.observe("feed", feed.findings(name, options.stale_after_s, max_age_s, alerts.standing("feed"), now), now)
         self.metrics.feed_age.labels(name).set(feed.feed_age_s(max_age_s, now))
-        events = []
+        events, remedies = [], self._standing_remedies(now)
         for kind in kinds:
             waiting = kind.alerts.about is not None and feed.state > kind.alerts.about.state_id
             retired = self._retired_causes(kind)
-            for event in kind.alerts.tick(options, now, kind.pending if waiting else None, alerts, self._label):
+            due = kind.alerts.tick(options, now, kind.pending if waiting else None, alerts, self._label)
+            for event in remedies.events(kind.alerts, due, now):
                 summary = retired.get(event.alert_id) if event.status == "cleared" else None
                 events.append(event.model_copy(update={"summary": summary}) if summary else event)
         return alert_outputs(events)
+
+    def _standing_remedies(self, now: float) -> Remedies:
+        if self.advice.last:
+            trusted = not (self._alerts.measurements_in_doubt or self._alerts.finds("lag") or self.memory.gap)
+            if (advice := self.advice.current(self._state, trusted, now)) is not self._remedies.advice:
+                self._remedies = Remedies(advice)
+        return self._remedies
 
     def _retired_causes(self, kind: _Kind) -> dict[str, str]:
         """By alert_id, the last sentence of each alert that rests on a branch or a screening which has gone."""

@@ -22,6 +22,7 @@ from n1services.sinks.posting import HttpTarget
 _API = "/api/v2/alerts"
 _NAMES = {"fault": "N1Fault", "element": "N1Element", "overloaded": "N1Overloaded", "health": "N1Health"}
 _NOTES = {"summary", "rank", "probability", "std_error", "state_time", "alert_id", "event_id", "trace_id"}
+_OPTIONAL_NOTES = {"shelved_until", "fault_kind", "remedy", "remedy_state_time"}
 _DOUBT_S = 2.0  # about Alertmanager's time, of which a Date tells whole seconds
 
 Entry = dict[str, Any]
@@ -102,7 +103,7 @@ def _labels(alert: Alert) -> dict[str, str]:
 
 
 def _annotations(alert: Alert) -> dict[str, str]:
-    notes = alert.model_dump(mode="json", include=_NOTES | {"shelved_until", "fault_kind"}, exclude_none=True)
+    notes = alert.model_dump(mode="json", include=_NOTES | _OPTIONAL_NOTES, exclude_none=True)
     return {name: str(value) for name, value in notes.items()} | {"related": ", ".join(alert.related[:20])}
 
 

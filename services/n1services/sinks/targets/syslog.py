@@ -31,9 +31,9 @@ class Syslog(Target, TlsOptions):
         self.tls_context(self.transport == "tls")
 
     def send(self, alert: Alert, previous: Alert | None) -> None:
-        fields = alert.model_dump(mode="json", exclude={"schema_", "summary", "time", "related"})
+        fields = alert.model_dump(mode="json", exclude={"schema_", "summary", "time", "related", "remedy"})
         severity = _SEVERITIES[alert.level] if alert.active else _NOTICE
-        self._write(severity, alert.time, alert.status, fields, alert.summary)
+        self._write(severity, alert.time, alert.status, fields, _sentence(alert))
 
     def beat(self, heartbeat: Heartbeat) -> None:
         fields = heartbeat.model_dump(mode="json", exclude={"schema_", "time", "shelves", "standing"})
@@ -53,6 +53,14 @@ class Syslog(Target, TlsOptions):
         else:
             frame = b"%d %s" % (len(message), message)
             send_and_close(address, frame, self.tls_context(self.transport == "tls"), self.timeout_s)
+
+
+def _sentence(alert: Alert) -> str:
+    """Where it must be cut, the remedy stays whole or goes: some of a plan's moves alone may do harm."""
+    facts, room = alert.without_remedy().summary, _SENTENCE_BYTES - len(f" {alert.remedy}".encode())
+    if alert.remedy is None or room < _SENTENCE_BYTES // 4:
+        return facts
+    return f"{facts.encode()[:room].decode(errors='ignore')} {alert.remedy}"
 
 
 def _parameter(value: object) -> str:
