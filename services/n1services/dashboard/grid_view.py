@@ -12,6 +12,7 @@ from n1services.config.sections.dashboard import DashboardSection
 from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.sla import SlaSection
 from n1services.dashboard.current_alerts import CurrentAlerts
+from n1services.dashboard.day import Day
 from n1services.dashboard.kind_view import KindView
 from n1services.dashboard.standing_alerts import StandingAlerts
 from n1services.fault_kinds import kinds_of
@@ -34,6 +35,7 @@ class GridView:
         self.stale_after_s = options.stale_after_s or 3 * config[IngestSection].max_age_s
         self._objective_s = config[SlaSection].latency_of(grid.name)
         self._min_coverage = config[AlertsSection].min_coverage
+        self.day = Day(self.kinds, self._min_coverage, self.stale_after_s)
         self.state: GridState | None = None
         self._switched: StateId | None = None  # the last state that switched something or changed a rating
         self._has_warned = False
@@ -48,6 +50,7 @@ class GridView:
     def see_ranking(self, ranking: Ranking, published: float) -> None:
         if kind := self.kinds.get(ranking.fault_kind):
             kind.see(ranking, published)
+            self.day.see_ranking(ranking, published)
         elif not self._has_warned:
             self._has_warned, about = True, {"grid": self.grid.name, "fault_kind": ranking.fault_kind}
             log.warning("skipping the rankings of a kind of fault that is not configured here", extra=about)

@@ -75,6 +75,7 @@ class Routes:
             "/page/live": self._live,
             "/page/description": lambda request: _json(self._descriptions[self._view(request).grid.name]),
             "/page/branch": self._branch,
+            "/page/day": self._day,
         }
         what_if = web.post("/api/grids/{grid:[^/]+}/what-if", self._guarded(self._what_if))
         return [*(web.get(path, self._guarded(handler)) for path, handler in handlers.items()), what_if]
@@ -128,6 +129,10 @@ class Routes:
         changed = (kind for kind in view.kinds.values() if not kind.ranking or kind.ranking_id not in have)
         rankings = ", ".join(f'"{kind.name}": {kind.ranking_json()}' for kind in changed)
         return _with(values, "rankings", f"{{{rankings}}}")
+
+    def _day(self, request: web.Request) -> web.Response:
+        view = self._view(request)
+        return web.json_response(view.day.to_dict(time.time(), view.standing.alerts()))
 
     def _branch(self, request: web.Request) -> web.Response:
         view, now = self._view(request), time.time()

@@ -2,14 +2,17 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from aiohttp import web
 
 from n1schemas import Alert, GridAdvice, GridState, Heartbeat, Ranking
 from n1schemas.topics import ADVICE, ALERTS, HEARTBEATS, RANKINGS, STATES
 from n1services.config.sections.dashboard import DashboardSection
+from n1services.config.sections.kafka import KafkaSection
 from n1services.dashboard.access import Access
+from n1services.dashboard.day_replay import DayReplay, Replayed
 from n1services.dashboard.grid_view import GridView
 from n1services.dashboard.look_ahead import LookAhead
 from n1services.dashboard.routes import Routes
@@ -17,7 +20,7 @@ from n1services.dashboard.supposition_process import SuppositionProcess
 from n1services.dashboard.what_if import WhatIfs
 from n1services.runtime.context import Context
 from n1services.runtime.refusal import Refusal, decode
-from n1services.runtime.service import Inputs, Output, Record, Service
+from n1services.runtime.service import Inputs, Job, Output, Partition, Record, Service
 
 log = logging.getLogger(__name__)
 _KINDS = {topic.name: topic.message for topic in (STATES, RANKINGS, ALERTS, HEARTBEATS, ADVICE)}
@@ -37,7 +40,11 @@ class Dashboard(Service):
         self.look_ahead = LookAhead(self.views, self.is_connected, self._suppositions, context.config)
         what_ifs = WhatIfs(self._suppositions, self.is_connected, context.config[DashboardSection])
         self._routes = Routes(self.views, self.is_connected, access, context.config, what_ifs, self.look_ahead)
+        self._replay = DayReplay(context.config[KafkaSection], {name: view.day for name, view in self.views.items()})
         self._ticked = -math.inf
+
+    def take_over(self, partitions: Sequence[Partition], saved: str | None, now: float) -> None:
+        self._replay.missed(self._ticked)
 
     def handle(self, record: Record, now: float, catching_up: bool) -> Iterable[Output]:
         try:
@@ -54,6 +61,7 @@ class Dashboard(Service):
                     view.see_ranking(message, record.time)
                 case Alert():
                     view.standing.event(message)
+                    view.day.see_alert(message)
                 case Heartbeat():
                     view.standing.beat(message)
                 case GridAdvice():
@@ -64,11 +72,20 @@ class Dashboard(Service):
         self._ticked = now
         return ()
 
+    def next_background_job(self, now: float) -> Job | None:
+        return self._replay.next_job(now)
+
+    def finish_job(self, outcome: Any, now: float) -> Iterable[Output]:
+        if isinstance(outcome, Replayed):
+            self._replay.finish(outcome, now)
+        return ()
+
     def is_connected(self, now: float) -> bool:
         """The runtime ticks only while it has a connection and has caught up."""
         return now - self._ticked < _SILENCE_S
 
     def close(self) -> None:
+        self._replay.close()
         self._suppositions.close()
 
     def routes(self) -> Iterable[web.AbstractRouteDef]:

@@ -1,5 +1,6 @@
 """Figures and names as an operator reads them."""
 
+from n1engine import Grid
 from n1engine.fault_kinds import KINDS, KindName
 from n1services.grids import ServedGrid
 
@@ -27,17 +28,21 @@ def event(kind: KindName, branch: str) -> str:
 
 
 def branch(grid: ServedGrid, branch_id: str, name: str = "") -> str:
-    """As in `8-30-1 (Olive to Sorenson, 345 kV)`. A name of the branch's own takes the place of its stations'."""
-    place = [name]
-    if (row := grid.branch_rows.get(branch_id)) is not None:
-        branches, buses = grid.model.branches, grid.model.buses
-        ends = branches.from_bus[row], branches.to_bus[row]
-        stations = [buses.names[end] or f"bus {buses.ids[end]}" for end in ends]
-        between = " to ".join(dict.fromkeys(stations)) if any(buses.names[end] for end in ends) else ""
-        levels = [buses.base_kv[end] for end in ends]
-        voltage = "/".join(dict.fromkeys(f"{kv:.4g}" for kv in levels)) + " kV" if all(levels) else ""
-        place = [name or branches.names[row] or between, voltage]
-    return f"{branch_id} ({', '.join(filter(None, place))})" if any(place) else branch_id
+    """As in `8-30-1 (Olive to Sorenson, 345 kV)`."""
+    row = grid.branch_rows.get(branch_id)
+    where = name if row is None else place(grid.model, row, name)
+    return f"{branch_id} ({where})" if where else branch_id
+
+
+def place(grid: Grid, row: int, name: str = "") -> str:
+    """A branch's stations and voltage, as far as they are known. A name of its own takes the place of its stations'."""
+    branches, buses = grid.branches, grid.buses
+    ends = branches.from_bus[row], branches.to_bus[row]
+    stations = [buses.names[end] or f"bus {buses.ids[end]}" for end in ends]
+    between = " to ".join(dict.fromkeys(stations)) if any(buses.names[end] for end in ends) else ""
+    levels = [buses.base_kv[end] for end in ends]
+    voltage = "/".join(dict.fromkeys(f"{kv:.4g}" for kv in levels)) + " kV" if all(levels) else ""
+    return ", ".join(filter(None, [name or branches.names[row] or between, voltage]))
 
 
 def machines(grid: ServedGrid, ids: tuple[str, ...]) -> str:

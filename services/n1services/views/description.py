@@ -5,6 +5,7 @@ from typing import Any
 
 from n1engine import Grid, Settings
 from n1engine.contingencies.shard import faulted_branches
+from n1services.sentences.words import place
 from n1services.views.kind_words import PHYSICS, UNITS, WORDS
 from n1services.views.network import positions
 
@@ -21,6 +22,7 @@ def describe(grid: Grid, kinds: Iterable[Settings]) -> dict[str, Any]:
         "branches": {
             "ids": branches.ids,
             "names": branches.names,
+            "labels": [place(grid, row) for row in range(len(branches.ids))],
             "from_bus": branches.from_bus.tolist(),
             "to_bus": branches.to_bus.tolist(),
             "is_transformer": branches.is_transformer.tolist(),

@@ -1,4 +1,4 @@
-// The standing alerts: the service's own health first, then the related ones together, then what is shelved.
+// The standing alerts: real overloads first, then the service's own health, then the related ones together, then what is shelved.
 
 import { picks } from "./choice.js";
 import { find, html, show } from "./dom.js";
@@ -6,7 +6,8 @@ import { chance, clock, count } from "./format.js";
 import { badge, known, word } from "./levels.js";
 
 const MOST_GROUPS = 60;
-const KINDS = { fault: "Fault on", element: "At risk:", overloaded: "Over limit:", health: "Service:" };
+const MOST_OPEN = 3; // of a group
+export const KINDS = { fault: "Fault on", element: "At risk:", overloaded: "Over limit:", health: "Service:" };
 
 // `pictures` has one for each kind of fault.
 export function drawAlerts(pictures, { alerts, alerts_confirmed, shelves }) {
@@ -17,7 +18,8 @@ export function drawAlerts(pictures, { alerts, alerts_confirmed, shelves }) {
     const key = alert.kind === "health" ? "health" : `${alert.fault_kind ?? ""}/${alert.group || alert.subject}`;
     groups.set(key, [...(groups.get(key) ?? []), alert]);
   }
-  const cards = [...groups.values()].filter((group) => group.length);
+  const isReal = (group) => group[0].level === "overloaded" && group[0].kind !== "health";
+  const cards = [...groups.values()].filter((group) => group.length).sort((a, b) => isReal(b) - isReal(a));
   const sure = alerts_confirmed && pictures.every((picture) => picture.current && picture.ranking.status === "ok");
   const shelved = alerts.filter((alert) => alert.shelved_until && !shelves.some((shelf) => shelf.subject === alert.subject));
   show(
@@ -40,7 +42,9 @@ function card(pictures, group) {
   const kind = health && group.some((alert) => alert.subject !== "flood") ? "health" : known(group[0].level);
   const fault = !health && pictures.length > 1 && group[0].fault_kind;
   const label = fault && html("h3", {}, pictures.find((picture) => picture.kind.name === fault)?.kind.label ?? fault);
-  return html("div", { class: `group ${kind}` }, label, group.map((alert, place) => entry(pictures[0], alert, health || place === 0, fault)));
+  const entries = group.map((alert, place) => entry(pictures[0], alert, health || place === 0, fault));
+  const folded = health || group.length <= MOST_OPEN + 1 ? [] : entries.splice(MOST_OPEN);
+  return html("div", { class: `group ${kind}` }, label, entries, folded.length > 0 && html("details", {}, html("summary", {}, `${folded.length} more of this cause`), folded));
 }
 
 // Only a group's worst alert is spelt out, since the others have the same cause.

@@ -16,7 +16,7 @@ export function chosenIn(description) {
   return description?.branches.ids.includes(branch) ? { ...rest, branch, role: role === "fault" ? role : "element" } : rest;
 }
 
-export function drawBoard(picture, { details, history }) {
+export function drawBoard(picture, causes, { details, history }) {
   const chosen = chosenIn(picture.description);
   find("#details").hidden = !chosen.branch;
   setUpFinder(picture.description);
@@ -24,6 +24,6 @@ export function drawBoard(picture, { details, history }) {
   drawRankings(picture, chosen);
   drawTrips(picture, chosen);
   drawHeatmap(picture);
-  drawNetwork(picture, chosen);
+  drawNetwork(picture, chosen, causes);
   if (chosen.branch) drawDetails(picture, chosen, details, history);
 }

@@ -4,6 +4,7 @@ import { chosenIn } from "./board.js";
 import { choice } from "./choice.js";
 
 const PERIOD_MS = 1000;
+const DAY_PERIOD_MS = 10000;
 const PATIENCE_MS = 10000;
 
 async function get(route, query) {
@@ -17,7 +18,7 @@ async function get(route, query) {
 const instant = () => [performance.now(), Date.now()];
 
 export class Connection {
-  known = {}; // live, description, rankings by kind of fault, and the chosen branch's details and history
+  known = {}; // live, description, rankings by kind of fault, the last day, and the chosen branch's details and history
   kind = null; // the kind of fault that is shown
   error = null;
   #heard = instant();
@@ -52,6 +53,10 @@ export class Connection {
     const kept = old.live?.grid === grid ? old : { description: await get("description", { grid }) };
     const known = (this.known = { ...kept, live, rankings: { ...kept.rankings, ...live.rankings } });
     this.#heard = asked;
+
+    const events = live.alerts.map((alert) => alert.event_id).join();
+    const { day } = known;
+    if (day?.replay !== "rebuilt" || day.events !== events || asked[0] - day.asked > DAY_PERIOD_MS) known.day = { ...(await get("day", { grid })), events, asked: asked[0] };
 
     const { role, branch } = chosenIn(known.description);
     const kind = (live.kinds.find((each) => each.fault_kind === this.kind) ?? live.kinds[0]).fault_kind;

@@ -17,7 +17,7 @@ export const html = (tag, attributes = {}, ...children) => build(document.create
 export const svg = (tag, attributes = {}, ...children) =>
   build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-// Changes only what differs, so that an update disturbs neither a click, nor the focus, nor the scrolling.
+// Changes only what differs, so that an update disturbs neither a click, nor the focus, nor the scrolling, nor what is unfolded.
 export function show(parent, ...children) {
   const wanted = present(children).map((child) => (child instanceof Node ? child : new Text(child)));
   const existing = [...parent.childNodes];
@@ -28,7 +28,7 @@ export function show(parent, ...children) {
 function update(old, node) {
   if (old.isEqualNode(node)) return;
   if (old.nodeName !== node.nodeName || node instanceof Text) return old.replaceWith(node);
-  for (const name of old.getAttributeNames()) if (!node.hasAttribute(name)) old.removeAttribute(name);
+  for (const name of old.getAttributeNames()) if (!node.hasAttribute(name) && name !== "open") old.removeAttribute(name);
   for (const { name, value } of node.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   show(old, ...node.childNodes);
 }

@@ -17,7 +17,7 @@ export function drawHeatmap(picture) {
   const rank = (id) => picture.rows.fault.get(id)?.rank ?? Infinity;
   const allFaults = [...new Set(pairs.map((pair) => pair.fault))].sort((a, b) => rank(a) - rank(b));
   const allElements = [...new Set(pairs.map((pair) => pair.element))];
-  const elements = allElements.slice(0, columnsThatFit(content, allElements));
+  const elements = allElements.slice(0, columnsThatFit(content, allFaults, allElements));
   const faults = allFaults.slice(0, MOST_FAULTS);
   const cells = new Map(faults.map((fault) => [fault, new Map()]));
   for (const pair of pairs) cells.get(pair.fault)?.set(pair.element, pair);
@@ -31,7 +31,7 @@ export function drawHeatmap(picture) {
       elements.map((element) => square(picture, cells.get(fault).get(element))),
     ),
   );
-  show(content, pairs.length ? table([html("td"), headings], rows) : html("p", { class: "empty" }, `No pair is known with a risk of ${chance(LEAST_RISK)} or more.`));
+  show(content, pairs.length ? table([html("td", { style: `width:${width(faults) + 0.8}em` }), headings], rows) : html("p", { class: "empty" }, `No pair is known with a risk of ${chance(LEAST_RISK)} or more.`));
 
   const missed = pairs.filter((pair) => picture.isMissed(pair) && pair.probability >= settings.warning).length;
   const alarming = pairs.filter((pair) => pair.probability >= settings.warning).length;
@@ -44,10 +44,12 @@ export function drawHeatmap(picture) {
   );
 }
 
-function columnsThatFit(content, ids) {
-  const letters = Math.min(Math.max(...ids.slice(0, 20).map((id) => id.length), 7), 16);
+// In em, of the longest id in bold. A very long one is wrapped.
+const width = (ids) => 0.68 * Math.min(Math.max(...ids.slice(0, MOST_FAULTS).map((id) => id.length), 7), 16);
+
+function columnsThatFit(content, faults, elements) {
   const width_em = content.clientWidth / parseFloat(getComputedStyle(content).fontSize);
-  return Math.max(3, Math.floor((width_em - 7) / (0.42 * letters + 1.4)));
+  return Math.max(2, Math.floor((width_em - width(faults) - 0.8) / (0.72 * width(elements) + 1.4)));
 }
 
 function square(picture, pair) {

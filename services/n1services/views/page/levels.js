@@ -26,7 +26,7 @@ export const sign = (level) => LEVELS[level][0];
 export const word = (level) => LEVELS[level][1];
 export const known = (level) => (level in LEVELS ? level : "unknown");
 
-export const badge = (level, text = word(level)) => html("span", { class: `badge ${level}` }, `${sign(level)} ${text}`.trim());
+export const badge = (level, text = word(level)) => html("span", { class: `badge ${level}`, "data-sign": sign(level) || null }, `${sign(level)} ${text}`.trim());
 
 export const zoneOf = (risk, settings) =>
   risk > settings.emergency ? "emergency" : risk >= settings.warning ? "warning" : "safe";

@@ -2,14 +2,20 @@
 
 import { drawAlerts } from "./alerts.js";
 import { chosenIn, drawBoard } from "./board.js";
+import { drawCards } from "./cards.js";
+import { causesOf } from "./causes.js";
+import { choice } from "./choice.js";
 import { Connection } from "./connection.js";
+import { drawDay } from "./day.js";
 import { find, html, show } from "./dom.js";
 import { clock, count, delay, span } from "./format.js";
 import { chosenKind, drawKinds } from "./kinds.js";
 import { badge, known } from "./levels.js";
+import { drawNetwork } from "./network.js";
 import { OrdinaryN1 } from "./ordinary.js";
 import { drawOutlook } from "./outlook.js";
 import { Picture } from "./picture.js";
+import { drawPlan, planOf } from "./plan.js";
 import { drawNoVerdict, drawVerdict } from "./verdict.js";
 import { accuracy, drawVitals } from "./vitals.js";
 import { drawWhatIf } from "./whatif.js";
@@ -18,6 +24,7 @@ const SILENCE_S = 4;
 const NOT_SAFE = "Do not take this page for the present state.";
 const connection = new Connection();
 let drawn = [];
+let dayDrawn;
 
 const ageOf = (about) => (about?.age_s == null ? null : about.age_s + connection.silence_s);
 
@@ -62,7 +69,8 @@ function picturesOf({ live, description, rankings }) {
 }
 
 function draw() {
-  const { live, description, branch } = connection.known;
+  const { live, description, branch, day } = connection.known;
+  const isWall = drawViewSwitch();
   if (!live) {
     drawNoVerdict(troubleOf());
     return vitals();
@@ -71,27 +79,46 @@ function draw() {
   const picture = chosenKind(pictures, connection.kind);
   const active = live.alerts.filter((alert) => !alert.shelved_until);
   connection.kind = picture.kind.name;
-  drawVerdict(pictures, picture, active);
+  const level = drawVerdict(pictures, picture, active);
   drawKinds(pictures, picture);
   vitals(live, live.kinds[pictures.indexOf(picture)], picture, active);
   show(find("#grids"), live.grids.map((each) => tab(each, live, picture.trouble)));
   drawAlerts(pictures, live);
   drawOutlook(live.outlook, description, connection.silence_s > SILENCE_S);
   drawWhatIf(live, description, connection.silence_s > SILENCE_S);
+  if (day !== dayDrawn) drawDay((dayDrawn = day), picture.settings);
+  const [causes, plan] = [causesOf(pictures, live.alerts), planOf(live.advice, pictures)];
+  find("#causes").hidden = !isWall && !causes.length;
+  drawPlan(live.advice, plan, causes, isWall);
+  drawCards(pictures, causes, plan, level, isWall);
+  if (isWall) {
+    drawn = [];
+    // The drawing is of the first cause, in the kind of fault that makes it so.
+    const own = pictures.find((each) => each.kind === causes[0]?.worst.kind) ?? picture;
+    return causes.length && drawNetwork(own, { network: "near" }, causes);
+  }
 
   const chosen = chosenIn(description);
   const isChosen = branch && branch.id === chosen.branch && branch.role === chosen.role && branch.kind === picture.kind.name;
   const { details = null, history = null } = isChosen ? branch : {};
   const events = live.alerts.map((alert) => alert.event_id).join();
-  const trust = [!picture.trouble, picture.current, picture.n1.current].join();
+  const trust = [causes[0]?.key, !picture.trouble, picture.current, picture.n1.current].join();
   const sources = [description, picture.kind, picture.ranking, tripsSource, events, details, history, trust, location.hash, innerWidth, innerHeight];
-  if (sources.some((source, place) => source !== drawn[place])) drawBoard(picture, { details, history });
+  if (sources.some((source, place) => source !== drawn[place])) drawBoard(picture, causes, { details, history });
   drawn = sources;
+}
+
+function drawViewSwitch() {
+  const isWall = document.documentElement.classList.toggle("wall", choice().view === "wall");
+  const button = Object.assign(find("#view"), { hidden: false });
+  button.dataset.to = isWall ? "" : "wall";
+  show(button, isWall ? "Analyst" : "Wall view");
+  return isWall;
 }
 
 function vitals(live, about, { ranking, doubt } = {}, active) {
   drawVitals(
-    ["Alerts", active?.length ?? "unknown"],
+    ["Alerts", live?.alerts_confirmed === false ? `${active.length}, unconfirmed` : (active?.length ?? "unknown"), live?.alerts_confirmed === false],
     ["Data age", span(ageOf(about)), ageOf(about) > live?.stale_after_s],
     ["Latency", about?.latency_s == null ? "unknown" : delay(about.latency_s), about?.latency_s > live?.latency_objective_s],
     ["Coverage", ranking ? `${Math.floor(100 * ranking.coverage)} %` : "unknown", doubt?.[0] === "POOR COVERAGE"],
@@ -118,6 +145,7 @@ function redraw() {
     drawNoVerdict(["PAGE FAULT", `${error}. Reload it. ${NOT_SAFE}`]);
     show(find("#kinds"));
     show(find("#outlook"));
+    find("#causes").hidden = find("#plan").hidden = true;
     reportError(error);
   }
 }

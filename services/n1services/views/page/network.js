@@ -2,10 +2,13 @@
 
 import { choose } from "./choice.js";
 import { find, html, show, svg } from "./dom.js";
+import { Labels } from "./labels.js";
 import { isAbnormal, isAlarming, severity, sign, word } from "./levels.js";
+import { neighbourhood } from "./neighbourhood.js";
 import { Viewport } from "./viewport.js";
 
 const MOST_LABELS = 14;
+const MOST_WHOLE = 200; // buses; of a larger grid, only the neighbourhood of a cause is drawn unless the viewer asks
 const REACH_PX = 14;
 const node = find("#network svg");
 const viewport = new Viewport(node, { moved: paintSoon, clicked: pick });
@@ -17,32 +20,55 @@ function paintSoon() {
   frame = requestAnimationFrame(paint);
 }
 
-export function drawNetwork(picture, chosen) {
-  const { positions } = picture.description.buses;
+// Near the chosen branch, or else the worst cause. Buses that are not drawn have no position.
+export function drawNetwork(picture, chosen, causes) {
+  const { description } = picture;
+  const centre = chosen.branch ?? causes[0]?.branch;
+  const extent = chosen.network ?? (description.buses.ids.length > MOST_WHOLE ? "near" : "whole");
+  const isNear = extent === "near" && picture.places.has(centre);
+  show(find("#network h2"), isNear ? ["Around ", html("bdi", {}, centre)] : "Network");
+  for (const button of find("#extent").children) button.setAttribute("aria-pressed", (button.dataset.to === "near") === isNear);
+  let { positions } = description.buses;
+  let around;
+  if (isNear) {
+    const worst = causes.find(({ branch }) => branch === centre)?.worst.fault ?? picture.rows.fault.get(centre)?.worst_element;
+    const places = [centre, worst].map((id) => picture.places.get(id)).filter((place) => place !== undefined);
+    const most = Math.round(Math.min(Math.max((viewport.size[0] * viewport.size[1]) / (70 * fontSize() ** 2), 7), 14));
+    around = [description.grid, most, places].join();
+    positions = around === scene.around ? scene.positions : neighbourhood(description, places, most);
+  }
+  viewport.margin = isNear ? [9 * fontSize(), 4 * fontSize()] : [40, 40];
   if (positions !== scene.positions) viewport.fit(positions);
-  scene = { picture, chosen, positions };
+  scene = { picture, chosen, positions, around, centre };
   paint();
 }
+
+const fontSize = () => parseFloat(getComputedStyle(node).fontSize);
 
 function paint() {
   const { picture, chosen, positions } = scene;
   if (!picture) return;
   const { ids } = picture.description.branches;
-  const byPlace = ids.map((id) => picture.branchLevel(id));
-  const levels = [...new Set(byPlace)].sort((a, b) => severity(a) - severity(b));
+  const drawn = [...ids.keys()].filter((place) => endsOf(place, positions).every(Boolean));
+  const byPlace = new Map(drawn.map((place) => [place, picture.branchLevel(ids[place])]));
+  const levels = [...new Set(byPlace.values())].sort((a, b) => severity(a) - severity(b));
   // The key comes first, since its height takes room from the drawing.
   show(find("#network .foot"), [...levels].reverse().map(key), html("span", { class: "key" }, `⚡ dangerous under ${picture.kind.phrase}`));
   const { size } = viewport;
   const points = viewport.project(positions);
-  const branches = ids.map((id, place) => ({ id, level: byPlace[place], ends: endsOf(place, points) }));
+  const branches = drawn.map((place) => ({ id: ids[place], level: byPlace.get(place), ends: endsOf(place, points) }));
   scene.branches = branches;
   const groups = new Map();
   for (const branch of branches) (groups.get(branch.level) ?? groups.set(branch.level, []).get(branch.level)).push(branch);
-  const selected = branches.filter(({ id }) => id === chosen.branch);
+  const selected = branches.filter(({ id }) => id === (scene.around ? scene.centre : chosen.branch));
   const visible = points.filter((point) => inView(point, size)).length;
   const roomy = visible < (size[0] * size[1]) / 600;
   const wires = (wanted) => levels.filter(wanted).map((level) => svg("path", { class: `wire ${level}`, d: path(groups.get(level)) }));
   const transformers = branches.filter(({ id }) => roomy && picture.isTransformer(id));
+  const alarming = branches.filter(({ level }) => isAlarming(level)).sort((a, b) => weight(picture, b) - weight(picture, a));
+  // The title names the centre of a neighbourhood, which leaves room for its stations.
+  const named = scene.around ? alarming.filter(({ id }) => id !== scene.centre) : [...selected, ...alarming];
+  const labels = new Labels(size, fontSize());
   node.classList.toggle("crowded", !roomy);
   show(
     node,
@@ -51,8 +77,8 @@ function paint() {
     svg("path", { class: "selected", d: path(selected) }),
     wires(isAbnormal),
     svg("path", { class: "coils", d: transformers.map(coils).join("") }),
-    visible < (size[0] * size[1]) / 4000 && busLabels(picture, points),
-    labels(picture, [...selected, ...branches.filter(({ level }) => isAlarming(level)).sort((a, b) => weight(picture, b) - weight(picture, a))]),
+    branchLabels(picture, named, labels),
+    (scene.around || visible < (size[0] * size[1]) / 4000) && busLabels(picture, points, selected, labels),
   );
 }
 
@@ -78,25 +104,17 @@ const roleOf = (picture, id) =>
     ? "fault"
     : "element";
 
-// The worst first, each where it covers no other.
-function labels(picture, branches) {
-  const { size } = viewport;
-  const placed = [];
-  for (const { id, level, ends } of new Set(branches)) {
-    const [x, y] = middle(ends);
-    const text = `${sign(level)} ${id}${isAlarming(level) && roleOf(picture, id) === "fault" ? "⚡" : ""}`;
-    const half = 4 * text.length;
-    const isFree = (top) => placed.every((other) => Math.abs(other.x - x) > other.half + half || Math.abs(other.y - top) > 14);
-    const top = [y - 11, y + 21].find(isFree);
-    if (top !== undefined && placed.length < MOST_LABELS && inView([x, y], size)) placed.push({ x, y: top, half, text });
-  }
-  return placed.map(({ x, y, text }) => svg("text", { x, y, class: "label" }, text));
+function branchLabels(picture, branches, labels) {
+  const text = ({ id, level }) => `${sign(level)} ${id}${isAlarming(level) && roleOf(picture, id) === "fault" ? "⚡" : ""}`;
+  return [...new Set(branches)].map((branch) => labels.count < MOST_LABELS && labels.place(middle(branch.ends), text(branch), "label"));
 }
 
-function busLabels(picture, points) {
+// Those of the `selected` branch come first.
+function busLabels(picture, points, selected, labels) {
   const { ids, names } = picture.description.buses;
-  const { size } = viewport;
-  return points.map(([x, y], bus) => inView([x, y], size) && svg("text", { x: x + 5, y: y + 12, class: "bus" }, `${ids[bus]} ${names[bus]}`));
+  const isEnd = (bus) => selected.some(({ ends }) => ends.includes(points[bus]));
+  const buses = Object.keys(points).sort((a, b) => isEnd(b) - isEnd(a));
+  return buses.map((bus) => labels.place(points[bus], names[bus] || ids[bus], "bus"));
 }
 
 function pick(point) {
@@ -114,13 +132,13 @@ function distance([x, y], [x0, y0], [x1, y1]) {
 }
 
 export function reveal(id) {
-  const { picture, positions } = scene;
-  viewport.closeIn(middle(endsOf(picture.places.get(id), positions)));
+  const { picture, positions, around } = scene;
+  if (!around) viewport.closeIn(middle(endsOf(picture.places.get(id), positions)));
   choose({ role: roleOf(picture, id), branch: id });
   paint();
 }
 
-find("#network .switch").addEventListener("click", ({ target }) => {
+find("#zoom").addEventListener("click", ({ target }) => {
   viewport.zoomBy({ in: 1.6, out: 1 / 1.6, fit: 0 }[target.dataset.zoom] ?? 1);
   paint();
 });

@@ -27,6 +27,8 @@ export class Picture {
   }
 
   name = (id) => this.description.branches.names[this.places.get(id)] ?? "";
+  // Its stations and voltage. A voltage alone names nothing.
+  label = (id) => (this.description.branches.labels[this.places.get(id)] || id).replace(/^(?=[\d./]+ kV$)/, () => `${id}, `);
   isTransformer = (id) => this.description.branches.is_transformer[this.places.get(id)];
   isFaulted = (id) => this.kind.is_faulted[this.places.get(id)];
 

@@ -3,10 +3,12 @@
 import { bar, basis, branchButton, cell, estimateText, heading, lasting, missedMark, splitMark } from "./cells.js";
 import { picks } from "./choice.js";
 import { find, html, show, table } from "./dom.js";
+import { fitColumns } from "./fit.js";
 import { chance, count, span } from "./format.js";
-import { badge, isAbnormal, severity, word } from "./levels.js";
+import { badge, isAbnormal, isAlarming, severity, word } from "./levels.js";
 
 const MOST_ROWS = 100;
+const MOST_UNFOLDED = 12; // dangerous faults; beyond it, those that threaten the same element share a row
 const LEAST_LIVE_RISK = 1e-6; // below it, a row only clutters a control room's wall
 const BAR = "On a square-root scale, with its 95 % interval. The ticks are where warning and emergency begin";
 
@@ -30,12 +32,14 @@ function draw(role, picture, chosen, all, columns, what) {
   const rows = all.filter((row) => row.estimate.probability > least || isAbnormal(row.own)).sort((a, b) => weight(b) - weight(a));
   const { kind, settings } = picture;
   const [isRandom, isAc] = [kind.name !== "trip", kind.physics === "ac"];
+  const canFold = role === "fault" && rows.filter((row) => isAlarming(row.own)).length > MOST_UNFOLDED;
+  const listed = canFold && !chosen.unfold ? folded(rows) : rows;
   const line = (row) =>
     html(
       "tr",
       { ...picks(role, row.id), title: row.reason, "aria-selected": chosen.role === role && chosen.branch === row.id && "true" },
       cell("number dim", row.level === "not_assessed" ? "" : row.rank),
-      cell("name", branchButton(picture, role, row.id, true), row.splits_grid && splitMark()),
+      cell("name", branchButton(picture, role, row.id, true), row.splits_grid && splitMark(), row.alike > 0 && unfold(`+${row.alike}`, row)),
       cell("level", badge(row.shown)),
       cell("number", estimateText(row.estimate)),
       cell("wide", bar(row.estimate, row.own, settings, isRandom)),
@@ -46,13 +50,29 @@ function draw(role, picture, chosen, all, columns, what) {
   const age = isAc && heading("AC age", "How old the AC trajectories behind it were, when the state was ranked", "number");
   show(
     find(`#${role}s .content`),
-    rows.length ? table([headings, columns.headings, age], rows.slice(0, MOST_ROWS).map(line)) : nothing(picture, what),
-    rows.length > MOST_ROWS && html("p", { class: "empty" }, `and ${rows.length - MOST_ROWS} more; find them under Network`),
+    rows.length ? table([headings, columns.headings, age], listed.slice(0, MOST_ROWS).map(line)) : nothing(picture, what),
+    listed.length > MOST_ROWS && html("p", { class: "empty" }, `and ${listed.length - MOST_ROWS} more; find them under Network`),
   );
+  fitColumns(find(`#${role}s .content`));
+  const folding = canFold && html("button", { class: "fold", "data-set": "unfold", "data-to": chosen.unfold ? "" : "1" }, chosen.unfold ? "One row for each cause" : "List all");
   const key = picture.ranking?.trips && html("span", { class: "key" }, missedMark(), " a static check misses it");
   const uncounted = role === "fault" && what === "transformer" && unwatched(picture);
-  show(find(`#${role}s .foot`), tally(picture, rows, role === "element"), uncounted, key);
+  show(find(`#${role}s .foot`), tally(picture, rows, role === "element"), uncounted, folding, key);
 }
+
+// The worst of the dangerous faults that threaten each element, with the number of others `alike`.
+function folded(rows) {
+  const leaders = new Map();
+  return rows.flatMap((row) => {
+    if (!isAlarming(row.own) || !row.worst_element || row.instability_probability) return [row];
+    const leader = leaders.get(row.worst_element);
+    if (leader) leader.alike++;
+    return leader ? [] : [leaders.set(row.worst_element, { ...row, alike: 0 }).get(row.worst_element)];
+  });
+}
+
+const unfold = (text, { alike, worst_element }) =>
+  html("button", { class: "fold", title: `${count(alike, "more dangerous fault")} on ${worst_element}`, "data-set": "unfold", "data-to": "1" }, text);
 
 function nothing(picture, what) {
   const overloaded = what === "element" && picture.elements.some((row) => row.level === "overloaded");

@@ -1,6 +1,7 @@
 // The entry point of a study's file, which holds its own figures.
 
 import { chosenIn, drawBoard } from "./board.js";
+import { causesOf } from "./causes.js";
 import { find, html, show } from "./dom.js";
 import { drawKinds } from "./kinds.js";
 import { OrdinaryN1 } from "./ordinary.js";
@@ -14,7 +15,7 @@ const ABSENT = { reason: "this file has curves for the leading branches only; ra
 
 function draw() {
   const { role, branch } = chosenIn(description);
-  drawBoard(picture, { details: details[`${role}/${branch}`] ?? ABSENT });
+  drawBoard(picture, causesOf([picture]), { details: details[`${role}/${branch}`] ?? ABSENT });
 }
 
 document.body.classList.add("study");

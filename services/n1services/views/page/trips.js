@@ -3,6 +3,7 @@
 import { branchButton, cell, heading, splitMark } from "./cells.js";
 import { picks } from "./choice.js";
 import { find, html, show, table } from "./dom.js";
+import { fitColumns } from "./fit.js";
 import { share } from "./format.js";
 import { badge } from "./levels.js";
 
@@ -25,6 +26,7 @@ export function drawTrips(picture, chosen) {
     rows.length < n1.rows.length && html("p", { class: "empty" }, `and ${n1.rows.length - rows.length} more`),
     !rows.length && html("p", { class: "empty" }, nothing(picture)),
   );
+  fitColumns(find("#trips .content"));
   show(
     find("#trips .foot"),
     !n1.wasRun && badge("not_assessed"),

@@ -5,11 +5,13 @@ import { count } from "./format.js";
 import { worstKind } from "./kinds.js";
 import { badge, isAlarming, word, worstOf } from "./levels.js";
 
-// The verdict is of the worst kind of fault, whichever is `shown`.
+// The verdict is of the worst kind of fault, whichever is `shown`. Its level is returned.
 export function drawVerdict(pictures, shown, alerts = []) {
   const isLost = pictures.every((picture) => picture.trouble);
   const notices = [shown, ...pictures].map((picture) => notice(picture, pictures.length > 1 && !isLost));
-  draw(isLost ? UNKNOWN : verdict(pictures, shown.n1, alerts), notices.find(Boolean), shown.trouble, shown.description.grid);
+  const found = isLost ? UNKNOWN : verdict(pictures, shown.n1, alerts);
+  draw(found, notices.find(Boolean), shown.trouble, shown.description.grid);
+  return found[0];
 }
 
 // `trouble` is a heading and a sentence.

@@ -1,6 +1,7 @@
 // Which part of the network is in view: fitting, dragging and zooming.
 
 export class Viewport {
+  margin = [40, 40]; // pixels, of both sides together
   #zoom = 1;
   #centre = [0.5, 0.5]; // as shares of the drawing's extent
   #extent = [1, 1];
@@ -34,7 +35,7 @@ export class Viewport {
 
   // Pixels for one branch length, in x and y. The drawing is no map, so it is stretched to fill the panel.
   get scale() {
-    const scale = this.size.map((pixels, axis) => (Math.max(pixels - 40, 1) * this.#zoom) / this.#extent[axis]);
+    const scale = this.size.map((pixels, axis) => (Math.max(pixels - this.margin[axis], 1) * this.#zoom) / this.#extent[axis]);
     return scale.map((own) => Math.min(own, 3 * Math.min(...scale)));
   }
 
