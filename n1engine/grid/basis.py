@@ -16,6 +16,7 @@ from n1engine.grid.case import Case, some
 from n1engine.grid.model import FlowBasis
 from n1engine.grid.options import GridOptions
 from n1engine.grid.powerflow import PowerFlow
+from n1engine.grid.topology import island_labels
 
 _SOLVED_WITHIN = 0.02  # active mismatch, as a share of generation and load
 _ROUNDING_PU, _FARTHEST_PU = 0.005, 0.05  # how far refining may move a voltage unremarked, and at all
@@ -37,8 +38,20 @@ def is_solved(case: Case, network: AcNetwork) -> bool:
     # Some programs leave what the slack supplied out of its generator's output.
     references = {bus.id for bus in case.buses if bus.is_reference}
     free = case.unread_buses | {unit.bus for unit in case.generators if unit.in_service and unit.bus in references}
-    ignored = np.array([bus.id in free for bus in case.buses]) & has_angles(network)
+    ignored = (np.array([bus.id in free for bus in case.buses]) | _is_dead(case, network)) & has_angles(network)
     return network.active_mismatch_share(network.stored_voltage, ignored) <= _SOLVED_WITHIN
+
+
+def _is_dead(case: Case, network: AcNetwork) -> Flags:
+    """By bus, whether nothing supplies its island, so that a power flow leaves its load unserved."""
+    rows = case.bus_rows()
+    island = island_labels(len(rows), network.from_bus[network.closed], network.to_bus[network.closed])
+    sources = [
+        rows[unit.bus]
+        for unit in case.generators
+        if unit.in_service and (unit.output_mva or case.buses[rows[unit.bus]].holds_voltage)
+    ]
+    return ~np.isin(island, island[sources])
 
 
 def has_angles(network: AcNetwork) -> bool:

@@ -166,6 +166,19 @@ def test_set_points_win_over_old_results(pp, net, read, table, column, value):
     assert f"{table} 0" in grid.warnings[0]
 
 
+@pytest.mark.parametrize("solar_mw", [None, 2])
+def test_a_town_that_is_cut_off_leaves_the_rest_solved(pp, net, read, solar_mw):
+    town = pp.create_bus(net, 110)
+    pp.create_load(net, town, 20, 4)
+    pp.create_line_from_parameters(net, 4, town, 20, 0.08, 0.39, 90, 0.6, in_service=False)
+    if solar_mw:
+        pp.create_sgen(net, town, solar_mw)
+    run(pp, net)
+    grid = read(net)
+    assert grid.flow_basis.kind == "ac"
+    assert_agrees(grid, net)
+
+
 def test_a_small_units_set_point_wins_in_a_large_grid(pp, net, read):
     pp.create_sgen(net, 2, 0.02)
     run(pp, net)
