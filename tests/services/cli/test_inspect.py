@@ -5,6 +5,8 @@ import pytest
 from n1engine import Settings, load_grid, screen
 from n1engine.ranking.merge import merge
 from n1services.cli import main
+from n1services.config import Config
+from n1services.grid_loading import load_grids
 from tests.engine.readers.cases import RAW, SQUARE, changed
 
 
@@ -88,6 +90,15 @@ def test_the_size_limit_is_a_flag(inspect, square, capsys):
 def test_a_large_grid_is_refused_before_the_rest_of_its_file_is_read(save, capsys, name, text):
     assert main(["inspect", str(save(name, text)), "--max-buses", "2"]) == 2
     assert "buses, and 2 are allowed" in capsys.readouterr().err
+
+
+def test_the_services_log_what_is_skipped_when_they_start(save, caplog):
+    path = save("a.m", SQUARE + "mpc.convdc = [1 1 2 1 -60 0];")
+    with caplog.at_level("INFO"):
+        load_grids(Config({"grids": {"north": {"source": str(path)}}}))
+    logged = {record.levelname: record.detail for record in caplog.records if hasattr(record, "detail")}
+    assert logged["INFO"] == "Devices in mpc.convdc."
+    assert "mpc.convdc is left out" in logged["WARNING"]
 
 
 def test_what_is_skipped_is_in_every_report(inspect, save, capsys, tmp_path):

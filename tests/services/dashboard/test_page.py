@@ -130,6 +130,10 @@ async def test_nothing_unknown_looks_safe(wall, visit):
     await shows(page, "#notes li", "P7 (rtu)")
     assert not await calls_anything_safe(page)
 
+    state, ranking = served.screened(SAFE)
+    served.give(state, ranking.model_copy(update={"skipped": ("Devices in mpc.convdc.",)}))
+    await shows(page, "#notes li", "Skipped: Devices in mpc.convdc.")
+
     starved = served.show(330, samples=240, method="mc")
     assert {row.level for row in starved.faults} == {"safe"}
     await shows(page, "#verdict", "UNCONVERGED")
