@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from n1engine.arrays import Complexes, Floats, sums
+from n1engine.grid.flows import added_load_mw
 from n1engine.grid.model import Grid
 from n1engine.grid.operation import Operation
 
@@ -33,6 +34,7 @@ def load_mva(grid: Grid, operation: Operation) -> Complexes:
     generates = sums(grid.machines.bus, by_machine, len(load)) + by_inverter > 0
     stopped_mw = sums(grid.machines.bus, grid.machines.output_mva.real * ~operation.machine_in_service, len(load))
     load_mw = load.real - ~generates * (operation.injection_mw - grid.operation.injection_mw + stopped_mw)
+    load_mw += generates * added_load_mw(grid, operation)
     follows = _MOST_MVAR_PER_MW * load.real > np.abs(load.imag)
     factor = np.where(follows, np.maximum(load_mw, 0) / np.where(follows, load.real, 1), 1)
     return np.asarray(load_mw + 1j * load.imag * factor)

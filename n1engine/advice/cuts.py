@@ -84,7 +84,7 @@ def trip_cuts(study: Study, watched: float = _WATCHED) -> Iterator[Cut]:
     """No branch is overloaded in the steady state after a trip."""
     grid, state, check, factors = study.grid, study.state, study.trips, study.trips.factors
     flow_mw, closed = np.where(state.branch_in_service, state.flow_mw, 0.0), np.flatnonzero(state.branch_in_service)
-    carried_mw, elements, limit_mw = check.carried_mw(flow_mw), factors.elements, state.limit_mw[factors.elements]
+    carried_mw, elements, limit_mw = check.carried_mw(state), factors.elements, state.limit_mw[factors.elements]
     for span in spans(len(carried_mw), _TRIPS_AT_ONCE):
         after_mw = flow_mw[elements] + factors.table[span, : len(elements)] * carried_mw[span, None]
         # A trip that hardly adds to a flow says no more than the branch's own limit.

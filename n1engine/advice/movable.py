@@ -9,7 +9,7 @@ from n1engine.advice.result import Move
 from n1engine.arrays import Floats, Ints, sums
 from n1engine.grid.case import some
 from n1engine.grid.controls import Controls
-from n1engine.grid.flows import FlowSolver
+from n1engine.grid.flows import FlowSolver, added_load_mw
 from n1engine.grid.state import State
 from n1engine.grid.what_if import changed_state, require_operation
 
@@ -34,6 +34,8 @@ class Movable:
 
         rows, ramp_mw = self.units, controls.ramp_mw[self.units]
         self._unbounded = rows[np.isnan(controls.max_mw[rows]) & (units.machine[rows] >= 0)]
+        least_mw = np.where(controls.min_mw[rows] == 0, -np.inf, controls.min_mw[rows])  # 0 also stands for none
+        self._outside = rows[(output_mw > controls.max_mw[rows] + 1) | (output_mw < least_mw - 1)]
         up_mw = np.clip(np.nan_to_num(controls.max_mw[rows] - output_mw), 0, ramp_mw)
         down_mw = np.clip(output_mw - controls.min_mw[rows], 0, ramp_mw) * ~controls.must_run[rows]
         self.up_mw = _whole_steps(np.append(up_mw, np.minimum(controls.shed_mw[loads], load_mw)))
@@ -82,9 +84,16 @@ class Movable:
         return change_mw if fits.all() and np.abs(sums(self.island, change_mw)).max(initial=0) < STEP_MW else None
 
     def assumptions(self) -> tuple[str, ...]:
-        ids = [self._solver.grid.generators.ids[row] for row in self._unbounded.tolist()]
-        text = f"These generators have no upper limit in the files, so they are not raised: {some(ids)}."
-        return (text,) if ids else ()
+        remarks = (
+            ("have no upper limit in the files, so they are not raised", self._unbounded),
+            ("are outside their limits already, and the plan need not bring them back", self._outside),
+        )
+        ids = self._solver.grid.generators.ids
+        return tuple(
+            f"These generators {words}: {some([ids[row] for row in rows.tolist()])}."
+            for words, rows in remarks
+            if len(rows)
+        )
 
     def _outputs_mw(self, injection_mw: Floats) -> Floats:
         """A feed gives net injections, so a change at a generator's bus is taken to be its generators'."""
@@ -92,13 +101,17 @@ class Movable:
         bus, filed_mw = units.bus[self.units], units.output_mw[self.units]
         generation_mw = grid.buses.generation_mw + sums(units.bus, np.minimum(units.output_mw, 0), count)
         change_mw = generation_mw + injection_mw - grid.operation.injection_mw - sums(bus, filed_mw, count)
+        change_mw += added_load_mw(grid, self._operation)
         weight = np.abs(filed_mw) + 1e-9
-        return np.asarray(filed_mw + change_mw[bus] * weight / sums(bus, weight, count)[bus])
+        output_mw = filed_mw + change_mw[bus] * weight / sums(bus, weight, count)[bus]
+        # What a unit cannot consume is more load at its bus.
+        can_consume = np.minimum(filed_mw, units.min_mw[self.units]) < 0
+        return np.where(can_consume, output_mw, np.maximum(output_mw, 0))
 
     def _loads_mw(self, injection_mw: Floats) -> Floats:
         grid = self._solver.grid
         has_unit = np.isin(np.arange(len(injection_mw)), grid.generators.bus[self.units])
-        return np.maximum(np.where(has_unit, grid.buses.load_mva.real, -injection_mw), 0)
+        return np.maximum(np.where(has_unit, self._operation.load_scale * grid.buses.load_mva.real, -injection_mw), 0)
 
 
 def _whole_steps(mw: Floats) -> Floats:

@@ -94,6 +94,10 @@ class FlowSolver:
         """Each bus's share in covering its island's mismatch."""
         return self._shares(operation, self.flow_matrices(operation))[0]
 
+    def is_supplied(self, operation: Operation) -> Flags:
+        """By bus, whether its island has a source."""
+        return self._shares(operation, self.flow_matrices(operation))[1]
+
     def angles_rad(self, operation: Operation) -> Floats:
         """The bus angles behind `solve`, 0 at each island's reference bus."""
         return self._angles(self._topology(operation.branch_in_service), self.balanced_injection_mw(operation))
@@ -125,7 +129,8 @@ class FlowSolver:
         running = grid.buses.has_inverter.copy()
         running[grid.machines.bus[operation.machine_in_service]] = True
         # A feed gives net injections, so a change at a generator's bus is taken to be the generator's.
-        output = np.maximum(grid.buses.generation_mw + injection - grid.operation.injection_mw, 0.0)
+        change = injection - grid.operation.injection_mw + added_load_mw(grid, operation)
+        output = np.maximum(grid.buses.generation_mw + change, 0.0)
         candidates = [running * output, running * 1.0, np.maximum(injection, 0.0)]
         if grid.options.slack == "reference":
             reference = np.zeros(len(island))
@@ -148,6 +153,11 @@ class FlowSolver:
         if len(self._topologies) > _TOPOLOGIES_KEPT:
             del self._topologies[next(iter(self._topologies))]
         return topology
+
+
+def added_load_mw(grid: Grid, operation: Operation | None) -> Floats:
+    """By bus, the load beyond the file's that generators there supply besides their bus's net injection."""
+    return (operation.load_scale - 1 if operation else 0.0) * grid.buses.load_mva.real
 
 
 def _factorise(grid: Grid, closed: Flags) -> _Topology:

@@ -17,3 +17,5 @@ class Operation:
     # By bus, with NaN where there is no measurement; None if there is none at all. The AC power flow meets them.
     injection_mvar: Floats | None = None
     measured_voltage_pu: Floats | None = None
+    # Of the file's load at generators' buses, which their net injections do not tell.
+    load_scale: float = 1.0

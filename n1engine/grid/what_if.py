@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from n1engine.errors import InputError
+from n1engine.grid.case import some
 from n1engine.grid.flows import FlowSolver
 from n1engine.grid.model import Grid
 from n1engine.grid.operation import Operation
@@ -51,7 +52,16 @@ class WhatIf:
             injection_mw[grid.buses.ids.index(bus)] += mw
         mvar = None if operation.injection_mvar is None else self.load_scale * operation.injection_mvar
         operation = replace(operation, branch_in_service=in_service, injection_mw=injection_mw, injection_mvar=mvar)
+        operation = replace(operation, load_scale=self.load_scale * operation.load_scale)
         return changed_state(solver, state, operation) if self else state
+
+
+def lost_load(solver: FlowSolver, state: State) -> tuple[str, ...]:
+    """A warning of the load that nothing supplies, since a change that cuts it off relieves every line."""
+    operation = require_operation(solver.grid, state)
+    lost_mw = np.maximum(-operation.injection_mw, 0) * ~solver.is_supplied(operation)
+    ids = [solver.grid.buses.ids[row] for row in np.flatnonzero(lost_mw).tolist()]
+    return (f"{lost_mw.sum():,.1f} MW of load is without supply, at bus {some(ids)}.",) if ids else ()
 
 
 def require_operation(grid: Grid, state: State) -> Operation:

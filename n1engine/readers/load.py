@@ -70,7 +70,7 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
     )
     # Every later operation starts from this one, so a change in place would go unnoticed.
     for column in vars(operation).values():
-        if column is not None:
+        if isinstance(column, np.ndarray):
             column.flags.writeable = False
     frequency_hz = options.frequency_hz or case.frequency_hz
     if not frequency_hz:

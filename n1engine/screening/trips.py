@@ -8,6 +8,7 @@ from n1engine.arrays import Flags, Floats, Ints, sums
 from n1engine.compiled.threads import blas_threads
 from n1engine.contingencies.shard import Shard
 from n1engine.fault_kinds import FaultKind
+from n1engine.grid.flows import added_load_mw
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.linear.distribution_factors import DistributionFactors, distribution_factors
@@ -37,7 +38,7 @@ class TripCheck:
     def rows(self, state: State) -> tuple[Trip, ...]:
         """In the order of `ranked_trips`."""
         factors, flow_mw = self.factors, np.where(self._closed, state.flow_mw, 0.0)
-        found = outages(factors, self.carried_mw(flow_mw), flow_mw, state.limit_mw)
+        found = outages(factors, self.carried_mw(state), flow_mw, state.limit_mw)
         loading = found.loading.astype(float).round(4)
         trips = self._by_id[(((loading >= LISTED_LOADING) | factors.splits) & self._is_assessed)[self._by_id]]
         trips = trips[np.argsort(-loading[trips], kind="stable")]
@@ -60,9 +61,10 @@ class TripCheck:
         overloading = int(np.count_nonzero(loading[trips] > 1))
         return (*rows[:overloading], *self._not_assessed, *rows[overloading:])
 
-    def carried_mw(self, flow_mw: Floats) -> Floats:
+    def carried_mw(self, state: State) -> Floats:
         """By trip, what is lost."""
-        return np.concatenate([flow_mw[self.factors.branches], self._outputs_mw(flow_mw)])
+        flow_mw, load_mw = np.where(self._closed, state.flow_mw, 0.0), added_load_mw(self._grid, state.operation)
+        return np.concatenate([flow_mw[self.factors.branches], self._outputs_mw(flow_mw, load_mw)])
 
     @property
     def machine_shares(self) -> Floats:
@@ -90,13 +92,12 @@ class TripCheck:
             for trip in self._by_id[~self._is_assessed[self._by_id]].tolist()
         )
 
-    def _outputs_mw(self, flow_mw: Floats) -> Floats:
+    def _outputs_mw(self, flow_mw: Floats, added_mw: Floats) -> Floats:
         """From the flows that leave each machine's bus. A change there is taken to be its generators'."""
         ends, count = self._grid.branches, len(self._grid.buses.ids)
         bus, rest_mw, share, least_mw = self._dispatch
-        return np.maximum(
-            (rest_mw + (sums(ends.from_bus, flow_mw, count) - sums(ends.to_bus, flow_mw, count))[bus]) * share, least_mw
-        )
+        drawn_mw = added_mw + sums(ends.from_bus, flow_mw, count) - sums(ends.to_bus, flow_mw, count)
+        return np.maximum((rest_mw + drawn_mw[bus]) * share, least_mw)
 
     @cached_property
     def _dispatch(self) -> tuple[Ints, Floats, Floats, Floats]:

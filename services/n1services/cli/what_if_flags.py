@@ -3,7 +3,8 @@
 import argparse
 from dataclasses import replace
 
-from n1engine import InputError, Report, WhatIf
+from n1engine import FlowSolver, Grid, InputError, Report, State, WhatIf
+from n1engine.grid.what_if import lost_load
 
 
 def add_what_if_flags(parser: argparse.ArgumentParser) -> None:
@@ -31,5 +32,7 @@ def supposition(what_if: WhatIf) -> str:
     return f"This is not the file's own state. It supposes: {what_if}."
 
 
-def marked(report: Report, what_if: WhatIf) -> Report:
-    return replace(report, warnings=(supposition(what_if), *report.warnings)) if what_if else report
+def marked(report: Report, what_if: WhatIf, grid: Grid, state: State) -> Report:
+    if not what_if:
+        return report
+    return replace(report, warnings=(supposition(what_if), *lost_load(FlowSolver(grid), state), *report.warnings))

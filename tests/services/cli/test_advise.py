@@ -49,6 +49,12 @@ def test_the_terminal_never_calls_a_partial_plan_solved(files, tmp_path, capsys)
     assert ("NOT SOLVED" in out, "Left to mend" in out, "solved by" in out) == (True, True, False)
 
 
+@pytest.mark.parametrize("command", ["screen", "advise"])
+def test_load_that_a_change_cuts_off_is_named(files, capsys, command):
+    out = printed(capsys, command, *files, "--open", "2-3-1", "--open", "4-3-1", "--load-scale", "0.1")
+    assert "36.0 MW of load is without supply, at bus 3." in " ".join(out.split())
+
+
 def test_inspect_shows_the_supposed_flows(files, capsys):
     summary = json.loads(printed(capsys, "inspect", *files[:5], "--open", "4-1-1", "--load-scale", "0.5", "--json"))
     assert [row["flow_mw"] for row in summary["branches"] if row["in_service"]] == pytest.approx([75, 75, 160, 20])

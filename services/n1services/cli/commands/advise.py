@@ -59,7 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
         limits = adviser.constraints(state) if arguments.constraints else ()
     if arguments.constraints:
         write_files({arguments.constraints: _constraints_text(limits, arguments.constraints)})
-    advice = replace(advice, before=marked(advice.before, what_if), after=marked(advice.after, what_if))
+    before, after = (marked(report, what_if, grid, state) for report in (advice.before, advice.after))
+    advice = replace(advice, before=before, after=after)
     if arguments.json:
         print(json.dumps(advice.to_dict(), allow_nan=False))
     else:

@@ -51,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
         warm_up(display.show_compiling, settings.fault_physics)
         progress("Solving the AC power flow" if settings.fault_physics == "ac" else "Finding the modes", 0, 0)
         screener = Screener(grid, settings, progress=progress)
-        report = marked(screener.screen(state), what_if)
+        report = marked(screener.screen(state), what_if, grid, state)
         if what_if and not arguments.json:
             with suppress(InputError):  # the file's own state may be one that cannot be screened
                 before = screener.screen(base_state(grid), traces=False)
