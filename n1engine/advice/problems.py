@@ -3,12 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from n1engine.advice.result import Cause, Move, Problem
+from n1engine.advice.result import CAUSES, Cause, Move, Problem
 from n1engine.fault_kinds import KindName
 from n1engine.grid.case import some
 from n1engine.ranking.report import Report
-
-_ORDER = {"overload": 0, "fault": 1, "trip": 2}
 
 
 class _Subject(NamedTuple):
@@ -53,15 +51,13 @@ class Findings:
         return not self._problems
 
     @property
-    def severity(self) -> tuple[float, float]:
-        """Present overloads weigh before all else. It is zero when nothing that is assessed is left to mend."""
-        present = other = 0.0
+    def severity(self) -> tuple[float, float, float]:
+        """Of present overloads, faults and trips. All are zero when nothing that is assessed is left to mend."""
+        total = dict.fromkeys(CAUSES, 0.0)
         for (cause, _, _), (value, _, _) in self._problems.items():
-            if value is not None and cause == "overload":
-                present += value - 1
-            elif value is not None:
-                other += value if cause == "fault" else value - 1
-        return round(present, 3) or present, other
+            if value is not None:
+                total[cause] += value if cause == "fault" else value - 1
+        return round(total["overload"], 3) or total["overload"], total["fault"], total["trip"]
 
     @property
     def not_assessed(self) -> int:
@@ -89,7 +85,7 @@ class Findings:
                     mended=not new.is_problem,
                 )
             )
-        return tuple(sorted(rows, key=lambda row: (row.mended, _ORDER[row.cause], -_size(row))))
+        return tuple(sorted(rows, key=lambda row: (row.mended, CAUSES.index(row.cause), -_size(row))))
 
 
 _NOTHING = _Finding(0.0, None, False)

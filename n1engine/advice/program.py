@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from n1engine.advice.cuts import Cut, Key
 from n1engine.advice.movable import STEP_MW, Movable
+from n1engine.advice.result import CAUSES
 from n1engine.arrays import Flags, Floats, Ints, sums
 
 # Prices for each MW, as multiples of the dearest generator's.
@@ -16,6 +17,7 @@ _SHEDDING = 200.0
 _BREACH = 1e5  # so high that a constraint is left unmet only if nothing can meet it
 _PARTIAL = 20.0  # for such a one: what is still worth moving to come nearer
 _MET_MW = 1e-3
+_INFEASIBLE = 2  # linprog's status
 _ADDED_AT_ONCE = 50  # constraints; few of them ever bind
 _FEWER_MOVES = 1.04  # by how much the cost may grow for the sake of fewer moves
 _MOST_TRIED = 40  # moves that it tries to do without
@@ -40,20 +42,36 @@ class Program:
         costs, is_load = np.array([movable.up_cost, movable.down_cost]), movable.is_load
         costs = np.maximum(costs / max(costs[:, ~is_load].max(initial=0), 1e-9), 1e-4)  # nothing moves for nothing
         costs[0, is_load] *= _SHEDDING / costs[0, is_load].min(initial=np.inf)
-        self._costs, self._breach = costs, np.full(len(cuts), _BREACH * costs.max(initial=1) ** 0.5)
+        self._costs, self._full_breach = costs, _BREACH * costs.max(initial=1) ** 0.5
+        self._breach, self._most_breach_mw = np.full(len(cuts), self._full_breach), np.full(len(cuts), np.inf)
         self._is_active = np.zeros(len(cuts), bool)
 
     def solve(self) -> Solution:
         free = (self._movable.up_mw > 0) | (self._movable.down_mw > 0)
         change_mw, objective = self._cheapest(free)
         if (unmet := self._excess_mw(change_mw) > _MET_MW).any():
-            # Load is shed for what that cannot mend only if it is a present overload.
-            is_present = np.array([key.cause == "overload" for key in self._keys])
-            self._breach[unmet] = _PARTIAL * np.where(is_present, self._costs.max(initial=1), 1)[unmet]
-            change_mw, objective = self._cheapest(free)
+            change_mw, objective, unmet = self._nearest(free)
         change_mw = self._with_fewer_moves(change_mw, objective + (_FEWER_MOVES - 1) * self._price(change_mw))
         keys = tuple(self._keys[row] for row in np.flatnonzero(unmet).tolist())
         return Solution(self._rounded(change_mw), self._price(change_mw), keys)
+
+    def _nearest(self, free: Flags) -> tuple[Floats, float, Flags]:
+        """Meets the causes in their order, each at no loss to those before. Also gives what stays unmet."""
+        causes, unmet = np.array([key.cause for key in self._keys]), np.zeros(len(self._keys), bool)
+        # No branch is overloaded, or loaded further beyond its limit, to relieve another.
+        self._most_breach_mw = np.where(causes == "overload", np.maximum(-self._spare_mw, 0), np.inf)
+        self._breach[:], self._is_active[:] = 0, False
+        for cause in (each for each in CAUSES if each in causes):
+            own = causes == cause
+            self._breach[own] = self._full_breach
+            change_mw, objective = self._cheapest(free)
+            if (stuck := own & (self._excess_mw(change_mw) > _MET_MW)).any():
+                # Load is shed for what that cannot mend only if it is a present overload.
+                self._breach[stuck] = _PARTIAL * (self._costs.max(initial=1) if cause == "overload" else 1)
+                change_mw, objective = self._cheapest(free)
+            unmet |= stuck
+            self._most_breach_mw[own] = np.maximum(self._excess_mw(change_mw)[own], 0) + _MET_MW
+        return change_mw, objective, unmet
 
     def _price(self, change_mw: Floats) -> float:
         return float(self._costs[0] @ np.maximum(change_mw, 0) + self._costs[1] @ np.maximum(-change_mw, 0))
@@ -62,10 +80,13 @@ class Program:
         return np.asarray(self._on_flows @ (self._movable.shift_factors @ change_mw) - self._spare_mw)
 
     def _cheapest(self, free: Flags) -> tuple[Floats, float]:
-        """Constraints join the program as its solutions breach them."""
+        """Constraints that have a price join the program as its solutions breach them."""
         columns = np.flatnonzero(free)
         change_mw, objective = self._of_active(columns)
-        while len(rows := np.flatnonzero(((excess_mw := self._excess_mw(change_mw)) > _MET_MW) & ~self._is_active)):
+        while objective < np.inf:
+            excess_mw = self._excess_mw(change_mw)
+            if not len(rows := np.flatnonzero((excess_mw > _MET_MW) & ~self._is_active & (self._breach > 0))):
+                break
             rows = rows[np.argsort(-excess_mw[rows], kind="stable")]
             worst_of_each = np.sort(np.unique([self._keys[row].element for row in rows], return_index=True)[1])
             self._is_active[rows[worst_of_each[:_ADDED_AT_ONCE]]] = self._is_active[rows[: _ADDED_AT_ONCE // 2]] = True
@@ -79,7 +100,7 @@ class Program:
             return change_mw, 0.0
         effects = self._on_flows[rows] @ movable.shift_factors[:, columns]
         islands = np.unique(movable.island[columns])[:, None] == movable.island[columns]
-        most_mw = np.concatenate([movable.up_mw[columns], movable.down_mw[columns], np.full(len(rows), np.inf)])
+        most_mw = np.concatenate([movable.up_mw[columns], movable.down_mw[columns], self._most_breach_mw[rows]])
         found = linprog(
             np.concatenate([*self._costs[:, columns], self._breach[rows]]),
             np.hstack([effects, -effects, -np.eye(len(rows))]),
@@ -90,8 +111,10 @@ class Program:
             method="highs-ds",
             options={"presolve": False},
         )
+        if found.status == _INFEASIBLE:  # without a move that an earlier cause needs
+            return change_mw, np.inf
         if found.x is None or found.fun is None:
-            raise RuntimeError(f"HiGHS did not solve a program that always has a solution: {found.message}")
+            raise RuntimeError(f"HiGHS did not solve the program: {found.message}")
         change_mw[columns] = found.x[: len(columns)] - found.x[len(columns) : 2 * len(columns)]
         return change_mw, float(found.fun)
 

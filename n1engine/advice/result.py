@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import TypeAdapter
 
@@ -10,6 +10,7 @@ from n1engine.fault_kinds import KindName
 from n1engine.ranking.report import Report
 
 Cause = Literal["overload", "fault", "trip"]
+CAUSES: tuple[Cause, ...] = get_args(Cause)  # the gravest first
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -30,10 +30,10 @@ class Plan(NamedTuple):
     findings: Findings
 
     @property
-    def rank(self) -> tuple[float, int, float, float]:
+    def rank(self) -> tuple[float, ...]:
         """The lower the better."""
-        present, other = self.findings.severity
-        return present, self.findings.not_assessed, other, self.price
+        present, *others = self.findings.severity
+        return present, self.findings.not_assessed, *others, self.price
 
 
 class Search:
@@ -110,7 +110,9 @@ class Search:
                 self._movable, [*self.cuts.values(), *(() if count else hints)], flow_mw, last.change_mw
             ).solve()
             self.unmet, moved_mw = found.unmet, np.abs(found.change_mw - last.change_mw).sum()
-            is_settled = moved_mw <= (1 - _WORTH_A_ROUND) * np.abs(last.change_mw).sum() and found.unmet
+            # Trips that cannot be mended do not end the work on overloads and faults.
+            is_stuck = any(key.cause != "trip" or not any(last.findings.severity[:2]) for key in found.unmet)
+            is_settled = is_stuck and moved_mw <= (1 - _WORTH_A_ROUND) * np.abs(last.change_mw).sum()
             is_good = self._is_acceptable(last) and found.price >= _WORTH_A_ROUND * last.price
             if (plans and (is_settled or is_good)) or not moved_mw or not (plan := self._try(found)):
                 break
@@ -148,5 +150,5 @@ class Search:
                 del self.cuts[key]
 
 
-def _rank(plan: Plan) -> tuple[float, int, float, float]:
+def _rank(plan: Plan) -> tuple[float, ...]:
     return plan.rank

@@ -24,12 +24,15 @@ def print_advice(console: Console, advice: Advice) -> None:
     if advice.moves:
         console.print(text("The figures after are from a fresh screening with other random numbers."))
     if not (n1 := OrdinaryN1(advice.after)).is_clear:
-        console.print(text(f"{'After the moves: ' * bool(advice.moves)}{n1.summary()}. See --trips.", "dark_orange"))
+        hint = " See --trips." * all(row.cause != "trip" for row in advice.problems)
+        console.print(text(f"{'After the moves: ' * bool(advice.moves)}{n1.summary()}.{hint}", "dark_orange"))
     if advice.after.unmonitored:
         words = f"Unmonitored, so the plan may overload them: {listed(advice.after.unmonitored)}."
         console.print(text(words, STYLES["not_assessed"]))
     for warning in advice.after.warnings:
         console.print(text(warning, "yellow"))
+    for sentence in advice.after.skipped:
+        console.print(text(f"Skipped: {sentence}"))
     for sentence in (*advice.assumptions, *advice.after.assumptions):
         console.print(text(f"Assumed: {sentence}"))
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from n1engine import Adviser, FlowSolver, InputError, Screener, Settings, WhatIf, advise, base_state
+from n1engine.ac.power_flow import AcPowerFlow
 from tests.engine.ac.networks import AcSketch
-from tests.engine.grids import Sketch, by_id
+from tests.engine.grids import Sketch, by_id, random_sketch, tightened
 
 # Bus 1 exports over a tight double circuit. Bus 2 relieves it in full, and bus 4 in part.
 VALLEY = Sketch(
@@ -98,6 +99,15 @@ def test_on_request_no_trip_overloads_anything(valley):
     assert 0.98 < max(row.loading for row in advice.after.trips) <= 1
 
 
+@pytest.mark.parametrize("seed", [3, 14])
+def test_no_fault_is_put_at_risk_for_trips_that_cannot_be_mended(tmp_path, seed):
+    grid = random_sketch(seed).load(tmp_path)
+    state = tightened(base_state(grid), 1.15, 8)
+    advice = advise(grid, state, trips=True, **QUIET)
+    assert (bool(advice.moves), {row.cause for row in advice.problems if not row.mended}) == (True, {"trip"})
+    assert exact_risk(grid, followed(grid, advice, state)) < advice.target
+
+
 def test_costs_ramps_and_limits_steer_the_plan(valley, tmp_path):
     dear = with_controls(valley, tmp_path, "bus,cost\n1,1\n2,500\n4,2\n")
     assert (dear.status, {move.machine for move in dear.moves}) == ("solved", {"1-1", "4-1"})
@@ -125,6 +135,39 @@ def test_a_plan_that_falls_short_is_partial_and_names_what_binds(valley, tmp_pat
     assert "can move no further: 2-1" in " ".join(advice.binding)
     stuck = with_controls(valley, tmp_path, "bus,must_run\n1,yes\n4,yes\n")
     assert (stuck.status, stuck.moves) == ("partial", ())
+
+
+@pytest.mark.parametrize("seed", [5, 7])
+def test_a_partial_plan_overloads_no_branch_to_relieve_another(tmp_path, seed):
+    grid = random_sketch(seed).load(tmp_path)
+    state, headroom = base_state(grid), np.random.default_rng(seed).uniform(0.6, 1.4, len(grid.branches.ids))
+    state = replace(state, limit_mw=headroom * np.abs(state.flow_mw) + 5)
+    advice = advise(grid, state, **QUIET)
+    assert advice.status == "partial"
+    assert advice.moves
+    allowed_mw = np.maximum(state.limit_mw, np.abs(state.flow_mw) + 0.1)
+    assert (np.abs(followed(grid, advice, state).flow_mw) <= allowed_mw).all()
+
+
+def test_a_load_scale_scales_the_load_beside_a_generator_as_an_edited_file_does(tmp_path):
+    def town(scale):
+        branches = [(1, 2, 0, 0.1, 0, 150)] * 2 + [(2, 3, 0, 0.05, 0, 500)]
+        units = [(1, 280 * scale, 1.0, 500, 4.0, 4.0, 0.3), (2, 120 * scale, 1.0, 300, 4.0, 4.0, 0.3)]
+        loads = {1: 0j, 2: (300 + 90j) * scale, 3: (100 + 20j) * scale}
+        return AcSketch(loads, branches, units).load(tmp_path, flows="dc")
+
+    edited, grid = town(1.25), town(1)
+    states = base_state(edited), WhatIf(load_scale=1.25).applied(FlowSolver(grid), base_state(grid))
+    wanted, found = (AcPowerFlow(each).solve(state) for each, state in zip((edited, grid), states, strict=True))
+    assert found.injections.machine_mva == pytest.approx(wanted.injections.machine_mva, abs=0.01)
+    (tmp_path / "controls.csv").write_text("bus,max_mw\n1,300\n2,170\n")
+    advice = advise(grid, states[1], controls=tmp_path / "controls.csv", **QUIET)
+    assert {move.machine: (move.from_mw, move.change_mw) for move in advice.moves} == {
+        "1-1": (350, -20),
+        "2-1": (150, 20),
+    }
+    assert by_id(advice.before.trips)["2-1"].loading == pytest.approx(500 / 300, abs=1e-3)
+    assert "outside their limits already, and the plan need not bring them back: 1-1." in advice.assumptions[-1]
 
 
 def test_what_is_not_assessed_is_never_called_solved(tmp_path):
