@@ -13,7 +13,7 @@ from n1services.sentences.assumptions import Assumptions
 from n1services.sentences.words import capitalised, event, percent
 
 Caveat = Literal["summed", "noise"]  # each makes an alert less grave than its probability suggests
-_LEAST_SHOWN = 0.0005  # a smaller probability would read as 0.0 %
+_LEAST_SHOWN = 0.0005  # a smaller share would read as 0.0 %
 _SUMMED_BELOW = 0.5  # of a fault's risk: with no pair risk as high, it mostly comes from brief overloads that add up
 
 
@@ -144,6 +144,8 @@ class RiskWording:
         return text
 
     def _excess(self, row: ElementRisk) -> str:
+        if row.limit_mw and 1 < abs(row.base_flow_mw or 0) / row.limit_mw < 1 + _LEAST_SHOWN:
+            return f"a little more than its limit of {row.limit_mw:.0f} {self._unit}"
         text = words.loading(row.base_flow_mw, row.limit_mw, self._unit)
         return (
             f"{text} ({100 * abs(row.base_flow_mw) / row.limit_mw:.1f} %)"

@@ -47,7 +47,11 @@ def test_stations_and_voltages_stand_beside_ids(ieee118):
     assert words.machines(named, ("8-1", "10-1")) == "machines 8-1 (Olive), 10-1"
 
 
-def test_a_slight_overload_does_not_read_as_none():
+def test_a_slight_overload_does_not_read_as_none(ieee118):
+    report = threats({("F", "T"): 0.0}, elements={"T": "overloaded"}, flow_mw=200.01)
+    assert "a little more than its limit of 200 MW" in RiskWording(report, served(ieee118)).overloaded(
+        report.elements[0]
+    )
     assert words.loading(-200.3, 200, "MW") == "200.3 MW against a limit of 200.0 MW"
 
 
