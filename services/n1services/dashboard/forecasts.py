@@ -115,9 +115,10 @@ class Forecasts:
         grid, limits = self._grid, self._limits
         if forecast.grid != grid.name:
             raise Refusal("unknown_grid", "grid", f"it is not {grid.name}, the record's key", "Make the two agree")
-        for key in forecast.model_extra or ():
-            remedy = "Use load_scale, buses, branches and machines"
-            raise Refusal("invalid", key[:80], "a forecast has no such field", remedy)
+        for key, extra in (forecast.model_extra or {}).items():
+            if not isinstance(extra, str | None):  # text is the sender's own note
+                remedy = "Use load_scale, buses, branches and machines"
+                raise Refusal("invalid", key[:80], "a forecast has no such field", remedy)
         if (ahead_s := forecast.issued.timestamp() - received) > limits.max_future_s:
             raise Refusal("future_time", "issued", f"it is {ahead_s:.0f} s ahead", "Check the sender's clock and zone")
         if forecast.time.timestamp() > received + MOST_AHEAD_S:

@@ -90,8 +90,8 @@ class GridView:
             return "The dashboard service is not up to date with Kafka."
         if (state := self.state) is None:
             return "No state of this grid has come yet."
-        if (age_s := now - min(state.state_time, state.received_time).timestamp()) > self.stale_after_s:
-            return f"The newest state is {age_s:.0f} s old."
+        if now - min(state.state_time, state.received_time).timestamp() > self.stale_after_s:
+            return f"The newest state is over {self.stale_after_s:g} s old."
         if state.coverage < self._min_coverage:
             return "Too little of the present state is measured."
         return next(iter(_sentences(state)), None)

@@ -57,6 +57,7 @@ class LookAhead(Service):
         self._options, self._limits = config[LookAheadSection], config[IngestSection]
         self.enabled = self._options.enabled
         self._screenings: dict[str, _Screening] = {}  # by the forecast's content, which includes its grid
+        self._outlooks: dict[tuple[str, int], tuple[object, dict[str, Any]]] = {}
         self._task: asyncio.Task[None] | None = None
         self._planned = 0.0
         self.take_over((), None, 0.0)
@@ -114,7 +115,12 @@ class LookAhead(Service):
             doubt = "The dashboard service is not up to date with the forecasts in Kafka."
         hours = [self._hour(*each, switching, doubt, now) for each in forecasts.coming(now, self._options.hours)]
         received, reason = forecasts.unplaced or (0.0, None)
-        return outlook(hours, most_risks, doubt, reason if now - received < HOUR_S else None)
+        sources = hours, most_risks, doubt, reason if now - received < HOUR_S else None
+        # Every page asks each second, and a flood has thousands of risks to sort.
+        key = view.grid.name, most_risks
+        if key not in self._outlooks or self._outlooks[key][0] != sources:
+            self._outlooks[key] = sources, outlook(*sources)
+        return self._outlooks[key][1]
 
     def _hour(self, start: int, hour: Hour, switching: str | None, doubt: str | None, now: float) -> HourOutlook:
         done = [found for each in hour.forecasts.values() if (found := self._screenings.get(each.content))]
@@ -122,7 +128,7 @@ class LookAhead(Service):
         reason: str | None
         if hour.refusals:
             time_refused, (_, why) = next(reversed(hour.refusals.items()))
-            which = "A forecast for this hour was refused" if time_refused else "A newer forecast may have been lost"
+            which = "Its forecast was refused" if time_refused else "A newer forecast may have been lost"
             status, reason = "refused", f"{which}: {why}"
         elif not hour.forecasts:
             status, reason = "missing", "No forecast has come for this hour."
@@ -137,8 +143,7 @@ class LookAhead(Service):
         else:
             reason = next((each.reason for each in done if each.reason), None)
             status = "not_assessed" if reason else "assessed"
-        risks = done[0].risks if len(done) == 1 else worst_of_each(risk for each in done for risk in each.risks)
-        return HourOutlook(start, status, reason, hour.issued, risks)
+        return HourOutlook(start, status, reason, hour.issued, [each.risks for each in done])
 
     def _forget(self, now: float) -> None:
         for forecasts in self._forecasts.values():

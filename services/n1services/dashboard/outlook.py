@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from n1services.runtime.service import utc
-from n1services.views.findings import RISK_LEVELS, Finding, worst_level
+from n1services.views.findings import RISK_LEVELS, Finding, worst_level, worst_of_each
 
 _WORDS = {
     "overloaded": "An overload",
@@ -21,7 +22,11 @@ class HourOutlook:
     status: str  # assessed, pending, missing, refused or not_assessed
     reason: str | None
     issued: float | None
-    risks: Sequence[Finding]  # worst first; whatever the status, those that are known
+    known: Sequence[Sequence[Finding]]  # whatever the status, the risks of each forecast that has been screened
+
+    @cached_property
+    def risks(self) -> list[Finding]:
+        return worst_of_each(risk for risks in self.known for risk in risks)
 
     @property
     def level(self) -> str:

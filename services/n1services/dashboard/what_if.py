@@ -133,16 +133,17 @@ def _compared(answers: list[dict[str, Any]], is_in_doubt: bool) -> dict[str, Any
             found = Finding(finding.type, finding.id, finding.name, finding.fault_kind, level)
         return found.figures() | {"level": shown(found.level)}
 
-    # What is wrong afterwards comes first, then what the change mends.
     listed = {each.key: each for side in sides.values() for each in side.values() if each.is_abnormal}
     rows = [
         {"type": each.type, "id": each.id, "name": each.name, "fault_kind": each.fault_kind}
         | {"before": on("before", each), "after": on("after", each)}
-        for each in list(listed.values())[:MOST_ROWS]
+        for each in listed.values()
     ]
+    # What the change makes or mends must not be lost among what was wrong anyway.
+    rows.sort(key=lambda row: row["before"]["level"] == row["after"]["level"])
     counts = {side: level_counts(found.values()) for side, found in sides.items()}
     verdicts = {side: {"level": shown(worst_level(each)), "counts": each} for side, each in counts.items()}
-    return verdicts | {"rows": rows, "more_rows": len(listed) - len(rows)}
+    return verdicts | {"rows": rows[:MOST_ROWS], "more_rows": len(rows[MOST_ROWS:])}
 
 
 def _error(kind: type[web.HTTPError], text: str, retry_s: int | None = None) -> web.HTTPError:

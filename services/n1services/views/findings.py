@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from n1engine import ElementRisk, FaultRisk, Report
+from n1engine import ElementRisk, FaultRisk, Report, Settings
 
 RISK_LEVELS = "overloaded", "emergency", "warning", "trip_overload"
 UNKNOWN_LEVELS = "not_assessed", "unconverged"
@@ -55,9 +55,9 @@ def level_counts(findings: Iterable[Finding]) -> dict[str, int]:
     return dict(Counter(each.level for each in findings if each.is_abnormal))
 
 
-def findings_of(report: Report, warning: float) -> Iterator[Finding]:
-    """`warning` is the risk at which warnings begin."""
-    kind = report.fault_kind
+def findings_of(report: Report, settings: Settings) -> Iterator[Finding]:
+    """Each has the figure that decides its level."""
+    kind, warning = report.fault_kind, settings.warning
     for row in report.elements:
         loading = abs(row.base_flow_mw) / row.limit_mw if row.base_flow_mw is not None and row.limit_mw else None
         is_overloaded = row.level == "overloaded"
@@ -65,7 +65,9 @@ def findings_of(report: Report, warning: float) -> Iterator[Finding]:
             yield Finding("overload", row.id, row.name, None, "overloaded" if is_overloaded else "safe", None, loading)
         # An overloaded element has no risk of its own, and is listed once.
         if not is_overloaded:
-            yield Finding("element", row.id, row.name, kind, _level(row, warning), row.probability)
+            is_by_pair = settings.element_level == "pair" and row.worst_probability is not None
+            probability = row.worst_probability if is_by_pair else row.probability
+            yield Finding("element", row.id, row.name, kind, _level(row, warning), probability)
     for fault in report.faults:
         level = _level(fault, warning)
         yield Finding("fault", fault.id, fault.name, kind, level, fault.probability, None, fault.worst_element)

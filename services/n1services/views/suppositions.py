@@ -48,7 +48,7 @@ class Suppositions:
 
     def _findings(self, state: State, budget_s: float, keep: bool) -> list[Finding]:
         screen = self._screener.screen if keep else self._screener.evaluate
-        return list(findings_of(screen(state, budget_s, traces=False), self._grid.settings.warning))
+        return list(findings_of(screen(state, budget_s, traces=False), self._grid.settings))
 
     def _expected(self, present: State, forecast: Forecast) -> State:
         grid, now = self._grid, require_operation(self._grid.model, present)

@@ -149,8 +149,8 @@ async def test_a_refused_forecast_leaves_its_hour_unsafe_until_another_comes(ben
     found = await bench.screened()
     assert called(found)[:2] == [GOOD, ("refused", "not_assessed")]
     assert words in found["hours"][1]["reason"]
-    bench.send(forecast(second))
-    assert called(bench.outlook())[:2] == [GOOD, GOOD]
+    bench.send(forecast(second, source="day-ahead plan"))
+    assert called(await bench.screened())[:2] == [GOOD, GOOD]
 
 
 async def test_no_hour_is_safe_under_any_doubt_and_known_risks_stay(bench):

@@ -27,7 +27,7 @@ async def answers(endpoint, path, condition):
     return await until(holds, path)
 
 
-async def test_alerts_come_and_go_on_the_page_while_the_details_process_is_frozen(deploy, visit, monkeypatch):
+async def test_alerts_come_and_go_on_the_page_while_details_and_a_what_if_are_frozen(deploy, visit, monkeypatch):
     if sys.platform != "linux":
         pytest.skip("it looks at the details process in /proc")
     children, start = [], DetailsProcess._start
@@ -47,8 +47,11 @@ async def test_alerts_come_and_go_on_the_page_while_the_details_process_is_froze
 
     page = await visit(f"{host.url}/#role=element&branch={TIGHT}")
     await shows(page, "#trace", "Computing")
-    await until(lambda: children)
-    assert os.getpriority(os.PRIO_PROCESS, children[0].process.pid) == 19
+    await page.click("#whatif-button")
+    await page.fill("#whatif [name=branch]", TIGHT)
+    await page.keyboard.press("Enter")
+    await until(lambda: len(children) == 2)
+    assert [os.getpriority(os.PRIO_PROCESS, child.process.pid) for child in children] == [19, 19]
     environment = await asyncio.to_thread(Path(f"/proc/{children[0].process.pid}/environ").read_bytes)
     assert (b"PATH=" in environment, b"a secret" in environment) == (True, False)
     await deployment.send(snapshot(RISKY))
@@ -56,6 +59,7 @@ async def test_alerts_come_and_go_on_the_page_while_the_details_process_is_froze
     await deployment.send(snapshot(SAFE))
     await shows(page, "#alerts", "No active alerts")
     assert "Computing" in await page.inner_text("#trace")
+    assert "Screening" in await page.inner_text("#whatif")
 
 
 async def test_a_new_process_shows_alerts_raised_before_the_tail_and_outlives_its_details_process(deploy, monkeypatch):

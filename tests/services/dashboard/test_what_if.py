@@ -72,7 +72,7 @@ async def test_before_stands_beside_after_and_the_live_ranking_is_untouched(wall
 
     served.show(SAFE, age_s=700)
     _, answer = await served.get(ROUTE, "POST", json={"inject": {"1": 320, "3": -320}})
-    assert ("700 s old" in answer["doubt"], row(answer, "overload", TIGHT)[0]["level"]) == (True, "not_assessed")
+    assert ("over 600 s old" in answer["doubt"], row(answer, "overload", TIGHT)[0]["level"]) == (True, "not_assessed")
     served.service.close()
 
 

@@ -5,7 +5,7 @@ import { figure, kindOf, subject } from "./findings.js";
 import { clock, count } from "./format.js";
 import { badge, known, sign, word } from "./levels.js";
 
-const GAPS = { missing: "none", refused: "refused", pending: "pending", not_assessed: "unknown" };
+const GAPS = { missing: "missing", refused: "refused", pending: "pending", not_assessed: "unknown" };
 const CUT_OFF = "No word from the dashboard service.";
 
 const hourOf = (time) => new Date(time).toLocaleTimeString("en-GB", { hour: "2-digit", minute: "2-digit" });
@@ -18,7 +18,8 @@ export function drawOutlook(outlook, description, isSilent) {
   if (box.hidden) return;
   const hours = outlook.hours.map((hour) => (isSilent ? unheard(hour) : hour));
   const gaps = hours.filter((hour) => hour.status !== "assessed");
-  const why = isSilent ? CUT_OFF : (outlook.doubt ?? gaps.find((hour) => hour.status === "refused")?.reason);
+  const refused = gaps.find((hour) => hour.status === "refused");
+  const why = isSilent ? CUT_OFF : (outlook.doubt ?? (refused && `${hourOf(refused.time)}: ${refused.reason}`));
   const total = outlook.risks.length + outlook.more_risks;
   show(
     box,

@@ -149,12 +149,12 @@ function content() {
   const verdict = (name) => html("td", { class: name }, badge(shown(answer[name].level)), html("small", {}, tally(answer[name].counts)));
   return [
     caveat && html("p", { class: "caveat" }, badge("not_assessed", answer.doubt ? "IN DOUBT" : "OUTDATED"), " ", caveat),
+    html("p", {}, [`Asked ${span(age_s)} ago; these figures do not follow the grid.`, ...answer.notes].join(" ")),
     table(
       [html("th"), html("th", {}, `Before: ${clock(answer.state_time)}`), html("th", { class: "after" }, "After: supposed")],
       [html("tr", { class: "whole" }, html("td", {}, "The whole grid"), verdict("before"), verdict("after")), rows],
     ),
     answer.more_rows > 0 && html("p", {}, `and ${answer.more_rows} more`),
-    [...answer.notes, `Asked ${span(age_s)} ago. These figures do not follow the grid.`].map((text) => html("p", {}, text)),
   ];
 }
 
