@@ -48,7 +48,7 @@ class Search:
     ) -> None:
         self._screeners, self._movable, self._progress = screeners, movable, progress
         self._target, self._trips, self._aim, self._round = target, trips, AIM * target, 0
-        self._headroom = headroom
+        self._headroom, self._stage = headroom, ("Screening", 0, 0)
         self.cuts: dict[Key, Cut] = {}
         self.newest_cuts: list[Cut] = []  # of the faults
         self.unmet: tuple[Key, ...] = ()
@@ -67,7 +67,7 @@ class Search:
             plan = self._plan(() if attempt else hints, replaces=not attempt)
             if not plan.change_mw.any():
                 break
-            self._progress("Verifying the plan", 0, 0)
+            self._begin("Verifying the plan")
             self._screeners = [screener.afresh() for screener in self._screeners]
             verified = self._screen(plan.change_mw, plan.price, verifies=True)
             best = min(best, verified, key=_rank)
@@ -90,7 +90,7 @@ class Search:
         self.newest_cuts = []
         for trial in self._trials:
             # A trip's risk is 0 or 1, so a lower aim gives it no margin.
-            headroom = 2 * self._headroom * (trial.study.settings.fault_kind == "trip")
+            headroom = self._headroom * (trial.study.settings.fault_kind == "trip")
             cuts = list(risk_cuts(trial, self._aim, headroom))
             self.newest_cuts += [cut for cut in cuts if cut.key.element >= 0]
             if replaces:
@@ -103,7 +103,7 @@ class Search:
         plans: list[Plan] = []
         for count in range(_MOST_ROUNDS):
             self._round += 1
-            self._progress("Seeking a redispatch", count, 0)
+            self._begin("Seeking a redispatch", count)
             self.refine(replaces and count < _FREE_ROUNDS)
             last, flow_mw = self._last, self._trials[0].study.state.flow_mw
             found = Program(
@@ -131,10 +131,20 @@ class Search:
 
     def _screen(self, change_mw: Floats, price: float, verifies: bool = False) -> Plan:
         state = self._movable.moved(change_mw)
-        self._trials = [screener.trial(state, self._target, needs_curves=not verifies) for screener in self._screeners]
+        self._trials = [
+            screener.trial(state, self._target, not verifies, self._still_at_work) for screener in self._screeners
+        ]
         reports = [trial.report for trial in self._trials]
         self._last = Plan(change_mw, price, Findings(reports, self._target, self._trips))
         return self._last
+
+    def _begin(self, stage: str, count: int = 0) -> None:
+        self._stage = stage, count, 0
+        self._progress(*self._stage)
+
+    def _still_at_work(self, *_: object) -> None:
+        """So that a caller can abandon the search in the midst of a screening, by raising."""
+        self._progress(*self._stage)
 
     def _add(self, cuts: Iterable[Cut]) -> None:
         self.cuts |= {cut.key: cut for cut in cuts}

@@ -9,7 +9,7 @@ import numpy as np
 from n1engine.contingencies.shard import Shard
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.progress import no_progress
+from n1engine.progress import Progress, no_progress
 from n1engine.ranking.report import Report
 from n1engine.risk.bank import Bank
 from n1engine.screening.request import Request
@@ -39,10 +39,10 @@ class TrialScreener(Screener):
         }
         super().__init__(grid, settings.model_copy(update=needs))
 
-    def trial(self, state: State, target: float, needs_curves: bool = False) -> Trial:
+    def trial(self, state: State, target: float, needs_curves: bool = False, progress: Progress = no_progress) -> Trial:
         check_state(self.grid, state)
         cached = self._screening.prepare(state, keep=True)
-        request = Request(Shard(), None, False, no_progress, self._threads, 0.0, cached, target, needs_curves)
+        request = Request(Shard(), None, False, progress, self._threads, 0.0, cached, target, needs_curves)
         try:
             report = self._screening.evaluate(state, self.settings, request, keep=True)
         except BaseException:

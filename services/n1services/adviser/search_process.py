@@ -55,7 +55,7 @@ class SearchProcess:
         return Answer.model_validate_json(answer)
 
     def abandon(self) -> None:
-        """Stop a search at its next round. Ending the process would lose its banks of trajectories."""
+        """Stop the search under way. Ending the process would lose its banks of trajectories."""
         if self.child and self._is_ready and hasattr(signal, "SIGUSR1"):
             self.child.process.send_signal(signal.SIGUSR1)
 

@@ -4,7 +4,7 @@ from n1schemas import GridAdvice
 from n1schemas.advice import Move, Problem
 from n1services.sentences import words
 
-_MOST_MOVES = 6  # in a sentence
+_MOST_MOVES = 8  # in a sentence
 
 
 def percent(share: float) -> str:

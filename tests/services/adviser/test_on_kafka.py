@@ -45,8 +45,9 @@ async def test_alerts_stand_until_the_advice_is_followed_and_a_dead_process_leav
 
         # Advice alone changes nothing.
         await deployment.send(snapshot(OVERLOADED))
+        process.abandon()
         await asyncio.sleep(0.3)
-        assert ALERT in alerts.standing()
+        assert (ALERT in alerts.standing(), process.has_died) == (True, False)
 
         grid = services.context.grids["square"]
         overloaded = grid.state(GridState.model_validate(states.messages[-1]))

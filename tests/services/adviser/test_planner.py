@@ -11,7 +11,7 @@ from n1schemas.base import Doubt
 from n1services import adviser
 from n1services.adviser.planner import Planner
 from n1services.adviser.scope import Scope
-from n1services.adviser.search_main import _GridSearch
+from n1services.adviser.search_main import _Abandoned, _GridSearch
 from n1services.adviser.search_process import Answer
 from n1services.runtime.service import utc
 from n1services.standing_advice import StandingAdvice
@@ -126,6 +126,16 @@ def test_a_plan_for_a_topology_that_has_gone_is_never_shown(tmp_path):
     room.see(opened=[0])
     assert room.planner.is_needless(question, room.now)
     assert room.answer(question).status == "withheld"
+
+
+def test_an_abandoned_search_stops_and_the_next_is_sound(tmp_path, monkeypatch):
+    room = Room(tmp_path)
+    room.see()
+    with monkeypatch.context() as patch:
+        patch.setattr(_GridSearch, "is_abandoned", property(lambda _: True, lambda *_: None), raising=False)
+        with pytest.raises(_Abandoned):
+            room.work()
+    assert room.work().status == "solved"
 
 
 def test_a_plan_whose_check_never_comes_is_withdrawn(room):

@@ -120,7 +120,7 @@ def test_alertmanager_loses_a_remedy_when_the_publisher_dies(room, tmp_path):
 
 
 def test_syslog_never_cuts_a_plan_short(room):
-    advise(room, moves=[MOVE] * 8)
+    advise(room, moves=[MOVE] * 10)
     alert = room.last[FAULT]
     assert "and 2 more on the dashboard, which are needed too" in alert.remedy
     sentence = _sentence(alert.model_copy(update={"summary": "é" * 900 + alert.summary}))

@@ -70,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         table = {"source": GRID, "contingencies": str(lines), "fault_kinds": list(_KINDS), "kinds": _KINDS}
         flags: Flags = {("grids", GRID): ("demo", table), ("log", "level"): ("demo", "warning")}
         flags["advice", GRID] = "demo", _ADVICE
+        flags["alerts", "marginal_off_delay_s"] = "demo", 4.0  # the scenario runs far faster than a real day
         flags["look_ahead", "enabled"] = "demo", True
         # Made-up snapshots must never reach a broker that the environment names for real work.
         run_all(arguments, flags, demo.play, env={}, progress_bar=True)
