@@ -17,7 +17,8 @@ from tests.support.brokers import KafkaNode
 from tests.support.ports import free_port
 
 ROOT = Path(__file__).parents[2]
-USERS = ["ingest", "worker", "publisher", "sinks", "dashboard", "alerts", "shelve", "record", "replay", "all", "other"]
+USERS = ["ingest", "worker", "publisher", "sinks", "dashboard", "adviser"]
+USERS += ["alerts", "shelve", "record", "replay", "all", "other"]
 _LISTENERS = {
     "TLS": "SSL",
     "MUTUAL": "SSL",

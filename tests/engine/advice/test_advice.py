@@ -222,8 +222,8 @@ def test_a_bad_controls_table_is_refused(valley, tmp_path, text, message):
 def test_headroom_keeps_a_relieved_branch_away_from_its_limit(tmp_path):
     branches = [(1, 2, 0.1, 80), (1, 2, 0.1, 80), *VALLEY.branches[2:]]
     grid = Sketch(power=VALLEY.power, branches=branches, machines=VALLEY.machines).load(tmp_path)
-    without_risk, loadings = Settings(noise=0, horizon=3, threshold=2.9), []
-    for headroom in 0.0, 0.05:
-        advice = Adviser(grid, without_risk, headroom=headroom).advise(base_state(grid))
+    settings, loadings = Settings(noise=0, horizon=3, threshold=2.9), []
+    for headroom in 0.0, 0.2:
+        advice = Adviser(grid, settings, headroom=headroom).advise(base_state(grid))
         loadings.append(max(row.after for row in advice.problems if row.cause == "overload"))
-    assert loadings[0] > 0.98 > 0.951 > loadings[1]
+    assert loadings[0] > 0.85 > 0.801 > loadings[1]
