@@ -8,7 +8,7 @@ import numpy as np
 
 from n1engine import FlowSolver, InputError, Screener, State, WhatIf
 from n1engine.grid.flows import active_limits
-from n1engine.grid.what_if import changed_state, require_operation
+from n1engine.grid.what_if import changed_state, lost_load, require_operation
 from n1schemas import Forecast
 from n1services.grids import ServedGrid
 from n1services.views.findings import Finding, findings_of
@@ -67,6 +67,7 @@ class Suppositions:
         operation = replace(
             now, injection_mw=injection_mw, branch_in_service=closed, machine_in_service=running, rating_mva=rating_mva
         )
+        operation = replace(operation, load_scale=scale or now.load_scale)
         if scale is not None or not np.delete((filed_mw != 0) | (now.injection_mw != 0), named).any():
             # It gives every injection, so the flows and Mvar that are measured now say nothing of its hour.
             return self._solver.solve(replace(operation, injection_mvar=None, measured_voltage_pu=None))
@@ -89,6 +90,7 @@ class Suppositions:
         return [self._grid.model.branches.ids[row] for row in np.flatnonzero(~state.branch_in_service)]
 
     def _notes(self, what_if: WhatIf, present: State, supposed: State) -> Iterator[str]:
+        yield from lost_load(self._solver, supposed)
         if (what_if.open or what_if.close) and (present.branch_in_service == supposed.branch_in_service).all():
             yield "The branches are in those positions already."
         if abs(surplus_mw := sum(what_if.inject.values())) > _NOTED_MW:

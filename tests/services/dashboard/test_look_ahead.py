@@ -125,6 +125,9 @@ def test_a_whole_forecast_owes_nothing_to_present_flows_and_a_partial_one_keeps_
         return expected.flow_mw[grid.branch_rows[TIGHT]]
 
     assert flow_mw(None, load_scale=2) == pytest.approx(2 * 62.5)
+    doubled = WhatIf(load_scale=2).applied(FlowSolver(grid.model), present).operation
+    whole = Suppositions(grid)._expected(present, Forecast.decode(forecast(bench.now, None, load_scale=2)))
+    assert whole.operation.load_scale == doubled.load_scale
     assert flow_mw(200) == pytest.approx(112.5 + 7)
 
 
@@ -226,7 +229,10 @@ async def test_on_kafka_a_forecast_changes_no_state_or_alert_and_survives_a_rest
     assert (await answers(host, OUTLOOK, is_whole))["risks"][0] == before["risks"][0]
     page = await visit(host.url)
     await shows(page, "#outlook .expected", f"Flow on {TIGHT}")
-    assert [await page.locator(f"#outlook .hours .{name}").count() for name in ("safe", "overloaded")] == [1, 1]
+    assert [await page.locator(f"#outlook .strip .{name}").count() for name in ("safe", "overloaded")] == [1, 1]
+    hour = page.locator("#outlook .strip li", has=page.locator(".overloaded"))
+    assert await hour.locator("time").get_attribute("datetime") == utc(soon).isoformat()
+    assert (await hour.locator(".badge").bounding_box())["x"] == (await hour.bounding_box())["x"]
     await shows(page, "#verdict", "No risk at warning level")
 
     # A real change marks the end of the topics, and shows that they would have told of the forecast.
@@ -238,4 +244,5 @@ async def test_on_kafka_a_forecast_changes_no_state_or_alert_and_survives_a_rest
     risky = next(state for state in states.messages if state["operation"]["injection_mw"][0] == RISKY)
     assert {each["trace_id"] for each in alerts.messages} == {risky["trace_id"]}
     await host.stop()
-    await page.locator("#outlook .hours .safe").wait_for(state="detached")
+    await page.evaluate("() => { const now = Date.now; Date.now = () => now() + 5000; }")  # the silence, at once
+    await page.locator("#outlook .strip .safe").wait_for(state="detached")

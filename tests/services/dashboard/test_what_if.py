@@ -44,8 +44,9 @@ async def test_before_stands_beside_after_and_the_live_ranking_is_untouched(wall
     assert after["probability"] == pytest.approx(worst.probability, rel=0.25)
     assert row(answer, "trip", "1-2-1")[1]["level"] == "trip_overload"
 
-    _, answer = await served.get(ROUTE, "POST", json={"open": ["1-4-1", "4-3-1"]})
-    assert [side["level"] for side in row(answer, "split", "4")] == ["safe", "warning"]
+    _, answer = await served.get(ROUTE, "POST", json={"open": ["2-3-1", TIGHT, "4-3-1"]})
+    assert [side["level"] for side in row(answer, "split", "3")] == ["safe", "warning"]
+    assert answer["notes"][0] == "150.0 MW of load is without supply, at bus 3."
     status, answer = await served.get(ROUTE, "POST", json={"open": ["1-3-2"]})
     assert (status, "no branch '1-3-2'" in answer["error"], TIGHT in answer["error"]) == (400, True, True)
     assert (await served.get("/api/grids/square"))[1]["ranking"] == live

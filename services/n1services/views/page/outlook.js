@@ -24,7 +24,7 @@ export function drawOutlook(outlook, description, isSilent) {
   show(
     box,
     html("h2", {}, "Forecast", html("small", {}, total ? count(total, "risk") : "not the present")),
-    html("ol", { class: "hours" }, hours.map(cell)),
+    html("ol", { class: "strip" }, hours.map(cell)),
     html(
       "ul",
       { class: "expected" },
@@ -44,13 +44,13 @@ const note = (text) => html("li", { class: "gap", title: text }, badge("not_asse
 // An hour with a known risk and a gap shows both.
 function cell({ time, status, level, reason, issued, worst }) {
   const shown = known(level);
-  const text = worst ? `${sign(shown)} ${figure(worst)}` : status === "assessed" ? word(shown) : (GAPS[status] ?? "unknown");
+  const detail = worst ? figure(worst) : status !== "assessed" && (GAPS[status] ?? "unknown");
   const title = [worst && word(shown), reason, issued && `Issued ${clock(issued)}`].filter(Boolean).join("\n");
   return html(
     "li",
     { "data-status": status, title: title || null },
     html("time", { datetime: time }, hourOf(time)),
-    html("span", { class: `badge ${shown}` }, text, worst && status !== "assessed" && " ?"),
+    html("span", { class: `badge ${shown}` }, sign(shown) || word(shown), detail && html("span", { class: "detail" }, ` ${detail}`), worst && status !== "assessed" && " ?"),
   );
 }
 

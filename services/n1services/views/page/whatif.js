@@ -7,6 +7,8 @@ import { badge, known, word } from "./levels.js";
 
 const OUTDATED_S = 120;
 const PATIENCE_MS = 900_000; // the first one may have to compile the engine
+// One row does not make its branch safe, since another may be against it.
+const CLEAR = { overload: "within limit", fault: "below warning", element: "below warning", trip: "no new overload", split: "connected" };
 const ACTIONS = { open: "Open a branch", close: "Close a branch", move: "Move power", scale: "Scale load" };
 
 const panel = find("#whatif");
@@ -141,10 +143,13 @@ function content() {
   const age_s = (Date.now() - asked) / 1000;
   const caveat = caveatOf(answer, age_s);
   const shown = (level) => (caveat && level === "safe" ? "unknown" : known(level));
-  const side = (name, values) => html("td", { class: name }, badge(shown(values.level)), " ", figure(values));
+  const side = (row, name) => {
+    const level = shown(row[name].level);
+    return html("td", { class: name }, badge(level, level === "safe" ? CLEAR[row.type] : undefined), " ", figure(row[name]));
+  };
   const rows = answer.rows.map((row) => {
     const more = [kindOf(row, present.description), row.name, row.after.element && `loads ${row.after.element}`].filter(Boolean).join(" · ");
-    return html("tr", {}, html("td", { title: more || null }, subject(row), " ", html("small", {}, more)), side("before", row.before), side("after", row.after));
+    return html("tr", {}, html("td", { title: more || null }, subject(row), " ", html("small", {}, more)), side(row, "before"), side(row, "after"));
   });
   const verdict = (name) => html("td", { class: name }, badge(shown(answer[name].level)), html("small", {}, tally(answer[name].counts)));
   return [
