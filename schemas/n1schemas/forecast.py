@@ -15,8 +15,7 @@ class ForecastBus(Part):
 
 
 class ForecastBranch(Part):
-    # A misspelt status would pass for a branch that follows the present switching.
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="allow")  # so that a misspelt status can be pointed out
 
     id: Id
     in_service: StrictBool | None = None

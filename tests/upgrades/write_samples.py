@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from n1schemas import Alert, Heartbeat, Ranking, Shelf, Snapshot, Task
+from n1schemas import Alert, Forecast, Heartbeat, Ranking, Shelf, Snapshot, Task
 from n1services import sinks
 from n1services.config import load_config
 from n1services.ingest.service import Ingest
@@ -46,6 +46,15 @@ def story():
         branches=[{"id": "1-3-1", "in_service": True, "limit_mva": 200}, {"id": "1-2-1", "p_mw": 85}],
         machines=[{"id": "4-1", "in_service": True}],
     )
+    forecast = Forecast(
+        grid="square",
+        time=utc(START + 3600),
+        issued=utc(START),
+        load_scale=1.1,
+        buses=[{"id": "1", "p_mw": 365}],
+        branches=[{"id": "1-3-1", "in_service": True, "limit_mva": 200}],
+        machines=[{"id": "4-1", "in_service": False}],
+    )
     shelf = Shelf(grid="square", subject="1-2-1", start=utc(START), until=utc(START + 3600), reason="Works", by="desk")
     (state,) = ingest.give("measurements", snapshot)
     ingest.give("ems.scada", json.dumps({"points": [{"tag": "flow", "value": 62.5}]}).encode())
@@ -71,6 +80,7 @@ def story():
         return [each for each in published if isinstance(each, kind) and fields.items() <= dict(each).items()][-1]
 
     messages = [snapshot, shelf, state, result, letter, last(Task), last(Alert, kind="fault")]
+    messages.append(forecast)
     messages += [last(kind, grid="square") for kind in (Ranking, Heartbeat)]
     yield from ((file_name(type(message)), message) for message in messages)
     for name, driver, topic in (

@@ -1,9 +1,10 @@
 """The forecasts that stand for one grid's coming hours, and the refusals that put hours in doubt."""
 
 import contextlib
+import difflib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ HOUR_S = 3600
 MOST_AHEAD_S = 48 * HOUR_S  # the topic keeps a forecast for a day longer, so a restart finds it
 MOST_BYTES = 2 << 20
 MOST_IN_HOUR = 12
+_FIELDS, _BRANCH_FIELDS = ("load_scale", "buses", "branches", "machines"), ("in_service", "limit_mva")
+_OTHER_NAMES = "lines", "transformers", "generators", "load", "status", "closed", "open", "rating_mva"
 _TIME: TypeAdapter[Time] = TypeAdapter(Time)
 
 
@@ -115,10 +118,8 @@ class Forecasts:
         grid, limits = self._grid, self._limits
         if forecast.grid != grid.name:
             raise Refusal("unknown_grid", "grid", f"it is not {grid.name}, the record's key", "Make the two agree")
-        for key, extra in (forecast.model_extra or {}).items():
-            if not isinstance(extra, str | None):  # text is the sender's own note
-                remedy = "Use load_scale, buses, branches and machines"
-                raise Refusal("invalid", key[:80], "a forecast has no such field", remedy)
+        _check_spelling(forecast.model_extra or (), _FIELDS)
+        _check_spelling({key for each in forecast.branches for key in each.model_extra or ()}, _BRANCH_FIELDS)
         if (ahead_s := forecast.issued.timestamp() - received) > limits.max_future_s:
             raise Refusal("future_time", "issued", f"it is {ahead_s:.0f} s ahead", "Check the sender's clock and zone")
         if forecast.time.timestamp() > received + MOST_AHEAD_S:
@@ -141,3 +142,10 @@ class Forecasts:
         for place, value in values + [(f"branch {each.id}", each.limit_mva or 0.0) for each in forecast.branches]:
             if abs(value) > limits.max_mw:
                 raise Refusal("impossible_value", place, f"{value:g} is beyond {limits.max_mw:g}", "Send MW and MVA")
+
+
+def _check_spelling(unknown: Iterable[str], fields: Sequence[str]) -> None:
+    """Unknown fields are ignored, since a later release may add some, but not those that are a likely slip."""
+    for key in unknown:
+        if difflib.get_close_matches(key[:80].lower(), [*fields, *_OTHER_NAMES], cutoff=0.65):
+            raise Refusal("invalid", key[:80], "a forecast has no such field", f"Use one of {', '.join(fields)}")
