@@ -2,8 +2,10 @@
 
 import time
 
+from n1schemas import GridAdvice
 from n1schemas.base import Doubt
 from n1services.runtime.service import utc
+from n1services.standing_advice import topology_of
 from tests.services.dashboard.wall import HOSTILE, alert, heartbeat
 from tests.support.browser import shows
 from tests.support.small_grid import OVERLOADED, RISKY, SAFE, TIGHT
@@ -20,19 +22,11 @@ async def redrawn(page, view="wall"):
     await page.evaluate(f"location.hash = 'view={view}&at={time.time()}'")
 
 
-def advise(served, monkeypatch):
-    """The advice that the page is told, to be changed in place."""
-    view, advice = served.service.views["square"], {"status": "off", "summary": "Advice is off.", "moves": []}
-    overview = view.overview
-    monkeypatch.setattr(view, "overview", lambda *given: overview(*given) | {"advice": advice})
-    return advice
-
-
-async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_it_is(wall, visit, monkeypatch):
-    served = await wall()
-    advice = advise(served, monkeypatch)
+async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_it_is(wall, visit):
+    served = await wall({"advice": {"square": {}}})
     page = await visit(f"{served.url}/#view=wall", timezone_id="UTC")
     await shows(page, "#causes .unsure", "Not known to be safe")
+    await shows(page, "#outlook", "the coming hours are not assessed")
 
     served.give(heartbeat())
     doubt = {"doubts": [Doubt(subject="clock", summary="A clock is off.")]}
@@ -54,16 +48,17 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
     await shows(page, ".card.emergency", "No verified action")
     assert await page.locator(".card:not(.trip_overload)").count() == len({row.worst_element for row in faults})
 
-    problem = {"cause": "fault", "fault_kind": "weakened", "before": 0.3, "after": 0.01, "mended": True}
+    problem = {"cause": "fault", "fault_kind": "weakened", "element": TIGHT, "before": 0.3, "after": 0.01, "mended": True}
     problems, at = [problem | {"fault": row.id} for row in faults], utc(time.time() - 5)
-    moves = [{"machine": "1-1", "bus": "1", "name": HOSTILE, "change_mw": -40.2}]
-    advice |= {"state_time": at.isoformat(), "total_mw": 40.2, "moves": moves, "binding": [HOSTILE]}
+    moves = [{"machine": "1-1", "bus": "1", "name": HOSTILE, "change_mw": -40.2, "from_mw": 99, "at_limit": False}]
+    advice = {"grid": "square", "time": at, "state_time": at, "expires": utc(time.time() + 600), "summary": ""}
+    advice |= {"plan_id": "1", "topology": topology_of(served.service.views["square"].state), "binding": [HOSTILE]}
     for status, told, action in [
         ("partial", [each | {"after": 0.4, "mended": False} for each in problems], "makes it worse: 30 % → 40 %"),
         ("solved", [each | {"fault_kind": "trip"} for each in problems], "Not covered by the plan"),
         ("solved", problems, "mends it: 30 % → 1 %"),
     ]:
-        advice |= {"status": status, "problems": told}
+        served.give(GridAdvice(**advice, status=status, total_mw=40.2, moves=moves, problems=told))
         await redrawn(page)
         await shows(page, ".card.emergency", action)
         assert ("PARTIAL" in await page.inner_text("#plan")) == (status == "partial")
@@ -86,8 +81,10 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
     assert await page.locator("#day .slot .overloaded").count() == 1
     assert await page.locator("#day .slot.assessed .safe").count() <= 1  # a slot may have ended after the first state
 
-    served.connected, served.service._ticked = False, 0
-    await redrawn(page)
+    # The service's last answer still holds the plan.
+    assert await page.locator(".move").count() == 1
+    await page.route("**/page/*", lambda route: route.abort())
+    await page.clock.set_system_time(time.time() + 60)
     await shows(page, "#banner", "DISCONNECTED")
     assert await page.locator(".move").count() == 0
     assert "its alert stands" in await page.inner_text(".card.overloaded")

@@ -14,8 +14,9 @@ const dayAndHour = (time) => (isToday(time) ? "" : `${new Date(time).toLocaleDat
 
 export function drawOutlook(outlook, description, isSilent) {
   const box = find("#outlook");
-  box.hidden = outlook.status === "off";
-  if (box.hidden) return;
+  // A wall without a word on the coming hours could be taken to promise quiet ones.
+  box.hidden = outlook.status === "off" && !box.closest(".wall");
+  if (outlook.status === "off") return show(box, "No forecast: the coming hours are not assessed.");
   const hours = outlook.hours.map((hour) => (isSilent ? unheard(hour) : hour));
   const gaps = hours.filter((hour) => hour.status !== "assessed");
   const refused = gaps.find((hour) => hour.status === "refused");
