@@ -2,57 +2,60 @@
 
 import asyncio
 import io
+import itertools
 import tempfile
 import time
 from pathlib import Path
 
 from PIL import Image
 
+from n1engine import load_grid
 from n1schemas import Forecast
 from n1services.config.sections.kafka import KafkaSection
 from n1services.kafka.clients import open_producer
 from n1services.runtime.service import utc
+from n1services.simulator.feed import snapshot
+from n1services.simulator.scenario import Scenario, ScenarioOptions
 from tests.support.browser import launched
-from tests.support.deployment import N1, Process
+from tests.support.deployment import Process
 from tests.support.ports import free_port
 
 FOLDER = Path(__file__).parents[3] / "docs" / "images"
 FORECAST = 1.1, 1.15, 1.15, 1.1, 1.0, 0.9, 0.8, 0.8, 0.8, 0.8, 0.8, 0.9  # of the base load
-QUIET = ["--seconds", "1", "--low", "1.0", "--peak", "1.0", "--trip", "none"]
-STRESS = ["--seconds", "90", "--rate", "1", "--low", "1.0", "--peak", "1.18", "--trip", "42-49-1"]
+RISE = ScenarioOptions(seconds=30, rate=1, low=1.0, peak=1.18, trip="42-49-1")
 
 
-async def send_forecast(broker):
-    kafka, now = KafkaSection(bootstrap_servers=broker, idempotent=False), time.time()
+async def feed(kafka):
+    """A forecast, then the scenario until its trip. That state is held, so that a slow machine can catch up."""
+    scenario, now = Scenario(load_grid("ieee118"), RISE), time.time()
     async with open_producer(kafka, "picture") as producer:
         for hour, scale in enumerate(FORECAST):
             forecast = Forecast(grid="ieee118", time=utc(now + 3600 * hour), issued=utc(now), load_scale=scale)
             await producer.send_and_wait(kafka.topic("forecasts"), forecast.encode(), b"ieee118")
+        for second in itertools.count():
+            message = snapshot(scenario.grid, scenario.at(min(second, scenario.trip_s + 1)).operation, time.time())
+            await producer.send_and_wait(kafka.topic("measurements"), message.encode(), b"ieee118")
+            await asyncio.sleep(1)
 
 
 async def photograph(address, broker):
-    simulate = [*N1, "simulate", "ieee118", "--kafka", broker]
     async with launched() as browser:
         page = await browser.new_page(viewport={"width": 1920, "height": 1080})
         page.set_default_timeout(120_000)
         await page.goto(f"{address}/#role=fault&branch=9-10-1")
-        await (await asyncio.create_subprocess_exec(*simulate, *QUIET)).wait()
-        await send_forecast(broker)
-        await page.wait_for_selector("#risk-curve .main-svg")
-        feed = await asyncio.create_subprocess_exec(*simulate, *STRESS)
+        feeding = asyncio.create_task(feed(KafkaSection(bootstrap_servers=broker, idempotent=False)))
         try:
             await page.wait_for_selector("#network .wire.out_of_service", state="attached")
-            await asyncio.sleep(3)  # for the alerts' delays
-            await page.wait_for_selector("#trace .main-svg")
+            await asyncio.sleep(5)  # for the alerts' delays
             await page.wait_for_selector("#outlook [data-status=pending]", state="detached")
-            await page.wait_for_selector(".card .mends")
+            for selector in "#trace .main-svg", "#plan .moves":
+                await page.wait_for_selector(selector)
             analyst = await page.screenshot()
             await page.click("#view")
-            await page.wait_for_selector(".wall .card .mends")
+            await page.wait_for_selector(".wall #plan .moves")
             return {"dashboard.png": analyst, "wall.png": await page.screenshot()}
         finally:
-            feed.terminate()
-            await feed.wait()
+            feeding.cancel()
 
 
 async def main():
