@@ -56,12 +56,13 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
     for status, told, action in [
         ("partial", [each | {"after": 0.4, "mended": False} for each in problems], "makes it worse: 30 % → 40 %"),
         ("solved", [each | {"fault_kind": "trip"} for each in problems], "Not covered by the plan"),
-        ("solved", problems, "mends it: 30 % → 1 %"),
+        ("solved", problems, "➜ Redispatch mends"),
     ]:
         served.give(GridAdvice(**advice, status=status, total_mw=40.2, moves=moves, problems=told))
         await redrawn(page)
         await shows(page, ".card.emergency", action)
         assert ("PARTIAL" in await page.inner_text("#plan")) == (status == "partial")
+    await shows(page, ".card.emergency", "30 % → 1 %")
     await page.set_viewport_size({"width": 1920, "height": 1080})
     assert await page.evaluate(SMALLEST_TEXT) >= 24
     for view in "", "wall":

@@ -42,7 +42,8 @@ function card(picture, cause, plan) {
   const figure = worst.loading != null ? share(worst.loading) : chance(worst.risk);
   const place = [role === "fault" && "Fault on ", html("bdi", {}, picture.label(branch))];
   const title = worst.unstable ? "Loss of synchronism" : level === "trip_overload" ? `${count(cause.faults.size, "trip")} would overload` : place;
-  const ids = elements.flatMap((id, place) => [place > 0 && ", ", html("bdi", {}, id)]);
+  const isNamed = elements.length === 1 && level !== "trip_overload" && picture.label(branch).split(", ")[0] === branch;
+  const ids = (isNamed ? [] : elements).flatMap((id, place) => [place > 0 && ", ", html("bdi", {}, id)]);
   return html(
     "article",
     { class: `card ${level}`, ...(picture.places.has(branch) && picks(role, branch)), "data-kind": worst.kind?.name },

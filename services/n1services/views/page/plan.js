@@ -23,7 +23,9 @@ export function actionFor({ level, findings }, plan) {
   if (!own.every((problem) => problem.mended)) return html("b", {}, `✕ Redispatch ${before != null && after > before ? "makes it worse" : "is not enough"}: ${change}`);
   // What has no figure is only an alert that has yet to clear.
   const isWhole = relevant.every((each) => (each.risk ?? each.loading) == null || own.some((problem) => isOf(problem, each)));
-  return html("b", {}, isWhole ? `➜ Redispatch mends it: ${change}` : "✕ Redispatch covers only a part of it");
+  // The figures are the faults' whole risks, which may be higher than that to this element.
+  const what = wanted === "fault" ? `the fault${own.length > 1 ? "s" : ""}` : "it";
+  return html("b", {}, isWhole ? `➜ Redispatch mends ${what}: ${change}` : "✕ Redispatch covers only a part of it");
 }
 
 export function drawPlan(advice, plan, causes, isWall) {
@@ -61,6 +63,6 @@ function line({ machine, bus, name, change_mw }) {
     { class: "move" },
     html("b", {}, verb),
     html("b", { class: "number" }, `${mw.toFixed(mw < 10 ? 1 : 0)} MW`),
-    html("span", {}, html("bdi", {}, name), " ", html("bdi", { class: "dim" }, machine ?? `bus ${bus}`)),
+    html("span", {}, html("bdi", {}, name || (machine == null ? "load at" : "generator")), " ", html("bdi", {}, machine ?? `bus ${bus}`)),
   );
 }
