@@ -134,7 +134,7 @@ def _compared(answers: list[dict[str, Any]], is_in_doubt: bool) -> dict[str, Any
         return found.figures() | {"level": shown(found.level)}
 
     listed = {each.key: each for side in sides.values() for each in side.values() if each.is_abnormal}
-    rows = [
+    rows: list[dict[str, Any]] = [
         {"type": each.type, "id": each.id, "name": each.name, "fault_kind": each.fault_kind}
         | {"before": on("before", each), "after": on("after", each)}
         for each in listed.values()
