@@ -171,7 +171,7 @@ class _Demo:
                 if advice and advice.moves and advice.planned_time and advice.planned_time.timestamp() >= tripped:
                     if self.follows_advice and operator.follow(advice, now):
                         self._tell_advice(advice, now - tripped, "makes these moves, and nothing else")
-                    elif not is_advised:
+                    elif not (self.follows_advice or is_advised):
                         self._tell_advice(advice, now - tripped, "ignores it")
                         deadline = now + self.options.seconds / 3
                     is_advised = True
