@@ -51,7 +51,7 @@ class Compute:
     """Keeps one compute process. Use it, and its screeners, from one thread at a time."""
 
     def __init__(self, registry: CollectorRegistry, compiling: Progress, physics: Physics = "linear") -> None:
-        self._keys, self._compiling, self._closed = itertools.count(), compiling, False
+        self._keys, self._compiling, self.is_closed = itertools.count(), compiling, False
         self._physics, prefix = physics, "n1_ac_compute" if physics == "ac" else "n1_compute"
         self._restarts = Counter(f"{prefix}_restarts", "Compute processes that were replaced.", registry=registry)
         self._ready = False
@@ -61,11 +61,11 @@ class Compute:
 
     def running(self) -> ChildProcess:
         """The process, once it can screen. One that has ended is replaced."""
-        if not self._child.is_running() and not self._closed:
+        if not self._child.is_running() and not self.is_closed:
             log.warning("the compute process has ended", extra={"status": self._child.process.returncode})
             self._restarts.inc()
             self._child, self._ready = _start(self._physics), False
-        if self._closed:
+        if self.is_closed:
             self._child.end()
             raise ChildLost("was stopped")
         while not self._ready:
@@ -100,7 +100,7 @@ class Compute:
         return RemoteScreener(self, next(self._keys), grid, shard)
 
     def close(self) -> None:
-        self._closed = True
+        self.is_closed = True
         self._child.end()
 
 

@@ -79,6 +79,8 @@ class AssignedShard:
         except StillCompiling:
             return _COMPILING
         except ChildLost as problem:
+            if self._compute and self._compute.is_closed:
+                return "the worker has stopped"
             # Each loss costs the other shards what they had prepared, so a shard that keeps causing them must back off.
             log.error("lost the compute process", extra={**fields, "cause": str(problem), "rest_s": self._backoff_s})
             self._retry_at = now + time.perf_counter() - start + self._backoff_s if self._backoff_s else 0.0
