@@ -122,7 +122,8 @@ def _key(alert: Alert) -> tuple[str, float]:
 
 def _about_episode(episode: _Episode, stands: bool) -> dict[str, Any]:
     worst = episode.worst
-    return worst.model_dump(include={"kind", "fault_kind", "subject", "probability", "summary"}) | {
+    return worst.model_dump(include={"kind", "fault_kind", "subject", "probability"}) | {
+        "summary": worst.summary.removesuffix(worst.remedy or "").rstrip(),  # old advice must not be followed
         "level": "unknown" if worst.level == "safe" else worst.level,  # only its clearing was seen
         "start": worst.raised_time.timestamp(),
         "end": episode.last_time,

@@ -29,6 +29,7 @@ def episode(subject, start, end):
     return raised, alert(subject, "cleared", at=end).model_copy(update={"raised_time": raised.raised_time})
 
 
+@pytest.mark.slow
 def test_a_slot_keeps_its_worst_and_is_assessed_only_if_all_of_it_was(rankings):
     day, safe, risky = Day(["weakened", "trip"], 0.8, 30), rankings[SAFE], rankings[RISKY]
     flaws = [{}, {"status": "partial"}, {"coverage": 0.5}, {"suspect_branches": ("1-2-1",)}, {"state_time": utc(0)}]

@@ -48,7 +48,14 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
     await shows(page, ".card.emergency", "No verified action")
     assert await page.locator(".card:not(.trip_overload)").count() == len({row.worst_element for row in faults})
 
-    problem = {"cause": "fault", "fault_kind": "weakened", "element": TIGHT, "before": 0.3, "after": 0.01, "mended": True}
+    problem = {
+        "cause": "fault",
+        "fault_kind": "weakened",
+        "element": TIGHT,
+        "before": 0.3,
+        "after": 0.01,
+        "mended": True,
+    }
     problems, at = [problem | {"fault": row.id} for row in faults], utc(time.time() - 5)
     moves = [{"machine": "1-1", "bus": "1", "name": HOSTILE, "change_mw": -40.2, "from_mw": 99, "at_limit": False}]
     advice = {"grid": "square", "time": at, "state_time": at, "expires": utc(time.time() + 600), "summary": ""}
@@ -75,7 +82,7 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
     assert await page.evaluate("[window.ran, document.querySelectorAll('img, a').length]") == [None, 0]
 
     served.show(OVERLOADED)
-    served.give(alert(TIGHT, kind="overloaded", level="overloaded", summary=HOSTILE))
+    served.give(alert(TIGHT, kind="overloaded", level="overloaded", summary=f"{HOSTILE} Move.", remedy="Move."))
     await redrawn(page)
     await shows(page, ".card.overloaded:first-child", "Not covered by the plan")
     await page.locator("#day li", has_text=HOSTILE).wait_for(state="attached")
@@ -88,6 +95,7 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
     await page.clock.set_system_time(time.time() + 60)
     await shows(page, "#banner", "DISCONNECTED")
     assert await page.locator(".move").count() == 0
+    assert "Move." not in await page.text_content("body")
     assert "its alert stands" in await page.inner_text(".card.overloaded")
 
 

@@ -4,6 +4,7 @@ import { choice } from "./choice.js";
 import { drawDetails } from "./details.js";
 import { find } from "./dom.js";
 import { setUpFinder } from "./finder.js";
+import { fitColumns } from "./fit.js";
 import { drawHeatmap } from "./heatmap.js";
 import { drawNetwork } from "./network.js";
 import { drawNotes } from "./notes.js";
@@ -25,5 +26,7 @@ export function drawBoard(picture, causes, { details, history }) {
   drawTrips(picture, chosen);
   drawHeatmap(picture);
   drawNetwork(picture, chosen, causes);
-  if (chosen.branch) drawDetails(picture, chosen, details, history);
+  if (!chosen.branch) return;
+  drawDetails(picture, chosen, details, history);
+  fitColumns(find("#facts"));
 }

@@ -50,6 +50,8 @@ export class Connection {
     const live = await get("live", [["grid", choice().grid ?? ""], ...(old.live?.ranking_ids ?? []).map((id) => ["have", id])]);
     if (old.live && old.live.version !== live.version) location.reload();
     const { grid } = live;
+    // The plan has its own panel, from which it goes when it cannot be trusted.
+    for (const alert of live.alerts) if (alert.remedy) alert.summary = alert.summary.replace(alert.remedy, "").trim();
     const kept = old.live?.grid === grid ? old : { description: await get("description", { grid }) };
     const known = (this.known = { ...kept, live, rankings: { ...kept.rankings, ...live.rankings } });
     this.#heard = asked;
