@@ -49,5 +49,6 @@ def held_values(ingest):
     saved = json.loads(ingest.service.save())
     square = saved["grids"]["square"]
     square["awaited"].pop("discarded", None)
-    del square["refused"], square["refused_at"], square["unknown_branches"]
+    square["awaited"].pop("unknown trip", None)
+    del square["unknown_trips"], square["refused"], square["refused_at"], square["unknown_branches"]
     return saved

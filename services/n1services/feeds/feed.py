@@ -7,19 +7,21 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from functools import cached_property
 
 from pydantic import BaseModel
 
 from n1services.config.sections.feeds import FeedSection
 from n1services.config.sections.ingest import IngestSection
+from n1services.feeds.cadence import Cadence
 from n1services.feeds.clock import replay_clock
 from n1services.feeds.conversion import Conversion, Raw
 from n1services.feeds.links import SavedLink, links_of
+from n1services.feeds.lookalikes import Lookalikes
 from n1services.feeds.ordering import Ordering
 from n1services.feeds.point_map import Point
-from n1services.feeds.samples import BAD_TIME, BAD_VALUE, COLLECTOR_TIME, Batch, Decoder
+from n1services.feeds.samples import BAD_TIME, BAD_VALUE, COLLECTOR_TIME, Batch, Decoder, NoPoints
 from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
 
@@ -42,6 +44,9 @@ class SavedFeed(BaseModel):
     contradicted: list[str] = []
     unheard: dict[str, float] = {}
     links: dict[str, SavedLink] = {}
+    periods_s: dict[str, float] = {}  # of the statuses that come with every scan
+    lookalikes: dict[str, float] = {}
+    has_untagged: bool | None = None  # whether its first message had values without a tag
 
 
 class Feed:
@@ -59,6 +64,7 @@ class Feed:
         ]
         self._conversions = [Conversion(point, section, limits.max_mw) for point in points]
         self._lasts = [not p.is_analogue or s > _LASTING_S for p, s in zip(points, self.stale_s, strict=True)]
+        self._may_be_scanned = [bool(p.states) and not p.stale_s and p.measures != "link_up" for p in points]
         self.links = links_of(self)
         by_name, signs = {link.name: link for link in self.links}, {at for link in self.links for at in link.signs}
         # All that `take` asks about a point, at hand in one look-up.
@@ -89,6 +95,12 @@ class Feed:
         self.unheard = {at: time for tag, time in saved.unheard.items() for at in positions.get(tag, ())}
         stamps = {at: time for tag, time in saved.stamps.items() for at in positions.get(tag, ())}
         self._ordering, self.angles_stepped = Ordering(self._max_future_s, stamps), False
+        self.cadence = Cadence(
+            {at: s for tag, s in saved.periods_s.items() for at in positions.get(tag, ()) if self._may_be_scanned[at]}
+        )
+        lasting = (point.tag for point, lasts in zip(self.points, self._lasts, strict=True) if lasts)
+        self._lookalikes, self._has_untagged = Lookalikes(lasting, dict(saved.lookalikes)), saved.has_untagged
+        self.decoder.resembles = self._lookalikes.relabelled
         self.decoder.restore(saved.decoder)
         for link in self.links:
             usable = [at for at in link.positions.tolist() if not math.isnan(self.values[at])]
@@ -116,6 +128,9 @@ class Feed:
             contradicted=sorted({tags[at] for at in self.contradicted}),
             unheard={tags[at]: time for at, time in self.unheard.items()},
             links={link.name: link.save() for link in self.links},
+            periods_s={tags[at]: period_s for at, period_s in self.cadence.periods_s.items()},
+            lookalikes=dict(self._lookalikes.seen),
+            has_untagged=self._has_untagged,
         )
 
     def take(self, record: Record, now: float, align: Align) -> tuple[float | None, Refusal | None]:
@@ -128,8 +143,10 @@ class Feed:
             if not record.value:
                 raise Refusal("empty", "message", "it is empty", f"Send {self.section.format} messages to this topic")
             clock, batch = replay_clock(record), self.decoder.decode(record)
-        except Refusal:
+        except Refusal as refusal:
             self.discard(record)
+            if isinstance(refusal, NoPoints):
+                self._note_strays(refusal.strays, min(record.time, now))
             raise
         raws, good, values, times, heard = self._raw, self._good, self.values, self.times, self.heard
         contradicted, unheard, ordering, late = self.contradicted, self.unheard, self._ordering, self._ordering.late
@@ -177,6 +194,8 @@ class Feed:
                             link.note_change(time, received)
                     elif measures == "link_up" and value == 1 and values[at] != 1 and heard[at] > -math.inf:
                         link.note_return(received)
+                    elif self._may_be_scanned[at]:
+                        self.cadence.note(at, received, raw == good[at])
                     good[at] = raw
                 heard[at] = received
                 if late or contradicted or unheard:
@@ -200,6 +219,10 @@ class Feed:
         if batch.unmapped:
             self._note_unmapped(batch.unmapped)
             self._note_misnamed(batch)
+        if self._has_untagged is None:
+            self._has_untagged = any(not any(pieces) for pieces, _ in batch.strays)
+        if batch.strays:
+            self._note_strays(batch.strays, received)
         return newest if newest > -math.inf else None, self._refusal(batch) if refused else None
 
     def discard(self, record: Record, read: Container[str] = ()) -> None:
@@ -240,6 +263,23 @@ class Feed:
             for at in self._positions[tag]:
                 if self._lasts[at] and (value := self._conversions[at].value(given)) is not None:
                     self._contradict(at, value)
+
+    def _note_strays(self, strays: Sequence[tuple[tuple[str, ...], Raw]], received: float) -> None:
+        """A value whose tag is missing, or has a part more or less, may be the change of a lasting point."""
+        alike = self._lookalikes
+        for pieces, given in dict.fromkeys(strays):
+            other = "".join(pieces)
+            if not other and self._has_untagged:
+                continue
+            for tag in alike.matching(pieces) if len(pieces) > 1 else alike.relabelled(other):
+                positions = self._positions[tag]
+                heard = self.heard[positions[0]]
+                if alike.is_distinct(other, tag, heard, received) if other else heard == received:
+                    continue
+                # Any number would contradict an analogue or a rating, so those need a whole tag.
+                for at in (at for at in positions if len(pieces) == 1 or self.points[at].states):
+                    if heard > -math.inf and (value := self._conversions[at].value(given)) is not None:
+                        self._contradict(at, value)
 
     def _note_unmapped(self, tags: list[str]) -> None:
         self.outcomes["unknown"] += len(tags)

@@ -1,5 +1,6 @@
 """JSON messages with configurable field paths, and the paths of well-known senders."""
 
+import json
 import math
 import re
 from collections import Counter
@@ -12,9 +13,9 @@ from typing import Any, Literal
 from n1services.feeds import fledge, quality, telegraf, times
 from n1services.feeds.clock import replay_clock
 from n1services.feeds.documents import read_document
-from n1services.feeds.json_paths import Place, Template, find, look, split, walk
+from n1services.feeds.json_paths import Place, Template, find, is_null, look, split, walk
 from n1services.feeds.line_protocol import read_metrics
-from n1services.feeds.samples import BAD_TIME, BAD_VALUE, COLLECTOR_TIME, GOOD, Batch, Decoder
+from n1services.feeds.samples import BAD_TIME, BAD_VALUE, COLLECTOR_TIME, GOOD, Batch, Decoder, NoPoints
 from n1services.feeds.unread_keys import UnreadKeys
 from n1services.runtime.refusal import Refusal
 from n1services.runtime.service import Record
@@ -74,6 +75,8 @@ class JsonDecoder(Decoder):
         self._flags = [(split(path), BAD_VALUE) for path in layout.bad] + [
             (split(p), BAD_TIME) for p in layout.bad_time
         ]
+        self._quality_paths = [p for p in (self._quality, *(p for p, bit in self._flags if bit == BAD_VALUE)) if p]
+        self._given: dict[str, int] = {}  # by tag: a bit for each of those paths at which a good value has had one
         self._good = {quality.spelt(code) for code in layout.good}
         self._is_fledge, self._is_telegraf = layout.sender == "fledge", layout.sender == "telegraf"
         self._iccp_tag = Template(fledge.ICCP_TAG) if self._is_fledge and "tag" not in own else None
@@ -94,10 +97,13 @@ class JsonDecoder(Decoder):
         return self._unread.problems.sentences()
 
     def save(self) -> list[str]:
+        if self._given:
+            return [self._codes.usual, json.dumps(self._given)]
         return [self._codes.usual] if self._codes.usual else []
 
     def restore(self, saved: list[str]) -> None:
         self._codes.usual = saved[0] if saved else ""
+        self._given = json.loads(saved[1]) if len(saved) > 1 else {}
 
     def decode(self, record: Record) -> Batch:
         batch = Batch()
@@ -105,14 +111,28 @@ class JsonDecoder(Decoder):
         arrived, stamp, read = _arrival(record), None, None
         self._unread.problems.now = arrived
         usable: list[tuple[Place, bool, bool]] = []
+        given, has_null = self._given, bool(self._given) and b"null" in record.value
+        misnamed: list[tuple[str, float | str]] = []
+        strays: list[tuple[tuple[str, ...], float | str]] = []
+        batch.misnamed, batch.strays = misnamed, strays
         for place in places:
             for tag, raw in self._values(place):
-                if not tag:
-                    continue
-                if tag not in self.tags:
-                    self._pass_over(tag, raw, place, batch)
+                if not tag or tag not in self.tags:
+                    if meant := self._loosely.get(_loose(tag)):
+                        misnamed += [(meant, each) for each in self._if_good(raw, place)]
+                    elif self._tag.lacking is place and not (self._iccp_tag and fledge.is_iccp(place)):
+                        strays += [(self._tag.pieces(place), each) for each in self._if_good(raw, place)]
+                    elif self.resembles(tag):
+                        strays += [((tag,), each) for each in self._if_good(raw, place)]
+                    if tag:
+                        self._pass_over(tag, place, batch)
                     continue
                 (flags, has_quality), time = self._quality_of(place), None
+                if tag not in given:
+                    if not flags and (has_quality or self._flags):
+                        self._note_given(tag, place)
+                elif has_null and self._has_lost_quality(tag, place):
+                    flags |= BAD_VALUE
                 try:
                     found = find(place, self._time) if self._time and not flags & BAD_TIME else None
                     if found is not stamp:
@@ -136,7 +156,9 @@ class JsonDecoder(Decoder):
                     usable.append((place, time is not None, has_quality))
         if not (batch.samples or batch.refused or batch.unmapped):
             cause = f"no point with the tag {self._layout.tag} is at {' or '.join(map(repr, self._layout.points))}"
-            raise Refusal("no_points", "message", cause, "Check the feed's format, points and tag")
+            refusal = NoPoints("no_points", "message", cause, "Check the feed's format, points and tag")
+            refusal.strays = strays
+            raise refusal
         self._unread.inspect(usable, arrived)
         return batch
 
@@ -177,10 +199,21 @@ class JsonDecoder(Decoder):
         parts = (tag + "/magnitude", size), (tag + "/angle", angle), (tag + "/real", real)
         return [part for part in parts if part[0] in self.tags] or [parts[0]]
 
-    def _pass_over(self, tag: str, raw: Any, place: Place, batch: Batch) -> None:
+    def _if_good(self, raw: Any, place: Place) -> list[float | str]:
+        if raw is None or self._quality_of(place)[0] & BAD_VALUE:
+            return []
+        return [str(raw)[:200] if (number := _number(raw)) is None else number]
+
+    def _note_given(self, tag: str, place: Place) -> None:
+        if bits := sum(1 << at for at, path in enumerate(self._quality_paths) if find(place, path) is not None):
+            self._given[tag] = bits
+
+    def _has_lost_quality(self, tag: str, place: Place) -> bool:
+        """A sender that has never given one may well write null for "nothing to remark"."""
+        return any(self._given[tag] >> at & 1 and is_null(place, path) for at, path in enumerate(self._quality_paths))
+
+    def _pass_over(self, tag: str, place: Place, batch: Batch) -> None:
         batch.unmapped.append(tag)
-        if (meant := self._loosely.get(_loose(tag))) and not self._quality_of(place)[0] & BAD_VALUE:
-            batch.misnamed.append((meant, str(raw)[:200] if (number := _number(raw)) is None else number))
         if self._series:
             flagged = self._series.renamed(tag)
             is_quality = place[1] in (*telegraf.QUALITY_KEYS, *self._quality[-1:])

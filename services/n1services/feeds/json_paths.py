@@ -65,6 +65,19 @@ def find(place: Place | None, path: Path) -> Any:
     return None
 
 
+def is_null(place: Place | None, path: Path) -> bool:
+    """Whether `find` gives nothing because the path ends at a null, rather than at no key."""
+    if find(place, path) is not None:
+        return False
+    while place is not None:
+        value, _, place = place
+        for key in path:
+            if type(value) is dict and value.get(key, key) is None:
+                return True
+            value = look(value, (key,))
+    return False
+
+
 def look(value: Any, path: Path) -> Any:
     """The value at the path from here alone."""
     for key in path:
@@ -83,6 +96,7 @@ class Template:
         self._fields = [(split(path), after) for path, after in zip(parts[1::2], parts[2::2], strict=True)]
         self.keys = {key for path, _ in self._fields for key in path}
         self._last: tuple[object, str] = None, ""
+        self.lacking: Place | None = None  # the last at which a path led nowhere
 
     def fill(self, place: Place) -> str:
         text = self._first
@@ -91,7 +105,24 @@ class Template:
             if type(value) is dict:
                 # Neighbouring points share such an object.
                 if value is not self._last[0]:
-                    self._last = value, "".join(f"/{key}={value[key]}" for key in sorted(value))[:1000]
+                    self._last = value, _members(value)
                 value = self._last[1]
-            text += after if value is None else str(value)[:1000] + after
+            if value is None:
+                text, self.lacking = text + after, place
+            else:
+                text += str(value)[:1000] + after
         return text
+
+    def pieces(self, place: Place) -> tuple[str, ...]:
+        """The text, cut wherever a path leads nowhere."""
+        pieces = [self._first]
+        for path, after in self._fields:
+            if (value := place[1] if path == ("*",) else find(place, path)) is None:
+                pieces.append(after)
+            else:
+                pieces[-1] += (_members(value) if type(value) is dict else str(value)[:1000]) + after
+        return tuple(pieces)
+
+
+def _members(value: dict[str, Any]) -> str:
+    return "".join(f"/{key}={value[key]}" for key in sorted(value))[:1000]

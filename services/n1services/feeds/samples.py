@@ -1,6 +1,6 @@
 """What every decoder gives."""
 
-from collections.abc import Container
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 
 from n1services.runtime.refusal import Refusal
@@ -23,10 +23,21 @@ class Batch:
     # One for each point that could not be read. It is among the samples too, with BAD_VALUE, so that it turns unusable.
     refused: list[Refusal] = field(default_factory=list)
     # The good values of unmapped tags that are mapped ones written otherwise, under the mapped tag.
-    misnamed: list[tuple[str, float | str]] = field(default_factory=list)
+    misnamed: Sequence[tuple[str, float | str]] = ()
+    # The good values of other unmapped points, each with the pieces of its tag: several, if a part of it is missing.
+    strays: Sequence[tuple[tuple[str, ...], float | str]] = ()
+
+
+class NoPoints(Refusal):
+    """No point of the message has a tag."""
+
+    strays: Sequence[tuple[tuple[str, ...], float | str]] = ()
 
 
 class Decoder:
+    # Says which unmapped tags are worth a place among the strays. Those that lack a part always are.
+    resembles: Callable[[str], object] = bool
+
     def __init__(self, tags: Container[str]) -> None:
         self.tags = tags
 

@@ -23,7 +23,7 @@ class Values:
     time: Floats  # −∞ if the point has never reported
     stale: Flags  # too old, or cut off
     cut_off: Flags  # its link is silent, down or frozen
-    unheard: Flags  # it has not reported since its reports may have been lost, or in all its time of grace
+    unheard: Flags  # it has not reported since its reports may have been lost, in its time of grace, or when due
 
 
 class PointTable:
@@ -72,6 +72,7 @@ class PointTable:
         for feed, first in self._first.items():
             value[[first + at for at in feed.contradicted]] = np.nan
             unheard[[first + at for at in feed.unheard]] = True
+            unheard[[first + at for at in feed.cadence.overdue(feed.heard, now)]] = True
             for link in feed.links:
                 if link.judge(now, watched_s):
                     cut_off[first + link.positions] = True

@@ -107,6 +107,25 @@ class Doubts:
             if name in misnamed or len(misnamed) < _MOST_NAMED:
                 misnamed[name] = received
 
+    def note_unknown_trip(self, key: Quantity, name: str, candidates: Set[str]) -> None:
+        """The id is suspect until every status that it may stand for has been heard again."""
+        names = self._unknown_trips().get(key, [])
+        self.expect("unknown trip", {key: candidates})
+        self._measured.unknown_trips[key] = list(_joined(names, [name]))
+
+    def withdraw_unknown_trips(self, key: Quantity, in_service: Set[str]) -> None:
+        measured = self._measured
+        if names := measured.unknown_trips.get(key):
+            measured.unknown_trips[key] = left = [name for name in names if name not in in_service]
+            if not left and len(names) < _MOST_NAMED and (awaited := measured.awaited.get("unknown trip")):
+                awaited.ids.pop(key, None)
+
+    def note_misnamed_buses(self, buses: Set[str]) -> None:
+        """In place of those that the last snapshot with unknown buses left out."""
+        if self._measured.awaited.pop("misnamed", None):
+            self._told = None
+        self.expect("misnamed", {"injection_mw": buses})
+
     def review(self, now: float, sent: Values | None = None) -> None:
         """Look at the powers' age, if that is due or new ones have been `sent`."""
         if self._max_power_age_s is None or (measured := self._measured).latest is None:
@@ -129,17 +148,24 @@ class Doubts:
         misnamed = {name: at for name, at in measured.unknown_branches.items() if latest.received - at < _MISNAMED_S}
         measured.unknown_branches = misnamed
         doubts, unknown = self._about_awaited() if measured.awaited else ([], {})
+        trips = self._unknown_trips()
+        suspects = {key: (*trips.get(key, ()), *unknown.get(key, ())) for key in STATUSES.values()}
         change: dict[str, Any] = {
-            "suspect_branches": _joined(latest.suspect_branches, misnamed, unknown.get("branch_in_service", ())),
-            "suspect_machines": _joined(latest.suspect_machines, unknown.get("machine_in_service", ())),
+            "suspect_branches": _joined(latest.suspect_branches, misnamed, suspects["branch_in_service"]),
+            "suspect_machines": _joined(latest.suspect_machines, suspects["machine_in_service"]),
             "doubts": (*latest.doubts, *doubts, *(each for each in (powers, clock) if each)),
         }
-        branches, awaited = self._grid.model.branches.ids, [each.ids for each in measured.awaited.values()]
+        branches = self._grid.model.branches.ids
+        awaited = [each.ids for cause, each in measured.awaited.items() if cause != "unknown trip"]
         if powers or any(ids.get("injection_mw") for ids in awaited):
             change |= {"coverage": 0.0, "unmeasured_branches": branches}
         elif unheard := max((len(ids.get("branch_in_service", ())) for ids in awaited), default=0):
             change["coverage"] = min(latest.coverage, (len(branches) - unheard) / len(branches))
         return latest.model_copy(update=change)
+
+    def _unknown_trips(self) -> dict[Quantity, list[str]]:
+        awaited = self._measured.awaited.get("unknown trip")
+        return {key: names for key, names in self._measured.unknown_trips.items() if awaited and awaited.ids.get(key)}
 
     def _about_powers(self) -> Doubt | None:
         measured = self._measured
@@ -156,6 +182,8 @@ class Doubts:
             doubts: list[Doubt] = []
             unknown: dict[Quantity, list[str]] = {key: [] for key in STATUSES.values()}
             for cause, awaited in sorted(self._measured.awaited.items(), key=lambda item: item[0] == "gap"):
+                if cause == "unknown trip":  # its own id stands for them
+                    continue
                 first = {
                     key: sorted(ids, key=self._rows[key].__getitem__)[:_MOST_NAMED] for key, ids in awaited.ids.items()
                 }
@@ -188,8 +216,9 @@ def _doubt(cause: Cause, detail: str, ids: Mapping[Quantity, list[str]]) -> Doub
         what = f"A snapshot was refused as {detail}. Not heard since: {unheard}."
         remedy = f"See the dead letters. Have the values sent again, {_CONFIRM}"
         return Doubt(subject="coverage", summary=f"{what} {remedy}", related=related)
-    if cause == "renamed":
-        what = f"Snapshots have ids that are not in the grid file, and no longer give {unheard}."
+    if cause in ("renamed", "misnamed"):
+        lack = "no longer give" if cause == "renamed" else "have never given"
+        what = f"Snapshots have ids that are not in the grid file, and {lack} {unheard}."
         return Doubt(subject="coverage", summary=f"{what} Have the file's ids sent, or update it.", related=related)
     what = f"The grid file has changed, and the last status of {detail} matches nothing in it. In doubt: {unheard}."
     return Doubt(subject="topology", summary=f"{what} Have all statuses sent again, {_CONFIRM}", related=related)

@@ -13,8 +13,8 @@ from n1services.ingest.reactive import SavedReadings
 from n1services.ingest.update import Quantity
 
 STATUSES: dict[Element, Quantity] = {"branch": "branch_in_service", "machine": "machine_in_service"}
-# Statuses are discarded, powers and ratings refused, and buses renamed.
-Cause = Literal["gap", "grid file", "discarded", "refused", "renamed"]
+# Statuses are discarded, powers and ratings refused, buses renamed or misnamed, and a trip has an unknown id.
+Cause = Literal["gap", "grid file", "discarded", "refused", "renamed", "misnamed", "unknown trip"]
 
 
 class Latest(BaseModel):
@@ -56,6 +56,8 @@ class Measured(BaseModel):
     flows_mw: dict[str, float] = {}
     latest: Latest | None = None
     unknown_branches: dict[str, float] = {}  # when a snapshot last named each
+    unknown_trips: dict[Quantity, list[str]] = {}  # their ids, while the statuses that they may mean are awaited
+    foreign_machines: set[str] | None = None  # unknown ones that are out of service; None before the first snapshot
     awaited: dict[Cause, Awaited] = {}
     refused: Awaited | None = None  # powers and ratings that are not yet in doubt, since they may soon come again
     refused_at: float = 0.0

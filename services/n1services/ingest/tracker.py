@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 _LOG_INTERVAL_S = 60.0
 _NAMED_LASTS_S = 30.0
 _ESTIMATOR_LAG_S = 120.0  # for which a state estimator may go on giving the status from before a switching
+_MOST_FOREIGN, _MOST_TRIPS = 10_000, 100
 _FLOWING_MW = 1.0  # a given flow above it shows that its branch is in service
 
 
@@ -113,6 +115,7 @@ class Tracker:
                 differing.setdefault(key, set()).update(self._contradicted(name, value))
                 if reason == "unknown_points" and value is False and not self._misnamed.branches(name):
                     self.doubts.note_misnamed([name], now)
+                    self.doubts.note_unknown_trip(key, name, self._in_service(key))
         self.doubts.notice_refused(differing, reason, now)
 
     def balanced_injection_mw(self) -> Floats:
@@ -258,8 +261,11 @@ class Tracker:
         powers, held = update.values.get("injection_mw", {}), self.measured.points.get("injection_mw", {})
         if self.raw is None and (renamed := self._misnamed.renamed_buses(powers, held)):
             self.doubts.expect("renamed", {"injection_mw": renamed})
+        is_first, self.measured.foreign_machines = (foreign := self.measured.foreign_machines) is None, foreign or set()
         if not update.unknown_points:
             return
+        self._note_unknown_trips(update, is_first)
+        self._note_unknown_buses(update)
         statuses = update.values.get("branch_in_service", {})
         for name in statuses.keys() - self._grid.branch_rows.keys():
             contradicted = self._contradicted(name, statuses[name]) - statuses.keys()
@@ -274,6 +280,40 @@ class Tracker:
             self._logged, ids = update.received, list(dict.fromkeys(name for _, name in unknown))
             fields = {"grid": update.grid, "ids": ids[:10], "count": len(ids), "trace_id": update.trace_id}
             log.warning("ignored ids that are not in the grid; use the grid file's", extra=fields)
+
+    def _note_unknown_trips(self, update: Update, is_first: bool) -> None:
+        """A machine that is out from the first snapshot on is a neighbour's, unless its id names one of our buses."""
+        foreign = self.measured.foreign_machines
+        assert foreign is not None
+        for key in STATUSES.values():
+            statuses = update.values.get(key, {})
+            unknown = statuses.keys() - self._rows[key].keys()
+            closed = {name for name in unknown if statuses[name]}
+            self.doubts.withdraw_unknown_trips(key, closed)
+            if key == "branch_in_service":
+                tripped = [name for name in unknown - closed if not self._misnamed.branches(name)]
+            else:
+                tripped = list(unknown - closed - foreign)
+                foreign -= closed
+                foreign.update(tripped[: _MOST_FOREIGN - len(foreign)])
+            running = self._in_service(key) - statuses.keys() if tripped else set()
+            for name in sorted(tripped)[:_MOST_TRIPS]:
+                candidates = running
+                if key == "machine_in_service" and ((alike := self._misnamed.machines(name)) or is_first):
+                    candidates = running & alike
+                if candidates:
+                    self.doubts.note_unknown_trip(key, name, candidates)
+
+    def _note_unknown_buses(self, update: Update) -> None:
+        powers, raw, rows = update.values.get("injection_mw", {}), self.raw, self._grid.bus_rows
+        unknown = {name: mw for name, mw in powers.items() if mw and name not in rows}
+        is_metered = raw is not None and (not raw.powers_usable or bool(raw.metered_buses))
+        if unknown and not is_metered and not update.flows_mw.keys() >= self._in_service("branch_in_service"):
+            held = self.measured.points.get("injection_mw", {})
+            self.doubts.note_misnamed_buses(self._misnamed.buses(unknown, held, self.operation.injection_mw))
+
+    def _in_service(self, key: Quantity) -> Set[str]:
+        return set(compress(self._rows[key], getattr(self.operation, key).tolist()))
 
     def _changed(self, operation: Operation, values: Values) -> Operation:
         columns = {}
