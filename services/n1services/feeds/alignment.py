@@ -9,13 +9,16 @@ class Alignment:
     def __init__(self) -> None:
         self._instants: dict[object, tuple[float, Angles]] = {}
 
-    def add(self, instant: object, time: float, position: int, angle: float) -> None:
-        """`instant` says by the sender's clock what belongs together; `time` is that instant on ours."""
+    def add(self, first: int, instant: object, time: float, position: int, angle: float) -> None:
+        """`instant` says by the sender's clock what belongs together; `time` is that instant on ours.
+
+        `position` counts from `first`, that of its feed's first point.
+        """
         if (held := self._instants.get(instant)) is None:
             if len(self._instants) >= 2 * _INSTANTS_KEPT:
                 self._instants = dict(sorted(self._instants.items(), key=lambda item: item[1][0])[-_INSTANTS_KEPT:])
             held = self._instants[instant] = time, {}
-        held[1][position] = angle
+        held[1][first + position] = angle
 
     def best(self, wait_s: float) -> tuple[float, Angles]:
         """The time and angles of the fullest instant within `wait_s` of the newest; of equals, the later."""

@@ -28,6 +28,7 @@ from n1services.runtime.service import Record
 log = logging.getLogger(__name__)
 _UNKNOWN_TAGS_LOGGED = 20
 _LASTING_S = 60.0  # a value that may be older than this is not soon sent again
+_NEVER = -math.inf
 _WORDS, _ESCAPES = re.compile(rb"[\w.-]+"), re.compile(rb"\\u[0-9a-fA-F]{4}")
 
 Align = Callable[[object, float, int, float], None]  # takes an angle: its instant, time, position and value
@@ -68,13 +69,32 @@ class Feed:
         self.links = links_of(self)
         by_name, signs = {link.name: link for link in self.links}, {at for link in self.links for at in link.signs}
         # All that `take` asks about a point, at hand in one look-up.
-        self._plans = [
-            (self._conversions[at].value, p.measures, p.is_analogue, self._lasts[at], by_name[p.link], at in signs)
-            for at, p in enumerate(points)
+        plans = [
+            (
+                at,
+                self._conversions[at].value,
+                p.measures,
+                p.measures == "angle_rad",
+                p.is_analogue,
+                lasts,
+                link,
+                at in signs,
+            )
+            for at, (p, lasts) in enumerate(zip(points, self._lasts, strict=True))
+            for link in (by_name[p.link],)
         ]
-        self.outcomes = Counter[str]()  # of points, since someone last cleared it
+        self._plans = {tag: [plans[at] for at in own] for tag, own in self._positions.items()}
+        self._outcomes, self._applied = Counter[str](), 0  # a plain number is much faster to add to
         self._logged: set[str] = set()
         self.restore(SavedFeed())
+
+    @property
+    def outcomes(self) -> Counter[str]:
+        """Of points, since someone last cleared it."""
+        if self._applied:
+            self._outcomes["applied"] += self._applied
+            self._applied = 0
+        return self._outcomes
 
     def restore(self, saved: SavedFeed) -> None:
         count, positions = len(self.points), self._positions
@@ -142,35 +162,33 @@ class Feed:
         try:
             if not record.value:
                 raise Refusal("empty", "message", "it is empty", f"Send {self.section.format} messages to this topic")
-            clock, batch = replay_clock(record), self.decoder.decode(record)
+            clock, batch = replay_clock(record) if record.headers else None, self.decoder.decode(record)
         except Refusal as refusal:
             self.discard(record)
             if isinstance(refusal, NoPoints):
                 self._note_strays(refusal.strays, min(record.time, now))
             raise
         raws, good, values, times, heard = self._raw, self._good, self.values, self.times, self.heard
-        contradicted, unheard, ordering, late = self.contradicted, self.unheard, self._ordering, self._ordering.late
-        positions, plans, outcomes, refused = self._positions, self._plans, self.outcomes, batch.refused
-        received, newest, applied = record.time if record.time < now else now, -math.inf, 0
+        ordering, refused = self._ordering, batch.refused
+        received, newest = record.time if record.time < now else now, _NEVER
         # A clock that runs ahead must not make later values look old. Kafka's has whole milliseconds.
-        latest, furthest = received + 0.001, now + self._max_future_s
+        latest = received + 0.001
         for tag, given, stamp, quality in batch.samples:
-            for at in positions[tag]:
-                convert, measures, is_analogue, lasts, link, is_sign = plans[at]
+            for at, convert, measures, is_angle, is_analogue, lasts, link, is_sign in self._plans[tag]:
                 if stamp is None or quality & BAD_TIME:
                     time, timed = received, False
                 else:
                     time, timed = clock.played(stamp) if clock else stamp, not quality & COLLECTOR_TIME
-                is_angle, value = measures == "angle_rad", None
+                value, before = None, good[at]
                 if not (quality & BAD_VALUE or (is_angle and not timed)):
-                    value = convert(given, good[at])
-                    if value is None and time <= furthest:
+                    value = convert(given, before)
+                    if value is None and time <= now + self._max_future_s:
                         refused.append(self._conversions[at].refusal(given))
                 raw: Raw | None = given
                 if value is None or value != value:
                     raw, value = None, math.nan
                 if time > latest:
-                    if time > furthest:
+                    if time > now + self._max_future_s:
                         refused.append(_too_far_ahead(tag, time - now))
                         self._contradict(at, value)
                         continue
@@ -181,39 +199,42 @@ class Feed:
                     time = ordering.of_event(at, time, timed, times[at], raws[at] is not None)
                 if time < times[at]:
                     if not ordering.has_stepped(at, time, received, now):
-                        outcomes["late"] += 1
+                        self._outcomes["late"] += 1
                         if lasts:
                             self._contradict(at, value)
                         continue
                     self.angles_stepped |= is_angle
                 if raw is not None:
-                    if is_sign and time > link.alive and (measures != "watchdog" or raw != good[at]):
-                        link.note_sign(time, received)
+                    if is_sign and time > link.alive and (measures != "watchdog" or raw != before):
+                        if time - link.alive > link.timeout_s:
+                            link.note_pause(time, received)
+                        link.alive, link.received = time, received
                     if is_analogue:
-                        if time > link.changed and raw != good[at]:
-                            link.note_change(time, received)
+                        if time > link.changed and raw != before:
+                            if time - link.changed > link.frozen_s:
+                                link.note_thaw(received)
+                            link.changed = time
                     elif measures == "link_up" and value == 1 and values[at] != 1 and heard[at] > -math.inf:
                         link.note_return(received)
                     elif self._may_be_scanned[at]:
-                        self.cadence.note(at, received, raw == good[at])
+                        self.cadence.note(at, received, raw == before)
                     good[at] = raw
                 heard[at] = received
-                if late or contradicted or unheard:
-                    late.pop(at, None)
-                    contradicted.discard(at)
-                    if received >= unheard.get(at, math.inf):
-                        del unheard[at]
+                if ordering.late or self.contradicted or self.unheard:
+                    ordering.late.pop(at, None)
+                    self.contradicted.discard(at)
+                    if received >= self.unheard.get(at, math.inf):
+                        del self.unheard[at]
                 if time == times[at] and raw == raws[at]:
-                    outcomes["duplicate"] += 1
+                    self._outcomes["duplicate"] += 1
                     continue
                 raws[at], values[at], times[at] = raw, value, time
                 if raw is None:
-                    outcomes["bad_quality"] += 1
+                    self._outcomes["bad_quality"] += 1
                 else:
-                    applied += 1
+                    self._applied += 1
                 if time > newest:
                     newest = time
-        outcomes["applied"] += applied
         if refused and not all(each.place.startswith("point ") for each in refused):  # a part was not read
             self.discard(record, {sample[0] for sample in batch.samples})
         if batch.unmapped:
@@ -223,7 +244,7 @@ class Feed:
             self._has_untagged = any(not any(pieces) for pieces, _ in batch.strays)
         if batch.strays:
             self._note_strays(batch.strays, received)
-        return newest if newest > -math.inf else None, self._refusal(batch) if refused else None
+        return newest if newest > _NEVER else None, self._refusal(batch) if refused else None
 
     def discard(self, record: Record, read: Container[str] = ()) -> None:
         """A message that cannot be read may have held a change, so the lasting points that it names are in doubt."""
@@ -251,7 +272,7 @@ class Feed:
 
     def _refusal(self, batch: Batch) -> Refusal:
         first, places = batch.refused[0], {each.place for each in batch.refused}
-        self.outcomes["refused"] += len(batch.refused)
+        self._outcomes["refused"] += len(batch.refused)
         if not (sound := sum(f"point {sample[0]}" not in places for sample in batch.samples)):
             raise first
         cause = f"{first.cause} (points refused: {len(batch.refused)}; the other {sound} were taken)"
@@ -282,7 +303,7 @@ class Feed:
                         self._contradict(at, value)
 
     def _note_unmapped(self, tags: list[str]) -> None:
-        self.outcomes["unknown"] += len(tags)
+        self._outcomes["unknown"] += len(tags)
         if len(self._logged) < _UNKNOWN_TAGS_LOGGED:
             for tag in tags[:_UNKNOWN_TAGS_LOGGED]:
                 if tag[:200] not in self._logged:

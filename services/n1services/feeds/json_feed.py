@@ -77,6 +77,7 @@ class JsonDecoder(Decoder):
         ]
         self._quality_paths = [p for p in (self._quality, *(p for p, bit in self._flags if bit == BAD_VALUE)) if p]
         self._given: dict[str, int] = {}  # by tag: a bit for each of those paths at which a good value has had one
+        self._last_good: object = None  # nearly every point has the same code
         self._good = {quality.spelt(code) for code in layout.good}
         self._is_fledge, self._is_telegraf = layout.sender == "fledge", layout.sender == "telegraf"
         self._iccp_tag = Template(fledge.ICCP_TAG) if self._is_fledge and "tag" not in own else None
@@ -106,9 +107,9 @@ class JsonDecoder(Decoder):
         self._given = json.loads(saved[1]) if len(saved) > 1 else {}
 
     def decode(self, record: Record) -> Batch:
-        batch = Batch()
+        batch = Batch([], [], [])
         places = self._places(self._document(record.value, batch))
-        arrived, stamp, read = _arrival(record), None, None
+        arrived, stamp, read = _arrival(record) if record.headers else record.time, None, None
         self._unread.problems.now = arrived
         usable: list[tuple[Place, bool, bool]] = []
         given, has_null = self._given, bool(self._given) and b"null" in record.value
@@ -179,6 +180,11 @@ class JsonDecoder(Decoder):
         places: list[Place] = []
         for message in document if several else (document,):
             for path in self._points:
+                if not path:
+                    places.append((message, "", None))
+                    break
+                if type(message) is dict and path[0] not in message and path[0] != "*":
+                    continue
                 if found := walk((message, "", None), path, self._max_points):
                     places += found
                     break
@@ -228,7 +234,11 @@ class JsonDecoder(Decoder):
             if find(place, path) not in _UNSET:
                 flags |= bit
         if self._quality and (found := find(place, self._quality)) is not None:
-            return flags | (GOOD if self._is_good(quality.spelt(found)) else BAD_VALUE), True
+            if found is not self._last_good and not (type(found) is str and found == self._last_good):
+                if not self._is_good(quality.spelt(found)):
+                    return flags | BAD_VALUE, True
+                self._last_good = found
+            return flags, True
         if self._reads_series_quality and (said := telegraf.quality_code(place)) is not None:
             if self._is_good(said):
                 self._codes.note_good(said)
@@ -260,7 +270,7 @@ def _loose(tag: str) -> str:
 
 def _arrival(record: Record) -> float:
     """Kafka's timestamp; for a replayed message, the one that it had when it was recorded."""
-    clock = replay_clock(record) if record.headers else None
+    clock = replay_clock(record)
     return clock.origin + (record.time - clock.start) * clock.speed if clock else record.time
 
 

@@ -56,6 +56,8 @@ def walk(place: Place, path: Path, most: int) -> list[Place]:
 
 def find(place: Place | None, path: Path) -> Any:
     """The value at the path from this place or, failing that, from the nearest one that encloses it."""
+    if len(path) == 1 and place and type(value := place[0]) is dict and (value := value.get(path[0])) is not None:
+        return value  # the usual case
     while place is not None:
         value, _, place = place
         for key in path:  # as in `look`, without a call for each place

@@ -57,17 +57,17 @@ class Link:
     def restore(self, saved: SavedLink) -> None:
         self.alive, self.received, self.changed = (each or -math.inf for each in saved)
 
-    def note_sign(self, time: float, received: float) -> None:
+    def note_pause(self, time: float, received: float) -> None:
+        """A sign of life has come after more than the timeout. The feed then moves `alive` and `received`."""
         if self.timeout_s < time - self.alive < math.inf and self.timeout_s < received - self.received:
             if self._is_supervised:
                 self._lapse(self.received + self.timeout_s)
             self.changed += min(time - self.alive, received - self.received)
-        self.alive, self.received = time, received
 
-    def note_change(self, time: float, received: float) -> None:
-        if time - self.changed > self.frozen_s and self._is_frozen():
+    def note_thaw(self, received: float) -> None:
+        """An analogue has changed, after none had for `frozen_s`."""
+        if self._is_frozen():
             self.note_return(received)
-        self.changed = time
 
     def note_return(self, received: float) -> None:
         self._lapse(received - _INTERROGATION_S)

@@ -10,8 +10,6 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints
 from n1services.feeds.alignment import Alignment
 from n1services.feeds.feed import Feed
-from n1services.runtime.refusal import Refusal
-from n1services.runtime.service import Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +53,11 @@ class PointTable:
     def realign(self) -> None:
         """Start from the values that the feeds hold."""
         self._alignment = Alignment()
-        self._align = {feed: partial(self._add_angle, first) for feed, first in self._first.items()}
+        self.align = {feed: partial(self._alignment.add, first) for feed, first in self._first.items()}
         values, times = self._held()
         for at in self.measuring("angle_rad").tolist():
             if np.isfinite(values[at]):
-                self._alignment.add((None, round(1000 * times[at])), times[at], at, values[at])
-
-    def take(self, feed: Feed, record: Record, now: float) -> tuple[float | None, Refusal | None]:
-        return feed.take(record, now, self._align[feed])
+                self._alignment.add(0, (None, round(1000 * times[at])), times[at], at, values[at])
 
     def at(self, now: float, wait_s: float, watched_s: float) -> Values:
         """`watched_s` is for how long the points have been expected."""
@@ -86,9 +81,6 @@ class PointTable:
         value[angles], time[angles] = chosen, np.where(np.isnan(chosen), time[angles], instant)
         stale = np.isfinite(time) & (cut_off | (now - time > self._stale_s))
         return Values(np.where(stale | unheard, np.nan, value), reported, time, stale, cut_off, unheard)
-
-    def _add_angle(self, first: int, instant: object, time: float, at: int, angle: float) -> None:
-        self._alignment.add(instant, time, first + at, angle)
 
     def _held(self) -> tuple[Floats, Floats]:
         values, times = [feed.values for feed in self.feeds], [feed.times for feed in self.feeds]

@@ -106,7 +106,7 @@ class Fusion:
     def take(self, feed: Feed, record: Record, now: float) -> Refusal | None:
         """Raises a Refusal if nothing in the record is sound, and returns one if only a part is not."""
         self._is_due = True
-        time, refusal = self.table.take(feed, record, now)
+        time, refusal = feed.take(record, now, self.table.align[feed])
         if time is not None:
             last = self._newest
             self._newest = last[0] if last and last[0] > time else time, record, now

@@ -43,11 +43,14 @@ class FrameDecoder(Decoder):
         self.restore([])
 
     def decode(self, record: Record) -> Batch:
-        batch, streams = Batch(), self._streams
+        batch, streams = Batch([], [], []), self._streams
         self._problems.now = record.time
         for frame in frames(record.value):
             known = streams.get(frame.stream)
-            if frame.kind == CONFIG_2 and not (known and known.frame.body == frame.body):
+            if frame.kind == DATA and known:
+                known.heard = record.time
+                self._read_data(frame, known, batch)
+            elif frame.kind == CONFIG_2 and not (known and known.frame.body == frame.body):
                 if not known and len(streams) >= MAX_STREAMS:
                     raise Refusal("too_large", "frame", f"the topic has {MAX_STREAMS} streams already", "Use another")
                 streams = streams | {frame.stream: (new := _Stream(frame, self.tags))}
@@ -56,9 +59,6 @@ class FrameDecoder(Decoder):
             elif frame.kind in (DATA, CONFIG_3) and not known:
                 remedy = "Send configuration frame 2 first, under the same key, as n1 bridge does"
                 raise Refusal("no_configuration", f"stream {frame.stream}", "its configuration is not known", remedy)
-            elif frame.kind == DATA and known:
-                known.heard = record.time
-                self._read_data(frame, known, batch)
         # Even a refused configuration is kept, for the sake of the stream's other PMUs.
         self._streams = streams
         if batch.refused and not batch.samples:

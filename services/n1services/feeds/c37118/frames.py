@@ -45,7 +45,8 @@ def frames(data: bytes) -> Iterator[Frame]:
             raise invalid(f"it claims {size} bytes, and {len(data) - start} are there")
         if binascii.crc_hqx(data[start : start + size], 0xFFFF):
             raise invalid("its checksum is wrong")
-        yield Frame(kind >> 4, stream, second, fraction, data[start + _HEAD.size : start + size - 2])
+        body = data[start + _HEAD.size : start + size - 2]
+        yield tuple.__new__(Frame, (kind >> 4, stream, second, fraction, body))  # faster than Frame(...)
         start += size
 
 
