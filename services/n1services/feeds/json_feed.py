@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Container
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Any, Literal
@@ -15,6 +16,7 @@ from n1services.feeds.clock import replay_clock
 from n1services.feeds.documents import read_document
 from n1services.feeds.json_paths import Place, Template, find, is_null, look, split, walk
 from n1services.feeds.line_protocol import read_metrics
+from n1services.feeds.problems import Problems
 from n1services.feeds.samples import BAD_TIME, BAD_VALUE, COLLECTOR_TIME, GOOD, Batch, Decoder, NoPoints
 from n1services.feeds.unread_keys import UnreadKeys
 from n1services.runtime.refusal import Refusal
@@ -206,7 +208,7 @@ class JsonDecoder(Decoder):
         return [part for part in parts if part[0] in self.tags] or [parts[0]]
 
     def _if_good(self, raw: Any, place: Place) -> list[float | str]:
-        if raw is None or self._quality_of(place)[0] & BAD_VALUE:
+        if raw is None or self._quality_of(place, is_mapped=False)[0] & BAD_VALUE:
             return []
         return [str(raw)[:200] if (number := _number(raw)) is None else number]
 
@@ -227,8 +229,8 @@ class JsonDecoder(Decoder):
                 flagged = self._series.not_sent(tag, place)
             batch.samples += [(each, 0.0, None, BAD_VALUE) for each in flagged]
 
-    def _quality_of(self, place: Place) -> tuple[int, bool]:
-        """With whether a quality code was read."""
+    def _quality_of(self, place: Place, is_mapped: bool = True) -> tuple[int, bool]:
+        """With whether a quality code was read. Another point's codes say nothing about those of the mapped ones."""
         flags, is_flagged = fledge.quality(place) if self._is_fledge else (GOOD, False)
         for path, bit in self._flags:
             if find(place, path) not in _UNSET:
@@ -240,9 +242,10 @@ class JsonDecoder(Decoder):
                 self._last_good = found
             return flags, True
         if self._reads_series_quality and (said := telegraf.quality_code(place)) is not None:
+            codes, problems = (self._codes, self._unread.problems) if is_mapped else (copy(self._codes), Problems())
             if self._is_good(said):
-                self._codes.note_good(said)
-            elif self._good or not self._codes.is_usable(said, self._unread.problems):
+                codes.note_good(said)
+            elif self._good or not codes.is_usable(said, problems):
                 flags |= BAD_VALUE
             return flags, True
         return flags, is_flagged and self._has_usual_flags
