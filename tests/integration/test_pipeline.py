@@ -126,6 +126,6 @@ async def test_run_simulate_and_alerts_work_together_on_the_embedded_broker(depl
     finally:
         follower.terminate()
     assert await follower.wait() == 0
-    assert all(word in lines[0] for word in ("raised", "square/", "Reduce"))
+    assert all(word in lines[0] for word in ("raised", "square/", "overload"))
     assert await run.stop() == 0
     assert embedded.free_port(port) == port

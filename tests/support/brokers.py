@@ -106,7 +106,9 @@ class KafkaNode:
         log = self.folder / "server.log"
         with log.open("ab") as output:
             self.process = subprocess.Popen(java("kafka.Kafka", file, heap="768m"), stdout=output, stderr=output)
-        if wait and not wait_for_port(self.port, self.process, timeout_s=120):
+        # Its listeners open one after another.
+        ports = [int(each.rpartition(":")[2]) for each in self.properties["listeners"].split(",")]
+        if wait and not all(wait_for_port(port, self.process, timeout_s=120) for port in ports):
             self.stop()
             raise RuntimeError(f"Kafka did not start: {log.read_text()[-2000:]}")
         return self

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from n1schemas import Alert, Forecast, Heartbeat, Ranking, Shelf, Snapshot, Task
+from n1schemas import Alert, Forecast, GridAdvice, Heartbeat, Ranking, Shelf, Snapshot, Task
 from n1services import sinks
 from n1services.config import load_config
 from n1services.ingest.service import Ingest
@@ -18,6 +18,27 @@ from tests.support.machines import START, Driver
 
 SAMPLES = Path(__file__).with_name("samples")
 PARTITIONS = [("states", 0), ("tasks", 0), ("tasks", 1)]
+ADVICE = GridAdvice(
+    grid="square",
+    time=utc(START),
+    expires=utc(START + 30),
+    status="solved",
+    summary="Lower 1-1 by 20 MW and raise 2-1 by 20 MW.",
+    plan_id="1",
+    planned_time=utc(START),
+    state_time=utc(START),
+    target=0.015,
+    fault_kinds=["weakened"],
+    total_mw=20,
+    moves=[
+        {"machine": "1-1", "bus": "1", "change_mw": -20, "from_mw": 365, "at_limit": False},
+        {"machine": "2-1", "bus": "2", "change_mw": 20, "from_mw": 25, "at_limit": False},
+    ],
+    problems=[
+        {"cause": "fault", "fault_kind": "weakened", "fault": "4-3-1", "element": "1-3-1"}
+        | {"before": 0.2, "after": 0.01, "mended": True}
+    ],
+)
 
 
 def sample_context():
@@ -80,7 +101,7 @@ def story():
         return [each for each in published if isinstance(each, kind) and fields.items() <= dict(each).items()][-1]
 
     messages = [snapshot, shelf, state, result, letter, last(Task), last(Alert, kind="fault")]
-    messages.append(forecast)
+    messages += [forecast, ADVICE]
     messages += [last(kind, grid="square") for kind in (Ranking, Heartbeat)]
     yield from ((file_name(type(message)), message) for message in messages)
     for name, driver, topic in (

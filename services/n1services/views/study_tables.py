@@ -24,6 +24,7 @@ _LAST = (
     "critical_clearing_capped",
     "splits_grid",
     "trip_overload",
+    "needs_noise",
 )
 # A spreadsheet runs what starts like a formula, and turns 4-5-1 into a date and 007 into 7.
 _NOT_READ_AS_TEXT = re.compile(r"\s|[=+\-@＝＋－＠']|[\d.,:/\-+eE%\s]+$")
@@ -85,8 +86,9 @@ def _ranked(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 def _columns(kind: type, *more: str) -> list[str]:
     names = [*more, *(field.name for field in fields(kind) if field.name != "scenario")]
-    middle = [name for name in names if name not in _FIRST + _LAST]
-    return [name for name in (*_FIRST, *middle, *_LAST) if name in names]
+    last = _LAST + ("worst_probability",) * (kind is FaultRisk)  # the elements have always had it
+    middle = [name for name in names if name not in _FIRST + last]
+    return [name for name in (*_FIRST, *middle, *last) if name in names]
 
 
 def csv_table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
