@@ -35,6 +35,7 @@ class _Seen(AboutState):
     accuracy: dict
     missing_shards: tuple[int, ...]
     simulated: int = 0
+    fault_kind: str = "weakened"
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,13 @@ class _Arrival:
     time: float
 
 
-def run(seconds=300.0, rate=30.0, budget_s=None):
+def run(seconds=300.0, rate=30.0, budget_s=None, with_ac=False):
     with best_broker() as broker, tempfile.TemporaryDirectory() as folder:
         if not broker.real:
             raise RuntimeError(f"this benchmark needs Apache Kafka, but {broker.why_embedded}")
         grid = {"source": "ieee118"} | ({"budget_s": budget_s} if budget_s else {})
+        if with_ac:
+            grid["fault_kinds"] = ["weakened", "phase-to-ground", "trip"]
         kafka = {"bootstrap_servers": broker.address, "prefix": f"live-{time.time_ns()}"}
         deployment = Deployment(Path(folder), kafka, {"grids": {"ieee118": grid}}, for_tests=False)
         return asyncio.run(_measure(deployment, seconds, rate))
@@ -82,7 +85,8 @@ async def _measure(deployment, seconds, rate):
 
         async def watch(rankings):
             async for ranking in rankings:
-                arrivals.append(_Arrival(ranking, time.time()))
+                if ranking.fault_kind == "weakened":
+                    arrivals.append(_Arrival(ranking, time.time()))
 
         async def feed(duration_s):
             stamps = await feeder.feed(duration_s)
@@ -166,4 +170,5 @@ if __name__ == "__main__":
     parser.add_argument("--seconds", type=float, default=300.0)
     parser.add_argument("--rate", type=float, default=30.0, help="snapshots a second")
     parser.add_argument("--budget-s", type=float, help="the worker's latency budget (its default)")
+    parser.add_argument("--with-ac", action="store_true", help="screen earth faults and trips beside it")
     print(json.dumps(run(**vars(parser.parse_args())), indent=2))

@@ -169,6 +169,13 @@ def _live_feed(run):
     yield "… memory in each half", f"{early:.0f} MB, {late:.0f} MB", "within 5 %", late <= 1.05 * early
 
 
+def _live_feed_with_ac(run):
+    found = run.keep("live-feed-ac", live_feed.run(run.options.live_seconds / 3, with_ac=True))
+    yield "The same feed with earth faults and trips beside it: ranked", f"{found['ranked_share']:.1%}", "", None
+    yield run.time("… snapshot to the linear ranking, 99th percentile", found["latency_s"]["p99"])
+    yield run.time("… median", found["latency_s"]["p50"])
+
+
 def _scale_out(run):
     found = run.keep("scale-out", scale_out.run(*run.needs("activsg2000")))
     one, two = found["one_worker"], found["two_workers"]
@@ -257,6 +264,7 @@ BENCHMARKS = {
     "ac": _ac,
     "ac-trips": _ac_trips,
     "live-feed": _live_feed,
+    "live-feed-ac": _live_feed_with_ac,
     "scale-out": _scale_out,
     "ingest-rate": _ingest_rate,
     "pegase": _pegase,
