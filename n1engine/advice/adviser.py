@@ -8,7 +8,7 @@ from typing import Any
 from n1engine.advice.cuts import Cut, overload_cuts, trip_cuts
 from n1engine.advice.movable import Movable
 from n1engine.advice.pair_cuts import pair_cuts
-from n1engine.advice.problems import Findings, what_binds
+from n1engine.advice.problems import Findings, what_binds, what_costs
 from n1engine.advice.result import Advice, FlowLimit
 from n1engine.advice.search import AIM, Search
 from n1engine.errors import InputError
@@ -85,6 +85,7 @@ class Adviser:
             problems=problems,
             binding=tuple(what_binds(problems, moves, unreachable)),
             assumptions=(*self._controls.remarks, *movable.assumptions()),
+            notes=(what_costs(costly, self.grid.branches.ids),) if (costly := search.costly(plan)) else (),
             before=first[0],
             after=first[1],
             other_kinds=tuple(others),

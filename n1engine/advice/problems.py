@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from n1engine.advice.program import Costly
 from n1engine.advice.result import CAUSES, Cause, Move, Problem
 from n1engine.fault_kinds import KindName
 from n1engine.grid.case import some
@@ -117,6 +118,15 @@ def what_binds(problems: Sequence[Problem], moves: Sequence[Move], unreachable: 
         yield f"These can move no further: {some(ids)}."
     if ids := list(dict.fromkeys(str(row.fault) for row in left if row.after is None)):
         yield f"Not assessed, so no plan can show them safe: {some(ids)}."
+
+
+def what_costs(costly: Costly, ids: Sequence[str]) -> str:
+    return (
+        f"About {100 - 100 * costly.rest_mw / costly.whole_mw:.0f} % of the plan's MW go to relieve"
+        f" {some([ids[row] for row in costly.elements])} by {costly.relief_mw:.1f} MW or less, since the generators"
+        " that may move hardly affect that flow. Switching, or shedding load there, may be cheaper;"
+        " try it as a what-if."
+    )
 
 
 def _names(row: Problem) -> tuple[str, str]:

@@ -1,7 +1,7 @@
 """The linear program: the cheapest balanced changes that meet the constraints, or come nearest to it."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,15 +18,32 @@ _BREACH = 1e5  # so high that a constraint is left unmet only if nothing can mee
 _PARTIAL = 20.0  # for such a one: what is still worth moving to come nearer
 _MET_MW = 1e-3
 _INFEASIBLE = 2  # linprog's status
+# With or without presolve. The quickest may break down where earlier causes leave next to no room.
+_METHODS: tuple[tuple[Literal["highs-ds", "highs-ipm"], bool], ...] = ("highs-ds", False), ("highs-ipm", True)
 _ADDED_AT_ONCE = 50  # constraints; few of them ever bind
 _FEWER_MOVES = 1.04  # by how much the cost may grow for the sake of fewer moves
 _MOST_TRIED = 40  # moves that it tries to do without
+_HARDLY = 10.0  # MW moved for each MW of relief, from which the generators hardly affect an element
+_MOST_COSTLY = 4  # elements
+
+
+class _Unsolved(RuntimeError):
+    pass
 
 
 class Solution(NamedTuple):
     change_mw: Floats
     price: float  # its cost, with shedding at the price that makes it the last resort
     unmet: tuple[Key, ...]
+
+
+class Costly(NamedTuple):
+    """A few elements that the generators hardly affect, and for whose sake most of a plan is made."""
+
+    elements: tuple[int, ...]
+    relief_mw: float  # the most that any of them needs
+    whole_mw: float
+    rest_mw: float  # without them
 
 
 class Program:
@@ -44,7 +61,7 @@ class Program:
         costs[0, is_load] *= _SHEDDING / costs[0, is_load].min(initial=np.inf)
         self._costs, self._full_breach = costs, _BREACH * costs.max(initial=1) ** 0.5
         self._breach, self._most_breach_mw = np.full(len(cuts), self._full_breach), np.full(len(cuts), np.inf)
-        self._is_active = np.zeros(len(cuts), bool)
+        self._is_active, self._duals = np.zeros(len(cuts), bool), np.zeros(len(cuts))
 
     def solve(self) -> Solution:
         free = (self._movable.up_mw > 0) | (self._movable.down_mw > 0)
@@ -54,6 +71,23 @@ class Program:
         change_mw = self._with_fewer_moves(change_mw, objective + (_FEWER_MOVES - 1) * self._price(change_mw))
         keys = tuple(self._keys[row] for row in np.flatnonzero(unmet).tolist())
         return Solution(self._rounded(change_mw), self._price(change_mw), keys)
+
+    def costly(self) -> Costly | None:
+        """Drops constraints, by what their dual values say they cost, until half of the MW are spared. Call it last."""
+        free = (self._movable.up_mw > 0) | (self._movable.down_mw > 0)
+        elements, needed_mw = np.array([key.element for key in self._keys]), np.maximum(-self._spare_mw, 0)
+        whole_mw, dropped, relief_mw = float(np.maximum(self._if_solvable(free)[0], 0).sum()), list[int](), 0.0
+        while len(dropped) < _MOST_COSTLY and (worth := self._duals * needed_mw * (elements >= 0)).any():
+            dropped.append(int(sums(np.maximum(elements, 0), worth).argmax()))
+            own = elements == dropped[-1]
+            relief_mw = max(relief_mw, float(needed_mw[own].max()))
+            if whole_mw < _HARDLY * relief_mw:
+                break
+            self._breach[own], self._is_active[own] = 0, False
+            change_mw, objective = self._if_solvable(free)
+            if objective < np.inf and (rest_mw := float(np.maximum(change_mw, 0).sum())) <= whole_mw / 2:
+                return Costly(tuple(dropped), relief_mw, whole_mw, rest_mw)
+        return None
 
     def _nearest(self, free: Flags) -> tuple[Floats, float, Flags]:
         """Meets the causes in their order, each at no loss to those before. Also gives what stays unmet."""
@@ -93,29 +127,41 @@ class Program:
             change_mw, objective = self._of_active(columns)
         return change_mw, objective
 
+    def _if_solvable(self, free: Flags) -> tuple[Floats, float]:
+        """For what a plan can do without."""
+        try:
+            return self._cheapest(free)
+        except _Unsolved:
+            return np.zeros(len(free)), np.inf
+
     def _of_active(self, columns: Ints) -> tuple[Floats, float]:
         """The variables are the raises, the lowerings, and by how much each constraint is breached."""
         movable, rows, change_mw = self._movable, np.flatnonzero(self._is_active), np.zeros(len(self._movable.bus))
+        self._duals[:] = 0
         if not len(rows):
             return change_mw, 0.0
         effects = self._on_flows[rows] @ movable.shift_factors[:, columns]
         islands = np.unique(movable.island[columns])[:, None] == movable.island[columns]
         most_mw = np.concatenate([movable.up_mw[columns], movable.down_mw[columns], self._most_breach_mw[rows]])
-        found = linprog(
-            np.concatenate([*self._costs[:, columns], self._breach[rows]]),
-            np.hstack([effects, -effects, -np.eye(len(rows))]),
-            self._spare_mw[rows],
-            np.hstack([1.0 * islands, -1.0 * islands, np.zeros((len(islands), len(rows)))]),
-            np.zeros(len(islands)),
-            [(0, most) for most in most_mw.tolist()],
-            method="highs-ds",
-            options={"presolve": False},
-        )
-        if found.status == _INFEASIBLE:  # without a move that an earlier cause needs
-            return change_mw, np.inf
-        if found.x is None or found.fun is None:
-            raise RuntimeError(f"HiGHS did not solve the program: {found.message}")
+        for method, presolve in _METHODS:
+            found = linprog(
+                np.concatenate([*self._costs[:, columns], self._breach[rows]]),
+                np.hstack([effects, -effects, -np.eye(len(rows))]),
+                self._spare_mw[rows],
+                np.hstack([1.0 * islands, -1.0 * islands, np.zeros((len(islands), len(rows)))]),
+                np.zeros(len(islands)),
+                [(0, most) for most in most_mw.tolist()],
+                method=method,
+                options={"presolve": presolve},
+            )
+            if found.status == _INFEASIBLE:  # without a move that an earlier cause needs
+                return change_mw, np.inf
+            if found.success:
+                break
+        if not found.success or found.x is None or found.fun is None:
+            raise _Unsolved(f"HiGHS did not solve the program: {found.message}")
         change_mw[columns] = found.x[: len(columns)] - found.x[len(columns) : 2 * len(columns)]
+        self._duals[rows] = -found.ineqlin.marginals
         return change_mw, float(found.fun)
 
     def _with_fewer_moves(self, change_mw: Floats, most: float) -> Floats:
@@ -127,7 +173,7 @@ class Program:
                 break
             smallest = rows[np.abs(change_mw[rows]).argmin()]
             is_tried[smallest], free[smallest] = True, False
-            without_mw, objective = self._cheapest(free)
+            without_mw, objective = self._if_solvable(free)
             change_mw = without_mw if objective <= most else change_mw
         return change_mw
 

@@ -64,6 +64,7 @@ class Advice:
     problems: tuple[Problem, ...]  # those before and those after, with what is left first
     binding: tuple[str, ...]  # sentences on what keeps a partial plan from being whole
     assumptions: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # sentences on what makes the plan large
     # Of the first kind of fault. With any move, `after` is a fresh screening with other random numbers.
     before: Report
     after: Report

@@ -8,7 +8,7 @@ import numpy as np
 from n1engine.advice.cuts import WITHIN, Cut, Key, overload_cuts, trip_cuts
 from n1engine.advice.movable import Movable
 from n1engine.advice.problems import Findings
-from n1engine.advice.program import Program, Solution
+from n1engine.advice.program import Costly, Program, Solution
 from n1engine.advice.risk_cuts import risk_cuts
 from n1engine.arrays import Floats
 from n1engine.errors import NoSolutionError
@@ -20,6 +20,7 @@ _ACCEPTED = 0.92  # likewise: a plan below this is worth verifying
 _LOWER_AIM = 0.9  # after each plan that fails its verification
 _RELIEF = 0.9  # of its limit, to which an overloaded branch is first brought: just under it, every fault would alert
 _WORTH_A_ROUND = 0.97  # of the last plan's price
+_ALIKE = 0.25  # of a plan's MW: by how much a program's may differ and still explain it
 _FREE_ROUNDS = 6  # after which constraints are only added, so that the search cannot go round in circles
 _MOST_ROUNDS, _MOST_VERIFICATIONS = 16, 4
 
@@ -53,6 +54,7 @@ class Search:
         self.newest_cuts: list[Cut] = []  # of the faults
         self.unmet: tuple[Key, ...] = ()
         self._trials: list[Trial] = []
+        self._program: Program | None = None
         self.before = self._last = self._screen(np.zeros(len(movable.bus)), 0.0)
 
     def run(self, hints: Sequence[Cut] = ()) -> Plan:
@@ -77,6 +79,12 @@ class Search:
             if not all(trial.bank for trial in self._trials):
                 self._screen(plan.change_mw, plan.price)
         return best
+
+    def costly(self, plan: Plan) -> Costly | None:
+        """By the last program, if that is about this plan."""
+        total_mw = np.maximum(plan.change_mw, 0).sum()
+        found = self._program.costly() if self._program and total_mw else None
+        return found if found and abs(found.whole_mw - total_mw) <= _ALIKE * total_mw else None
 
     def refine(self, replaces: bool = True) -> None:
         """Add the constraints that the last screening gives."""
@@ -106,9 +114,9 @@ class Search:
             self._begin("Seeking a redispatch", count)
             self.refine(replaces and count < _FREE_ROUNDS)
             last, flow_mw = self._last, self._trials[0].study.state.flow_mw
-            found = Program(
-                self._movable, [*self.cuts.values(), *(() if count else hints)], flow_mw, last.change_mw
-            ).solve()
+            cuts = [*self.cuts.values(), *(() if count else hints)]
+            self._program = Program(self._movable, cuts, flow_mw, last.change_mw)
+            found = self._program.solve()
             self.unmet, moved_mw = found.unmet, np.abs(found.change_mw - last.change_mw).sum()
             # Trips that cannot be mended do not end the work on overloads and faults.
             is_stuck = any(key.cause != "trip" or not any(last.findings.severity[:2]) for key in found.unmet)

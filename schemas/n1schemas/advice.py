@@ -75,5 +75,7 @@ class GridAdvice(Message):
     binding: tuple[str, ...] = ()
     """Sentences on what keeps a partial plan from being whole."""
     assumptions: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """Sentences on what makes the plan large."""
     trace_id: str = ""
     """That of the measurement behind the plan."""

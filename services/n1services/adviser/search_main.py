@@ -41,6 +41,7 @@ class _GridSearch:
         advice = adviser.advise(state)
         self._plans = ({question["standing"]: standing} if standing else {}) | {question["new"]: advice}
         plan = {name: getattr(advice, name) for name in ("status", "target", "total_mw", "shed_mw", "cost", "binding")}
+        plan["notes"] = advice.notes
         plan["moves"] = [asdict(row) for row in advice.moves]
         plan["problems"] = [asdict(row) for row in advice.problems[:_MOST_PROBLEMS]]
         unwatched = len(advice.after.unmonitored)

@@ -15,6 +15,8 @@ def print_advice(console: Console, advice: Advice) -> None:
     console.print(text(f"{advice.after.grid}: {_verdict(advice)}", "bold" + " red" * (advice.status == "partial")))
     for sentence in advice.binding:
         console.print(text(sentence, "red"))
+    for sentence in advice.notes:
+        console.print(text(sentence, "yellow"))
     left, mended = ([row for row in advice.problems if row.mended == flag] for flag in (False, True))
     print_table(console, table("Moves", map(_move, advice.moves), ranked=False))
     print_table(console, table("Left to mend", map(_problem, left), ranked=False))

@@ -17,8 +17,9 @@ def summary(advice: GridAdvice) -> str:
     if advice.status == "not_needed":
         return f"No redispatch is needed in the state of {advice.planned_time:%H:%M:%S}Z: {aim}"
     if advice.status == "solved":
-        return f"{_plan(advice)} Then {aim}"
-    return " ".join(["NOT SOLVED.", _plan(advice) if advice.moves else "No redispatch found helps.", *advice.binding])
+        return " ".join([_plan(advice), f"Then {aim}", *advice.notes])
+    plan = _plan(advice) if advice.moves else "No redispatch found helps."
+    return " ".join(["NOT SOLVED.", plan, *advice.binding, *advice.notes])
 
 
 def remedy(advice: GridAdvice, problem: Problem) -> str:
@@ -26,6 +27,7 @@ def remedy(advice: GridAdvice, problem: Problem) -> str:
     what = {"overload": f"The loading of {problem.element}", "fault": f"The risk from a fault on {problem.fault}"}
     before = "" if problem.before is None else f" from {percent(problem.before)}"
     text = f"{_plan(advice)} {what[problem.cause]} then falls{before} to {percent(problem.after or 0)}."
+    text = " ".join([text, *advice.notes])
     if advice.status == "solved":
         return text
     left = [row for row in advice.problems if not row.mended]
@@ -39,7 +41,7 @@ def _plan(advice: GridAdvice) -> str:
     moves = sorted(advice.moves, key=lambda move: move.machine is not None)  # shedding is never left unsaid
     text = "; ".join(map(_move, moves[:_MOST_MOVES]))
     if more := len(moves[_MOST_MOVES:]):
-        text += f"; and {more} more on the dashboard, which are needed too"
+        text += f"; and {more} more on the dashboard, which are needed too ({advice.total_mw:,.0f} MW in all)"
     return f"Plan verified for the state of {advice.planned_time:%H:%M:%S}Z: {text}."
 
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeResult, linprog
 
 from n1engine import Adviser, FlowSolver, InputError, Screener, Settings, WhatIf, advise, base_state
 from n1engine.ac.power_flow import AcPowerFlow
@@ -227,3 +228,25 @@ def test_headroom_keeps_a_relieved_branch_away_from_its_limit(tmp_path):
         advice = Adviser(grid, settings, headroom=headroom).advise(base_state(grid))
         loadings.append(max(row.after for row in advice.problems if row.cause == "overload"))
     assert loadings[0] > 0.85 > 0.801 > loadings[1]
+
+
+def test_the_branch_that_costs_most_of_a_plan_is_named(valley, tmp_path):
+    # The town at bus 3 is fed from both ends of a stiff line, so a redispatch across that line hardly shifts its supply.
+    branches = [(1, 2, 0.005, 5000), (1, 3, 0.1, 45), (2, 3, 0.1, 500)]
+    machines = [(1, 2000, 4.0, 4.0, 0.3), (2, 2000, 4.0, 4.0, 0.3)]
+    grid = Sketch(power={1: 400, 2: 100, 3: -80, 4: -420}, branches=[*branches, (2, 4, 0.01, 5000)], machines=machines)
+    advice = advise(grid.load(tmp_path), noise=0, horizon=3, threshold=2.9)
+    assert (advice.status, advice.total_mw > 100) == ("solved", True)
+    assert "% of the plan's MW go to relieve 1-3-1 by" in advice.notes[0]
+    assert advise(valley, **QUIET).notes == ()
+
+
+def test_a_breakdown_of_the_simplex_method_loses_no_plan(valley, monkeypatch):
+    def fragile(*arguments, method, **options):
+        broken = OptimizeResult(status=4, success=False, x=None, fun=None, message="Not Set")
+        return broken if method == "highs-ds" else linprog(*arguments, method=method, **options)
+
+    wanted = advise(valley, **QUIET)
+    monkeypatch.setattr("n1engine.advice.program.linprog", fragile)
+    found = advise(valley, **QUIET)
+    assert (found.status, found.moves) == ("solved", wanted.moves)
