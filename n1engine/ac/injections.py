@@ -28,12 +28,17 @@ def _weights(grid: Grid, operation: Operation) -> tuple[Floats, Floats]:
     return by_machine, np.abs(grid.buses.inverter_mva.real)
 
 
+def _raised_mw(operation: Operation) -> Floats:
+    return np.zeros(len(operation.injection_mw)) if operation.raised_mw is None else operation.raised_mw
+
+
 def load_mva(grid: Grid, operation: Operation) -> Complexes:
     """Where nothing generates, the load takes the change in MW, and keeps its power factor."""
     load, (by_machine, by_inverter) = grid.buses.load_mva, _weights(grid, operation)
     generates = sums(grid.machines.bus, by_machine, len(load)) + by_inverter > 0
     stopped_mw = sums(grid.machines.bus, grid.machines.output_mva.real * ~operation.machine_in_service, len(load))
-    load_mw = load.real - ~generates * (operation.injection_mw - grid.operation.injection_mw + stopped_mw)
+    change_mw = operation.injection_mw - grid.operation.injection_mw + stopped_mw
+    load_mw = load.real - ~generates * (change_mw - _raised_mw(operation))
     load_mw += generates * added_load_mw(grid, operation)
     follows = _MOST_MVAR_PER_MW * load.real > np.abs(load.imag)
     factor = np.where(follows, np.maximum(load_mw, 0) / np.where(follows, load.real, 1), 1)
@@ -58,7 +63,10 @@ def split_injections(grid: Grid, operation: Operation, injected_mva: Complexes) 
     rest = injected_mva + load - inverter - sums(bus, output.real, count) - 1j * sums(bus, output.imag, count)
     rating = machines.mva * operation.machine_in_service
     by_mvar = rating, grid.buses.has_inverter * (sums(bus, rating, count) == 0) * 1.0
-    for part, (by_machine, by_inverter) in (rest.real, _weights(grid, operation)), (1j * rest.imag, by_mvar):
+    by_output, by_inverter = _weights(grid, operation)
+    is_raised_from_idle = (_raised_mw(operation) > 0) & (sums(bus, by_output, count) + by_inverter == 0)
+    by_mw = np.where(is_raised_from_idle[bus], rating, by_output), by_inverter
+    for part, (by_machine, by_inverter) in (rest.real, by_mw), (1j * rest.imag, by_mvar):
         total = sums(bus, by_machine, count) + by_inverter
         each = part / np.where(total > 0, total, np.inf)
         output, inverter, load = (

@@ -33,7 +33,8 @@ class Movable:
         self._from_mw = np.append(output_mw, load_mw)
 
         rows, ramp_mw = self.units, controls.ramp_mw[self.units]
-        self._unbounded = rows[np.isnan(controls.max_mw[rows]) & (units.machine[rows] >= 0)]
+        self._held = rows[~units.controllable[rows] & (ramp_mw == 0)]
+        self._unbounded = rows[np.isnan(controls.max_mw[rows]) & (units.machine[rows] >= 0) & (ramp_mw > 0)]
         least_mw = np.where(controls.min_mw[rows] == 0, -np.inf, controls.min_mw[rows])  # 0 also stands for none
         self._outside = rows[(output_mw > controls.max_mw[rows] + 1) | (output_mw < least_mw - 1)]
         up_mw = np.clip(np.nan_to_num(controls.max_mw[rows] - output_mw), 0, ramp_mw)
@@ -45,8 +46,11 @@ class Movable:
         self.shift_factors = solver.shift_factors(self._operation, self.bus)  # branches × movable
 
     def moved(self, change_mw: Floats) -> State:
-        injection_mw = self._operation.injection_mw + sums(self.bus, change_mw, len(self._operation.injection_mw))
-        return changed_state(self._solver, self._state, replace(self._operation, injection_mw=injection_mw))
+        count = len(self._operation.injection_mw)
+        injection_mw = self._operation.injection_mw + sums(self.bus, change_mw, count)
+        raised_mw = sums(self.bus, np.maximum(change_mw, 0) * ~self.is_load, count)
+        operation = replace(self._operation, injection_mw=injection_mw, raised_mw=raised_mw)
+        return changed_state(self._solver, self._state, operation)
 
     def cost(self, change_mw: Floats) -> float:
         return float(self.up_cost @ np.maximum(change_mw, 0) + self.down_cost @ np.maximum(-change_mw, 0))
@@ -85,6 +89,7 @@ class Movable:
 
     def assumptions(self) -> tuple[str, ...]:
         remarks = (
+            ("are not controllable by the grid file, so they are not moved", self._held),
             ("have no upper limit in the files, so they are not raised", self._unbounded),
             ("are outside their limits already, and the plan need not bring them back", self._outside),
         )

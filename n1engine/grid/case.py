@@ -69,6 +69,7 @@ class Generator:
     data: MachineData = MachineData()
     # Given only if it regulates its own bus. Inside these limits, it must be at its set point.
     mvar_limits: tuple[float, float] | None = None
+    controllable: bool = True  # by a dispatch
 
 
 @dataclass(frozen=True, slots=True)

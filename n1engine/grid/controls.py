@@ -30,7 +30,7 @@ class Controls:
         return cls(
             min_mw=units.min_mw.copy(),
             max_mw=np.where(units.machine >= 0, units.max_mw, np.nan),
-            ramp_mw=np.full(count, np.inf),
+            ramp_mw=np.where(units.controllable, np.inf, 0.0),
             must_run=np.zeros(count, bool),
             raise_cost=np.ones(count),
             lower_cost=np.ones(count),

@@ -80,10 +80,11 @@ class Generators:
     output_mw: Floats
     min_mw: Floats
     max_mw: Floats  # NaN where the file gives none
+    controllable: Flags
 
 
-_NO_ROWS = np.zeros(0, np.int64)
-_NO_GENERATORS = Generators((), _NO_ROWS, _NO_ROWS, _NO_ROWS > 0, *np.zeros((3, 0)))
+_NO_ROWS, _NO_MW = np.zeros(0, np.int64), np.zeros(0)
+_NO_GENERATORS = Generators((), _NO_ROWS, _NO_ROWS, _NO_ROWS > 0, _NO_MW, _NO_MW, _NO_MW, _NO_ROWS > 0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,7 +67,8 @@ def _set_generator(controls: Controls, unit: int, row: Row, minutes: float) -> N
     most = controls.max_mw[unit] = row.number("max_mw", controls.max_mw[unit])
     if least > most:
         raise row.error(f"min_mw, {least:g}, is above max_mw, {most:g}", "Correct one, or give both")
-    controls.ramp_mw[unit] = minutes * _amount(row, "ramp_mw_per_min", math.inf)
+    if any(map(row.has, ("min_mw", "max_mw", "ramp_mw_per_min"))):  # a cost alone frees no uncontrollable unit
+        controls.ramp_mw[unit] = minutes * _amount(row, "ramp_mw_per_min", math.inf)
     controls.must_run[unit] = row.flag("must_run", False)
     controls.raise_cost[unit] = _amount(row, "cost", math.nan)
     controls.lower_cost[unit] = _amount(row, "lower_cost", controls.raise_cost[unit])

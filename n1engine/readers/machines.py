@@ -123,6 +123,7 @@ def build_generators(case: Case, machines: Machines) -> Generators:
         output_mw=output_mw,
         min_mw=np.where(np.abs(min_mw) < _PLACEHOLDER_MW, min_mw, 0.0),
         max_mw=np.where(is_given, max_mw, np.nan),
+        controllable=np.array([unit.controllable for unit in units], dtype=bool),
     )
 
 

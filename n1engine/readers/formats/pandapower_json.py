@@ -177,6 +177,8 @@ class _Converter:
                         setpoint_pu=unit.get("vm_pu", math.nan),
                         # pandapower's converters store a plant's second and later machines as static generators.
                         is_inverter=not bus.holds_voltage or bool(_INVERTER.match(str(unit.get("type")))),
+                        # An external grid's flag is about its voltage.
+                        controllable=table == "ext_grid" or unit.get("controllable") is not False,
                     )
                 )
 

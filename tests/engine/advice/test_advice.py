@@ -8,6 +8,8 @@ from scipy.optimize import OptimizeResult, linprog
 
 from n1engine import Adviser, FlowSolver, InputError, Screener, Settings, WhatIf, advise, base_state
 from n1engine.ac.power_flow import AcPowerFlow
+from n1engine.advice.movable import Movable
+from n1engine.grid.controls import Controls
 from tests.engine.ac.networks import AcSketch
 from tests.engine.grids import Sketch, by_id, random_sketch, tightened
 
@@ -250,3 +252,23 @@ def test_a_breakdown_of_the_simplex_method_loses_no_plan(valley, monkeypatch):
     monkeypatch.setattr("n1engine.advice.program.linprog", fragile)
     found = advise(valley, **QUIET)
     assert (found.status, found.moves) == ("solved", wanted.moves)
+
+
+def test_a_generator_that_is_not_controllable_moves_only_if_the_table_gives_it_room(valley, tmp_path):
+    grid = replace(valley, generators=replace(valley.generators, controllable=np.array([True, False, True])))
+    for advice in advise(grid, **QUIET), with_controls(grid, tmp_path, "bus,cost\n2,1\n"):
+        assert {move.machine for move in advice.moves} == {"1-1", "4-1"}
+        assert "not controllable by the grid file, so they are not moved: 2-1." in " ".join(advice.assumptions)
+    assert {move.machine for move in with_controls(grid, tmp_path, "bus,max_mw\n2,200\n").moves} == {"1-1", "2-1"}
+
+
+def test_in_ac_a_raise_from_no_output_is_generation_as_in_an_edited_file(tmp_path):
+    def town(mw):
+        units = [(1, 300 - mw, 1.0, 500, 4.0, 4.0, 0.3), (2, mw, 1.0, 300, 4.0, 4.0, 0.3)]
+        return AcSketch({1: 0j, 2: 300 + 90j}, [(1, 2, 0, 0.1, 0, 150)] * 2, units).load(tmp_path, flows="dc")
+
+    edited, grid = town(80), town(0)
+    moved = Movable(FlowSolver(grid), base_state(grid), Controls.of(grid)).moved(np.array([-80.0, 80.0]))
+    wanted, found = AcPowerFlow(edited).solve(base_state(edited)), AcPowerFlow(grid).solve(moved)
+    assert found.injections.machine_mva == pytest.approx(wanted.injections.machine_mva, abs=0.01)
+    assert found.injections.load_mva == pytest.approx(wanted.injections.load_mva, abs=0.01)

@@ -217,3 +217,11 @@ def test_limits_and_tables_that_are_not_applied_are_named(pp, net, read):
     warnings = " ".join(read(net).warnings)
     for part in ("does so: line 1.", "not monitored: switch 0.", "the table electrolyser is left out"):
         assert part in warnings
+
+
+def test_generators_that_no_dispatch_controls_are_known(pp, net, read):
+    pp.create_gen(net, 2, 5, controllable=False)
+    pp.create_sgen(net, 3, 5, controllable=False)
+    pp.create_sgen(net, 4, 5, controllable=True)
+    net.ext_grid["controllable"] = False
+    assert read(net).generators.controllable.tolist() == [True, True, False, False, True]
