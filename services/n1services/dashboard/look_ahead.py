@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from prometheus_client import CollectorRegistry, Counter
+
 from n1schemas import GridState
 from n1schemas.topics import FORECASTS
 from n1services.config import Config
@@ -51,11 +53,13 @@ class LookAhead(Service):
         connected: Callable[[float], bool],
         process: SuppositionProcess,
         config: Config,
+        registry: CollectorRegistry,
     ) -> None:
         """`connected` tells whether the views are up to date with Kafka."""
         self._views, self._connected, self._process = views, connected, process
         self._options, self._limits = config[LookAheadSection], config[IngestSection]
         self.enabled = self._options.enabled
+        self._refused = Counter("n1_forecasts_refused", "Forecasts that were refused.", ["reason"], registry=registry)
         self._screenings: dict[str, _Screening] = {}  # by the forecast's content, which includes its grid
         self._outlooks: dict[tuple[str, int], tuple[object, dict[str, Any]]] = {}
         self._task: asyncio.Task[None] | None = None
@@ -79,6 +83,7 @@ class LookAhead(Service):
         except Refusal as refusal:
             reason = str(refusal)[:500]
             if not catching_up:
+                self._refused.labels(refusal.reason).inc()
                 log.warning("refused a forecast", extra={"grid": name, "offset": record.offset, "cause": reason})
             for grid, forecasts in self._forecasts.items():
                 if name in (grid, None):

@@ -37,7 +37,7 @@ class Dashboard(Service):
         topics = tuple(name for name in _KINDS if name != ADVICE.name or context.advised)
         self.inputs = Inputs(topics, "each", tail=_TAIL + sum(len(view.kinds) for view in self.views.values()))
         self._suppositions = SuppositionProcess(context.config)
-        self.look_ahead = LookAhead(self.views, self.is_connected, self._suppositions, context.config)
+        self.look_ahead = LookAhead(self.views, self.is_connected, self._suppositions, context.config, context.registry)
         what_ifs = WhatIfs(self._suppositions, self.is_connected, context.config[DashboardSection])
         self._routes = Routes(self.views, self.is_connected, access, context.config, what_ifs, self.look_ahead)
         self._replay = DayReplay(context.config[KafkaSection], {name: view.day for name, view in self.views.items()})

@@ -152,6 +152,8 @@ async def test_a_refused_forecast_leaves_its_hour_unsafe_until_another_comes(ben
     found = await bench.screened()
     assert called(found)[:2] == [GOOD, ("refused", "not_assessed")]
     assert words in found["hours"][1]["reason"]
+    samples = [sample for metric in bench.wall.context.registry.collect() for sample in metric.samples]
+    assert [each.value for each in samples if each.name == "n1_forecasts_refused_total"] == [1]
     bench.send(forecast(second, source="day-ahead plan"))
     assert called(await bench.screened())[:2] == [GOOD, GOOD]
 
