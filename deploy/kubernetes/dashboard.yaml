@@ -17,8 +17,8 @@ spec:
             - { name: N1_KAFKA__USERNAME, value: n1-dashboard }
             - { name: N1_DASHBOARD__PASSWORD_FILE, value: /run/n1stream/dashboard-password }
           resources:
-            requests: { cpu: 250m, memory: 4Gi }
-            limits: { cpu: "2", memory: 4Gi }
+            requests: { cpu: 250m, memory: 8Gi }
+            limits: { cpu: "2", memory: 8Gi }
       volumes:
         - name: secrets
           secret: { secretName: n1-dashboard, defaultMode: 0440 }
