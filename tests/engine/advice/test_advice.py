@@ -233,7 +233,7 @@ def test_headroom_keeps_a_relieved_branch_away_from_its_limit(tmp_path):
 
 
 def test_the_branch_that_costs_most_of_a_plan_is_named(valley, tmp_path):
-    # The town at bus 3 is fed from both ends of a stiff line, so a redispatch across that line hardly shifts its supply.
+    # Bus 3 is fed from both ends of a stiff line, so a redispatch across that line hardly shifts its supply.
     branches = [(1, 2, 0.005, 5000), (1, 3, 0.1, 45), (2, 3, 0.1, 500)]
     machines = [(1, 2000, 4.0, 4.0, 0.3), (2, 2000, 4.0, 4.0, 0.3)]
     grid = Sketch(power={1: 400, 2: 100, 3: -80, 4: -420}, branches=[*branches, (2, 4, 0.01, 5000)], machines=machines)

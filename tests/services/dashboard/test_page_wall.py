@@ -69,7 +69,10 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
         await redrawn(page)
         await shows(page, ".card.emergency", action)
         assert ("PARTIAL" in await page.inner_text("#plan")) == (status == "partial")
-    await shows(page, ".card.emergency", "30 % → 1 %")
+    now = await page.locator(".card.emergency .gauge > b").first.inner_text()
+    assert f"mends it: {now} → 1 %" in (await page.locator(".card.emergency").first.inner_text()).replace(
+        "at most ", ""
+    )
     await page.set_viewport_size({"width": 1920, "height": 1080})
     assert await page.evaluate(SMALLEST_TEXT) >= 24
     for view in "", "wall":
@@ -80,6 +83,19 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
         assert f"Lower 40 MW {HOSTILE}" in plan
     assert HOSTILE in await page.locator(".card h3").first.text_content()
     assert await page.evaluate("[window.ran, document.querySelectorAll('img, a').length]") == [None, 0]
+
+    # Among many moves, the least is shedding. The plan mends the known faults, but makes a threat of another.
+    many = [moves[0] | {"machine": f"1-{unit}"} for unit in range(30)] + [moves[0] | {"machine": None, "change_mw": 2}]
+    further = problem | {"fault": "4-3-1", "before": 0.001, "after": 0.2, "mended": False}
+    more = {"shed_mw": 2, "notes": ["Most of it is for one line."], "assumptions": ["Some are not raised."]}
+    served.give(GridAdvice(**advice, **more, status="partial", moves=many, problems=[*problems, further]))
+    for view, words in ("", ["for one line", "not raised"]), ("wall", ["may be cheaper", "of 31 moves"]):
+        await redrawn(page, view)
+        for each in *words, "SHEDS 2.0 MW":
+            await shows(page, "#plan", each)
+    await shows(page, ".move:first-child", "Shed")
+    await shows(page, ".card.emergency", "is not enough")
+    served.give(GridAdvice(**advice, status="solved", total_mw=40.2, moves=moves, problems=problems))
 
     served.show(OVERLOADED)
     served.give(alert(TIGHT, kind="overloaded", level="overloaded", summary=f"{HOSTILE} Move.", remedy="Move."))
@@ -143,6 +159,7 @@ async def test_a_flood_on_a_large_grid_is_a_few_causes_and_nothing_is_cut_off(wa
     cards = page.locator("#causes .card")
     assert (await left_out.inner_text()).startswith(f"{7 - await cards.count()} more")
     assert await cards.first.get_attribute("data-branch") == overloaded
+    assert (await page.locator("#bar").bounding_box())["height"] < 1080 / 5
     last, foot = await cards.last.bounding_box(), await left_out.bounding_box()
     assert last["y"] + last["height"] <= foot["y"] < 1080
     assert await page.evaluate(CUT_OFF) == []

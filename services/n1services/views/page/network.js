@@ -37,7 +37,7 @@ export function drawNetwork(picture, chosen, causes) {
     around = [description.grid, most, places].join();
     positions = around === scene.around ? scene.positions : neighbourhood(description, places, most);
   }
-  viewport.margin = isNear ? [9 * fontSize(), 4 * fontSize()] : [40, 40];
+  viewport.margin = isNear ? [13 * fontSize(), 4 * fontSize()] : [40, 40];
   if (positions !== scene.positions) viewport.fit(positions);
   scene = { picture, chosen, positions, around, centre };
   paint();
@@ -68,7 +68,7 @@ function paint() {
   const alarming = branches.filter(({ level }) => isAlarming(level)).sort((a, b) => weight(picture, b) - weight(picture, a));
   // The title names the centre of a neighbourhood, which leaves room for its stations.
   const named = scene.around ? alarming.filter(({ id }) => id !== scene.centre) : [...selected, ...alarming];
-  const labels = new Labels(size, fontSize());
+  const labels = new Labels(size, fontSize(), scene.around ? branches.map(({ ends }) => ends) : []);
   node.classList.toggle("crowded", !roomy);
   show(
     node,
