@@ -59,6 +59,7 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
     problems, at = [problem | {"fault": row.id} for row in faults], utc(time.time() - 5)
     moves = [{"machine": "1-1", "bus": "1", "name": HOSTILE, "change_mw": -40.2, "from_mw": 99, "at_limit": False}]
     advice = {"grid": "square", "time": at, "state_time": at, "expires": utc(time.time() + 600), "summary": ""}
+    advice |= {"target": 0.015}
     advice |= {"plan_id": "1", "topology": topology_of(served.service.views["square"].state), "binding": [HOSTILE]}
     for status, told, action in [
         ("partial", [each | {"after": 0.4, "mended": False} for each in problems], "makes it worse: 30 % → 40 %"),
@@ -70,9 +71,8 @@ async def test_the_wall_gives_only_verified_actions_and_never_looks_safe_unless_
         await shows(page, ".card.emergency", action)
         assert ("PARTIAL" in await page.inner_text("#plan")) == (status == "partial")
     now = await page.locator(".card.emergency .gauge > b").first.inner_text()
-    assert f"mends it: {now} → 1 %" in (await page.locator(".card.emergency").first.inner_text()).replace(
-        "at most ", ""
-    )
+    action = await page.locator(".card.emergency .action").first.inner_text()
+    assert action.endswith((f"mends it: {now} → 1 %", f"mends it: {now} → under 1.5 %"))
     await page.set_viewport_size({"width": 1920, "height": 1080})
     assert await page.evaluate(SMALLEST_TEXT) >= 24
     for view in "", "wall":

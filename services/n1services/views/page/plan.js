@@ -30,7 +30,9 @@ export function actionFor({ level, findings, worst, elements }, plan) {
   if (!own.every((problem) => problem.mended)) return html("b", {}, `✕ Redispatch ${before != null && after > before ? "makes it worse" : "is not enough"}: ${change}`);
   // What has no figure is only an alert that has yet to clear.
   const isWhole = relevant.every((each) => (each.risk ?? each.loading) == null || own.some((problem) => isOf(problem, each)));
-  const mended = wanted === "fault" && worst.risk != null ? `${figure(worst.risk)} → ${isPart ? "at most " : ""}${figure(after)}` : change;
+  // Any other fault may reach the element too, so only a solved plan bounds its risk.
+  const left = isPart ? plan.status === "solved" && `under ${figure(plan.target)}` : figure(after);
+  const mended = wanted === "fault" && worst.risk != null && left ? `${figure(worst.risk)} → ${left}` : change;
   return html("b", {}, isWhole ? `➜ Redispatch mends it: ${mended}` : "✕ Redispatch covers only a part of it");
 }
 
