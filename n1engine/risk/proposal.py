@@ -6,6 +6,7 @@ risk that nothing hits. The *tilted* ones draw a band of rarity and a tilt of th
 
 import math
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,16 +17,22 @@ from n1engine.contingencies.contingency import ContingencySet
 _EDGES = np.concatenate([[0, 0.3, 0.7, 1.2, 1.8, 2.5, 3.2], np.arange(4, 24), 24 * 1.1 ** np.arange(13)])
 
 
+@lru_cache(maxsize=8)
+def _bands(largest_rarity: bytes, floor: float) -> tuple[Floats, Ints, Floats, Floats]:
+    """They are the same in every state of a topology, and nothing changes them."""
+    edges = _EDGES[: np.searchsorted(_EDGES, 1 - math.log(floor))]
+    last = np.searchsorted(edges, np.frombuffer(largest_rarity), side="right") - 1
+    used = np.arange(len(edges) + 1) <= last[:, None]
+    beyond = np.where(used, np.exp(-np.append(edges, np.inf)), 0.0)
+    return edges, last, beyond[:, :-1] - beyond[:, 1:], used[:, :-1] / (last[:, None] + 1)
+
+
 class Bands:
     """Ranges of rarity. Each fault's last band is open-ended; those after it are empty."""
 
     def __init__(self, contingencies: ContingencySet, horizon_s: float, floor: float) -> None:
-        self.edges = _EDGES[: np.searchsorted(_EDGES, 1 - math.log(floor))]
-        self.last = np.searchsorted(self.edges, contingencies.largest_rarity(horizon_s), side="right") - 1
-        used = np.arange(len(self.edges) + 1) <= self.last[:, None]
-        beyond = np.where(used, np.exp(-np.append(self.edges, np.inf)), 0.0)
-        self.true: Floats = beyond[:, :-1] - beyond[:, 1:]
-        self.even: Floats = used[:, :-1] / (self.last[:, None] + 1)
+        largest = contingencies.largest_rarity(horizon_s).tobytes()
+        self.edges, self.last, self.true, self.even = _bands(largest, floor)
 
     def of(self, faults: Ints, rarity: Floats) -> Ints:
         return np.minimum(np.searchsorted(self.edges, rarity, side="right") - 1, self.last[faults])

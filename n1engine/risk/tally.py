@@ -171,7 +171,7 @@ class Tally:
     def hits_of(self, cells: Ints) -> tuple[Ints, Ints]:
         """The rows of `hits.paths` that count for each of these distinct cells, and the edges between those lists."""
         edges, place = np.zeros(len(cells) + 1, np.int64), np.full(len(self.fault), -1)
-        edges[1:] = np.cumsum(np.bincount(self._run_cell, self._run_length)[cells])
+        edges[1:] = np.cumsum(np.bincount(self._run_cell, self._run_length, len(place))[cells])
         place[cells], rows = edges[:-1], np.empty(edges[-1], np.int64)
         _gather_runs(self._run_cell, self._run_length, self.hits.trajectory, place, rows)
         return rows, edges
@@ -205,9 +205,7 @@ class Tally:
 
         That serves too where several brief overloads add up to the threshold, and no pair has a risk.
         """
-        hits = self.hits
-        rows = hits.trajectory[hits.event == FAULT]
-        rows = rows[np.argsort(hits.paths.fault[rows], kind="stable")]
+        hits, (rows, _) = self.hits, self.hits_of(np.flatnonzero(self.event == FAULT))
         worst = np.full(len(self.contingencies), -1)
         _vote(rows, hits.paths.fault, hits.worst_element, self.weight, np.zeros(self.events), worst)
         return worst
@@ -245,5 +243,6 @@ def _vote(rows: Ints, fault: Ints, element: Ints, weight: Floats, votes: Floats,
 
 def highest_in_groups(group: Ints, value: Floats) -> Ints:
     """The place of the highest value in each group, in order of the groups."""
-    order = np.argsort(-value, kind="stable")
-    return order[np.unique(group[order], return_index=True)[1]]
+    order = np.lexsort((-value, group))
+    ordered = group[order]
+    return np.append(order[:1], order[1:][ordered[1:] != ordered[:-1]])
