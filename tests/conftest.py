@@ -1,5 +1,6 @@
 """Fixtures for tests that need Kafka, the rule that CI skips nothing, and the choice of fast tests."""
 
+import logging
 import os
 import uuid
 from dataclasses import astuple
@@ -117,3 +118,15 @@ async def deploy(request, prefix, tmp_path):
     yield make
     for deployment in made:
         await deployment.close()
+
+
+@pytest.fixture(autouse=True)
+def _logs_as_they_were():
+    """A command that is run within this process leaves a handler on its test's standard error, which is then closed."""
+    root = logging.getLogger()
+    handlers, level = list(root.handlers), root.level
+    yield
+    for handler in list(root.handlers):
+        if handler not in handlers and type(handler) is logging.StreamHandler:
+            root.removeHandler(handler)
+    root.setLevel(level)
