@@ -98,7 +98,7 @@ class Adviser:
         if (change_mw := movable.changes_of(advice.moves)) is None:
             return False
         moved, promised = movable.moved(change_mw), (advice.after, *(after for _, after in advice.other_kinds))
-        reports = [screener.trial(moved, self.target).report for screener in self._screeners]
+        reports = [screener.trial(moved).report for screener in self._screeners]
         return Findings(reports, self.target, self._trips).is_within(Findings(promised, self.target, self._trips))
 
     def constraints(self, state: State) -> tuple[FlowLimit, ...]:
@@ -114,7 +114,7 @@ class Adviser:
         # The flows of a partial plan earn no allowance.
         planned_mw = movable.moved(plan.change_mw).flow_mw * (not any(plan.findings.severity))
         for place, screener in enumerate(self._screeners):
-            study = screener.trial(state, self.target).study
+            study = screener.trial(state).study
             cuts += overload_cuts(study)
             if self._trips and not place:
                 cuts += trip_cuts(study, _EXPORTED_TRIPS)

@@ -30,7 +30,6 @@ class Plan(NamedTuple):
     price: float
     findings: Findings
 
-    @property
     def rank(self) -> tuple[float, ...]:
         """The lower the better."""
         present, *others = self.findings.severity
@@ -72,7 +71,7 @@ class Search:
             self._begin("Verifying the plan")
             self._screeners = [screener.afresh() for screener in self._screeners]
             verified = self._screen(plan.change_mw, plan.price, verifies=True)
-            best = min(best, verified, key=_rank)
+            best = min(best, verified, key=Plan.rank)
             if not any(verified.findings.severity) or any(plan.findings.severity):
                 break
             self._aim *= _LOWER_AIM
@@ -125,7 +124,7 @@ class Search:
             if (plans and (is_settled or is_good)) or not moved_mw or not (plan := self._try(found)):
                 break
             plans.append(plan)
-        return min([plan for plan in plans if self._is_acceptable(plan)] or plans or [self.before], key=_rank)
+        return min([plan for plan in plans if self._is_acceptable(plan)] or plans or [self.before], key=Plan.rank)
 
     def _is_acceptable(self, plan: Plan) -> bool:
         return not any(plan.findings.severity) and plan.findings.highest_risk() < _ACCEPTED * self._target
@@ -139,9 +138,7 @@ class Search:
 
     def _screen(self, change_mw: Floats, price: float, verifies: bool = False) -> Plan:
         state = self._movable.moved(change_mw)
-        self._trials = [
-            screener.trial(state, self._target, not verifies, self._still_at_work) for screener in self._screeners
-        ]
+        self._trials = [screener.trial(state, not verifies, self._still_at_work) for screener in self._screeners]
         reports = [trial.report for trial in self._trials]
         self._last = Plan(change_mw, price, Findings(reports, self._target, self._trips))
         return self._last
@@ -166,7 +163,3 @@ class Search:
         for key, cut in list(self.cuts.items()):
             if key.fault_kind == kind and key.element >= 0 and key.fault in below and cut.excess_mw(flow_mw) > 0:
                 del self.cuts[key]
-
-
-def _rank(plan: Plan) -> tuple[float, ...]:
-    return plan.rank

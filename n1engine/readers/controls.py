@@ -1,7 +1,6 @@
 """The controls table: a row for a generator, or for load that may be shed at a bus."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +12,7 @@ from n1engine.grid.case import some
 from n1engine.grid.controls import Controls
 from n1engine.grid.model import Grid
 from n1engine.readers.files import Row, read_table
+from n1engine.readers.files.numbers import plain_id
 
 _OF_GENERATORS = ("min_mw", "max_mw", "ramp_mw_per_min", "must_run", "cost", "lower_cost")
 _OF_LOADS = ("shed_mw", "shed_cost")
@@ -80,20 +80,15 @@ def _amount(row: Row, column: str, default: float | None = None) -> float:
     return value
 
 
-def _whole(text: str) -> str:
-    """Data frames write whole numbers as 1.0."""
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
-
-
 def _bus(row: Row, buses: dict[str, int]) -> int:
     name = row.text("bus")
-    if (bus := buses.get(name, buses.get(_whole(name)))) is None:
+    if (bus := buses.get(name, buses.get(plain_id(name)))) is None:
         raise row.error(f"the grid has no bus {name!r}", "Use the buses that n1 inspect lists")
     return bus
 
 
 def _generator(row: Row, grid: Grid, bus: int) -> int:
-    name, unit = grid.buses.ids[bus], _whole(row.text("id", "").strip("' ").upper())
+    name, unit = grid.buses.ids[bus], plain_id(row.text("id", "").strip("' ").upper())
     rows = np.flatnonzero(grid.generators.bus == bus).tolist()
     here = {grid.generators.ids[each].removeprefix(f"{name}-").upper(): each for each in rows}
     if not here:

@@ -1,7 +1,6 @@
 """Classical machines from generators: the machines table, and typical values for what is not given."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
@@ -13,6 +12,7 @@ from n1engine.errors import InputError
 from n1engine.grid.case import Case, Generator, MachineData, some
 from n1engine.grid.model import Generators, Machines
 from n1engine.readers.files import Row, read_table
+from n1engine.readers.files.numbers import plain_id
 from n1engine.readers.side_tables import table_rows
 
 TYPICAL = MachineData(h_s=4.0, d_pu=4.0, xd_pu=0.3)
@@ -65,9 +65,7 @@ def apply_machine_table(case: Case, path: Path) -> None:
 
 
 def _find(row: Row, units: dict[str, dict[str, Generator]]) -> Generator:
-    bus, unit = row.text("bus"), row.text("id", "").strip("' ").upper()
-    # Data frames write whole numbers as 1.0.
-    bus, unit = (re.sub(r"^(\d+)[.,]0+$", r"\1", text) for text in (bus, unit))
+    bus, unit = plain_id(row.text("bus")), plain_id(row.text("id", "").strip("' ").upper())
     if bus not in units:
         raise row.error(f"the grid has no bus {bus!r}", "Use the bus numbers of the grid file")
     here = units[bus]

@@ -70,8 +70,7 @@ class Renewal:
 
     def estimate(self) -> Estimate:
         study, carryover, settings, simulator = self._study, self._carryover, self._settings, self._simulator
-        is_exact = study.is_exact
-        if not (is_exact or (settings.method == "cem" and settings.samples is None)):
+        if not (study.is_exact or (settings.method == "cem" and settings.samples is None)):
             self._forget(np.ones(len(simulator.lines), bool))
             found = estimate(study, carryover, self._request, self._deadline)
         else:
@@ -81,7 +80,14 @@ class Renewal:
                 carryover.bank = self._request.new_bank(study)
             shards, progress = self._request.shard.count, self._request.progress
             sampler = Sampler(
-                study.contingencies, simulator, settings, shards, progress, carryover.bank, carryover.pace, is_exact
+                study.contingencies,
+                simulator,
+                settings,
+                shards,
+                progress,
+                carryover.bank,
+                carryover.pace,
+                study.is_exact,
             )
             sampler.target = self._request.target
             self._sample(sampler)

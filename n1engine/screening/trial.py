@@ -38,11 +38,12 @@ class TrialScreener(Screener):
             "safe_durations": "none",
         }
         super().__init__(grid, settings.model_copy(update=needs))
+        self._target = target
 
-    def trial(self, state: State, target: float, needs_curves: bool = False, progress: Progress = no_progress) -> Trial:
+    def trial(self, state: State, needs_curves: bool = False, progress: Progress = no_progress) -> Trial:
         check_state(self.grid, state)
         cached = self._screening.prepare(state, keep=True)
-        request = Request(Shard(), None, False, progress, self._threads, 0.0, cached, target, needs_curves)
+        request = Request(Shard(), None, False, progress, self._threads, 0.0, cached, self._target, needs_curves)
         try:
             report = self._screening.evaluate(state, self.settings, request, keep=True)
         except BaseException:

@@ -25,6 +25,11 @@ def readings(text: str) -> dict[str, float]:
     return {mark: value for mark, value in values.items() if math.isfinite(value)}
 
 
+def plain_id(text: str) -> str:
+    """Data frames write whole numbers as 1.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves to be in use: `0,5` proves the comma, `1,500` nothing."""
     found = (readings(cell) for cell in cells if "," in cell or "." in cell)
