@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from n1engine.errors import InputError
+from n1engine.grid.case import some
 from n1engine.readers.files.columns import Columns, key
 from n1engine.readers.files.row import Row, Table
 from n1engine.readers.files.text import read_text, trim
@@ -105,8 +106,7 @@ def read_table(
 
 
 def _listed(items: Sequence[object]) -> str:
-    more = f" and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
-    return ", ".join(map(str, items[:_MOST_NAMED])) + more
+    return some([str(item) for item in items], _MOST_NAMED)
 
 
 def _commented_out(
