@@ -1,0 +1,1 @@
+"""Studies over time: many states screened and summed up, and what would change their risks."""
