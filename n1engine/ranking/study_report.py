@@ -92,10 +92,8 @@ class Recovery:
     risk: Literal["fault", "element"]  # for a fault, all flows; for an element, its own
     id: str
     name: str = ""
-    time: str  # of the state, which is this risk's worst
-    median_s: float | None  # these three are None where they lie among those that do not recover
+    median_s: float | None  # these two are None where they lie among those that do not recover
     p90_s: float | None
-    p99_s: float | None
     share_not_recovered: float  # not seen to recover in the time followed
     followed_s: float
     effective_samples: float
