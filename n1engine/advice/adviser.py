@@ -12,13 +12,15 @@ from n1engine.advice.problems import Findings, what_binds, what_costs
 from n1engine.advice.result import Advice, FlowLimit
 from n1engine.advice.search import AIM, Search
 from n1engine.errors import InputError
+from n1engine.frames import DataFrame
 from n1engine.grid import FlowSolver, base_state
 from n1engine.grid.controls import Controls
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.progress import Progress, no_progress
 from n1engine.readers.controls import read_controls
-from n1engine.readers.load import load_grid
+from n1engine.readers.files import as_table
+from n1engine.readers.load import GridSource, as_grid
 from n1engine.screening.trial import TrialScreener
 from n1engine.settings import Settings
 
@@ -37,7 +39,7 @@ class Adviser:
         grid: Grid,
         settings: Settings | Sequence[Settings] | None = None,
         *,
-        controls: str | Path | None = None,
+        controls: str | Path | DataFrame | None = None,
         target: float | None = None,
         trips: bool = False,
         minutes: float = 10.0,
@@ -61,7 +63,8 @@ class Adviser:
             raise InputError("headroom", f"{headroom:g} is no usable share", "Give one from 0 to 0.5, as 0.03")
         self._headroom = headroom
         self.grid, self._trips, self._progress, self._solver = grid, trips, progress, FlowSolver(grid)
-        self._controls = Controls.of(grid) if controls is None else read_controls(grid, Path(controls), minutes)
+        table = None if controls is None else as_table(controls, "controls")
+        self._controls = read_controls(grid, table, minutes) if table else Controls.of(grid)
         self._screeners = [TrialScreener(grid, each, self.target) for each in kinds]
         self._hints: dict[bytes, Sequence[Cut]] = {}  # for the last topology
 
@@ -125,15 +128,15 @@ class Adviser:
 
 
 def advise(
-    grid: Grid | str | Path,
+    grid: Grid | GridSource,
     state: State | None = None,
     *,
-    controls: str | Path | None = None,
+    controls: str | Path | DataFrame | None = None,
     target: float | None = None,
     trips: bool = False,
     **settings: Any,
 ) -> Advice:
-    """Advice for one state, by default the grid file's own. Further keywords are the fields of `Settings`."""
-    grid = grid if isinstance(grid, Grid) else load_grid(grid)
+    """Advice for one state, by default the grid file's own. `grid` and further keywords are as for `screen`."""
+    grid, settings = as_grid(grid, settings)
     adviser = Adviser(grid, Settings(**settings), controls=controls, target=target, trips=trips)
     return adviser.advise(state or base_state(grid))

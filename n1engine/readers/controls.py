@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from n1engine.errors import InputError
+from n1engine.frames import Frame
 from n1engine.grid.case import some
 from n1engine.grid.controls import Controls
 from n1engine.grid.model import Grid
@@ -20,7 +21,7 @@ _ALIASES = {"min_mw": ["pmin"], "max_mw": ["pmax"], "cost": ["raise_cost"]}
 _SLIPS = {"ramp_mw_per_min": ["ramp", "ramp_mw", "ramp_rate"], "shed_mw": ["shed", "load_mw"], "cost": ["price"]}
 
 
-def read_controls(grid: Grid, path: Path, minutes: float) -> Controls:
+def read_controls(grid: Grid, path: Path | Frame, minutes: float) -> Controls:
     """What the table leaves out keeps the grid file's limits, and the highest cost that it gives."""
     buses = {name: row for row, name in enumerate(grid.buses.ids)}
 
@@ -50,7 +51,7 @@ def read_controls(grid: Grid, path: Path, minutes: float) -> Controls:
             subjects.append(f"generator {grid.generators.ids[unit]}")
         for subject in subjects:
             if (first := lines.setdefault(subject, row.line)) != row.line:
-                raise row.error(f"{subject} is also on line {first}", "Keep one row")
+                raise row.error(f"{subject} is also on {row.name_of(first)}", "Keep one row")
     if not lines:
         raise InputError(str(path), "no row sets anything", f"Fill in some of the columns {', '.join(columns[1:])}")
     has_costs, remarks = bool(np.isfinite(np.concatenate(costs)).any()), list(rows[0].remarks)

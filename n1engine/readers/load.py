@@ -1,8 +1,10 @@
-"""From a grid file and its side tables to a Grid."""
+"""From a grid file or object, and its side tables, to a Grid."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from pydantic import ValidationError
@@ -14,30 +16,58 @@ from n1engine.grid.basis import check_balance, flow_basis, is_solved
 from n1engine.grid.case import Case, some
 from n1engine.grid.model import Branches, Buses, FlowBasis, Grid
 from n1engine.grid.operation import Operation
-from n1engine.grid.options import GridOptions
+from n1engine.grid.options import TABLES, GridOptions
 from n1engine.grid.powerflow import PowerFlow
 from n1engine.grid.references import dispatch_references
 from n1engine.readers import side_tables
+from n1engine.readers.files import as_table
 from n1engine.readers.formats import read_case
 from n1engine.readers.formats.dyr import apply_dyr, is_dyr
+from n1engine.readers.formats.objects import read_object
 from n1engine.readers.formats.size import SizeCheck, any_size
 from n1engine.readers.machines import apply_machine_table, build_generators, build_machines
 from n1engine.readers.repair import repair
 
+# Or a pandapower net or a pypowsybl network, whose libraries are optional.
+GridSource: TypeAlias = str | PathLike[str] | Mapping[str, Any] | Any
 
-def load_grid(source: str | Path, options: GridOptions | None = None, **option_values: Any) -> Grid:
-    """Read a grid file, or the built-in `ieee118`. Keywords override fields of `options`. Raises InputError."""
+
+def load_grid(source: GridSource, options: GridOptions | None = None, **option_values: Any) -> Grid:
+    """Read a grid file, the built-in `ieee118`, a pandapower net, a PYPOWER dict or a pypowsybl network.
+
+    Keywords override fields of `options`, and each side table may be a DataFrame. What is given is left as it is, and
+    later changes to it do not reach the grid. Raises InputError.
+    """
     options = _merge(options, option_values)
-    return build_grid(str(source), load_case(source, options), options)
+    if isinstance(source, str | PathLike):
+        return build_grid(fspath(source), load_case(fspath(source), options), options)
+    if isinstance(source, Grid):
+        raise InputError(source.name, "this grid is loaded already", "Give what it was loaded from")
+    place, name, case = read_object(source)
+    return replace(build_grid(place, _completed(place, case, options, any_size), options), name=name)
+
+
+def as_grid(source: Grid | GridSource, keywords: Mapping[str, Any]) -> tuple[Grid, dict[str, Any]]:
+    """The grid, loaded with those keywords that are fields of `GridOptions`, and the other keywords."""
+    options = {name: value for name, value in keywords.items() if name in GridOptions.model_fields}
+    others = {name: value for name, value in keywords.items() if name not in options}
+    if not isinstance(source, Grid):
+        return load_grid(source, **options), others
+    if given := ", ".join(name for name, value in options.items() if value is not None):
+        raise InputError(source.name, f"{given} cannot change a grid that is loaded already", "Give it to load_grid")
+    return source, others
 
 
 def load_case(source: str | Path, options: GridOptions, check_size: SizeCheck = any_size) -> Case:
     """The file's power-flow case, repaired, with the machine data, ratings and names of the side tables."""
-    case = read_case(source, check_size)
+    return _completed(str(source), read_case(source, check_size), options, check_size)
+
+
+def _completed(source: str, case: Case, options: GridOptions, check_size: SizeCheck) -> Case:
     check_size("buses", len(case.buses))
     check_size("branches", sum(branch.from_bus != branch.to_bus for branch in case.branches))
-    repair(str(source), case)
-    if options.machines and is_dyr(options.machines):
+    repair(source, case)
+    if isinstance(options.machines, Path) and is_dyr(options.machines):
         apply_dyr(case, options.machines)
     elif options.machines:
         apply_machine_table(case, options.machines)
@@ -95,6 +125,7 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
 
 
 def _merge(options: GridOptions | None, values: dict[str, Any]) -> GridOptions:
+    values = values | {name: as_table(values[name], name) for name in TABLES if values.get(name) is not None}
     try:
         return GridOptions.model_validate((options.model_dump(exclude_unset=True) if options else {}) | values)
     except ValidationError as error:

@@ -9,6 +9,7 @@ import numpy as np
 
 from n1engine.arrays import Complexes, Flags, Floats
 from n1engine.errors import InputError
+from n1engine.frames import Frame
 from n1engine.grid.case import Case, Generator, MachineData, some
 from n1engine.grid.model import Generators, Machines
 from n1engine.readers.files import Row, read_table
@@ -37,7 +38,7 @@ def filed_bus(case: Case, unit: Generator) -> str:
     return unit.bus.partition("_")[0] if case.format.startswith("PSS/E") else unit.bus
 
 
-def apply_machine_table(case: Case, path: Path) -> None:
+def apply_machine_table(case: Case, path: Path | Frame) -> None:
     """Give generators the data of a machines table. An inertia of 0 marks an inverter."""
     units: dict[str, dict[str, Generator]] = {bus.id: {} for bus in case.buses}
     for generator in case.generators:
@@ -55,7 +56,8 @@ def apply_machine_table(case: Case, path: Path) -> None:
         generator = _find(row, units)
         first = lines.setdefault((generator.bus, generator.id), row.line)
         if first != row.line:
-            raise row.error(f"machine {generator.id} at bus {generator.bus} is also on line {first}", "Keep one row")
+            cause = f"machine {generator.id} at bus {generator.bus} is also on {row.name_of(first)}"
+            raise row.error(cause, "Keep one row")
         data = MachineData(*(row.number(column, math.nan) for column in _VALUES))
         generator.is_inverter = data.h_s == 0
         for column, value in zip(_VALUES, astuple(data), strict=True):

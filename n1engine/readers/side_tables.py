@@ -11,6 +11,7 @@ import numpy as np
 from n1engine.arrays import Flags, Floats
 from n1engine.durations import DurationLaw
 from n1engine.errors import InputError
+from n1engine.frames import Frame
 from n1engine.grid.case import Branch, Case, real_rating, some
 from n1engine.readers.files import Row, read_table
 
@@ -53,7 +54,7 @@ class FaultTable(NamedTuple):
         return cls(None, (None,) * count, (None,) * count, np.full(count, np.nan))
 
 
-def apply_ratings(case: Case, path: Path) -> None:
+def apply_ratings(case: Case, path: Path | Frame) -> None:
     """Replace ratings. An empty cell keeps the grid file's, and 0 or a placeholder removes it."""
     for at, row in _branch_rows(case, path, "ratings", _RATING_COLUMNS):
         branch = case.branches[at]
@@ -61,7 +62,7 @@ def apply_ratings(case: Case, path: Path) -> None:
         branch.emergency_mva = real_rating(_not_negative(row, "emergency_mva", branch.emergency_mva))
 
 
-def read_limit_factors(case: Case, path: Path) -> Floats:
+def read_limit_factors(case: Case, path: Path | Frame) -> Floats:
     """The ratings table's short-time limits, as multiples of the rating; NaN where it gives none."""
     factors = np.full(len(case.branches), np.nan)
     for at, row in _branch_rows(case, path, "ratings", _RATING_COLUMNS):
@@ -69,12 +70,12 @@ def read_limit_factors(case: Case, path: Path) -> Floats:
     return factors
 
 
-def apply_names(case: Case, path: Path) -> None:
+def apply_names(case: Case, path: Path | Frame) -> None:
     for at, row in _branch_rows(case, path, "names", ["name"]):
         case.branches[at].name = " ".join(row.text("name", "").split())
 
 
-def read_selection(case: Case, path: Path, *, lines_only: bool) -> Flags:
+def read_selection(case: Case, path: Path | Frame, *, lines_only: bool) -> Flags:
     """Which branches a list names."""
     chosen = np.zeros(len(case.branches), dtype=bool)
     for at, row in _branch_rows(case, path, "contingencies" if lines_only else "monitored"):
@@ -84,7 +85,7 @@ def read_selection(case: Case, path: Path, *, lines_only: bool) -> Flags:
     return chosen
 
 
-def read_faults(case: Case, path: Path, faulted: Flags) -> FaultTable:
+def read_faults(case: Case, path: Path | Frame, faulted: Flags) -> FaultTable:
     rates, zero_ratio = np.full((2, len(case.branches)), np.nan)
     duration: list[DurationLaw | None] = [None] * len(case.branches)
     clearing = duration.copy()
@@ -98,7 +99,7 @@ def read_faults(case: Case, path: Path, faulted: Flags) -> FaultTable:
     return FaultTable(_completed_rates(case, path, rates, faulted), tuple(duration), tuple(clearing), zero_ratio)
 
 
-def _completed_rates(case: Case, path: Path, rates: Floats, faulted: Flags) -> Floats | None:
+def _completed_rates(case: Case, path: Path | Frame, rates: Floats, faulted: Flags) -> Floats | None:
     if np.isnan(rates).all():
         return None
     known = rates[faulted & ~np.isnan(rates)]
@@ -161,7 +162,7 @@ def _require_line(row: Row, branch: Branch) -> None:
         raise row.error(f"{branch.id} is a {kind}, and only lines are faulted", "Delete the row")
 
 
-def table_rows(case: Case, path: Path, rows: list[Row]) -> list[Row]:
+def table_rows(case: Case, path: Path | Frame, rows: list[Row]) -> list[Row]:
     """Refuses an empty table, and lists what was passed over in any other."""
     if not rows:
         raise InputError(str(path), "the table has no rows", "Add some, or leave the table out")
@@ -170,7 +171,7 @@ def table_rows(case: Case, path: Path, rows: list[Row]) -> list[Row]:
     return rows
 
 
-def _branch_rows(case: Case, path: Path, sheet: str, any_of: Sequence[str] = ()) -> Iterator[tuple[int, Row]]:
+def _branch_rows(case: Case, path: Path | Frame, sheet: str, any_of: Sequence[str] = ()) -> Iterator[tuple[int, Row]]:
     index = _branch_index(case)
 
     def find(row: Row) -> int | None:
@@ -192,7 +193,7 @@ def _branch_rows(case: Case, path: Path, sheet: str, any_of: Sequence[str] = ())
                 + "`n1 inspect --branches` lists the ids; in a spreadsheet, keep them as text, not dates",
             )
         if lines.setdefault(at, row.line) != row.line and any_of:
-            raise row.error(f"branch {case.branches[at].id} is also on line {lines[at]}", "Keep one row")
+            raise row.error(f"branch {case.branches[at].id} is also on {row.name_of(lines[at])}", "Keep one row")
         yield at, row
 
 

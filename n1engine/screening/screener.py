@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.progress import Progress, no_progress
 from n1engine.ranking.report import Report
-from n1engine.readers.load import load_grid
+from n1engine.readers.load import GridSource, as_grid
 from n1engine.risk.fixed_duration import DurationCurves, duration_curves, repeated
 from n1engine.screening.linear_screening import LinearScreening
 from n1engine.screening.request import Request
@@ -141,7 +140,10 @@ def _check_durations(durations_s: Floats) -> None:
         raise InputError("duration", "it is negative or not a number", "Give seconds from zero up")
 
 
-def screen(grid: Grid | str | Path, state: State | None = None, **settings: Any) -> Report:
-    """Screen one state, by default the grid file's own. Keywords are the fields of `Settings`."""
-    grid = grid if isinstance(grid, Grid) else load_grid(grid)
+def screen(grid: Grid | GridSource, state: State | None = None, **settings: Any) -> Report:
+    """Screen one state, by default the grid file's own.
+
+    `grid` is a Grid, or anything that `load_grid` reads. Keywords are the fields of `Settings` and of `GridOptions`.
+    """
+    grid, settings = as_grid(grid, settings)
     return Screener(grid, Settings(**settings)).screen(state or base_state(grid))

@@ -1,6 +1,6 @@
 """One row of a table, and its cells as text, numbers and flags."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from n1engine.errors import InputError
@@ -22,6 +22,10 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     rows: list[Mapping[str, str]] = field(default_factory=list)
     marks: dict[str, set[str]] = field(default_factory=dict)
+    labels: Sequence[str] = ()  # of a DataFrame's rows, whose `line` is their position from 1
+
+    def label(self, line: int) -> str:
+        return self.labels[line - 1] if self.labels else str(line)
 
     def decimal_mark(self, column: str) -> str | None:
         """The mark that the column proves, else the one that the rest of the file proves."""
@@ -44,7 +48,11 @@ class Row:
 
     @property
     def place(self) -> str:
-        return f"{self._table.where} {self.line}"
+        return f"{self._table.where} {self._table.label(self.line)}"
+
+    def name_of(self, line: int) -> str:
+        """What a message calls another row of this table."""
+        return f"{'row' if self._table.labels else 'line'} {self._table.label(line)}"
 
     @property
     def unread_columns(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""Tables as people and spreadsheets save them: CSV files and workbooks."""
+"""Tables as people and spreadsheets save them: CSV files and workbooks. A DataFrame is read like one."""
 
 import csv
 import io
@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from n1engine.errors import InputError
+from n1engine.frames import DataFrame, Frame
 from n1engine.grid.case import some
 from n1engine.readers.files.columns import Columns, key
+from n1engine.readers.files.frame import as_table, frame_cells, row_labels
 from n1engine.readers.files.row import Row, Table
 from n1engine.readers.files.text import read_text, trim
 from n1engine.readers.files.workbook import Date, Sheet, Uncalculated, is_workbook, read_sheets, split_sheet
@@ -28,14 +30,14 @@ class _Body:
 
     name: str
     table: Table
-    line: int
+    line: int  # 0 in a DataFrame
     header: list[str]
     rows: Iterable[tuple[int, list[str]]]
     hidden_rows: set[int] = field(default_factory=set)
 
 
 def read_table(
-    path: str | Path,
+    path: str | Path | Frame | DataFrame,
     required: Sequence[str],
     optional: Sequence[str] = (),
     *,
@@ -58,11 +60,15 @@ def read_table(
     a row is data if it is about something that no other row is. Without `identify`, its first cell decides.
     """
     wanted = Columns(required, optional, aliases or {}, slips or {}, lookalikes or {})
-    body = _from_workbook(path, wanted, sheet) if is_workbook(path) else _from_csv(path, wanted)
+    if isinstance(source := as_table(path, sheet), Frame):
+        body = _from_frame(source, wanted)
+    else:
+        body = _from_workbook(source, wanted, sheet) if is_workbook(source) else _from_csv(source, wanted)
     table, header = body.table, body.header
+    header_place = f"{table.where} {body.line}" if body.line else body.name
     while not header[-1]:
         header.pop()
-    columns = wanted.positions(f"{table.where} {body.line}", header)
+    columns = wanted.positions(header_place, header)
     found, filled, comments, malformed = [], set[int](), [], []
     for line, cells in body.rows:
         if not any(cells) or cells[: len(header)] == header:
@@ -91,14 +97,16 @@ def read_table(
     others = sorted(filled - set(columns.values()))
     names = [header[at] if at < len(header) and header[at] else f"the unnamed column {at + 1}" for at in others]
     table.unread = [name for at, name in enumerate(header) if name and at not in columns.values()]
-    table.warnings = wanted.check_unread(f"{table.where} {body.line}", body.name, header, names)
+    table.warnings = wanted.check_unread(header_place, body.name, header, names)
     if lines := [row.line for row, cell in comments if row.line not in passed and not _NUMBERED_NAME.match(cell)]:
-        table.warnings.append(f"Rows of {body.name} that start with # are read; delete any old one: {_listed(lines)}.")
+        listed = _listed([*map(table.label, lines)])
+        table.warnings.append(f"Rows of {body.name} that start with # are read; delete any old one: {listed}.")
     known = optional if optional and len(required) == 1 else [*required, *optional]
     hidden = [row.line for row in rows if row.line in body.hidden_rows]
+    unread_rows = [*map(table.label, sorted([*passed, *malformed]))]
     for start, items in (
         (f"Columns of {body.name} other than {', '.join(known)}", names),
-        (f"Rows of {body.name} that start with # and are taken as comments", sorted([*passed, *malformed])),
+        (f"Rows of {body.name} that start with # and are taken as comments", unread_rows),
         (f"The hiding of rows in {body.name}, which are read like the others", hidden),
     ):
         table.remarks += [f"{start}: {_listed(items)}."] if items else []
@@ -129,6 +137,13 @@ def _require_values(row: Row) -> None:
         if isinstance(cell, Date) and not re.search("time|date", name):
             cause = f"the spreadsheet has made a date or time of {name} ({cell.removesuffix('T00:00:00')})"
             raise row.error(cause, "Format the column as text, and enter its values again")
+
+
+def _from_frame(frame: Frame, wanted: Columns) -> _Body:
+    header, rows = frame_cells(frame, wanted)
+    # As in a file with commas, a point in a text is a decimal point unless other cells prove otherwise.
+    table = Table(f"{frame}, row", ",", labels=row_labels(frame.data))
+    return _Body(frame.name, table, 0, header, enumerate(rows, 1))
 
 
 def _from_csv(path: str | Path, wanted: Columns) -> _Body:

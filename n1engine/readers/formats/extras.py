@@ -7,7 +7,7 @@ from typing import Any
 from n1engine.errors import InputError
 
 
-def import_extra(path: Path, module: str, extra: str) -> Any:
+def import_extra(path: str | Path, module: str, extra: str) -> Any:
     """The module, or an InputError that says what to install."""
     try:
         return importlib.import_module(module)

@@ -5,12 +5,15 @@ import json
 import math
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from n1engine.errors import InputError
+from n1engine.frames import is_instance
 from n1engine.grid.case import Branch, Bus, Case, DcLink, Generator, MachineData, real_rating, some
 from n1engine.grid.topology import island_labels
 from n1engine.readers.files import read_json
@@ -32,16 +35,34 @@ def read_pandapower(path: Path, check_size: SizeCheck = any_size) -> Case:
     if not isinstance(document, dict) or not (document.get("_class") == "pandapowerNet" or "bus" in document):
         raise InputError(str(path), "this JSON is not a pandapower network", "Save the grid with pandapower.to_json")
     pandapower = import_extra(path, "pandapower", "pandapower")
+    with _converting(str(path)):
+        net = pandapower.from_json_string(json.dumps(document), convert=True)
+        check_size("branches", len(net.line) + len(net.trafo))  # switches may yet join its buses
+        return from_network(net)
+
+
+def read_net(source: str, original: Any) -> Case:
+    """A net in memory, which is left as it is."""
+    with _converting(source):
+        net = copy.deepcopy(original)
+        for table in net.values():
+            if is_instance(table, "pandas", "DataFrame"):
+                # As in a file, an empty name or flag is None. NaN would count as true.
+                for column in table.select_dtypes(object):
+                    table[column] = table[column].where(table[column].notna(), None)
+        return from_network(net)
+
+
+@contextmanager
+def _converting(source: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
-            net = pandapower.from_json_string(json.dumps(document), convert=True)
-            check_size("branches", len(net.line) + len(net.trafo))  # switches may yet join its buses
-            return from_network(net)
+            yield
     except InputError:
         raise
     except Exception as error:  # pandapower raises many types on a damaged network.
         raise InputError(
-            str(path), f"pandapower cannot convert it ({error!r})", "Check that pandapower.runpp accepts the network"
+            source, f"pandapower cannot convert it ({error!r})", "Check that pandapower.runpp accepts the network"
         ) from None
 
 

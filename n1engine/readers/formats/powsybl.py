@@ -54,7 +54,14 @@ def read_ucte(path: Path, check_size: SizeCheck = any_size) -> Case:
     return case
 
 
-def _load(path: Path, load: Callable[[Any], Any], remedy: str) -> Any:
+def read_network(source: str, original: Any) -> Case:
+    """A network in memory, in its working variant. The copy is in kV and ohms, even if the original shows per unit."""
+    remedy = "Check that pypowsybl can save it as XIIDM"
+    network = _load(source, lambda reader: reader.load_from_string("grid.xiidm", original.save_to_string()), remedy)
+    return _Converter(source, network, "XIIDM", any_size).case
+
+
+def _load(path: str | Path, load: Callable[[Any], Any], remedy: str) -> Any:
     reader = import_extra(path, "pypowsybl.network", "cgmes")
     try:
         return load(reader)
