@@ -3,7 +3,7 @@
 from rich.text import Text
 
 from n1engine import ElementRisk, FaultRisk, GlobalRisk
-from n1services.views.ordinary_n1 import OrdinaryN1
+from n1engine.ranking.ordinary_n1 import OrdinaryN1
 
 N1_OVERLOAD, N1_UNKNOWN = "N-1 overload", "N-1 not assessed"
 STYLES = {

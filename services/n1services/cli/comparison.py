@@ -1,9 +1,9 @@
 """A supposed state's report beside that of the state as it is, for a person at a terminal."""
 
 from n1engine import ElementRisk, FaultRisk, Report, WhatIf
+from n1engine.ranking.ordinary_n1 import OrdinaryN1
 from n1services.cli.cells import STYLES, risk, shown_level, text
 from n1services.cli.tables import Cells, Table, table
-from n1services.views.ordinary_n1 import OrdinaryN1
 
 _ALERTED = "overloaded", "emergency", "warning"
 

@@ -4,9 +4,9 @@ from rich.text import Text
 
 from n1engine import Report
 from n1engine.fault_kinds import KINDS
+from n1engine.ranking.ordinary_n1 import OrdinaryN1
 from n1services.cli.cells import N1_OVERLOAD, STYLES, chance, listed, shown_level, text
 from n1services.views.kind_words import PHYSICS, WORDS
-from n1services.views.ordinary_n1 import OrdinaryN1
 
 
 def opening(report: Report, n1: OrdinaryN1) -> list[Text]:

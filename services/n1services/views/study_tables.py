@@ -8,7 +8,7 @@ from dataclasses import fields
 from typing import Any
 
 from n1engine import ElementRisk, FaultRisk, GlobalRisk, Grid, PairRisk, Report, Trip
-from n1services.views.ordinary_n1 import OrdinaryN1
+from n1engine.ranking.ordinary_n1 import OrdinaryN1
 
 _FIRST = ("rank", "id", "name", "kind", "level", "threshold_s")
 # Programs read the first release's columns by position, so later ones follow them.

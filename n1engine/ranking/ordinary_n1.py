@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Literal
 
-from n1engine import Report, Trip
+from n1engine.ranking.report import Report, Trip
 
 Result = Literal["overloads", "not_assessed", "no_new_overload"]
 MOST_NAMED = 8  # of the elements that a trip overloads; there may be more
