@@ -1,6 +1,7 @@
 """What every reader returns: a bus-branch power-flow case, per unit on the system base unless a name says otherwise."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,6 +21,9 @@ class Bus:
     load_mva: complex = 0j
     shunt_mva: complex = 0j  # G + jB at 1 pu
     compensated_pu: float = math.nan  # the voltage that a converter or static compensator holds here
+    area: str = ""
+    zone: str = ""
+    owner: str = ""
 
 
 @dataclass(slots=True)
@@ -41,6 +45,7 @@ class Branch:
     normal_mva: float = 0.0
     emergency_mva: float = 0.0
     energised_from: str = ""  # out of service, but still connected to this bus
+    length_km: float = math.nan
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,6 +127,12 @@ def real_rating(mva: float) -> float:
     """A rating, or 0 where it is a placeholder or NaN."""
     # Converters turn a placeholder into a current and back, which rounds it.
     return mva if mva < 99_000 and round(max(mva, 0.0)) not in (9900, 9999) else 0.0
+
+
+def group_label(value: object) -> str:
+    """An area, zone or owner as text: 3.0 is "3", and None and NaN are empty."""
+    text = str(value).strip()
+    return "" if text in ("None", "nan", "<NA>") else re.sub(r"^(\d+)\.0$", r"\1", text)
 
 
 def some(ids: Sequence[str], most: int = 5) -> str:

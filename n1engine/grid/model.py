@@ -3,7 +3,7 @@
 Each table is a set of equally long columns. Buses are referred to by their row.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -28,6 +28,14 @@ class Buses:
     shunt_mva: Complexes  # G + jB at 1 pu
     injection_mva: Complexes  # generation less load; under AC flows, what the solution's voltages imply
     setpoint_pu: Floats  # NaN where no generator regulates the voltage
+    # The groups that the file puts each bus in; empty where it gives none.
+    area: tuple[str, ...] = ()
+    zone: tuple[str, ...] = ()
+    owner: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("area", "zone", "owner"):
+            object.__setattr__(self, name, getattr(self, name) or ("",) * len(self.ids))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +61,11 @@ class Branches:
     clearing: tuple[DurationLaw | None, ...]  # likewise
     zero_ratio: Floats  # NaN: the one in the settings
     limit_factor: Floats  # likewise
+    length_km: Floats = field(default_factory=lambda: np.zeros(0))  # NaN where unknown
+
+    def __post_init__(self) -> None:
+        if not len(self.length_km):
+            object.__setattr__(self, "length_km", np.full(len(self.ids), np.nan))
 
 
 @dataclass(frozen=True, eq=False)

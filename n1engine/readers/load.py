@@ -220,6 +220,9 @@ def _buses(case: Case, network: AcNetwork, solution: Complexes | None, added_mw:
         shunt_mva=network.shunt_mva,
         injection_mva=injection_mva,
         setpoint_pu=setpoint_pu,
+        area=tuple(bus.area for bus in case.buses),
+        zone=tuple(bus.zone for bus in case.buses),
+        owner=tuple(bus.owner for bus in case.buses),
     )
 
 
@@ -256,4 +259,5 @@ def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
         clearing=faults.clearing,
         zero_ratio=faults.zero_ratio,
         limit_factor=limit_factor,
+        length_km=np.array([branch.length_km if 0 < branch.length_km < np.inf else np.nan for branch in case.branches]),
     )

@@ -7,6 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -50,6 +51,7 @@ class ModelFile:
     switches: set[str] = field(default_factory=set)
     limit_sets: set[str] = field(default_factory=set)  # those that limit a current or a power
     belongs_to: dict[str, str] = field(default_factory=dict)  # by terminal or set of limits
+    lengths_km: dict[str, float] = field(default_factory=dict)  # of lines
     has_nodes: bool = False  # connectivity nodes, from which buses follow without TP
 
 
@@ -125,6 +127,9 @@ def _note(model: ModelFile, element: ElementTree.Element) -> None:
             model.belongs_to[name] = _id(child.get(f"{_RDF}resource"))
         elif key == "OperationalLimit.OperationalLimitSet" and kind != "VoltageLimit":
             model.limit_sets.add(_id(child.get(f"{_RDF}resource")))
+    if length := dict(values).get("Conductor.length"):
+        with suppress(ValueError):
+            model.lengths_km[name] = float(length)
     model.has_nodes |= kind == "ConnectivityNode"
     if ("Equipment.inService", "false") in values:
         model.out_of_service.add(name)

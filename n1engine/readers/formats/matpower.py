@@ -10,7 +10,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from n1engine.errors import InputError
-from n1engine.grid.case import Branch, Bus, Case, DcLink, Generator, real_rating, some
+from n1engine.grid.case import Branch, Bus, Case, DcLink, Generator, group_label, real_rating, some
 from n1engine.readers.files import read_bytes, read_text
 from n1engine.readers.formats.matlab import read_case_script
 from n1engine.readers.formats.size import SizeCheck, any_size
@@ -171,7 +171,7 @@ def _id(number: float) -> str:
 
 
 def _bus(row: list[float]) -> Bus:
-    number, kind, load_mw, load_mvar, shunt_mw, shunt_mvar, _, voltage_pu, angle_deg, base_kv = row[:10]
+    number, kind, load_mw, load_mvar, shunt_mw, shunt_mvar, area, voltage_pu, angle_deg, base_kv = row[:10]
     return Bus(
         _id(number),
         base_kv=base_kv,
@@ -182,6 +182,8 @@ def _bus(row: list[float]) -> Bus:
         angle_deg=angle_deg,
         load_mva=complex(load_mw, load_mvar),
         shunt_mva=complex(shunt_mw, shunt_mvar),
+        area=group_label(area),
+        zone=group_label(row[10]) if len(row) > 10 else "",
     )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from n1engine.errors import InputError
 from n1engine.frames import is_instance
-from n1engine.grid.case import Branch, Bus, Case, DcLink, Generator, MachineData, real_rating, some
+from n1engine.grid.case import Branch, Bus, Case, DcLink, Generator, MachineData, group_label, real_rating, some
 from n1engine.grid.topology import island_labels
 from n1engine.readers.files import read_json
 from n1engine.readers.formats.extras import import_extra, number
@@ -81,6 +81,7 @@ class _Converter:
         self.rows = lookups["bus"]
         self.buses = self._buses()
         self.case.buses = list(self.buses.values())
+        self.has_lengths = bool((net.line.length_km != 1).any())  # its converters make every line 1 km long
         self.open_ends = {table: self._open_ends(table, kind) for table, kind in (("line", "l"), ("trafo", "t"))}
         for table, (start, end) in lookups["branch"].items():
             for at, row in enumerate(self.tables["branch"][start:end].real.tolist()):
@@ -129,8 +130,12 @@ class _Converter:
     def _buses(self) -> dict[int, Bus]:
         net, buses = self.net, dict[int, Bus]()
         voltages = _rows(self.results, "bus")
+        # pandapower has only zones, so they stand for areas too, unless a column has been added for those.
+        columns = {"area": "area" if "area" in net.bus else "zone", "zone": "zone", "owner": "owner"}
+        groups = {name: net.bus[column].to_dict() for name, column in columns.items() if column in net.bus}
         for index, bus_id in self._bus_ids().items():
             bus = Bus(bus_id, str(net.bus.name[index] or ""), in_service=bool(net.bus.in_service[index]))
+            bus.area, bus.zone, bus.owner = (group_label(groups.get(name, {}).get(index)) for name in columns)
             if voltage := voltages.get(index):
                 bus.voltage_pu, bus.angle_deg = number(voltage["vm_pu"], math.nan), number(voltage["va_degree"])
             buses.setdefault(int(self.rows[index]), bus)
@@ -166,6 +171,8 @@ class _Converter:
             element = self.net[table].iloc[position]
             branch.name = element["name"] if isinstance(element["name"], str) else ""
             branch.normal_mva = real_rating(_rating(table, element, winding, first.base_kv))
+            if table == "line" and self.has_lengths:
+                branch.length_km = number(element["length_km"], math.nan)
             if table in _ENDS:
                 opened = self.open_ends[table].get(self.net[table].index[position], set())
                 branch.in_service = bool(element["in_service"]) and not opened

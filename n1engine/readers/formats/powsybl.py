@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from n1engine.errors import InputError
-from n1engine.grid.case import Branch, Bus, Case, Generator, real_rating, some
+from n1engine.grid.case import Branch, Bus, Case, Generator, group_label, real_rating, some
 from n1engine.readers.files import read_bytes, read_text
 from n1engine.readers.formats import cgmes_files
 from n1engine.readers.formats.extras import import_extra, number
@@ -31,6 +31,9 @@ def read_powsybl(path: Path, check_size: SizeCheck = any_size) -> Case:
         case = _Converter(str(path), network, "CGMES", check_size).case
         if stopped:
             case.assumptions.append(f"Equipment with inService false is disconnected: {some(stopped)}.")
+        lengths = {line: km for file in files for line, km in file.lengths_km.items()}
+        for branch in case.branches:
+            branch.length_km = lengths.get(branch.id.removeprefix("_"), math.nan)
         cgmes_files.name_what_is_lost(case, network, files)
         return case
     if path.is_dir():
@@ -98,14 +101,31 @@ class _Converter:
         slacks = self.network.get_extensions("slackTerminal")
         references = set(slacks.bus_id) if len(slacks) else set()
         merged: dict[str, Bus] = {}
+        groups = self._groups(levels)
         for bus_id, row in self._table("bus_breaker_view_buses"):
             kv = levels[row["voltage_level_id"]]["nominal_v"]
             bus = Bus(bus_id.strip(), row["name"], kv, voltage_pu=row["v_mag"] / kv, angle_deg=row["v_angle"])
+            bus.area, bus.zone, bus.owner = groups[row["voltage_level_id"]]
             bus.is_reference = bool(row["bus_id"]) and row["bus_id"] in references
             self.buses[bus_id] = merged.setdefault(row["bus_id"] or bus_id, bus)
             self.buses[bus_id].load_mva += complex(number(row["fictitious_p0"]), number(row["fictitious_q0"]))
         self.case.buses = list(merged.values())
         self.levels, self.merged = levels, merged
+
+    def _groups(self, levels: dict[str, Record]) -> dict[str, tuple[str, str, str]]:
+        """By voltage level: its control area or else its country, its region, and its TSO."""
+        areas, substations = dict(self._table("areas")), dict(self._table("substations"))
+        control_areas = {
+            level: areas[area]["name"] or area
+            for area, level in self.network.get_areas_voltage_levels().voltage_level_id.items()
+            if areas[area]["area_type"] == "ControlArea"
+        }
+        groups = {}
+        for level, row in levels.items():
+            place = substations.get(row["substation_id"], {})
+            country, region, operator = (group_label(place.get(key)) for key in ("country", "geo_tags", "TSO"))
+            groups[level] = control_areas.get(level, country), region, operator
+        return groups
 
     def _bus(self, element: str, row: Record, side: str = "") -> Bus:
         """A terminal's bus. One that is cut off from every busbar gets a bus of its own."""

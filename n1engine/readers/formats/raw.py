@@ -5,11 +5,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from n1engine.grid.case import Bus, Case, Generator, some
+from n1engine.grid.case import Bus, Case, Generator, group_label, some
 from n1engine.readers.files import read_text
 from n1engine.readers.formats.psse import per_unit
 from n1engine.readers.formats.psse.branches import Branches
 from n1engine.readers.formats.psse.devices import add_dc_lines, name_the_rest
+from n1engine.readers.formats.psse.lengths import convert_lengths
 from n1engine.readers.formats.psse.rawx import parse_rawx
 from n1engine.readers.formats.psse.records import Record, Tables
 from n1engine.readers.formats.psse.substations import apply_substations
@@ -40,6 +41,7 @@ def read_raw(path: Path, check_size: SizeCheck = any_size) -> Case:
     _add_loads(case, tables, network)
     _add_generators(case, tables)
     Branches(case, tables, network)
+    convert_lengths(case)
     add_dc_lines(case, tables)
     name_the_rest(case, tables)
     return case
@@ -81,6 +83,10 @@ def _bus(tables: Tables, bus: Record) -> Bus:
         holds_voltage=kind != _LOAD_BUS,
         voltage_pu=bus.number("vm", 1.0),
         angle_deg=bus.number("va"),
+        # Each is 1 where it is left out.
+        area=group_label(bus.text("area", "1")),
+        zone=group_label(bus.text("zone", "1")),
+        owner=group_label(bus.text("owner", "1")),
     )
 
 

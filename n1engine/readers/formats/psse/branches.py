@@ -1,10 +1,12 @@
 """Lines, transformers and switching devices."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
+from n1engine.errors import InputError
 from n1engine.grid.case import Branch, Bus, Case, real_rating, some
 from n1engine.readers.formats.psse.records import Record, Tables
 
@@ -12,6 +14,14 @@ _SIDES = {"1": "ibus", "2": "jbus", "3": "kbus"}
 _STATUS_WITH_SIDE_OUT = {"1": 4, "2": 2, "3": 3}
 _RATINGS = [f"rate{n}" for n in range(1, 13)]
 _RATIOS = 0.5, 1.5  # a correction table that goes beyond these is one of angles
+
+
+def _length(record: Record) -> float:
+    """No flow depends on it, so a bad one is no reason to refuse the case."""
+    try:
+        return record.number("len", math.nan)
+    except InputError:
+        return math.nan
 
 
 class Branches:
@@ -70,6 +80,7 @@ class Branches:
             shift_deg=values["shift"],
             is_transformer=is_transformer,
             in_service=bool(record.code("stat")),
+            length_km=_length(record),  # in the file's unit, until `convert_lengths`
         )
 
     def _add_switches(self) -> None:
