@@ -49,6 +49,8 @@ class Movable:
         count = len(self._operation.injection_mw)
         injection_mw = self._operation.injection_mw + sums(self.bus, change_mw, count)
         raised_mw = sums(self.bus, np.maximum(change_mw, 0) * ~self.is_load, count)
+        if self._operation.raised_mw is not None:
+            raised_mw = np.maximum(self._operation.raised_mw + sums(self.bus, change_mw * ~self.is_load, count), 0)
         operation = replace(self._operation, injection_mw=injection_mw, raised_mw=raised_mw)
         return changed_state(self._solver, self._state, operation)
 
@@ -116,7 +118,8 @@ class Movable:
     def _loads_mw(self, injection_mw: Floats) -> Floats:
         grid = self._solver.grid
         has_unit = np.isin(np.arange(len(injection_mw)), grid.generators.bus[self.units])
-        return np.maximum(np.where(has_unit, self._operation.load_scale * grid.buses.load_mva.real, -injection_mw), 0)
+        load_mw = grid.buses.load_mva.real + added_load_mw(grid, self._operation)
+        return np.maximum(np.where(has_unit, load_mw, -injection_mw), 0)
 
 
 def _whole_steps(mw: Floats) -> Floats:

@@ -157,7 +157,8 @@ class FlowSolver:
 
 def added_load_mw(grid: Grid, operation: Operation | None) -> Floats:
     """By bus, the load beyond the file's that generators there supply besides their bus's net injection."""
-    return (operation.load_scale - 1 if operation else 0.0) * grid.buses.load_mva.real
+    scaled_mw = (operation.load_scale - 1 if operation else 0.0) * grid.buses.load_mva.real
+    return scaled_mw if operation is None or operation.extra_load_mw is None else scaled_mw + operation.extra_load_mw
 
 
 def _factorise(grid: Grid, closed: Flags) -> _Topology:

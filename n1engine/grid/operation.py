@@ -19,5 +19,6 @@ class Operation:
     measured_voltage_pu: Floats | None = None
     # Of the file's load at generators' buses, which their net injections do not tell.
     load_scale: float = 1.0
+    extra_load_mw: Floats | None = None  # by bus, beyond that, where loads do not all change alike
     # By bus, what a plan adds to the generators there. At one filed at 0 MW, it would otherwise pass for less load.
     raised_mw: Floats | None = None

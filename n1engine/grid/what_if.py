@@ -50,9 +50,13 @@ class WhatIf:
             if not math.isfinite(mw) or abs(mw) > _MOST_MW:
                 raise InputError(f"bus {bus}", f"{mw:g} is no usable change", "Give MW, negative for less generation")
             injection_mw[grid.buses.ids.index(bus)] += mw
-        mvar = None if operation.injection_mvar is None else self.load_scale * operation.injection_mvar
+        mvar, extra_mw, raised_mw = (
+            None if column is None else self.load_scale * column
+            for column in (operation.injection_mvar, operation.extra_load_mw, operation.raised_mw)
+        )
         operation = replace(operation, branch_in_service=in_service, injection_mw=injection_mw, injection_mvar=mvar)
-        operation = replace(operation, load_scale=self.load_scale * operation.load_scale)
+        load_scale = self.load_scale * operation.load_scale
+        operation = replace(operation, load_scale=load_scale, extra_load_mw=extra_mw, raised_mw=raised_mw)
         return changed_state(solver, state, operation) if self else state
 
 
