@@ -4,6 +4,8 @@ import math
 import re
 from datetime import UTC, datetime, tzinfo
 
+from n1engine.readers.files.dates import read_datetime
+
 TICKS_AT_1970 = 621_355_968_000_000_000
 REMEDY = "Send ISO 8601 with an offset, epoch seconds to nanoseconds, or .NET ticks"
 # The forms differ by far more than any time of interest does: upper bound, value at 1970, units a second.
@@ -19,17 +21,6 @@ _NUMBER = re.compile(r"\d{9,20}(\.\d*)?", re.ASCII)
 # A date and a time without separators. As epoch times, these would be in the 1970s or the 27th century.
 _COMPACT = re.compile(r"(20\d{6})(\d{4}|\d{6})(?:(?<=\d{14})(?:\.(\d*)|(\d{3})))?", re.ASCII)
 _COMPACT_RANGES = ((2e11, 2.1e11), (2e13, 2.1e13), (2e16, 2.1e16))
-_LOOSE_ZONE = re.compile(r" (?=[+-]\d\d:?\d\d$)")
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-# Only dates whose day and month cannot be taken for each other.
-_DATES = [
-    re.compile(pattern + r"[T ]+(?P<hour>\d\d?)(?P<rest>:[\d:.,]+) ?(?P<half>[AP]M)?(?P<zone>.*)", re.ASCII)
-    for pattern in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
-        rf"(?P<day>\d\d?)[- ](?P<month>{'|'.join(_MONTHS)})[- ](?P<year>\d{{4}}|\d\d)",
-    )
-]
 
 
 def seconds(stamp: object, zone: tzinfo | None = None, near: float = 0.0) -> float:
@@ -84,26 +75,12 @@ def as_local(time: float) -> datetime:
 
 
 def _from_text(text: str) -> float | datetime:
-    iso = text[:64].upper().replace(" UTC", "Z")
+    iso = text[:64]
     try:
         if compact := _COMPACT.fullmatch(iso):
             date, clock, decimals, milliseconds = compact.groups()
             iso = f"{date}T{clock:0<6}.{decimals or milliseconds or 0}"
-        try:
-            time = datetime.fromisoformat(_LOOSE_ZONE.sub("", iso))
-        except ValueError:
-            time = datetime.fromisoformat(_as_iso(iso))
+        time = read_datetime(iso)
     except ValueError:
         raise ValueError(f"{text[:40]!r} is not a time") from None
     return max(0.0, time.timestamp()) if time.tzinfo else time
-
-
-def _as_iso(text: str) -> str:
-    for pattern in _DATES:
-        if parts := pattern.fullmatch(text):
-            month = _MONTHS.index(parts["month"]) + 1 if parts["month"] in _MONTHS else int(parts["month"])
-            year, hour = parts["year"] if len(parts["year"]) == 4 else "20" + parts["year"], int(parts["hour"])
-            if parts["half"]:
-                hour = hour % 12 + 12 * (parts["half"] == "PM")
-            return f"{year}-{month:02}-{parts['day']:0>2}T{hour:02}{parts['rest']}{parts['zone'].strip()}"
-    return text

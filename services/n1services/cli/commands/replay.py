@@ -4,9 +4,9 @@ import argparse
 import math
 import time
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from n1engine.errors import InputError
+from n1engine.readers.files.dates import time_zone
 from n1services.cli.launch import add_config_flags, client_kafka, read_config, run_client
 from n1services.cli.topic_flag import checked, chosen_topic
 from n1services.config.sections.feeds import FeedSection
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     config, speed = read_config(arguments), _speed(arguments.speed)
     feeds = [feed for feed in config.named(FeedSection).values() if arguments.topic in (None, feed.topic)]
     good = [code for feed in feeds if feed.format == "json" for code in feed.good or ()]
-    entries = read_recording(arguments.recording, _zone(arguments.timezone), good)
+    entries = read_recording(arguments.recording, time_zone(arguments.timezone), good)
     if arguments.topic or entries[0].topic == "":
         topic = checked(arguments.topic) if arguments.topic else chosen_topic(arguments, config, "json")
         entries = [entry._replace(topic=topic) for entry in entries]
@@ -58,10 +58,3 @@ def _speed(text: str) -> float:
     except ValueError:
         pass
     raise InputError(f"--speed {text}", "this is not a speed", "Give a positive number such as 0.5 or 10, or max")
-
-
-def _zone(name: str | None) -> ZoneInfo | None:
-    try:
-        return ZoneInfo(name) if name else None
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"--timezone {name}", "there is no such zone", "Name one like UTC or Europe/Oslo") from None
