@@ -1,1 +1,1 @@
-"""What the live dashboard and a study's files share: the page, and the figures that it draws beyond a report."""
+"""What the live dashboard and a report's files share: the page, and the figures that it draws beyond a report."""

@@ -15,7 +15,7 @@ from n1services.cli.what_if_flags import add_what_if_flags, marked, read_what_if
 from n1services.config.sections.limits import LimitsSection
 from n1services.fault_kinds import applicable_keys
 from n1services.grid_loading import load_within_limits
-from n1services.views.study_tables import csv_table
+from n1services.views.report_tables import csv_table
 
 _CONSTRAINT_COLUMNS = "constraint", "branch", "coefficient", "limit_mw", "cause", "fault_kind", "fault", "element"
 

@@ -14,8 +14,8 @@ from n1services.cli.tables import print_report, print_table
 from n1services.cli.what_if_flags import add_what_if_flags, marked, read_what_if
 from n1services.config.sections.limits import LimitsSection
 from n1services.grid_loading import load_within_limits
-from n1services.views.study_page import study_page
-from n1services.views.study_tables import study_tables
+from n1services.views.report_page import report_page
+from n1services.views.report_tables import report_tables
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -56,9 +56,9 @@ def run(arguments: argparse.Namespace) -> int:
             with suppress(InputError):  # the file's own state may be one that cannot be screened
                 before = screener.screen(base_state(grid), traces=False)
         if arguments.csv:
-            files |= {arguments.csv / name: text for name, text in study_tables(grid, report).items()}
+            files |= {arguments.csv / name: text for name, text in report_tables(grid, report).items()}
         if arguments.html:
-            files[arguments.html] = study_page(grid, settings, state, report, arguments.top, progress)
+            files[arguments.html] = report_page(grid, settings, state, report, arguments.top, progress)
     write_files(files)
     if arguments.json:
         print(json.dumps(report.to_dict(), allow_nan=False))
@@ -73,6 +73,6 @@ def _check_destinations(page: Path | None, folder: Path | None) -> None:
     """Before the work, which can take minutes."""
     if page and page.suffix.lower() not in (".html", ".htm"):
         # This also keeps a slip on the command line from overwriting a grid file.
-        raise InputError(f"--html {page}", "a browser opens only a name that ends in .html", "Name it like study.html")
+        raise InputError(f"--html {page}", "a browser opens only a name that ends in .html", "Name it like report.html")
     if folder and folder.is_file():
         raise InputError(f"--csv {folder}", "it is a file, and there are several tables", "Name a folder")

@@ -1,4 +1,4 @@
-// The views that the live page and a study share.
+// The views that the live page and a report's file share.
 
 import { choice } from "./choice.js";
 import { drawDetails } from "./details.js";

@@ -12,7 +12,7 @@ const MOST_PAIRS = 30;
 const MOST_NAMED = 5;
 const OUTDATED_MS = 30000;
 
-// `details` is null while they are being computed. A study has no `history`.
+// `details` is null while they are being computed. A report's file has no `history`.
 export function drawDetails(picture, { role, branch }, details, history) {
   const { settings, kind } = picture;
   show(find("#details .title"), title(picture, role, branch, details));

@@ -1,4 +1,4 @@
-"""A study as one HTML file, which holds the page, its scripts and its figures."""
+"""The report of one state as one HTML file, which holds the page, its scripts and its figures."""
 
 import base64
 import hashlib
@@ -16,7 +16,7 @@ from n1services.views.details import Details
 from n1services.views.roles import Role
 
 
-def study_page(
+def report_page(
     grid: Grid, settings: Settings, state: State, report: Report, top: int, progress: Progress = no_progress
 ) -> str:
     """The `top` faults, elements and transformers get curves and traces."""
@@ -25,15 +25,15 @@ def study_page(
     for done, (role, branch) in enumerate(chosen):
         progress("Drawing curves and traces", done, len(chosen))
         found[f"{role}/{branch}"] = details.of(state, role, branch, worst_faults.get(branch))
-    study = {
+    figures = {
         "time": datetime.now(UTC).isoformat(),
         "description": describe(grid, [settings]),
         "ranking": replace(report, pairs=report.compact().pairs).to_dict(),
         "details": found,
     }
     # Without a "<", no name can end the script element.
-    data = json.dumps(study, allow_nan=False).replace("<", "\\u003c")
-    return page(f'{_head()}\n<script type="application/json" id="study">{data}</script>')
+    data = json.dumps(figures, allow_nan=False).replace("<", "\\u003c")
+    return page(f'{_head()}\n<script type="application/json" id="report">{data}</script>')
 
 
 def _chosen(report: Report, top: int) -> list[tuple[Role, str]]:
@@ -59,7 +59,7 @@ def _head() -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n<style>{styles}</style>\n'
         f'<script type="importmap">{imports}</script>\n'
         f'<script defer src="{_url(files[PLOTLY].read_bytes())}"></script>\n'
-        f'<script type="module" src="{modules["study.js"]}"></script>'
+        f'<script type="module" src="{modules["report.js"]}"></script>'
     )
 
 

@@ -1,4 +1,4 @@
-// The entry point of a study's file, which holds its own figures.
+// The entry point of a report's file, which holds its own figures.
 
 import { chosenIn, drawBoard } from "./board.js";
 import { causesOf } from "./causes.js";
@@ -9,7 +9,7 @@ import { Picture } from "./picture.js";
 import { drawVerdict } from "./verdict.js";
 import { accuracy, drawVitals } from "./vitals.js";
 
-const { time, description, ranking, details } = JSON.parse(find("#study").textContent);
+const { time, description, ranking, details } = JSON.parse(find("#report").textContent);
 const picture = new Picture(description, { kind: description.kinds[0], ranking, n1: new OrdinaryN1(ranking, true) });
 const ABSENT = { reason: "this file has curves for the leading branches only; raise --top for more" };
 
@@ -18,12 +18,12 @@ function draw() {
   drawBoard(picture, causesOf([picture]), { details: details[`${role}/${branch}`] ?? ABSENT });
 }
 
-document.body.classList.add("study");
+document.body.classList.add("report");
 show(find("#grids"), html("b", {}, description.grid));
 drawVerdict([picture], picture);
 drawKinds([picture], picture);
 drawVitals(
-  ["Study, not live", new Date(time).toLocaleString("sv").slice(0, -3)],
+  ["Report, not live", new Date(time).toLocaleString("sv").slice(0, -3)],
   ["Model", ranking.model],
   ["Trajectories", ranking.samples.toLocaleString("en")],
   accuracy(ranking),

@@ -11,7 +11,7 @@ import pytest
 import n1engine
 from n1engine.fault_kinds import KINDS
 from n1services.cli import main
-from n1services.views.study_tables import study_tables
+from n1services.views.report_tables import report_tables
 from tests.services.dashboard.wall import HOSTILE, TRANSFORMER, TRIP_OVERLOADS, UNRATED, state_of, write_grid
 from tests.support.browser import plotted, shows
 from tests.support.small_grid import TIGHT
@@ -36,9 +36,9 @@ def rows_of(text, **dialect):
 
 
 async def test_the_html_file_holds_the_same_views(screen, visit, tmp_path):
-    report = screen("--html", tmp_path / "new" / "study.html", "--top", 1)
-    page = await visit((tmp_path / "new" / "study.html").as_uri(), offline=True)
-    await shows(page, "#vitals", "Study, not live")
+    report = screen("--html", tmp_path / "new" / "report.html", "--top", 1)
+    page = await visit((tmp_path / "new" / "report.html").as_uri(), offline=True)
+    await shows(page, "#vitals", "Report, not live")
     assert await page.is_hidden("#banner")
     shown = await page.locator("#faults tbody .name .branch > bdi").all_text_contents()
     assert shown == [row["id"] for row in report["faults"] if row["probability"]]
@@ -72,7 +72,7 @@ def test_the_tables_hold_the_report(screen, tmp_path):
 
 def test_the_first_releases_columns_keep_their_places(tmp_path):
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
-    tables = study_tables(grid, n1engine.screen(grid))
+    tables = report_tables(grid, n1engine.screen(grid))
     risk = "probability,std_error,upper_bound,effective_samples,converged,per_year"
     released = {
         "faults.csv": f"rank,id,name,level,{risk},transformer_probability,transformer_std_error,worst_element,"
@@ -89,12 +89,12 @@ def test_the_first_releases_columns_keep_their_places(tmp_path):
 def test_a_line_that_is_safe_from_the_fault_has_its_trip_beside_it(tmp_path):
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
     report = n1engine.screen(grid, state_of(grid, TRIP_OVERLOADS))
-    tables = {name: {row.get("id"): row for row in rows_of(text)} for name, text in study_tables(grid, report).items()}
+    tables = {name: {row.get("id"): row for row in rows_of(text)} for name, text in report_tables(grid, report).items()}
     row = tables["faults.csv"][f"'{TIGHT}"]
     assert (row["level"], row["fault_kind"], row["trip_result"]) == ("safe", "weakened", "overloads")
     assert row["trip_overloads"] == f"'{TRANSFORMER}"
     assert TIGHT in tables["elements.csv"][f"'{TRANSFORMER}"]["overloaded_by_trips"]
-    unknown = rows_of(study_tables(grid, replace(report, trips=None))["faults.csv"])
+    unknown = rows_of(report_tables(grid, replace(report, trips=None))["faults.csv"])
     assert {row["trip_result"] for row in unknown} == {"not_assessed"}
 
 
@@ -108,13 +108,13 @@ def test_a_line_that_is_safe_from_the_fault_has_its_trip_beside_it(tmp_path):
         ("trip", None, "MVA"),
     ],
 )
-async def test_every_kind_of_fault_makes_a_study(screen, visit, tmp_path, kind, duration, unit):
-    files = "--html", tmp_path / "study.html", "--csv", tmp_path / "tables"
+async def test_every_kind_of_fault_makes_a_report(screen, visit, tmp_path, kind, duration, unit):
+    files = "--html", tmp_path / "report.html", "--csv", tmp_path / "tables"
     report = screen("--fault-kind", kind, *files, "--top", 1, "--horizon", 2, "--threshold", 0.2, "--floor", 0.01)
     rows = rows_of((tmp_path / "tables" / "faults.csv").read_text(encoding="utf-8"))
     assert {(row["fault_kind"], row["physics"]) for row in rows} == {(kind, report["physics"])}
     element = next(row for row in report["elements"] if row["probability"])
-    page = await visit(f"{(tmp_path / 'study.html').as_uri()}#role=element&branch={element['id']}", offline=True)
+    page = await visit(f"{(tmp_path / 'report.html').as_uri()}#role=element&branch={element['id']}", offline=True)
     trace = (await plotted(page, "trace"))[f"{'flow' if unit == 'MW' else 'loading'}, {unit}"]
     assert max(trace[1]) > element["limit_mw"]
     assert KINDS[kind].phrase in await page.inner_text("#faults h2")
@@ -132,7 +132,7 @@ async def test_every_kind_of_fault_makes_a_study(screen, visit, tmp_path, kind, 
 def test_a_transformer_risk_that_was_not_assessed_is_blank_and_not_zero(screen, tmp_path):
     case = tmp_path / "tight.m"
     case.write_text(case.read_text().replace("1 4 0 0.10 0 95", "1 4 0 0.10 0 0"))
-    screen("--csv", tmp_path / "tables", "--html", tmp_path / "study.html")
+    screen("--csv", tmp_path / "tables", "--html", tmp_path / "report.html")
     rows = rows_of((tmp_path / "tables" / "faults.csv").read_text(encoding="utf-8"))
     assert {(row["transformer_probability"], row["transformer_std_error"]) for row in rows} == {("", "")}
 
@@ -144,7 +144,7 @@ def test_no_name_can_be_taken_for_a_formula_a_date_or_a_number(tmp_path):
     plain = ["Nord–Süd", 'a "b", c', "380 kV tie"]
     names = [*risky, *plain, "a;=1+1", 'a;"=1', "a\n=1"]
     faults = tuple(replace(report.faults[0], name=name) for name in names)
-    text = study_tables(grid, replace(report, faults=faults))["faults.csv"]
+    text = report_tables(grid, replace(report, faults=faults))["faults.csv"]
     cells = [row["name"] for row in rows_of(text)]
     assert all(cell.startswith("'") for cell in cells[: len(risky)])
     assert cells[len(risky) :][: len(plain)] == plain
@@ -172,5 +172,5 @@ def test_an_element_that_no_trip_names_is_clear_only_if_the_trips_name_all(tmp_p
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
     trip = n1engine.Trip(id="G1", kind="machine", element=None, loading=loading, overloads=tuple("abcdefgh"[:named]))
     report = replace(n1engine.screen(grid, state_of(grid, 100)), trips=(trip,))
-    rows = {row["id"]: row for row in rows_of(study_tables(grid, report)["elements.csv"])}
+    rows = {row["id"]: row for row in rows_of(report_tables(grid, report)["elements.csv"])}
     assert rows[f"'{TIGHT}"]["trip_result"] == expected

@@ -32,7 +32,7 @@ _NOT_READ_AS_TEXT = re.compile(r"\s|[=+\-@＝＋－＠']|[\d.,:/\-+eE%\s]+$")
 _HIDDEN_FORMULA = re.compile(r'([;\t\r\n])(?=[\s"]*[=+\-@])')
 
 
-def study_tables(grid: Grid, report: Report) -> dict[str, str]:
+def report_tables(grid: Grid, report: Report) -> dict[str, str]:
     """The content of each file, by its name."""
     values, branches = report.to_dict(), grid.branches
     rows = {branch: row for row, branch in enumerate(branches.ids)}
