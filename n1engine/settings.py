@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator, model_valida
 from n1engine.durations import DurationLaw
 from n1engine.fault_kinds import KINDS, FaultKind, KindName, Physics
 
+LEAST_WARNING = 1e-4  # also the least target of advice, which is screened as a warning level
 _MODEL_DEFAULTS = {"classical": ("exp:0.5", 0.1), "paper": ("exp:0.1", 1.0)}
 
 
@@ -66,7 +67,7 @@ class Settings(BaseModel):
     seed: int = Field(0, ge=0, lt=2**63, description="the same seed gives the same report")
     threads: int | None = Field(None, ge=1, le=1024, description="cores to use (all)")
 
-    warning: float = Field(0.025, ge=1e-4, lt=1, description="risk from which the level is warning")
+    warning: float = Field(0.025, ge=LEAST_WARNING, lt=1, description="risk from which the level is warning")
     emergency: float = Field(0.04, gt=0, lt=1, description="risk above which the level is emergency")
     element_level: Literal["pair", "element"] = Field(
         "pair", description="an element's level follows its worst pair risk, or its own risk over all faults"

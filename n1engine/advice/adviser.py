@@ -22,9 +22,8 @@ from n1engine.readers.controls import read_controls
 from n1engine.readers.files import as_table
 from n1engine.readers.load import GridSource, as_grid
 from n1engine.screening.trial import TrialScreener
-from n1engine.settings import Settings
+from n1engine.settings import LEAST_WARNING, Settings
 
-_LEAST_TARGET = 1e-4  # as for the warning level
 _EXPORTED_TRIPS = 0.5  # of a limit: the loading after a trip from which its constraint is written
 
 
@@ -53,9 +52,9 @@ class Adviser:
         """
         kinds = [settings] if isinstance(settings, Settings) else list(settings or [Settings()])
         self.target = min(each.warning for each in kinds) if target is None else target
-        if not _LEAST_TARGET <= self.target < 1:
+        if not LEAST_WARNING <= self.target < 1:
             raise InputError(
-                "target", f"{self.target:g} is no usable risk", "Give one from 0.0001 to under 1, as 0.025"
+                "target", f"{self.target:g} is no usable risk", f"Give one from {LEAST_WARNING:g} to under 1, as 0.025"
             )
         if not minutes > 0:
             raise InputError("minutes", f"{minutes:g} leaves no time to act", "Give more than zero")

@@ -19,3 +19,4 @@ class State:
     flow_mvar: Floats | None = None  # measured, from each branch's first bus; NaN where it is not
     # From raw Mvar, MVA and ampere points, at the worse end. Where it is not NaN, `flow_mvar` is what gives it.
     loading_mva: Floats | None = None
+    what_if: str = ""  # the supposed changes that led to it, which its report records

@@ -57,7 +57,10 @@ class WhatIf:
         operation = replace(operation, branch_in_service=in_service, injection_mw=injection_mw, injection_mvar=mvar)
         load_scale = self.load_scale * operation.load_scale
         operation = replace(operation, load_scale=load_scale, extra_load_mw=extra_mw, raised_mw=raised_mw)
-        return changed_state(solver, state, operation) if self else state
+        if not self:
+            return state
+        supposed = f"{state.what_if}, then {self}" if state.what_if else str(self)
+        return replace(changed_state(solver, state, operation), what_if=supposed)
 
 
 def lost_load(solver: FlowSolver, state: State) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from typing import Any
 from n1engine.contingencies.shard import Shard
 from n1engine.fault_kinds import KINDS
 from n1engine.grid.model import Grid
+from n1engine.provenance import grid_options, version
 from n1engine.ranking.order import element_level, finished, has_converged, ranked_trips
 from n1engine.ranking.report import Accuracy, ElementRisk, FaultRisk, GlobalRisk, Kind, Report, Seconds, Trip
 from n1engine.risk.events import GLOBAL_THRESHOLDS_S
@@ -55,6 +56,8 @@ def _joined(grid: Grid, settings: Settings, parts: Sequence[Report]) -> Report:
         fault_kind=settings.fault_kind,
         physics=settings.fault_physics,
         settings=settings.in_force(),
+        version=version() if all(part.version == version() for part in parts) else None,
+        grid_options=(parts and parts[0].grid_options) or grid_options(grid),
         model=settings.model,
         method=settings.method,
         threshold_s=settings.threshold,

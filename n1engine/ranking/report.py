@@ -150,6 +150,9 @@ class Report:
     fault_kind: KindName = "weakened"
     physics: Physics = "linear"
     settings: dict[str, str | int | float | None] = field(default_factory=dict, compare=False)  # as in force
+    version: str | None = field(default=None, compare=False)  # None: an earlier release, which did not record it
+    # The grid's source, files and options, and any `what_if`. Messages on Kafka leave them out.
+    grid_options: dict[str, str | int | float | None] = field(default_factory=dict, compare=False)
     model: str
     method: str
     threshold_s: float

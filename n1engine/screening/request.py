@@ -8,6 +8,7 @@ import numpy as np
 
 from n1engine.contingencies.shard import Shard
 from n1engine.progress import Progress
+from n1engine.provenance import grid_options, version
 from n1engine.ranking.report import Accuracy, Report, Seconds
 from n1engine.risk.bank import Bank
 from n1engine.risk.safe_duration import SafeDuration
@@ -61,6 +62,8 @@ def unranked_report(
         fault_kind=settings.fault_kind,
         physics=settings.fault_physics,
         settings=settings.in_force(),
+        version=version(),
+        grid_options=grid_options(study.grid, study.state),
         model=settings.model,
         method=settings.method,
         threshold_s=settings.threshold,

@@ -28,7 +28,8 @@ class EncodedReport(NamedTuple):
     @classmethod
     def of(cls, report: Report) -> Self:
         tables = _Tables.model_construct(**{name: getattr(report, name) for name in _Tables.model_fields})
-        head = replace(report, overall=(), elements=(), faults=(), pairs=(), trips=())
+        # The grid's options are the same in every message, and name files on the servers.
+        head = replace(report, overall=(), elements=(), faults=(), pairs=(), trips=(), grid_options={})
         return cls(head.to_dict(), tables.model_dump_json().encode())
 
 

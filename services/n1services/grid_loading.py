@@ -35,8 +35,18 @@ def load_within_limits(
     return build_grid(source, load_case(source, options, check_size), options)
 
 
-def _first_settings(config: Config, name: str, section: GridSection, shared: dict[str, Any]) -> Settings:
+def grid_options_of(section: GridSection) -> GridOptions:
+    return GridOptions(**section.model_dump(include=set(GridOptions.model_fields), exclude_unset=True))
+
+
+def shared_keys(config: Config, section: GridSection) -> dict[str, Any]:
+    """The screening keys from which each of the grid's kinds of fault starts."""
+    return SERVICE_DEFAULTS | config[ScreeningSection].model_dump(exclude_unset=True) | section.screening
+
+
+def settings_of(config: Config, name: str, section: GridSection) -> Settings:
     """Those of the grid's first kind of fault. Every kind's are checked."""
+    shared = shared_keys(config, section)
     checked: list[Settings]
     if not section.fault_kinds:
         checked = [config.validate(ScreeningSection, shared, "grids", name, "screening")]
@@ -60,14 +70,12 @@ def _kind_settings(config: Config, name: str, section: GridSection, shared: dict
 
 
 def load_grids(config: Config) -> Grids:
-    shared = SERVICE_DEFAULTS | config[ScreeningSection].model_dump(exclude_unset=True)
     grids = Grids()
     for name, section in grid_sections(config).items():
-        settings = _first_settings(config, name, section, shared | section.screening)
+        settings = settings_of(config, name, section)
         if section.fault_kinds:  # the further kinds start from these, and not from the first kind's own keys
-            section = section.model_copy(update={"screening": shared | section.screening})
-        options = GridOptions(**section.model_dump(include=set(GridOptions.model_fields), exclude_unset=True))
-        place = config.place("grids", name, "source")
+            section = section.model_copy(update={"screening": shared_keys(config, section)})
+        options, place = grid_options_of(section), config.place("grids", name, "source")
         model = load_within_limits(section.source, options, config[LimitsSection], place, "limits.max_")
         model = replace(model, name=name)
         for warning in model.warnings:

@@ -12,6 +12,7 @@ NOW = datetime(2026, 3, 1, tzinfo=UTC)
 ABOUT = {"grid": "square", "epoch": 1, "sequence": 2, "state_time": NOW, "received_time": NOW, "trigger": "flow"}
 ABOUT |= {"age_s": 0, "coverage": 1, "trace_id": 32 * "0", "shards": 1}
 SHARD = {"shard": 0, "fingerprint": "abc", "worker": "one"}
+NOT_SENT = {"grid_options": {}}
 
 
 @pytest.fixture
@@ -25,11 +26,11 @@ def report(tmp_path):
 
 def test_a_result_is_what_its_schema_would_write_and_is_read_back_whole(report):
     sent = OutgoingResult.of(EncodedReport.of(report), **ABOUT, **SHARD).encode()
-    assert json.loads(sent) == json.loads(Result(report=report.to_dict(), **ABOUT, **SHARD).encode())
+    assert json.loads(sent) == json.loads(Result(report=report.to_dict() | NOT_SENT, **ABOUT, **SHARD).encode())
     assert IncomingResult.model_validate_json(sent).report == report
 
 
 def test_a_ranking_is_what_its_schema_would_write(report):
     fields = ABOUT | {"missing_shards": []}
     sent = OutgoingRanking.of(EncodedReport.of(report), **fields).encode()
-    assert json.loads(sent) == json.loads(Ranking.model_validate(report.to_dict() | fields).encode())
+    assert json.loads(sent) == json.loads(Ranking.model_validate(report.to_dict() | NOT_SENT | fields).encode())

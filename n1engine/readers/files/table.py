@@ -10,6 +10,7 @@ from pathlib import Path
 from n1engine.errors import InputError
 from n1engine.frames import DataFrame, Frame
 from n1engine.grid.case import some
+from n1engine.readers.files.apostrophes import without_apostrophe
 from n1engine.readers.files.columns import Columns, key
 from n1engine.readers.files.frame import as_table, frame_cells, row_labels
 from n1engine.readers.files.row import Row, Table
@@ -165,7 +166,7 @@ def _records(path: str, lines: list[str], start: int, delimiter: str) -> Iterato
     line = start + 1
     try:
         for cells in reader:
-            yield line, [trim(cell) for cell in cells]
+            yield line, [without_apostrophe(trim(cell)) for cell in cells]
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(

@@ -4,8 +4,9 @@ from rich.console import Console
 
 from n1engine import Advice, Move, Problem
 from n1engine.fault_kinds import KINDS
+from n1engine.intervals import chance
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
-from n1services.cli.cells import STYLES, chance, listed, text
+from n1services.cli.cells import STYLES, listed, text
 from n1services.cli.tables import Cells, print_table, table
 
 _MOST_MENDED = 10

@@ -3,6 +3,7 @@
 from rich.text import Text
 
 from n1engine import ElementRisk, FaultRisk, GlobalRisk
+from n1engine.intervals import chance, estimate
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
 
 N1_OVERLOAD, N1_UNKNOWN = "N-1 overload", "N-1 not assessed"
@@ -31,17 +32,6 @@ def shown_level(row: FaultRisk | ElementRisk, n1: OrdinaryN1) -> str:
 
 def listed(ids: list[str] | tuple[str, ...], most: int = 8) -> str:
     return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
-
-
-def chance(probability: float) -> str:
-    return f"{100 * probability:.3g}%" if probability >= 1e-4 else f"{probability:.1e}"
-
-
-def estimate(probability: float | None, std_error: float | None) -> str:
-    if not probability or not std_error:
-        return chance(probability) if probability else "0"
-    error = f"{float(f'{100 * std_error:.1g}'):g}" if probability >= 1e-4 else f"{std_error:.0e}"
-    return f"{chance(probability)} ±{error}"
 
 
 def risk(row: FaultRisk | ElementRisk | GlobalRisk) -> str:

@@ -1,7 +1,7 @@
 """Command-line flags derived from pydantic models, so that a setting is declared once."""
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
@@ -45,10 +45,10 @@ def given(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, An
     return {name: value for name, value in vars(arguments).items() if name in model.model_fields}
 
 
-def read_flags(arguments: argparse.Namespace, model: type[Model]) -> Model:
-    """Build the model from its flags, naming the flag at fault."""
+def read_flags(arguments: argparse.Namespace, model: type[Model], base: Mapping[str, Any] | None = None) -> Model:
+    """Build the model from its flags, over the values in `base`, naming the flag at fault."""
     try:
-        return model.model_validate(given(arguments, model))
+        return model.model_validate({**(base or {}), **given(arguments, model)})
     except ValidationError as error:
         first = error.errors()[0]
         place = f"{_flag(first['loc'][0])} {first['input']}" if first["loc"] else "options"

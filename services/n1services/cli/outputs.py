@@ -1,11 +1,16 @@
 """Where a command's results go: the terminal, and files."""
 
+import argparse
 import sys
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from rich.console import Console
 
 from n1engine import InputError
+from n1services.views.table_files import Table, csv_text, workbook_bytes
+
+_SUFFIXES = {"html": (".html", ".htm"), "xlsx": (".xlsx",), "constraints": (".json", ".csv")}  # by flag
 
 
 def terminal() -> Console:
@@ -15,11 +20,55 @@ def terminal() -> Console:
     return console
 
 
-def write_files(files: dict[Path, str]) -> None:
-    for path, text in files.items():
+def add_table_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--xlsx", type=Path, metavar="FILE", help="also write the tables as a workbook, in which ids stay as they are")
+    add("--csv", type=Path, metavar="FOLDER", help="also write the tables there, a file for each")
+    add(
+        "--plain-ids",
+        action="store_true",
+        help="in CSV files write 4-5-1, for pandas, and not '4-5-1, which keeps a spreadsheet from making a date of it",
+    )
+
+
+def check_destinations(arguments: argparse.Namespace, inputs: Collection[Path], tables: Collection[str]) -> None:
+    """Checks --html, --xlsx, --constraints and --csv before the work, which can take minutes.
+
+    No slip may overwrite one of the `inputs`. `tables` are the names of those that --csv will write.
+    """
+    places = {}
+    for flag, suffixes in _SUFFIXES.items():
+        if path := getattr(arguments, flag, None):
+            places[path] = place = f"--{flag} {path}"
+            if path.suffix.lower() not in suffixes:
+                remedy = f"Give a name that ends in {' or '.join(suffixes)}"
+                raise InputError(place, "its name does not tell the format", remedy)
+            if path.is_dir():
+                raise InputError(place, "it is a folder", "Name a file")
+    if folder := arguments.csv:
+        if folder.is_file():
+            raise InputError(f"--csv {folder}", "it is a file, and there are several tables", "Name a folder")
+        places |= {folder / f"{name}.csv": f"--csv {folder}" for name in tables}
+    for path, place in places.items():
+        if path.is_file() and any(each.is_file() and each.samefile(path) for each in inputs):
+            raise InputError(place, f"{path.name} is one of the input files", "Choose another name")
+
+
+def table_files(arguments: argparse.Namespace, tables: Sequence[Table]) -> dict[Path, str | bytes]:
+    """What --csv and --xlsx ask for, to be given to `write_files`."""
+    files: dict[Path, str | bytes] = {}
+    if arguments.csv:
+        files = {arguments.csv / f"{each.name}.csv": csv_text(each, plain_ids=arguments.plain_ids) for each in tables}
+    if arguments.xlsx:
+        files[arguments.xlsx] = workbook_bytes(tables)
+    return files
+
+
+def write_files(files: Mapping[Path, str | bytes]) -> None:
+    for path, content in files.items():
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(text.encode(errors="replace"))
+            path.write_bytes(content if isinstance(content, bytes) else content.encode(errors="replace"))
         except OSError as error:
             remedy = "Close it if a spreadsheet has it open, or choose another place"
             raise InputError(str(path), f"it cannot be written ({error.strerror})", remedy) from None

@@ -4,8 +4,10 @@ from rich.text import Text
 
 from n1engine import Report
 from n1engine.fault_kinds import KINDS
+from n1engine.intervals import MEANING, chance, margin
+from n1engine.provenance import record
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
-from n1services.cli.cells import N1_OVERLOAD, STYLES, chance, listed, shown_level, text
+from n1services.cli.cells import N1_OVERLOAD, STYLES, listed, shown_level, text
 from n1services.views.kind_words import PHYSICS, WORDS
 
 
@@ -37,7 +39,7 @@ def notes(report: Report, n1: OrdinaryN1) -> list[Text]:
     lines += [text(warning, "yellow") for warning in report.warnings]
     lines += [text(f"Assumed: {assumption}") for assumption in report.assumptions]
     lines += [text(f"Skipped: {sentence}") for sentence in report.skipped]
-    return lines + _accuracy(report)
+    return lines + _accuracy(report) + [text(line, "dim") for line in record(report)]
 
 
 def _not_assessed(report: Report, n1: OrdinaryN1) -> list[str]:
@@ -58,7 +60,7 @@ def _accuracy(report: Report) -> list[Text]:
         highest = chance(max(row.upper_bound or 0 for row in bounded))
         line = f"No trajectory of {len(bounded)} faults overloaded; each has a risk below {highest} (95 %)."
         lines.append(text(line, "" if all(row.converged for row in bounded) else "yellow"))
-    reached = f"Leading risks are within {accuracy.rel_error:.1%} (one standard error)"
+    reached = f"Leading risks are known to ±{margin(accuracy.rel_error):.0%} of their size"
     reached = reached if accuracy.rel_error else "No risk above the floor has a sampling error"
     if not accuracy.converged:
         lines.append(text(f"{reached}: NOT CONVERGED, allow more samples. ~ marks a rougher estimate.", "yellow"))
@@ -66,5 +68,6 @@ def _accuracy(report: Report) -> list[Text]:
         lines.append(text("Nothing in a trip is random, so each is simulated once."))
     else:
         lines.append(text(f"{reached}. ~ marks a rougher estimate."))
+    lines += [text(MEANING)] * (report.fault_kind != "trip")
     spent = f"prepare {seconds.prepare:.2f} s, screen {seconds.screen:.2f} s, durations {seconds.safe_durations:.2f} s"
     return [*lines, text(f"{report.model}, {report.method}, {report.samples:,} trajectories; {spent}.", "dim")]

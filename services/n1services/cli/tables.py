@@ -10,8 +10,9 @@ from rich.text import Text
 
 from n1engine import ElementRisk, FaultRisk, GlobalRisk, Report, Scenario, Trip
 from n1engine.fault_kinds import KINDS
+from n1engine.intervals import chance, estimate
 from n1engine.ranking.ordinary_n1 import MOST_NAMED, OrdinaryN1
-from n1services.cli.cells import N1_OVERLOAD, STYLES, chance, estimate, listed, risk, shown_level, text
+from n1services.cli.cells import N1_OVERLOAD, STYLES, listed, risk, shown_level, text
 from n1services.cli.report_text import notes, opening
 from n1services.views.kind_words import UNITS, WORDS
 

@@ -1,10 +1,8 @@
 """The flags that suppose changes to a grid file's state."""
 
 import argparse
-from dataclasses import replace
 
-from n1engine import FlowSolver, Grid, InputError, Report, State, WhatIf
-from n1engine.grid.what_if import lost_load
+from n1engine import InputError, WhatIf
 
 
 def add_what_if_flags(parser: argparse.ArgumentParser) -> None:
@@ -30,9 +28,3 @@ def read_what_if(arguments: argparse.Namespace) -> WhatIf:
 
 def supposition(what_if: WhatIf) -> str:
     return f"This is not the file's own state. It supposes: {what_if}."
-
-
-def marked(report: Report, what_if: WhatIf, grid: Grid, state: State) -> Report:
-    if not what_if:
-        return report
-    return replace(report, warnings=(supposition(what_if), *lost_load(FlowSolver(grid), state), *report.warnings))

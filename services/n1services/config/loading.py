@@ -5,7 +5,7 @@ import importlib
 import os
 import pkgutil
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -97,9 +97,15 @@ class Config:
 
 
 def load_config(
-    file: Path | None = None, flags: Mapping[Keys, tuple[str, Any]] | None = None, env: Mapping[str, str] = os.environ
+    file: Path | None = None,
+    flags: Mapping[Keys, tuple[str, Any]] | None = None,
+    env: Mapping[str, str] = os.environ,
+    without: Collection[str] = (),
 ) -> Config:
-    """The file, overridden by the environment, overridden by `flags`: for each key, its flag and value."""
+    """The file, overridden by the environment, overridden by `flags`: for each key, its flag and value.
+
+    The sections named in `without` are not checked, and keep their defaults.
+    """
     file = file or (Path(env["N1_CONFIG"]) if env.get("N1_CONFIG") else None)
     tables = read_toml(file) if file else {}
     origins = {}
@@ -108,7 +114,7 @@ def load_config(
             origins[_put(tables, tuple(name[3:].split("__")), text, fold=True)] = f"variable {name}"
     for keys, (flag, value) in (flags or {}).items():
         origins[_put(tables, keys, value, fold=False)] = flag
-    return Config(tables, file, origins)
+    return Config({key: table for key, table in tables.items() if key not in without}, file, origins)
 
 
 def _put(table: dict[str, Any], keys: Keys, value: object, fold: bool) -> Keys:

@@ -1,15 +1,14 @@
-"""A report's tables as CSV that is safe to open in a spreadsheet."""
+"""The report of one state as tables, for CSV files and workbooks."""
 
-import csv
-import io
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
 from n1engine import ElementRisk, FaultRisk, GlobalRisk, Grid, PairRisk, Report, Trip
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
+from n1services.views.table_files import Table, settings_table
 
+TABLES = "faults", "elements", "pairs", "global", "trips", "notes", "settings"
 _FIRST = ("rank", "id", "name", "kind", "level", "threshold_s")
 # Programs read the first release's columns by position, so later ones follow them.
 _LAST = (
@@ -26,14 +25,9 @@ _LAST = (
     "trip_overload",
     "needs_noise",
 )
-# A spreadsheet runs what starts like a formula, and turns 4-5-1 into a date and 007 into 7.
-_NOT_READ_AS_TEXT = re.compile(r"\s|[=+\-@＝＋－＠']|[\d.,:/\-+eE%\s]+$")
-# Where lists are separated by semicolons or tabs, a cell would start after each.
-_HIDDEN_FORMULA = re.compile(r'([;\t\r\n])(?=[\s"]*[=+\-@])')
 
 
-def report_tables(grid: Grid, report: Report) -> dict[str, str]:
-    """The content of each file, by its name."""
+def report_tables(grid: Grid, report: Report) -> list[Table]:
     values, branches = report.to_dict(), grid.branches
     rows = {branch: row for row, branch in enumerate(branches.ids)}
     unwatched = [
@@ -56,19 +50,18 @@ def report_tables(grid: Grid, report: Report) -> dict[str, str]:
     faults = [row | _own_trip(n1, row["id"]) for row in _ranked(values["faults"])]
     elements = [row | _other_trips(n1, row["id"]) for row in _ranked(values["elements"])]
 
-    def risks(columns: Sequence[str], rows: Iterable[dict[str, Any]], *more: str) -> str:
-        return csv_table([*columns, "fault_kind", *more], (row | {"fault_kind": report.fault_kind} for row in rows))
+    def risks(name: str, columns: Sequence[str], rows: Iterable[dict[str, Any]], *more: str) -> Table:
+        return Table(name, [*columns, "fault_kind", *more], [row | {"fault_kind": report.fault_kind} for row in rows])
 
-    return {
-        "faults.csv": risks(_columns(FaultRisk, "rank"), faults, "trip_result", "trip_loading", "trip_overloads"),
-        "elements.csv": risks(
-            _columns(ElementRisk, "rank"), elements + unwatched, "overloaded_by_trips", "trip_result"
-        ),
-        "pairs.csv": risks(_columns(PairRisk), values["pairs"]),
-        "global.csv": risks(_columns(GlobalRisk), values["global"]),
-        "trips.csv": csv_table(["rank", *(field.name for field in fields(Trip))], _ranked(values["trips"] or ())),
-        "notes.csv": csv_table(["kind", "text"], notes),
-    }
+    return [
+        risks("faults", _columns(FaultRisk, "rank"), faults, "trip_result", "trip_loading", "trip_overloads"),
+        risks("elements", _columns(ElementRisk, "rank"), elements + unwatched, "overloaded_by_trips", "trip_result"),
+        risks("pairs", _columns(PairRisk), values["pairs"]),
+        risks("global", _columns(GlobalRisk), values["global"]),
+        Table("trips", ["rank", *(field.name for field in fields(Trip))], _ranked(values["trips"] or ())),
+        Table("notes", ["kind", "text"], notes),
+        settings_table(report),
+    ]
 
 
 def _other_trips(n1: OrdinaryN1, element: str) -> dict[str, Any]:
@@ -89,22 +82,3 @@ def _columns(kind: type, *more: str) -> list[str]:
     last = _LAST + ("worst_probability",) * (kind is FaultRisk)  # the elements have always had it
     middle = [name for name in names if name not in _FIRST + last]
     return [name for name in (*_FIRST, *middle, *last) if name in names]
-
-
-def csv_table(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
-    text = io.StringIO()
-    text.write("\ufeff")  # without the mark, Excel reads the local code page
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    return text.getvalue()
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, list | tuple):
-        value = ", ".join(value)
-    if isinstance(value, str):
-        return "'" * bool(_NOT_READ_AS_TEXT.match(value)) + _HIDDEN_FORMULA.sub(r"\1'", value)
-    return value

@@ -12,6 +12,7 @@ import n1engine
 from n1engine.fault_kinds import KINDS
 from n1services.cli import main
 from n1services.views.report_tables import report_tables
+from n1services.views.table_files import csv_text
 from tests.services.dashboard.wall import HOSTILE, TRANSFORMER, TRIP_OVERLOADS, UNRATED, state_of, write_grid
 from tests.support.browser import plotted, shows
 from tests.support.small_grid import TIGHT
@@ -29,6 +30,10 @@ def screen(tmp_path, capsys):
         return json.loads(capsys.readouterr().out)
 
     return run
+
+
+def csv_files(grid, report):
+    return {f"{table.name}.csv": csv_text(table) for table in report_tables(grid, report)}
 
 
 def rows_of(text, **dialect):
@@ -57,7 +62,7 @@ async def test_the_html_file_holds_the_same_views(screen, visit, tmp_path):
 def test_the_tables_hold_the_report(screen, tmp_path):
     report = screen("--csv", tmp_path / "tables")
     tables = {path.stem: rows_of(path.read_text(encoding="utf-8")) for path in (tmp_path / "tables").iterdir()}
-    assert tables.keys() == {"faults", "elements", "pairs", "global", "trips", "notes"}
+    assert tables.keys() == {"faults", "elements", "pairs", "global", "trips", "notes", "settings"}
     for name in ("faults", "elements", "pairs", "global"):
         risks = [float(row["probability"]) for row in tables[name] if row["probability"]]
         assert risks == [row["probability"] for row in report[name]]
@@ -72,7 +77,7 @@ def test_the_tables_hold_the_report(screen, tmp_path):
 
 def test_the_first_releases_columns_keep_their_places(tmp_path):
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
-    tables = report_tables(grid, n1engine.screen(grid))
+    tables = csv_files(grid, n1engine.screen(grid))
     risk = "probability,std_error,upper_bound,effective_samples,converged,per_year"
     released = {
         "faults.csv": f"rank,id,name,level,{risk},transformer_probability,transformer_std_error,worst_element,"
@@ -89,12 +94,12 @@ def test_the_first_releases_columns_keep_their_places(tmp_path):
 def test_a_line_that_is_safe_from_the_fault_has_its_trip_beside_it(tmp_path):
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
     report = n1engine.screen(grid, state_of(grid, TRIP_OVERLOADS))
-    tables = {name: {row.get("id"): row for row in rows_of(text)} for name, text in report_tables(grid, report).items()}
+    tables = {name: {row.get("id"): row for row in rows_of(text)} for name, text in csv_files(grid, report).items()}
     row = tables["faults.csv"][f"'{TIGHT}"]
     assert (row["level"], row["fault_kind"], row["trip_result"]) == ("safe", "weakened", "overloads")
     assert row["trip_overloads"] == f"'{TRANSFORMER}"
     assert TIGHT in tables["elements.csv"][f"'{TRANSFORMER}"]["overloaded_by_trips"]
-    unknown = rows_of(report_tables(grid, replace(report, trips=None))["faults.csv"])
+    unknown = rows_of(csv_files(grid, replace(report, trips=None))["faults.csv"])
     assert {row["trip_result"] for row in unknown} == {"not_assessed"}
 
 
@@ -144,7 +149,7 @@ def test_no_name_can_be_taken_for_a_formula_a_date_or_a_number(tmp_path):
     plain = ["Nord–Süd", 'a "b", c', "380 kV tie"]
     names = [*risky, *plain, "a;=1+1", 'a;"=1', "a\n=1"]
     faults = tuple(replace(report.faults[0], name=name) for name in names)
-    text = report_tables(grid, replace(report, faults=faults))["faults.csv"]
+    text = csv_files(grid, replace(report, faults=faults))["faults.csv"]
     cells = [row["name"] for row in rows_of(text)]
     assert all(cell.startswith("'") for cell in cells[: len(risky)])
     assert cells[len(risky) :][: len(plain)] == plain
@@ -172,5 +177,5 @@ def test_an_element_that_no_trip_names_is_clear_only_if_the_trips_name_all(tmp_p
     grid = n1engine.load_grid(write_grid(tmp_path)["source"])
     trip = n1engine.Trip(id="G1", kind="machine", element=None, loading=loading, overloads=tuple("abcdefgh"[:named]))
     report = replace(n1engine.screen(grid, state_of(grid, 100)), trips=(trip,))
-    rows = {row["id"]: row for row in rows_of(report_tables(grid, report)["elements.csv"])}
+    rows = {row["id"]: row for row in rows_of(csv_files(grid, report)["elements.csv"])}
     assert rows[f"'{TIGHT}"]["trip_result"] == expected

@@ -7,15 +7,16 @@ from pathlib import Path
 
 from n1engine import Adviser, FlowLimit, FlowSolver, GridOptions, InputError, Settings, base_state, warm_up
 from n1engine.fault_kinds import KINDS
+from n1engine.grid.what_if import lost_load
 from n1services.cli.advice_text import print_advice
 from n1services.cli.flags import add_flags, given, read_flags
 from n1services.cli.outputs import terminal, write_files
 from n1services.cli.progress import progress_display
-from n1services.cli.what_if_flags import add_what_if_flags, marked, read_what_if
+from n1services.cli.what_if_flags import add_what_if_flags, read_what_if, supposition
 from n1services.config.sections.limits import LimitsSection
 from n1services.fault_kinds import applicable_keys
 from n1services.grid_loading import load_within_limits
-from n1services.views.report_tables import csv_table
+from n1services.views.table_files import Table, csv_text
 
 _CONSTRAINT_COLUMNS = "constraint", "branch", "coefficient", "limit_mw", "cause", "fault_kind", "fault", "element"
 
@@ -59,7 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
         limits = adviser.constraints(state) if arguments.constraints else ()
     if arguments.constraints:
         write_files({arguments.constraints: _constraints_text(limits, arguments.constraints)})
-    before, after = (marked(report, what_if, grid, state) for report in (advice.before, advice.after))
+    marks = (supposition(what_if), *lost_load(FlowSolver(grid), state)) if what_if else ()
+    before, after = (replace(each, warnings=marks + each.warnings) for each in (advice.before, advice.after))
     advice = replace(advice, before=before, after=after)
     if arguments.json:
         print(json.dumps(advice.to_dict(), allow_nan=False))
@@ -99,4 +101,4 @@ def _constraints_text(limits: tuple[FlowLimit, ...], path: Path) -> str:
         for number, limit in enumerate(limits, 1)
         for branch, coefficient in limit.coefficients.items()
     )
-    return csv_table(_CONSTRAINT_COLUMNS, rows)
+    return csv_text(Table("constraints", _CONSTRAINT_COLUMNS, list(rows)))

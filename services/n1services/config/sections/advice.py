@@ -1,6 +1,7 @@
 from pydantic import Field, field_validator
 
 from n1engine.fault_kinds import KindName
+from n1engine.settings import LEAST_WARNING
 from n1services.config.section import ConfigPath, Section
 
 
@@ -13,7 +14,7 @@ class AdviceSection(Section):
     controls: ConfigPath | None = Field(None, description="a table of limits, costs, ramps and load that may be shed")
     minutes: float = Field(10.0, gt=0, description="the minutes that the table's ramps have")
     target: float | None = Field(
-        None, ge=1e-4, lt=1, description="the risk that every fault must be below (60 % of the warning level)"
+        None, ge=LEAST_WARNING, lt=1, description="the risk that every fault must be below (60 % of the warning level)"
     )
     fault_kinds: tuple[KindName, ...] = Field((), description="a list of the kinds of fault to mend (all the grid's)")
     trips: bool = Field(False, description="whether to end the overloads of the ordinary N-1 too")
