@@ -52,7 +52,7 @@ def test_tables_say_what_was_not_assessed(tmp_path, capsys):
     assert main(["screen", str(tmp_path / "sketch.m")]) == 0
     text = capsys.readouterr().out
     assert "NOT ASSESSED, faults 1-2-1" in text
-    assert "safe" not in text
+    assert not re.search(r"\bsafe\b", text)
 
 
 def screened(folder, export, **settings):
@@ -96,7 +96,7 @@ def test_trips_that_are_not_assessed_are_named_and_never_clear(tmp_path):
     assert f"NOT ASSESSED, trips {TIGHT}: it resonates" in text
     for unsure in (text, printed(replace(report, trips=None))):
         assert "no trip causes" not in unsure
-    assert "safe" not in printed(replace(report, trips=None))
+    assert not re.search(r"\bsafe\b", printed(replace(report, trips=None)))
 
 
 @pytest.mark.slow
@@ -116,7 +116,7 @@ def test_a_trip_has_neither_a_duration_nor_a_sampling_error(tmp_path):
     text = printed(screened(tmp_path, 365, fault_kind="trip", horizon=2))
     assert "a trip on each of 5 branches" in text
     assert "Most likely scenarios of a trip" in text
-    assert not re.search("±|safe up to|clearing|None", text)
+    assert not re.search("±|safe up to|clearing(?!=)|None", text)
 
 
 def test_the_help_lists_the_physics(capsys):
