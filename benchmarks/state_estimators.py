@@ -7,6 +7,11 @@ larger of current and apparent power at its worse end, as a share of its rating.
 power-grid-model has no test for gross errors and stops where a part is unobservable, so it is also run with the two
 usual remedies: loose pseudo-measurements from the grid file, and removing the largest weighted residual until none
 passes 5. It does not give the residuals' covariance, by which ours are normalised.
+
+It is faster than ours, and more exact on a well-metered grid. We keep our own because a state must say which branches
+are not measured. Where an area falls silent, power-grid-model gives no state, or with pseudo-measurements one in which
+the guessed branches cannot be told from the measured ones. Its current sensors also expect an angle, which SCADA does
+not have, and it has none for MVA.
 """
 
 import argparse

@@ -13,18 +13,22 @@ class Move(Part):
     machine: str | None
     """The generator. Null for load to be shed."""
     bus: str
+    """The bus's id."""
     name: str = ""
     """The bus's name."""
     change_mw: float
+    """The change in the bus's injection: positive for raising a generator or shedding load."""
     from_mw: float
     """The output, or the load, in the state that the plan was made for."""
     at_limit: bool
+    """Whether the move goes as far as its limit or ramp allows."""
 
 
 class Problem(Part):
     cause: str
     """overload, fault or trip."""
     fault_kind: str | None = None
+    """The kind of fault, where the cause is one."""
     fault: str | None = None
     """The line that is faulted, or what trips."""
     element: str | None
@@ -32,7 +36,9 @@ class Problem(Part):
     before: float | None
     """A fault's risk, or else a loading as a share of the limit. Null where it is not assessed."""
     after: float | None
+    """The same figure after the moves."""
     mended: bool
+    """Whether the moves end the problem."""
 
 
 class GridAdvice(Message):
@@ -40,7 +46,9 @@ class GridAdvice(Message):
 
     schema_: Literal["n1.advice/1"] = Field("n1.advice/1", alias="schema")
     grid: str
+    """The grid's name in the configuration."""
     time: Time
+    """When the message was sent. One comes with every change, and at least every 5 s."""
     expires: Time
     """If no other has come by then, take the advice for withdrawn."""
     status: AdviceStatus
@@ -49,7 +57,7 @@ class GridAdvice(Message):
     summary: str
     """The moves, or why there are none, for an operator."""
     plan_id: str = ""
-    """The same for as long as a plan stands."""
+    """The same for as long as a plan stands; empty without one."""
     planned_time: Time | None = None
     """The time of the state that the plan was made for, and that its figures are about."""
     state_time: Time | None = None
@@ -59,7 +67,7 @@ class GridAdvice(Message):
     target: float | None = None
     """The risk that every fault is to be below."""
     fault_kinds: tuple[str, ...] = ()
-    """The kinds of fault that the plan was verified for."""
+    """The kinds of fault that the plan was verified for. It says nothing of the others."""
     in_ac: bool = False
     """Whether any of them is screened in AC, and so the overloads too."""
     trips: bool = False
@@ -67,7 +75,9 @@ class GridAdvice(Message):
     total_mw: float = 0.0
     """The raises and the load shed. As much is lowered."""
     shed_mw: float = 0.0
+    """The load to be shed."""
     cost: float | None = None
+    """The cost of the moves, by the table of controls. Null without costs."""
     moves: tuple[Move, ...] = ()
     """Verified together. Some of them alone may do harm."""
     problems: tuple[Problem, ...] = ()
@@ -75,7 +85,8 @@ class GridAdvice(Message):
     binding: tuple[str, ...] = ()
     """Sentences on what keeps a partial plan from being whole."""
     assumptions: tuple[str, ...] = ()
+    """Sentences on the assumed values that the plan rests on."""
     notes: tuple[str, ...] = ()
     """Sentences on what makes the plan large."""
     trace_id: str = ""
-    """That of the measurement behind the plan."""
+    """The trace id of the measurement behind the plan."""

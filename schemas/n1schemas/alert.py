@@ -17,31 +17,41 @@ class Alert(Message):
 
     schema_: Literal["n1.alert/1"] = Field("n1.alert/1", alias="schema")
     event_id: str
-    """The same when an event is delivered twice."""
+    """Identifies the event. An event that is delivered twice is identical, this id included."""
     alert_id: str
     """GRID/KIND/SUBJECT, the same for the life of a condition.
     It is GRID/KIND:FAULT_KIND/SUBJECT for any of a grid's kinds of fault but the first."""
     grid: str
+    """The grid's name in the configuration."""
     kind: AlertKind
+    """fault: a fault on this branch is likely to overload the grid, or to put machines out of step.
+    element: faults are likely to overload this line or transformer.
+    overloaded: it is over its limit without any fault.
+    health: the assessment itself is in doubt."""
     fault_kind: str | None = None
     """The kind of fault that it speaks of. Null where it holds for all, as an overload or a stale feed does."""
     subject: str
     """A branch's id. For a health alert: screening, feed, lag, coverage, topology, telemetry, clock, history, latency
     or flood, to which releases may add."""
     status: AlertStatus
+    """An alert is raised, updated any number of times, and cleared. It is not cleared while its subject is not
+    assessed, nor while the element that it warned of is overloaded."""
     level: AlertLevel
-    """Safe once cleared."""
+    """Warning or emergency; overloaded for that kind; safe once cleared."""
     rank: int | None = None
     """The subject's place, from 1, among the faults or the elements."""
     probability: float | None = None
-    """The risk that sets the level."""
+    """The risk that sets the level, from 0 to 1. Null where there is none, as once the element is overloaded."""
     std_error: float | None = None
+    """One standard error of the probability."""
     state_time: Time
+    """The time of the newest measurement behind the event."""
     summary: str
     """What is wrong and what that rests on, for an operator."""
     time: Time
     """When the event was decided."""
     raised_time: Time
+    """When the alert was first raised."""
     related: tuple[str, ...] = ()
     """The elements that a fault threatens, or the faults that threaten an element, worst first.
     In a flood summary, the alert_id of every condition that it stands for."""
@@ -52,9 +62,10 @@ class Alert(Message):
     assumed: bool = False
     """Whether the alert rests on assumed values, such as typical machine data."""
     trace_id: str = ""
-    """That of the measurement behind the event."""
+    """The trace id of the measurement behind the event."""
     remedy: str | None = None
-    """The redispatch that was verified to end this condition, while that advice stands. `summary` ends with it."""
+    """The redispatch that was verified to end this condition, while that advice stands. `summary` ends with it. An
+    updated event brings a remedy, and another takes it away."""
     remedy_state_time: Time | None = None
     """The time of the state that the remedy was made for."""
 

@@ -59,7 +59,9 @@ class StateId(NamedTuple):
 
 class RejectedPoint(Part):
     feed: str
+    """The feed's name in the configuration."""
     tag: str
+    """The point's tag in the point map."""
 
 
 class Doubt(Part):
@@ -77,6 +79,7 @@ class AboutState(Message):
     """The fields that identify a state, repeated by every message that follows from it."""
 
     grid: str
+    """The grid's name in the configuration."""
     epoch: int = Field(ge=0)
     """Grows each time an ingest process takes over. States are ordered by epoch, then sequence."""
     sequence: int = Field(ge=0)
@@ -86,23 +89,27 @@ class AboutState(Message):
     received_time: Time
     """The Kafka timestamp of that measurement, from which latency is counted."""
     trigger: str
-    """Why the state was emitted: first, switching, rating, flow, quality or age."""
+    """Why the state was emitted: first, switching, rating, flow (one crossed its limit, or moved by more than
+    ingest.deadband), quality (coverage or a doubt changed) or age (ingest.max_age_s passed). Releases may add
+    others."""
     age_s: float = Field(ge=0)
-    """Seconds from received_time until the state was emitted."""
+    """Seconds from received_time until the state was emitted. It grows while the feed is silent."""
     coverage: float = Field(ge=0, le=1)
-    """The share of the branches in service whose flow follows from current measurements. A snapshot gives 1."""
+    """The share of the branches in service whose flow is fixed by current measurements or by snapshots, and whose
+    status is not suspect."""
     rejected_points: tuple[RejectedPoint, ...] = ()
     """The points that were left out as gross errors; at most 100."""
     suspect_branches: tuple[str, ...] = ()
     """The branches whose status is not known, or is contradicted by the measurements; at most 100."""
     unmeasured_branches: tuple[str, ...] = ()
-    """Those that `coverage` leaves out. Their flows, and so their risks, rest on earlier measurements."""
+    """The branches that `coverage` leaves out. Their flows rest on old measurements, so do not show them as safe."""
     suspect_machines: tuple[str, ...] = ()
     """The machines whose status is not known, or is contradicted by their output; at most 100."""
     doubts: tuple[Doubt, ...] = ()
-    """While there is any, the state shows nothing to be safe."""
+    """Other reasons to doubt the state. Show nothing as safe while there is a doubt or a suspect status."""
     trace_id: str
-    """32 hexadecimal digits that follow the measurement through to its alerts."""
+    """32 hexadecimal digits that follow the measurement through to its alerts. They come from its W3C traceparent
+    header, or else from its position in Kafka."""
 
     @property
     def state_id(self) -> StateId:

@@ -7,7 +7,15 @@ from typing import Any
 
 from n1schemas.topics import ALERTS, TOPICS, Topic
 
-_CLOUD_EVENT_HEADERS = ("ce_specversion", "ce_id", "ce_source", "ce_type", "ce_time", "ce_subject", "content-type")
+_CLOUD_EVENT_HEADERS = {
+    "ce_specversion": "1.0, the version of CloudEvents, whose binary mode these headers follow.",
+    "ce_id": "The event_id.",
+    "ce_source": "/n1stream/GRID",
+    "ce_type": "n1.alert.raised, n1.alert.updated or n1.alert.cleared.",
+    "ce_time": "The event's time.",
+    "ce_subject": "The alert_id.",
+    "content-type": "application/json",
+}
 
 
 def _path(topic: Topic) -> str:
@@ -17,6 +25,7 @@ def _path(topic: Topic) -> str:
 def _json_schema(topic: Topic) -> dict[str, Any]:
     schema = topic.message.model_json_schema(by_alias=True)
     del schema["properties"]["schema"]["default"]
+    schema["properties"]["schema"]["description"] = "The kind of message, and its version."
     schema["required"].insert(0, "schema")
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
@@ -28,7 +37,8 @@ def _channel(topic: Topic) -> dict[str, Any]:
         "bindings": {"kafka": {"key": {"type": "string", "description": topic.key}}},
     }
     if topic is ALERTS:
-        message["headers"] = {"type": "object", "properties": {n: {"type": "string"} for n in _CLOUD_EVENT_HEADERS}}
+        headers = {name: {"type": "string", "description": text} for name, text in _CLOUD_EVENT_HEADERS.items()}
+        message["headers"] = {"type": "object", "properties": headers}
     return {
         "address": f"{{prefix}}.{topic.name}",
         "parameters": {"prefix": {"default": "n1"}},

@@ -14,7 +14,9 @@ class Heartbeat(Message):
 
     schema_: Literal["n1.heartbeat/1"] = Field("n1.heartbeat/1", alias="schema")
     grid: str
+    """The grid's name in the configuration."""
     time: Time
+    """When the heartbeat was sent."""
     expires: Time
     """If no other has come by then, take the service for dead."""
     assessed: bool
@@ -26,4 +28,4 @@ class Heartbeat(Message):
     standing: tuple[Alert, ...] = ()
     """The last event of every alert that has not been cleared."""
     shelves: tuple[Shelf, ...] = ()
-    """Those in force, and those yet to start."""
+    """The shelves in force, and those yet to start."""

@@ -41,12 +41,17 @@ class BusValue(Part):
     )
 
     id: Id
+    """The bus's id in the grid file, as `n1 inspect --json` lists it."""
     p_mw: StrictFloat | None = None
-    """Net injection: generation less load."""
+    """Net injection: generation less load. It is required, unless the bus has only q_mvar, v_pu or both."""
     q_mvar: NumberOrNan | None = None
-    """Net reactive injection: generation less load, without the shunts of the grid file."""
+    """Net reactive injection: generation less load, without the shunts of the grid file. The AC power flow injects it.
+    A value that is no number, or is beyond ingest.max_mw, counts as not known and gives a dead letter."""
     v_pu: NumberOrNan | None = None
-    """Voltage magnitude; 0 where the bus is dead or its voltage is not known."""
+    """Voltage magnitude; 0 where the bus is dead or its voltage is not known. In the AC power flow a running generator
+    holds it. Elsewhere the load's reactive power moves towards it, by 10 Mvar for each 0.01 pu still missed, so that a
+    meter's error cannot force large flows. Currents are taken at the lower of the measured and the solved voltage. A
+    value outside 0 to 2 counts as not known and gives a dead letter."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
@@ -66,12 +71,17 @@ class BranchValue(Part):
     model_config = ConfigDict(extra="allow")
 
     id: Id
+    """FROM-TO-CIRCUIT, as `n1 inspect --json` lists it. A branch also needs one of in_service, p_mw and limit_mva,
+    unless it has only q_mvar."""
     in_service: StrictBool | None = None
+    """False if the branch is open at either end."""
     p_mw: StrictFloat | None = None
     """Flow from the branch's first bus. It holds for this snapshot alone."""
     q_mvar: NumberOrNan | None = None
-    """Reactive flow from the branch's first bus."""
+    """Reactive flow from the branch's first bus. In the linear model it takes up part of the rating. Under AC physics
+    the loading is at least what it shows."""
     limit_mva: Annotated[StrictFloat, Field(gt=0)] | None = None
+    """The present rating, in place of the grid file's."""
 
     @model_validator(mode="after")
     def _says_something(self) -> Self:
@@ -84,7 +94,9 @@ class BranchValue(Part):
 
 class MachineValue(Part):
     id: Id
+    """The machine's id, as `n1 inspect --json` lists it."""
     in_service: StrictBool
+    """Whether it is connected to the grid."""
 
 
 class Snapshot(Message):
@@ -94,9 +106,15 @@ class Snapshot(Message):
 
     schema_: Literal["n1.snapshot/1"] = Field("n1.snapshot/1", alias="schema")
     grid: Id
+    """The grid's name in the configuration."""
     time: Time = Field(strict=True)
+    """When the values were measured, with an offset from UTC. A large snapshot may come as several with one time."""
     buses: tuple[BusValue, ...] = Field((), fail_fast=True)
+    """Injections and voltages."""
     branches: tuple[BranchValue, ...] = Field((), fail_fast=True)
+    """Statuses, flows and ratings of lines and transformers."""
     machines: tuple[MachineValue, ...] = Field((), fail_fast=True)
+    """Statuses of generators."""
     confirms_held: StrictBool = False
-    """Vouches that all the values which it does not name are still right. It ends the doubt after a gap in history."""
+    """Says that someone has checked all the values which the snapshot does not name. It ends the doubts left by lost
+    records, refused snapshots, trips under unknown ids and a changed grid file. Never set it routinely."""

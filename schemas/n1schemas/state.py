@@ -11,7 +11,9 @@ class SomeValues(Part):
     """Values for some of the buses or branches."""
 
     positions: list[int]
+    """Positions in the grid file's order, from 0."""
     values: list[float | None]
+    """One for each position."""
 
 
 class OperationValues(Part):
@@ -36,8 +38,11 @@ class GridState(AboutState):
     branches_out: list[int]
     """Positions, from 0, of the branches that are out of service."""
     machines_out: list[int]
+    """Positions, from 0, of the machines that are out of service."""
     voltage_pu: list[float]
+    """By bus."""
     flow_mw: list[float]
+    """By branch, from its first bus."""
     limit_mw: list[float | None]
     """What the rating leaves for active power; null where a branch is unmonitored."""
     operation: OperationValues | None = None
@@ -55,8 +60,11 @@ class Task(Message):
 
     schema_: Literal["n1.task/1"] = Field("n1.task/1", alias="schema")
     shard: int = Field(ge=0)
+    """The shard's number, from 0."""
     shards: int = Field(ge=1)
+    """How many shards the grid has."""
     state: GridState
+    """The state to screen."""
     fault_kind: str | None = None
     """The kind of fault to screen; null stands for the grid's first."""
     deal: dict[str, Any] = Field(default_factory=dict)
@@ -68,7 +76,9 @@ class Result(AboutState):
 
     schema_: Literal["n1.result/1"] = Field("n1.result/1", alias="schema")
     shard: int = Field(ge=0)
+    """The shard's number, from 0."""
     shards: int = Field(ge=1)
+    """How many shards the grid has."""
     fingerprint: str
     """Identifies the grid model and the settings. Only results that agree in it can be merged."""
     fault_kind: str | None = None
@@ -78,3 +88,4 @@ class Result(AboutState):
     workload: dict[str, Any] = Field(default_factory=dict)
     """Ignored. Earlier releases chose from it which faults to move between shards."""
     error: str | None = None
+    """Why there is no report."""

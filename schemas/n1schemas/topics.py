@@ -29,7 +29,9 @@ MEASUREMENTS = Topic("measurements", Snapshot, "the grid", (), ("ingest",), 24)
 STATES = Topic("states", GridState, "the grid", ("ingest",), ("worker", "publisher", "dashboard", "adviser"), 1)
 TASKS = Topic("tasks", Task, "the grid", ("publisher",), ("worker",), 1)
 RESULTS = Topic("results", Result, "the grid", ("worker",), ("publisher",), 1)
-RANKINGS = Topic("rankings", Ranking, "the grid", ("publisher",), ("dashboard",), 24)
+RANKINGS = Topic(
+    "rankings", Ranking, "the grid, or GRID/FAULT_KIND for any kind but its first", ("publisher",), ("dashboard",), 24
+)
 ALERTS = Topic("alerts", Alert, "alert_id", ("publisher",), ("sinks", "dashboard", "adviser"), 30 * 24)
 HEARTBEATS = Topic("heartbeats", Heartbeat, "the grid", ("publisher",), ("sinks", "dashboard", "adviser"), 1)
 SHELVES = Topic("shelves", Shelf, "the grid", (), ("publisher",), 400 * 24)

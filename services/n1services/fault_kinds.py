@@ -26,6 +26,7 @@ def screening_keys(name: KindName, shared: dict[str, Any], section: GridSection)
 
 
 def applicable_keys(name: KindName, shared: dict[str, Any]) -> dict[str, Any]:
+    """Noise means nothing to a kind that takes the line out, and quadrature cannot run a short circuit."""
     kind, keys = KINDS[name], dict(shared)
     if not kind.series:
         keys.pop("noise", None)

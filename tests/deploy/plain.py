@@ -1,4 +1,10 @@
-"""Runs what deploy/ describes as plain processes. Addresses move to loopback and mounts to a folder; nothing else."""
+"""Runs what deploy/ describes as plain processes. Addresses move to loopback and mounts to a folder; nothing else.
+
+So these are never run: the image's build, user and read-only root; Compose's images, networks, volumes and Grafana; a
+Kubernetes cluster, with its limits, stand-bys and init container; and systemd with the unit's sandbox. The files are
+checked by hadolint, `docker compose config`, `kubectl kustomize` with Kubernetes' schemas, and `systemd-analyze
+verify`.
+"""
 
 import asyncio
 import json

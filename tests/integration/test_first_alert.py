@@ -1,4 +1,4 @@
-"""Follows docs/first-alert.md. Only the broker, the ports and the topics' names are the test's own."""
+"""Follows docs/integrator.md. Only the broker, the ports and the topics' names are the test's own."""
 
 import asyncio
 import os
@@ -14,7 +14,7 @@ from tests.services.feeds.support import Fed
 from tests.support.deployment import N1, Process, until
 
 ROOT = Path(__file__).parents[2]
-GUIDE, EXAMPLE = (ROOT / "docs/first-alert.md").read_text("utf-8"), ROOT / "examples/first-alert"
+GUIDE, EXAMPLE = (ROOT / "docs/integrator.md").read_text("utf-8"), ROOT / "examples/first-alert"
 
 
 def blocks(kind):

@@ -1,10 +1,11 @@
 import json
+import re
 from pathlib import Path
 
 import jsonschema
 import pytest
 
-from n1schemas import Snapshot
+from n1schemas import DeadLetter, Snapshot
 from n1schemas.generate import files
 from n1schemas.topics import TOPICS
 
@@ -27,11 +28,26 @@ def test_the_asyncapi_file_leads_to_a_valid_schema_for_every_topic():
     assert {operation["channel"]["$ref"] for operation in document["operations"].values()} == channels
 
 
+def test_every_field_is_described():
+    schemas = [json.loads(text) for path, text in files().items() if path.startswith("json/")]
+    parts = [part for schema in schemas for part in (schema, *schema.get("$defs", {}).values())]
+    fields = {f"{part['title']}.{name}": field for part in parts for name, field in part["properties"].items()}
+    assert [name for name, field in fields.items() if not field.get("description") and ".schema" not in name] == []
+
+
+def test_the_dead_letters_schema_explains_every_reason():
+    source = "".join(path.read_text("utf-8") for path in (FOLDER.parent / "services").rglob("*.py"))
+    reasons = set(re.findall(r'(?:Refusal|NoPoints)\(\s*"(\w+)"', source))
+    explained = re.findall(r"^([\w, ]+):", DeadLetter.model_fields["reason"].description, re.MULTILINE)
+    assert reasons == set(", ".join(explained).split(", "))
+
+
 def test_the_manuals_messages_are_valid():
-    page = "".join((FOLDER.parent / f"docs/{name}.md").read_text("utf-8") for name in ("messages", "look-ahead"))
+    page = (FOLDER.parent / "docs/messages.md").read_text("utf-8")
     kinds = {topic.message.schema_name(): topic.message for topic in TOPICS}
     examples = [block.split("```")[0] for block in page.split("```json\n")[1:]]
-    assert examples
+    between_services = {"n1.state/1", "n1.task/1", "n1.result/1"}
+    assert {json.loads(example)["schema"] for example in examples} == kinds.keys() - between_services
     for example in examples:
         kind = kinds[json.loads(example)["schema"]]
         jsonschema.validate(json.loads(example), kind.model_json_schema())

@@ -1,4 +1,7 @@
-"""Every message ever released is still read, in full, and so is one with fields from a later release."""
+"""Every message ever released is still read, in full, and so is one with fields from a later release.
+
+The samples are never edited or removed, and a new message needs one.
+"""
 
 import dataclasses
 import importlib

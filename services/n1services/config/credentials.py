@@ -34,7 +34,7 @@ def read_secret(key: str, file: Path | None, variable: str | None) -> str | None
 
 
 class TlsOptions(Section):
-    ca_file: ConfigPath | None = Field(None, description="a PEM file of the authorities to trust")
+    ca_file: ConfigPath | None = Field(None, description="a PEM file of the authorities to trust (the system's)")
     cert_file: ConfigPath | None = Field(None, description="a PEM file with our certificate, for mutual TLS")
     key_file: ConfigPath | None = Field(None, description="a PEM file with its unencrypted key")
 

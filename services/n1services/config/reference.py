@@ -2,24 +2,40 @@
 
 import inspect
 import json
+import re
 import sys
 from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
 
 from n1services.config.loading import section_types
 
 MARK = "<!-- The rest of this page is written by `make generate`. -->\n"
 
 
+def _row(name: str, field: FieldInfo) -> str:
+    """Where a key has no value by default, its description may end by saying in brackets what then holds."""
+    meaning, default = field.description or "", ""
+    if field.is_required():
+        default = "required"
+    elif (value := field.get_default(call_default_factory=True)) not in (None, {}, ()):
+        default = f"`{json.dumps(value, default=str)}`"
+    elif bracketed := re.fullmatch(r"(.+) \(([^()]+)\)", meaning):
+        meaning, default = bracketed.groups()
+    choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+    if any(choice not in meaning for choice in choices):
+        meaning += f". One of {', '.join(choices)}"
+    return f"| `{name}` | {default} | {meaning} |"
+
+
 def with_reference(page: str) -> str:
     lines = []
     for key, kind in sorted(section_types().items()):
         lines += ["", f"## `[{key}{'.NAME' if kind.named else ''}]`", "", inspect.cleandoc(kind.__doc__ or "")]
-        own = {name: field for name, field in kind.model_fields.items() if name in inspect.get_annotations(kind)}
-        if own:
-            lines += ["", "| key | default | meaning |", "|---|---|---|"]
-        for name, field in own.items():
-            default = "" if field.default in (None, {}, ()) else f"`{json.dumps(field.default, default=str)}`"
-            lines.append(f"| `{name}` | {'required' if field.is_required() else default} | {field.description} |")
+        lines += ["", "| key | default | meaning |", "|---|---|---|"]
+        own_first = {**inspect.get_annotations(kind), **kind.model_fields}
+        lines += [_row(name, kind.model_fields[name]) for name in own_first if name in kind.model_fields]
     return page.partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

@@ -1,4 +1,8 @@
-"""Which statuses come with every scan, and so are missed when they stop."""
+"""Which statuses come with every scan, and so are missed when they stop.
+
+A status that has been repeated evenly, at least five times and for 10 s, is expected to go on. It is unknown after
+three missed intervals and at least 30 s. A row's own `stale_s` replaces this rule.
+"""
 
 _SAMPLED_S = 2.0  # Kafka's times of faster reports are too uneven to compare
 _REPEATS = 5  # fewer may be a few interrogations in a row

@@ -1,6 +1,13 @@
 """One feed's points, each with the newest value that it has had and any reason to doubt it.
 
 Decoders only read. Whether a value counts is decided here, and by its link.
+
+A lasting point is one that is seldom sent: a status, a rating, or an analogue that may be over a minute old. Since a
+missed change would stay hidden, such a point is unknown until its next value once:
+- a value that contradicts it was discarded as late (or, for any point, as too far ahead);
+- a message that cannot be read names it;
+- another value comes under its tag with other capitals, outer spaces or Telegraf host, or with a part more or less;
+- it is a status, and another position comes without any tag, unless the feed's first message had such a value too.
 """
 
 import logging

@@ -1,4 +1,8 @@
-"""Signs of life. A link is the points of one RTU or connection, which fail together."""
+"""Signs of life. A link is the points of one RTU or connection, which fail together.
+
+A link is silent after its timeout without a sign of life, and frozen when all its analogues have stood exactly still.
+When it returns, its points stay unknown until they are sent again, since a trip may have been lost meanwhile.
+"""
 
 import math
 from typing import Literal, Protocol

@@ -1,4 +1,7 @@
-"""A starter point map: a row for all that could be measured, with tags of the shape that a format gives."""
+"""A starter point map: a row for all that could be measured, with tags of the shape that a format gives.
+
+A PMU format gets angles. The others get MW, voltages and statuses.
+"""
 
 import csv
 import math

@@ -23,7 +23,9 @@ _QUALITY_TAG = re.compile(r"/[Qq]uality=([^/]*)")
 class OwnCodes:
     """Judges the codes that are not known to be good. A number or a letter may be the sender's own for a good value.
 
-    So the first is taken for the good one, unless classic OPC's 192 shows what the numbers mean.
+    So the first is taken for the good one, unless classic OPC's 192 shows what the numbers mean. Any other is
+    then flagged and raises a problem, though a score may vary within the upper half of its scale. A word is good only
+    if it sounds so, like `normal`. The feed's `good` replaces all of this.
     """
 
     def __init__(self) -> None:

@@ -2,6 +2,12 @@
 
 Many healthy senders have neither, or send a quality only when it is bad. So an unread key becomes a problem only where
 the configuration expected one, or once the key says that a value which is being used is old or bad.
+
+A problem is raised:
+- after 10 s in which a configured path has never matched, or at once if another key looks like it;
+- when an unread time is more than 30 s from Kafka's, unless it is a date such as `installed_at`;
+- when an unread quality turns bad;
+- at once when a flag in `bad` is spelt with other capitals or separators.
 """
 
 import re

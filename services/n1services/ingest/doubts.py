@@ -1,4 +1,15 @@
-"""What snapshots have left unknown about a grid, and how its states say so."""
+"""What snapshots have left unknown about a grid, and how its states say so.
+
+A snapshot vouches for the values that it does not name, with these exceptions. Coverage is 0:
+- until some snapshot has given a bus's power, unless this one gives flows;
+- while a bus's power is older than `ingest.max_power_age_s`, or was refused or may have been lost;
+- while an unknown id seems to stand for a bus, or a new grid file lacks a bus whose power had been given.
+
+A status is suspect until it comes again if it may have been lost, or if a refused, late or misnamed one contradicts it.
+An unknown branch is itself listed as suspect for ten minutes. If it is out of service and resembles none of ours, it
+stays so until it is sent as in service, or every branch in service has been named again. A machine that goes out of
+service under an unknown id is treated likewise.
+"""
 
 import logging
 from collections.abc import Iterable, Mapping, Set

@@ -1,4 +1,9 @@
-"""Decides when a grid's raw measurements are fused, and hands the result to its tracker."""
+"""Decides when a grid's raw measurements are fused, and hands the result to its tracker.
+
+For 10 s after a switching, the flows and angles from before it are left out. A snapshot replaces the state at once, and
+then counts for 30 s as a measurement of every injection, or only of those that it names while a mapped power is
+unknown. Several points that agree with each other overrule it. If only one contradicts it, the flows are in dispute.
+"""
 
 import logging
 import math

@@ -1,4 +1,9 @@
-"""Tells a snapshot that arrives late from a sender whose clock has stepped back."""
+"""Tells a snapshot that arrives late from a sender whose clock has stepped back.
+
+Late snapshots show a step when they advance for 0.5 s at the pace of their Kafka timestamps, and no timely one replaces
+their values. A changed power that is left out as over 5 s late, or a snapshot that is refused as too far ahead, raises
+the `clock` alert unless a timely snapshot comes within 2 s.
+"""
 
 from dataclasses import dataclass, field
 

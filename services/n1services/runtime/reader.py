@@ -1,4 +1,12 @@
-"""A service's input: its membership of a group, its positions, the gaps before them, and its commits."""
+"""A service's input: its membership of a group, its positions, the gaps before them, and its commits.
+
+A gap shows in one of these ways:
+- the saved position lies before the partition's first record, since retention has deleted some;
+- it lies beyond the end, since the partition has lost its newest records, and then reading starts afresh;
+- the topic's id differs from the saved one, since it was created again, and then too reading starts afresh;
+- the group has offsets but there is no checkpoint, since its topic was deleted or emptied;
+- a sender's open transaction holds back the later records for too long.
+"""
 
 import asyncio
 import contextlib

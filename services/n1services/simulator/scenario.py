@@ -15,9 +15,18 @@ class ScenarioOptions(BaseModel):
     seconds: float = Field(default=30.0, gt=0, description="length of the scenario")
     rate: float = Field(default=5.0, gt=0, le=1000, description="snapshots a second")
     low: float | None = Field(
-        default=None, gt=0, le=10, description="load at the start and the end, as a share of the file's (a quiet one)"
+        default=None,
+        gt=0,
+        le=10,
+        description="load at the start and the end, as a share of the file's (one that takes the worst branch to 55 %)",
     )
-    peak: float | None = Field(default=None, gt=0, le=10, description="load at the peak (one that stresses the grid)")
+    peak: float | None = Field(
+        default=None,
+        gt=0,
+        le=10,
+        description="load at the peak (one that takes the worst branch to 85 %, "
+        "or more if no trip would overload anything)",
+    )
     trip: str | None = Field(
         default=None, description="the line that trips at the peak, or none (one whose loss overloads another)"
     )

@@ -1,4 +1,9 @@
-"""Which of a worker's shards a compute process screens next, and for how long."""
+"""Which of a worker's shards a compute process screens next, and for how long.
+
+Linear kinds take turns in one process, and divide the grid's `budget_s`. AC kinds have another, of low priority. There
+a state is answered from the bank up to ten times a second. Pending faults are then simulated, riskiest first, in slices
+of which each gives a new ranking. An AC kind without a bank is simulated afresh for each state.
+"""
 
 import math
 from collections.abc import Mapping

@@ -93,6 +93,13 @@ def test_the_manual_lists_the_keys_as_they_are_and_its_example_loads(write):
     assert load_config(write(example), env={})[KafkaSection].bootstrap_servers.count(",") == 1
 
 
+def test_the_reference_gives_inherited_keys_and_defaults_that_are_words():
+    reference = with_reference("")
+    for row in ("| `warning` | `0.025` |", '| `flows` | `"auto"` |', "| `threads` | all | cores to use |"):
+        assert row in reference
+    assert "One of normal, emergency |" in reference
+
+
 def test_every_shard_of_every_grid_has_a_partition_of_its_own():
     layout = Layout({"a": 2, "b": 1, "c": 3, "d": 1})
     plans = {plan.name: plan.partitions for plan in layout.plans()}

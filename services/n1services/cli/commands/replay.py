@@ -22,7 +22,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="from n1 record; snapshots, one a line; or a table of time,tag,value",
     )
-    parser.add_argument("--speed", default="1", help="times faster than recorded, or max (1)")
+    parser.add_argument(
+        "--speed", default="1", help="times faster than recorded, or max for a history that ends now, sent at once (1)"
+    )
     parser.add_argument(
         "--topic", help="send everything here (the recorded topics; for a table, that of the one json feed)"
     )

@@ -4,7 +4,7 @@ from n1services.config.section import ConfigPath, Section
 
 
 class DashboardSection(Section):
-    """The operator's page and its JSON routes. They need a password unless `host` under `[http]` is a loopback one."""
+    """The operator's page and its JSON routes; see [Security](security.md#the-dashboard) for the password."""
 
     key = "dashboard"
 
@@ -13,7 +13,7 @@ class DashboardSection(Section):
     )
     password_env: str | None = Field(None, description="the name of a variable that holds it instead")
     stale_after_s: float | None = Field(
-        None, gt=0, description="the age of the data, in seconds, that makes the page stale (3 × `[ingest] max_age_s`)"
+        None, gt=0, description="seconds without new data that make the page stale (3 × `ingest.max_age_s`)"
     )
     history_s: float = Field(3600.0, ge=10, le=604_800, description="seconds of risk kept for each branch")
     details: bool = Field(True, description="whether to compute curves and traces, which costs a worker's memory")
@@ -30,5 +30,5 @@ class DashboardSection(Section):
         10.0, gt=0, le=300, description="the most seconds for each side of a what-if and each kind of fault"
     )
     niceness: int = Field(
-        19, ge=0, le=19, description="how far the processes for details, what-ifs and forecasts yield to others"
+        19, ge=0, le=19, description="the Unix niceness of the processes for details, what-ifs and forecasts"
     )

@@ -11,46 +11,51 @@ Format = Literal[
 
 
 class FeedSection(Section):
-    """One table for each topic of raw measurements. The JSON keys override those of a [format](formats.md)."""
+    """One table for each [feed](feeds.md). Keys marked JSON describe [your own messages](formats.md#your-own-json)."""
 
     key = "feeds"
     named = True
 
     topic: str = Field(pattern=r"^[A-Za-z0-9._-]{1,249}$", description="the topic's whole name: letters, digits, ._-")
-    map: ConfigPath = Field(description="the point map: CSV or workbook with tag,element,quantity,scale,sign")
+    map: ConfigPath = Field(description="the point map, as CSV or a workbook")
     format: Format = Field(
         "json",
         description="json, telegraf, sogno, fledgepower, gridappsd, villas, openpdc-binary, openpdc-text or c37118",
     )
-    grid: str | None = Field(None, description="the grid that it measures, if there are several")
+    grid: str | None = Field(None, description="the grid that it measures (the only one)")
     stale_s: float = Field(30.0, gt=0, description="seconds after which an analogue value is no longer used")
-    on_change: bool = Field(False, description="analogues are sent on change, and last as long as their link lives")
+    on_change: bool = Field(
+        False, description="whether analogues are sent only on change, and so last as long as their link"
+    )
     link_timeout_s: float | None = Field(
-        None, gt=0, description="seconds without a sign of life after which a link is silent; by default, stale_s"
+        None,
+        gt=0,
+        description="seconds without a sign of life after which a link is silent (`stale_s`; at least 30 for scanned "
+        "analogues without a heartbeat)",
     )
     status_grace_s: float = Field(30.0, ge=0, description="seconds for which a mapped point may not yet have reported")
     frozen_s: float | None = Field(
         None,
         ge=0,
-        description="seconds for which all of a link's analogues may stand exactly still; 0 for no limit. "
-        "By default 180, or 900 with on_change",
+        description="seconds for which all of a link's analogues may stand still; 0 for no limit (180, or 900 with "
+        "`on_change`)",
     )
     placeholders: tuple[float, ...] | None = Field(
-        None, description="raw values that stand for no value; by default -9999, 32767 and the like"
+        None, description="a list of raw values that mean no value (-9999, 32767 and the like)"
     )
     accuracy: float = Field(0.01, ge=1e-4, le=1, description="the standard deviation of a power, as a share of it")
     angle_accuracy_deg: float = Field(0.1, ge=1e-3, le=30, description="the standard deviation of an angle")
-    timezone: str | None = Field(
-        None, description="the zone of times without an offset and of IEC 104's do_ts, such as Europe/Oslo"
-    )
+    timezone: str | None = Field(None, description="the zone of local times, such as Europe/Oslo")
     points: tuple[str, ...] | None = Field(None, description="JSON: paths to the points; the first that fits is used")
     tag: str | None = Field(None, description="JSON: a point's tag, with paths in braces")
     value: str | None = Field(None, description="JSON: the path to a point's value")
     time: str | None = Field(None, description="JSON: the path to its time; empty for Kafka's timestamp")
-    bad: tuple[str, ...] | None = Field(None, description="JSON: paths to flags that mark the value as unusable")
-    bad_time: tuple[str, ...] | None = Field(None, description="JSON: paths to flags that mark its time as unusable")
+    bad: tuple[str, ...] | None = Field(
+        None, description="JSON: paths to flags that, when set, mark the value as unusable"
+    )
+    bad_time: tuple[str, ...] | None = Field(None, description="JSON: the same for its time")
     quality: str | None = Field(None, description="JSON: the path to a quality code")
-    good: tuple[str, ...] | None = Field(None, description="JSON: the quality codes of usable values")
+    good: tuple[str, ...] | None = Field(None, description="JSON: a list of the quality codes of usable values")
 
     @field_validator("points", "bad", "bad_time", "good", mode="before")
     @classmethod

@@ -12,17 +12,19 @@ FILE_KEYS = {name for name, field in GridOptions.model_fields.items() if Path in
 
 
 class GridSection(Section, GridOptions):
-    """One table for each grid. NAME is what messages call it.
-
-    The grid options of `n1 screen --help`, such as `machines` and `flows`, are keys here too.
-    """
+    """One table for each grid. NAME is what messages call it. [Grids](grids.md) describes the files."""
 
     key: ClassVar[str] = "grids"
     named: ClassVar[bool] = True
 
     source: str = Field(min_length=1, description="a grid file, or a built-in name such as ieee118")
-    shards: int = Field(1, ge=1, le=256, description="the number of parts of its faults, which workers share out")
-    budget_s: float = Field(2.0, gt=0, description="seconds after which a worker stops refining the risks of a state")
+    shards: int = Field(1, ge=1, le=256, description="into how many parts its faults are divided among the workers")
+    budget_s: float = Field(
+        2.0,
+        gt=0,
+        description="seconds for refining a state's risks; preparing a new topology is extra, and later states carry "
+        "on",
+    )
     timeout_s: float = Field(
         20.0, gt=0, validate_default=True, description="seconds after which a shard without a result is not assessed"
     )

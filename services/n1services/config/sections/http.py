@@ -13,7 +13,7 @@ class HttpSection(Section):
         None,
         ge=0,
         le=65535,
-        description="the port, or 0 for any free one "
-        "(n1 run 8080, ingest 8081, worker 8082, publisher 8083, dashboard 8084, sinks 8085)",
+        description="the port, or 0 for any free one (run 8080, ingest 8081, worker 8082, publisher 8083, dashboard "
+        "8084, sinks 8085, adviser 8086)",
     )
     live_timeout_s: float = Field(60.0, gt=0, description="seconds without progress after which /healthz fails")

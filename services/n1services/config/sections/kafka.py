@@ -16,12 +16,10 @@ _EXTENSION = r" *[A-Za-z]+ *=[ -+\--~]+"
 
 
 class KafkaSection(TlsOptions):
-    """The brokers, and how the services use them.
+    """The brokers, and how to [log in](security.md#kafka).
 
-    Unless `bootstrap_servers` is set, `n1 run` starts the embedded broker on 127.0.0.1:19092, and `alerts`, `shelve`,
-    `simulate`, `record`, `replay` and `bridge` use that address. The default below is for a service run on its own.
-
-    TLS takes `ca_file`, and mutual TLS `cert_file` and `key_file`; see [Security](security.md#kafka).
+    Without `bootstrap_servers`, `n1 run` starts the embedded broker on 127.0.0.1:19092, and commands such as
+    `n1 alerts` use it. The default below is for a service run on its own.
     """
 
     key = "kafka"
@@ -52,7 +50,7 @@ class KafkaSection(TlsOptions):
         1.0, gt=0, le=60, description="seconds between a service's checkpoints and offset commits"
     )
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT"] = Field(
-        "PLAINTEXT", description="that of the brokers' listener: PLAINTEXT, SSL, SASL_SSL or SASL_PLAINTEXT"
+        "PLAINTEXT", description="PLAINTEXT, SSL, SASL_SSL or SASL_PLAINTEXT"
     )
     sasl_mechanism: Literal["SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN", "OAUTHBEARER"] = Field(
         "SCRAM-SHA-512", description="SCRAM-SHA-512, SCRAM-SHA-256 or, with SASL_SSL alone, PLAIN or OAUTHBEARER"
@@ -61,14 +59,18 @@ class KafkaSection(TlsOptions):
     password_file: ConfigPath | None = Field(None, description="a file with that user's password")
     password_env: str | None = Field(None, repr=False, description="the name of a variable with that password")
     oauth_token_url: str | None = Field(
-        None, repr=False, description="the endpoint that gives tokens; the password is then the client's secret"
+        None, repr=False, description="the HTTPS endpoint that gives tokens for the client's id and secret"
     )
-    oauth_scope: str | None = Field(None, description="the scope to ask it for")
-    oauth_ca_file: ConfigPath | None = Field(None, description="a PEM file of the authorities to trust for it")
+    oauth_scope: str | None = Field(None, description="the scope to ask that endpoint for")
+    oauth_ca_file: ConfigPath | None = Field(
+        None, description="a PEM file of the authorities to trust for that endpoint (the system's)"
+    )
     oauth_extensions: str | None = Field(
         None, pattern=f"^{_EXTENSION}(,{_EXTENSION})*$", description="SASL extensions: NAME=VALUE, with commas between"
     )
-    token_file: ConfigPath | None = Field(None, description="in place of an endpoint, a file with a current token")
+    token_file: ConfigPath | None = Field(
+        None, description="a file that you keep supplied with a current token, in place of an endpoint"
+    )
     token_env: str | None = Field(None, repr=False, description="the name of a variable with that token")
 
     @field_validator("security_protocol", "sasl_mechanism", mode="before")

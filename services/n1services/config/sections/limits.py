@@ -4,10 +4,7 @@ from n1services.config.section import Section
 
 
 class LimitsSection(Section):
-    """The largest grid that is read. `n1 screen` and `n1 inspect` take these as flags.
-
-    The limits on messages are under `[ingest]`.
-    """
+    """The largest grid that is read. `n1 screen` and `n1 inspect` take these as flags."""
 
     key = "limits"
 

@@ -7,9 +7,9 @@ SERVICE_DEFAULTS = {"floor": 1e-4, "safe_durations": "alerted"}
 
 
 class ScreeningSection(Section, Settings):
-    """The screening options of `n1 screen --help`, with underscores for hyphens, for every grid.
+    """How every grid is [screened](screening.md). Each key is also a flag of `n1 screen`, such as `--rel-error`.
 
-    Two defaults differ: `floor` is 1e-4, and `safe_durations` is `alerted`.
+    The services have other defaults for two: `floor` is 1e-4, and `safe_durations` is `alerted`.
     """
 
     key: ClassVar[str] = "screening"

@@ -16,7 +16,7 @@ class SlaSection(Section):
     )
     objective: float = Field(0.99, ge=0.5, lt=1, description="the share of rankings that must be on time, below 1")
     window_s: float = Field(300.0, gt=0, le=86400, description="seconds over which the health alert judges that share")
-    min_late: int = Field(3, ge=1, description="late rankings in the window below which no health alert is raised")
+    min_late: int = Field(3, ge=1, description="the fewest late rankings in that window that raise the alert")
 
     def latency_of(self, grid: str) -> float:
         return self.grids.get(grid, self.latency_s)
