@@ -17,8 +17,10 @@ if TYPE_CHECKING:
     from n1engine.errors import InputError, NoSolutionError
     from n1engine.grid import FlowSolver, Grid, GridOptions, Operation, State, base_state
     from n1engine.grid.what_if import WhatIf
+    from n1engine.planning.run import state_at, study
     from n1engine.ranking.merge import merge
     from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, PairRisk, Report, Scenario, Trip
+    from n1engine.ranking.study_report import StudyReport
     from n1engine.readers.load import load_grid
     from n1engine.risk.fixed_duration import DurationCurves
     from n1engine.screening.screener import Screener, screen
@@ -50,6 +52,7 @@ __all__ = [
     "Settings",
     "Shard",
     "State",
+    "StudyReport",
     "Trace",
     "Trip",
     "WhatIf",
@@ -58,5 +61,7 @@ __all__ = [
     "load_grid",
     "merge",
     "screen",
+    "state_at",
+    "study",
     "warm_up",
 ]

@@ -28,6 +28,16 @@ if TYPE_CHECKING:
     from n1engine.screening.ac_screening import AcScreening
 
 
+def screening_for(
+    grid: Grid, settings: Settings, shard: Shard, threads: int, progress: Progress = no_progress
+) -> "LinearScreening | AcScreening":
+    if settings.fault_physics == "linear":
+        return LinearScreening(grid, settings, shard, threads, progress)
+    from n1engine.screening import ac_screening  # here, so that the linear model loads none of its kernels
+
+    return ac_screening.AcScreening(grid, settings, shard, threads)
+
+
 class Screener:
     """Screens the states of one grid, or one shard of its faults. Use it from one thread at a time.
 
@@ -45,13 +55,7 @@ class Screener:
         """`progress(stage, done, total)` is called during long work."""
         self.grid, self.settings, self.shard = grid, settings or Settings(), shard or Shard()
         self._progress, self._threads = progress, self.settings.threads or available_cores()
-        self._screening: LinearScreening | AcScreening
-        if self.settings.fault_physics == "ac":
-            from n1engine.screening import ac_screening  # here, so that the linear model loads none of its kernels
-
-            self._screening = ac_screening.AcScreening(grid, self.settings, self.shard, self._threads)
-        else:
-            self._screening = LinearScreening(grid, self.settings, self.shard, self._threads, progress)
+        self._screening = screening_for(grid, self.settings, self.shard, self._threads, progress)
 
     def prepare(self, state: State) -> None:
         """Do the work that this state's topology needs once. `screen` does it when nobody has."""

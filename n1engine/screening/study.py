@@ -42,12 +42,19 @@ def check_state(grid: Grid, state: State) -> None:
             raise InputError(f"{place}, branch {branches[int(bad.argmax())]}", cause, "Correct the input")
 
 
-def _fault_rates(grid: Grid, settings: Settings) -> Floats | None:
+def fault_rates(grid: Grid, settings: Settings) -> Floats | None:
     """The faults table lists lines alone, so a transformer is taken to trip as often as their mean."""
     rates, listed = grid.branches.fault_rate_per_year, grid.branches.is_contingency
     if rates is None or settings.fault_kind != "trip" or not listed.any():
         return rates
     return np.where(listed, rates, rates[listed].mean())
+
+
+def assumptions_of(grid: Grid, running: Flags, settings: Settings) -> tuple[str, ...]:
+    assumed = int((grid.machines.assumed & running).sum())
+    if settings.model == "paper" or not assumed:
+        return grid.assumptions
+    return (*grid.assumptions, f"{assumed} of {int(running.sum())} running machines have assumed dynamic data.")
 
 
 class Study(ABC):
@@ -117,7 +124,7 @@ class Study(ABC):
         if unassessed:
             self.faults_not_assessed |= {line: unassessed[line] for line in lines.tolist() if line in unassessed}
 
-        self.rates = rates = _fault_rates(grid, self.settings)
+        self.rates = rates = fault_rates(grid, self.settings)
         weight = np.where(faulted, 1.0 if rates is None else rates, 0.0)
         if not weight.any():
             raise InputError(grid.name, "every line in service has a fault rate of zero", "Give some line a rate")
@@ -141,11 +148,7 @@ class Study(ABC):
             )
 
     def assumptions(self) -> tuple[str, ...]:
-        assumed = int((self.grid.machines.assumed & self.state.machine_in_service).sum())
-        if self.settings.model == "paper" or not assumed:
-            return self.grid.assumptions
-        running = int(self.state.machine_in_service.sum())
-        return (*self.grid.assumptions, f"{assumed} of {running} running machines have assumed dynamic data.")
+        return assumptions_of(self.grid, self.state.machine_in_service, self.settings)
 
     def warnings(self) -> tuple[str, ...]:
         """What an operator should know before trusting the figures."""

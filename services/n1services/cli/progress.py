@@ -1,5 +1,6 @@
 """Shows how far long work has come. It writes to standard error, which leaves standard output to the results."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -7,14 +8,15 @@ from rich.console import Console
 from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.progress import Progress as Bars
 
+_LOGGED_S = 5.0
 _COMPILING = "Compiling the engine. This takes up to a minute, and later runs reuse the result."
 
 
 class ProgressDisplay:
-    """`show` and `show_compiling` are each a Progress."""
+    """Each `show` method is a Progress."""
 
     def __init__(self, bars: Bars) -> None:
-        self._bars, self._announced = bars, False
+        self._bars, self._announced, self._logged_at = bars, False, time.monotonic()
 
     def show(self, stage: str, done: int, total: int) -> None:
         """A total of 0 means that the amount of work is unknown."""
@@ -24,6 +26,13 @@ class ProgressDisplay:
                 bars.remove_task(task)
             bars.add_task(stage, total=total or None, completed=done)
         bars.update(bars.task_ids[0], completed=done)
+
+    def show_or_log(self, stage: str, done: int, total: int) -> None:
+        """For work of minutes, which often runs as a batch job: a file or a pipe gets a line now and then."""
+        self.show(stage, done, total)
+        if not self._bars.console.is_terminal and time.monotonic() - self._logged_at > _LOGGED_S:
+            self._logged_at = time.monotonic()
+            self._bars.console.print(f"{stage}: {done:,} of {total:,}", soft_wrap=True, markup=False)
 
     def show_compiling(self, stage: str, done: int, total: int) -> None:
         """Also says why there is a wait, which is all that a file or a pipe gets."""

@@ -1,0 +1,54 @@
+"""The order in which a study's states are screened.
+
+States of one topology are taken together, from the heaviest down, so that one bank of trajectories serves many. Each
+batch starts a bank of its own. Results therefore depend neither on the number of cores nor on interruptions.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from n1engine.arrays import Floats, Ints
+from n1engine.planning.timeline import Period, Timeline
+from n1engine.progress import Progress
+
+_BATCH_STATES = 256
+_TOPOLOGY_STATES = 32  # a new topology takes about as long as so many states
+
+
+@dataclass(frozen=True, eq=False)
+class Batches:
+    periods: list[Ints]  # of each batch, as places in the timeline
+    hours: Floats  # by place in the timeline
+    digest: bytes  # of every period
+
+    @property
+    def order(self) -> Ints:
+        return np.concatenate(self.periods)
+
+
+def batches_of(timeline: Timeline, progress: Progress) -> Batches:
+    """Reads every period, so a bad one is refused before anything is screened."""
+    count, digest = len(timeline), hashlib.sha256()
+    topology, (stress, hours) = np.zeros(count, np.int64), np.zeros((2, count))
+    for index in range(count):
+        period = timeline.period(index)
+        hours[index] = period.hours
+        digest.update(_contents(period))
+        if state := period.state:
+            statuses = state.branch_in_service.tobytes() + state.machine_in_service.tobytes()
+            topology[index] = int.from_bytes(hashlib.sha256(statuses).digest()[:7])
+            stress[index] = np.abs(state.flow_mw[state.branch_in_service]).sum()
+        if index % _BATCH_STATES == 0:
+            progress("Reading the states", index, count)
+    order = np.lexsort((-stress, topology))
+    effort = np.cumsum(1 + _TOPOLOGY_STATES * (np.diff(topology[order], prepend=topology[order[0]]) != 0)) - 1
+    return Batches(np.split(order, np.flatnonzero(np.diff(effort // _BATCH_STATES)) + 1), hours, digest.digest())
+
+
+def _contents(period: Period) -> bytes:
+    state = period.state
+    columns = [*vars(state).values(), *vars(state.operation or state).values()] if state else []
+    numbers = (np.asarray(column).tobytes() for column in columns if isinstance(column, np.ndarray | float))
+    return repr((period.time, period.hours, period.reason)).encode() + b"".join(numbers)

@@ -1,0 +1,88 @@
+"""What more rating on an element, or shorter faults on a line, would remove."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from n1engine.arrays import Floats
+from n1engine.planning import totals as row
+from n1engine.planning.changes import Model
+from n1engine.planning.hours import Hours
+from n1engine.planning.sample import Risks, StateSample
+from n1engine.planning.totals import ELEMENTS, FAULTS, Totals
+from n1engine.ranking.study_report import Reinforcement
+
+
+def candidates(totals: Totals, role: int, count: int) -> list[int]:
+    """The branch rows that most of the risk is owed to. An overload before any fault counts as a risk of 1."""
+    sums = totals.sums[role]
+    owed = sums[row.CAUSED] + (sums[row.OVERLOADED] if role == ELEMENTS else 0)
+    # Both lists, or elements that are overloaded for a few hours would crowd out those that faults overload.
+    return list(dict.fromkeys(_highest(owed, count) + _highest(sums[row.CAUSED], count // 2)))
+
+
+def _highest(values: Floats, count: int) -> list[int]:
+    return [at for at in np.argsort(-values, kind="stable")[:count].tolist() if values[at] > 0]
+
+
+class Reinforcements:
+    def __init__(
+        self, model: Model, hours: Hours, sample: StateSample, before: Sequence[Risks], per_year: float | None
+    ) -> None:
+        self._model, self._hours, self._sample, self._per_year = model, hours, sample, per_year
+        self._share, self._before = np.array([each.share for each in before]), _fault_risks(before)
+        self._error = np.nan_to_num([each.std_error[FAULTS] for each in before])
+        self._risk = np.nansum(self._share * self._before, axis=1)
+        self._alerts = (self._before >= model.settings.warning).sum(axis=1).astype(float)
+        self._rows: list[tuple[float, Reinforcement]] = []
+
+    def add_rating(self, element: int, factor: float, after: Sequence[Risks]) -> None:
+        self._add(element, factor, _fault_risks(after), self._hours.totals.sums[ELEMENTS, row.RELIEVED, element], True)
+
+    def add_clearing(self, line: int, factor: float, after: Sequence[Risks]) -> None:
+        """`after` has every line's faults shortened, which serves since no fault's risk depends on another's."""
+        risks = self._before.copy()
+        risks[:, line] = _fault_risks(after)[:, line]
+        self._add(line, factor, risks, 0.0, False)
+
+    def ranked(self) -> tuple[Reinforcement, ...]:
+        """By the share of the time for which the grid is overloaded, or would be by its next fault."""
+        return tuple(each for _, each in sorted(self._rows, key=lambda each: -each[0]))
+
+    def _add(self, branch: int, factor: float, after: Floats, relieved_hours: float, is_rating: bool) -> None:
+        hours, branches, sample = self._hours, self._model.grid.branches, self._sample
+        after = np.where(np.isnan(after), self._before, after)  # nothing is credited to what is not assessed
+        share = error = None
+        if self._risk.any():
+            removed = self._share * np.nan_to_num(self._before - after)
+            share, error = sample.ratio(removed.sum(axis=1), self._risk)
+            # Each fault's part is as uncertain, relatively, as its risk.
+            parts = sample.hours @ (np.abs(removed) * self._error / np.fmax(self._before, 1e-300))
+            share, error = (
+                max(share, 0.0),
+                math.hypot(error, float(np.linalg.norm(parts)) / (sample.hours @ self._risk)),
+            )
+        alerts, ended = (after >= self._model.settings.warning).sum(axis=1), 0.0
+        if self._alerts.any():
+            ended = max(sample.ratio(self._alerts - alerts, self._alerts)[0], 0) * float(
+                hours.alerts @ hours.batches.hours
+            )
+        if not is_rating:
+            ended = min(ended, hours.totals.sums[FAULTS, row.WARNING : row.EMERGENCY + 1, branch].sum())
+        found = Reinforcement(
+            action="rating" if is_rating else "clearing",
+            id=branches.ids[branch],
+            name=branches.names[branch],
+            factor=factor,
+            risk_share_removed=share,
+            risk_share_std_error=error,
+            per_year_removed=None if self._per_year is None else (share or 0) * self._per_year,
+            fault_hours_removed=round(float(ended), 3),
+            overloaded_hours_removed=round(float(relieved_hours), 9),
+        )
+        self._rows.append((relieved_hours + (share or 0) * float(hours.risk @ hours.batches.hours), found))
+
+
+def _fault_risks(states: Sequence[Risks]) -> Floats:
+    return np.array([each.probability[FAULTS] for each in states])

@@ -1,0 +1,148 @@
+"""A study from its first state to its report."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from n1engine.errors import InputError
+from n1engine.grid.model import Grid
+from n1engine.grid.state import State
+from n1engine.planning.analysis import Analysis
+from n1engine.planning.batches import batches_of
+from n1engine.planning.changes import Model
+from n1engine.planning.checkpoint import Checkpoint
+from n1engine.planning.hours import Hours, screen_hours
+from n1engine.planning.options import STUDY_DEFAULTS, StudyOptions
+from n1engine.planning.profile import read_profile
+from n1engine.planning.screen_batch import UNMONITORED
+from n1engine.planning.sensitivity import Leading
+from n1engine.planning.summaries import Summaries
+from n1engine.planning.timeline import Timeline
+from n1engine.planning.totals import ELEMENTS, FAULTS
+from n1engine.planning.workers import Workers
+from n1engine.progress import Progress, status_line
+from n1engine.provenance import grid_options, version
+from n1engine.ranking.study_report import BranchSummary, FaultSummary, StudyReport
+from n1engine.readers.load import GridSource, as_grid
+from n1engine.screening.study import assumptions_of
+from n1engine.screening.warm_up import warm_up
+from n1engine.settings import Settings
+
+_MOST_SENTENCES = 8  # of those that differ from state to state
+
+
+def study(grid: Grid | GridSource, profile: Any, *, progress: Progress | None = None, **settings: Any) -> StudyReport:
+    """Screen every state of a profile, on all cores. An interrupted call goes on where it stopped when it is repeated.
+
+    Keywords are the fields of `Settings` and `GridOptions`, and `more_rating`, `faster_clearing`, `leading`,
+    `sensitivity` and `resume`. Without `progress`, a terminal or a notebook is shown how far it has come.
+    """
+    options = StudyOptions(**{name: settings.pop(name) for name in StudyOptions.model_fields if name in settings})
+    grid, settings = as_grid(grid, settings)
+    with status_line() as shown:
+        return run_study(grid, _timeline(grid, profile), Settings(**settings), options, progress or shown)
+
+
+def state_at(grid: Grid, profile: Any, time: object) -> State:
+    """The state of a profile at one of the times that its study gives, for `screen` or `advise`."""
+    timeline = _timeline(grid, profile)
+    wanted = time.isoformat() if hasattr(time, "isoformat") else str(time)
+    for place in range(len(timeline)):
+        if (period := timeline.period(place)).time == wanted:
+            if period.state is None:
+                raise InputError(f"{timeline.name}, time {wanted}", period.reason or "", "Choose another time")
+            return period.state
+    example = timeline.period(0).time
+    raise InputError(timeline.name, f"no state begins at {wanted}", f"Write it as the study does, like {example}")
+
+
+def _timeline(grid: Grid, profile: Any) -> Timeline:
+    return profile if isinstance(profile, Timeline) else read_profile(grid, profile)
+
+
+def run_study(
+    grid: Grid, timeline: Timeline, settings: Settings, options: StudyOptions, progress: Progress
+) -> StudyReport:
+    began, batches = time.monotonic(), batches_of(timeline, progress)
+    defaults = {name: value for name, value in STUDY_DEFAULTS.items() if name not in settings.model_fields_set}
+    settings = settings.model_copy(update=defaults | {"safe_durations": "none"})
+    checkpoint = Checkpoint(grid, settings.in_force(), options.more_rating, batches.digest)
+    if not options.resume:
+        checkpoint.remove()
+    with Workers(grid, settings, is_small=len(batches.periods) == 1) as workers:
+        if workers.processes > 1:
+            warm_up(progress, settings.fault_physics)  # or each process would compile the kernels
+        model = Model(grid, settings.model_copy(update={"threads": workers.threads}))
+        hours = screen_hours(model, timeline, batches, 1 + options.more_rating, workers, checkpoint, progress)
+        if not hours.is_screened.any():
+            checkpoint.remove()
+            cause = f"none of its states can be assessed: {next(iter(hours.reasons))}"
+            raise InputError(timeline.name, cause, "Check the grid with n1 screen, and the first row of this file")
+        summaries = Summaries(model, hours.totals, timeline)
+        faults, elements = summaries.faults(), summaries.elements()
+        per_year, per_year_error = _per_year(faults)
+        leading = [
+            Leading(FAULTS, None, hours.mean_risk),
+            *_leading(grid, FAULTS, faults, options),
+            *_leading(grid, ELEMENTS, elements, options),
+        ]
+        found = Analysis(model, timeline, hours, workers, progress).findings(options, leading, per_year)
+    checkpoint.remove()
+    is_partial = any(each.hours_not_assessed and each.reason != UNMONITORED for each in (*faults, *elements))
+    return StudyReport(
+        grid=grid.name,
+        profile=timeline.name,
+        status="partial" if is_partial or hours.reasons else "ok",
+        version=version(),
+        fault_kind=settings.fault_kind,
+        physics=settings.fault_physics,
+        settings=settings.in_force() | options.model_dump(include={"more_rating", "faster_clearing", "leading"}),
+        grid_options=grid_options(grid),
+        states=len(timeline),
+        hours=round(float(batches.hours.sum()), 9),
+        start=timeline.period(0).time,
+        end=timeline.period(len(timeline) - 1).time,
+        hours_by_level={level: round(value, 9) for level, value in hours.by_level.items()},
+        per_year=per_year,
+        per_year_std_error=per_year_error,
+        faults=faults,
+        elements=elements,
+        worst_states=tuple(hours.worst),
+        reinforcements=found.reinforcements,
+        recovery=found.recovery,
+        sensitivity=found.sensitivity,
+        timeline=hours.timeline,
+        assumptions=(*assumptions_of(grid, grid.operation.machine_in_service, settings), *timeline.assumptions),
+        warnings=(*_warnings(hours), *timeline.warnings, *grid.warnings, *found.warnings),
+        skipped=(*grid.skipped, *timeline.skipped),
+        seconds=time.monotonic() - began,
+    )
+
+
+def _per_year(faults: Sequence[FaultSummary]) -> tuple[float, float] | tuple[None, None]:
+    known = [each for each in faults if each.per_year is not None]
+    if not known:
+        return None, None
+    return sum(each.per_year or 0 for each in known), sum((each.per_year_std_error or 0) ** 2 for each in known) ** 0.5
+
+
+def _leading(grid: Grid, role: int, rows: Sequence[BranchSummary], options: StudyOptions) -> list[Leading]:
+    risky = [each for each in rows if each.mean_probability][: options.leading]
+    return [Leading(role, grid.branches.ids.index(each.id), each.mean_probability or 0) for each in risky]
+
+
+def _warnings(hours: Hours) -> list[str]:
+    texts = _commonest(
+        {f"The state is not assessed, or is in doubt: {k.rstrip('.')}.": v for k, v in hours.reasons.items()}
+    )
+    if hours.unsupplied_hours:
+        lost = f"Up to {hours.most_unsupplied_mw:,.1f} MW of load is without supply, which relieves the other lines."
+        texts += _commonest({lost: hours.unsupplied_hours})
+    return texts + _commonest(hours.totals.warnings)
+
+
+def _commonest(hours_by_text: dict[str, float]) -> list[str]:
+    rows = sorted(hours_by_text.items(), key=lambda each: -each[1])
+    if rest := rows[_MOST_SENTENCES:]:
+        rows[_MOST_SENTENCES:] = [(f"{len(rest):,} other such warnings hold.", sum(hours for _, hours in rest))]
+    return [f"For {hours:,.{0 if hours >= 100 else 2}f}".removesuffix(".00") + f" h: {text}" for text, hours in rows]
