@@ -3,6 +3,14 @@
 Deployments run on loopback, with default timeouts and delays. One soaks undisturbed. Beside it, others in turn suffer
 the faults of services, of a lone broker, of a cluster and of storage. A third is fed from a true grid, and suffers
 the troubles of feeds, clocks, gaps and models.
+
+After each fault, the alerts on the topic, at a webhook and on the dashboard are compared with a run without Kafka, and
+every measurement and event is accounted for. Recovery runs from a process's launch or thaw, or a broker's port opening,
+until each grid has a new complete ranking and every service is ready. Where nothing returns, it runs from the loss.
+
+During each trouble a line is overloaded, by a power flow that is independent of the engine, and every receiver must
+show that or a health alert. As a control, the sender once keeps a trip to itself, which must be reported as a breach.
+Progress is printed as it goes, and a report in JSON at the end.
 """
 
 import argparse

@@ -13,10 +13,24 @@ _OUTCOMES = "solved", "partial", "not_needed", "holds", "fails", "abandoned", "e
 
 class AdviserMetrics:
     def __init__(self, registry: CollectorRegistry, grids: list[str]) -> None:
-        self._status = Gauge("n1_advice_status", "1 for the status that stands.", ["grid", "status"], registry=registry)
-        self._total = Gauge("n1_advice_megawatts", "The redispatch that stands.", ["grid"], registry=registry)
-        self._answers = Counter("n1_advice_answers", "Searches and checks.", ["grid", "outcome"], registry=registry)
-        self._seconds = Counter("n1_advice_work_seconds", "Time spent on them.", ["grid"], registry=registry)
+        self._status = Gauge(
+            "n1_advice_status", "1 for the status of the advice that stands.", ["grid", "status"], registry=registry
+        )
+        self._total = Gauge(
+            "n1_advice_megawatts", "The size of the redispatch that stands.", ["grid"], registry=registry
+        )
+        self._answers = Counter(
+            "n1_advice_answers",
+            "Searches for a plan, and checks of one that stands (holds or fails).",
+            ["grid", "outcome"],
+            registry=registry,
+        )
+        self._seconds = Counter(
+            "n1_advice_work_seconds",
+            "Time spent on searches and checks, waiting for a core included.",
+            ["grid"],
+            registry=registry,
+        )
         for grid in grids:
             for outcome in _OUTCOMES:
                 self._answers.labels(grid, outcome)

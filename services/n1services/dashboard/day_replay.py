@@ -1,4 +1,7 @@
-"""Rebuilds the last day from Kafka, after a start or a lost connection."""
+"""Rebuilds the last day from Kafka, after a start or a lost connection.
+
+It needs a broker that looks up offsets by time. What retention has deleted stays marked as not assessed.
+"""
 
 import asyncio
 import contextlib

@@ -1,4 +1,4 @@
-"""Each branch's recent risk, in a memory that does not grow."""
+"""Each branch's recent risk, in a memory that does not grow. A restart keeps only the last 100 or so rankings."""
 
 from collections import deque
 from typing import Any

@@ -60,7 +60,9 @@ class LookAhead(Service):
         self._options, self._limits = config[LookAheadSection], config[IngestSection]
         self.enabled = self._options.enabled
         exposed = registry if self.enabled else None
-        self._refused = Counter("n1_forecasts_refused", "Forecasts that were refused.", ["reason"], registry=exposed)
+        self._refused = Counter(
+            "n1_forecasts_refused", "Forecasts refused since the start.", ["reason"], registry=exposed
+        )
         self._screenings: dict[str, _Screening] = {}  # by the forecast's content, which includes its grid
         self._outlooks: dict[tuple[str, int], tuple[object, dict[str, Any]]] = {}
         self._task: asyncio.Task[None] | None = None

@@ -18,15 +18,19 @@ class IngestMetrics:
         def gauge(name: str, text: str, *labels: str) -> Gauge:
             return Gauge(name, text, ["grid", *labels], registry=registry)
 
-        self.updates = counter("n1_measurements", "Valid snapshots.", "outcome")
+        self.updates = counter("n1_measurements", "Valid snapshots, applied or superseded by newer ones.", "outcome")
         self.unknown = counter("n1_unknown_points", "Points that are not in the grid or the point map.")
         self.states = counter("n1_states_emitted", "States emitted.", "trigger")
-        self.last = gauge("n1_last_measurement_timestamp_seconds", "When the last measurement came.")
+        self.last = gauge("n1_last_measurement_timestamp_seconds", "When the last valid measurement came.")
         self.rejected = gauge("n1_rejected_points", "Points left out of the last state as gross errors.")
-        self._points = counter("n1_feed_values", "Values read from a feed.", "feed", "outcome")
+        self._points = counter("n1_feed_values", "Values read from a raw feed.", "feed", "outcome")
         self._conditions = gauge("n1_feed_points", "Mapped points, by their present condition.", "feed", "condition")
         self.fusion = Histogram(
-            "n1_fusion_duration_seconds", "One fusion.", ["grid"], buckets=LATENCY_BUCKETS, registry=registry
+            "n1_fusion_duration_seconds",
+            "One fusion of raw measurements into a state.",
+            ["grid"],
+            buckets=LATENCY_BUCKETS,
+            registry=registry,
         )
 
     def count(self, grid: str, feeds: Iterable[Feed]) -> None:

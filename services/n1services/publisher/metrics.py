@@ -28,13 +28,19 @@ class PublisherMetrics:
         self.latency = histogram(
             "n1_end_to_end_latency_seconds", "From a measurement's Kafka timestamp to its ranking acknowledged."
         )
-        self.stages = histogram("n1_stage_latency_seconds", "From a stage's input to its output.", "stage")
+        self.stages = histogram(
+            "n1_stage_latency_seconds",
+            "Measurement to state (ingest), state to last result (worker), and result to ranking (publisher).",
+            "stage",
+        )
         self.timely = Counter("n1_sla_rankings", "Rankings on time and late.", ["grid", "outcome"], registry=registry)
         self.rankings = Counter("n1_rankings", "Rankings published.", ["grid", "status"], registry=registry)
         self.events = Counter("n1_alert_events", "Alert events published.", ["grid", "status"], registry=registry)
         self.last_result = gauge("n1_last_result_timestamp_seconds", "When a ranking last assessed anything.")
         self.last_heartbeat = gauge("n1_last_heartbeat_timestamp_seconds", "When a heartbeat was last acknowledged.")
-        self.feed_age = gauge("n1_feed_age_seconds", "The least that the newest measurement's age can be.")
+        self.feed_age = gauge(
+            "n1_feed_age_seconds", "The newest measurement's age. The true age may be up to ingest.max_age_s more."
+        )
         self.coverage = gauge("n1_state_coverage_ratio", "The coverage of the state last ranked.")
         self.active = gauge("n1_active_alerts", "Alerts that stand and are not shelved.", "kind")
         self.health = gauge("n1_health_alerts", "1 while that health alert is active.", "subject")
@@ -43,7 +49,9 @@ class PublisherMetrics:
         self.kind_last_result = gauge(
             "n1_kind_last_result_timestamp_seconds", "When a ranking of this kind last had a result.", "fault_kind"
         )
-        self.kind_unassessed = gauge("n1_kind_faults_not_assessed", "In the kind's last ranking.", "fault_kind")
+        self.kind_unassessed = gauge(
+            "n1_kind_faults_not_assessed", "Faults that the kind's last ranking did not assess.", "fault_kind"
+        )
         self.kind_pending = gauge("n1_kind_faults_pending", "Faults with AC work still to be done.", "fault_kind")
         self.kind_active = gauge("n1_kind_active_alerts", "Active alerts about this kind of fault.", "fault_kind")
         limit = gauge("n1_sla_latency_seconds", "The latency up to which a ranking is on time.")

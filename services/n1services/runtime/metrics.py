@@ -15,11 +15,25 @@ class RuntimeMetrics:
         self.oversized = Counter(
             "n1_records_oversized", "Records too large for their topic.", ["service", "topic"], registry=registry
         )
-        self.gaps = Counter("n1_history_gaps", "Losses noticed.", ["service", "lost"], registry=registry)
-        self.errors = Counter("n1_internal_errors", "Bugs met between records.", ["service"], registry=registry)
-        self.reconnects = Counter("n1_kafka_reconnects", "Connections given up.", ["service"], registry=registry)
+        self.gaps = Counter(
+            "n1_history_gaps",
+            "Losses of records or of a checkpoint that were noticed.",
+            ["service", "lost"],
+            registry=registry,
+        )
+        self.errors = Counter(
+            "n1_internal_errors",
+            "Bugs that a service met between records, and outlived.",
+            ["service"],
+            registry=registry,
+        )
+        self.reconnects = Counter(
+            "n1_kafka_reconnects", "Connections given up and made afresh.", ["service"], registry=registry
+        )
         self.lag = Gauge("n1_consumer_lag_records", "Records not yet read.", ["service", "topic"], registry=registry)
-        self.partitions = Gauge("n1_assigned_partitions", "Partitions held.", ["service"], registry=registry)
+        self.partitions = Gauge(
+            "n1_assigned_partitions", "Partitions held; 0 for a stand-by.", ["service"], registry=registry
+        )
 
     def start(self, service: str, topics: Iterable[str]) -> None:
         """Series start at zero, or Prometheus would miss their first increase."""

@@ -13,7 +13,11 @@ class WorkerMetrics:
 
     def __init__(self, registry: CollectorRegistry) -> None:
         self.duration = Histogram(
-            "n1_screening_duration_seconds", "One screening.", ["grid"], buckets=LATENCY_BUCKETS, registry=registry
+            "n1_screening_duration_seconds",
+            "Screening one shard.",
+            ["grid"],
+            buckets=LATENCY_BUCKETS,
+            registry=registry,
         )
         self.wait = Histogram(
             "n1_queue_wait_seconds",
@@ -25,20 +29,45 @@ class WorkerMetrics:
         self.skipped = Counter(
             "n1_states_skipped", "States passed over for a newer one.", ["grid", "shard"], registry=registry
         )
-        self.screenings = Counter("n1_screenings", "Screenings.", ["grid", "outcome"], registry=registry)
-        self.cache = Counter("n1_topology_cache", "Look-ups of a topology.", ["grid", "outcome"], registry=registry)
+        self.screenings = Counter(
+            "n1_screenings", "Screenings of one shard, by how they ended.", ["grid", "outcome"], registry=registry
+        )
+        self.cache = Counter(
+            "n1_topology_cache",
+            "Screenings whose topology was already prepared (hit) or not (miss).",
+            ["grid", "outcome"],
+            registry=registry,
+        )
         self.rel_error = Gauge(
-            "n1_screening_relative_error", "The worst among the leading risks.", ["grid", "shard"], registry=registry
+            "n1_screening_relative_error",
+            "The worst relative error among the leading risks of the last screening.",
+            ["grid", "shard"],
+            registry=registry,
         )
         self.simulated = Counter(
-            "n1_trajectories_simulated", "Trajectories that the bank did not hold.", ["grid"], registry=registry
+            "n1_trajectories_simulated",
+            "Trajectories that the bank did not hold. It barely rises while flows drift, and jumps after a switching.",
+            ["grid"],
+            registry=registry,
         )
-        self.bank = Gauge("n1_bank_size_bytes", "The bank of trajectories.", ["grid", "shard"], registry=registry)
+        self.bank = Gauge(
+            "n1_bank_size_bytes",
+            "The shard's bank of trajectories. A grid's shards share screening.bank_mb equally.",
+            ["grid", "shard"],
+            registry=registry,
+        )
         self.shards = Gauge("n1_shards_held", "Shards that this worker screens.", ["grid"], registry=registry)
         by_kind = ["grid", "fault_kind"]
         self.kind_seconds = Counter("n1_kind_screening_seconds", "Time spent screening.", by_kind, registry=registry)
-        self.kind_screenings = Counter("n1_kind_screenings", "Screenings.", [*by_kind, "outcome"], registry=registry)
-        self.kind_bank = Gauge("n1_kind_bank_size_bytes", "The kind's bank.", [*by_kind, "shard"], registry=registry)
+        self.kind_screenings = Counter(
+            "n1_kind_screenings",
+            "Screenings, by how they ended; renewing means that AC work was left pending.",
+            [*by_kind, "outcome"],
+            registry=registry,
+        )
+        self.kind_bank = Gauge(
+            "n1_kind_bank_size_bytes", "The kind's bank of trajectories.", [*by_kind, "shard"], registry=registry
+        )
 
     def forget_shard(self, shard: AssignedShard) -> None:
         """Another worker has it now, and a sum over workers must not count it twice."""

@@ -231,6 +231,7 @@ def _is_as_severe(new: Finding, old: Finding) -> bool:
 
 
 def _falling(value: float, threshold: float, hysteresis: float) -> Support:
+    """A value within the hysteresis keeps its level. Within twice that, it waits out the longer off-delay."""
     if value >= (1 - hysteresis) * threshold:
         return "held"
     return "marginal" if value >= (1 - 2 * hysteresis) * threshold else "clear"
