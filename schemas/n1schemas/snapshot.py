@@ -100,7 +100,11 @@ class MachineValue(Part):
 
 
 class Snapshot(Message):
-    """An estimated state of a grid. Injections, statuses and ratings that it does not name keep their last value."""
+    """An estimated state of a grid. Injections, statuses and ratings that it does not name keep their last value.
+
+    Its JSON may follow the five bytes of a Confluent schema registry. Unknown fields are ignored, but a likely slip in
+    a table's name, such as `bus` or `lines`, is refused.
+    """
 
     model_config = ConfigDict(extra="allow")  # so that a misspelt table can be pointed out
 
