@@ -1,6 +1,7 @@
 """Where a command's results go: the terminal, and files."""
 
 import argparse
+import os
 import sys
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -50,8 +51,23 @@ def check_destinations(arguments: argparse.Namespace, inputs: Collection[Path], 
             raise InputError(f"--csv {folder}", "it is a file, and there are several tables", "Name a folder")
         places |= {folder / f"{name}.csv": f"--csv {folder}" for name in tables}
     for path, place in places.items():
+        check_writable(path, place)
         if path.is_file() and any(each.is_file() and each.samefile(path) for each in inputs):
             raise InputError(place, f"{path.name} is one of the input files", "Choose another name")
+
+
+def check_writable(path: Path, place: str) -> None:
+    """As far as can be told without writing. Folders that are missing will be made."""
+    try:
+        nearest = next(each for each in (path, *path.absolute().parents) if each.exists())
+    except OSError as error:
+        raise InputError(place, f"it cannot be written ({error.strerror})", "Choose another place") from None
+    if nearest != path and not nearest.is_dir():
+        raise InputError(place, f"it cannot be written, since {nearest.name} is a file", "Choose another place")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(
+            place, f"it cannot be written, since you have no right to change {nearest}", "Choose another place"
+        )
 
 
 def table_files(arguments: argparse.Namespace, tables: Sequence[Table]) -> dict[Path, str | bytes]:
