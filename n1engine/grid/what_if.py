@@ -36,7 +36,14 @@ class WhatIf:
 
     def applied(self, solver: FlowSolver, state: State) -> State:
         """What does not balance is covered as in any state. Raises InputError."""
-        grid, operation = solver.grid, require_operation(solver.grid, state)
+        operation = self.operation(solver.grid, require_operation(solver.grid, state))
+        if not self:
+            return state
+        supposed = f"{state.what_if}, then {self}" if state.what_if else str(self)
+        return replace(changed_state(solver, state, operation), what_if=supposed)
+
+    def operation(self, grid: Grid, operation: Operation) -> Operation:
+        """The changed injections and statuses, without their flows. Raises InputError."""
         if not 0 < self.load_scale <= _MOST_SCALE:
             raise InputError(f"load scale {self.load_scale:g}", "it is no usable factor", "Give one like 1.05")
         opened, closed = ([_branch(grid, name) for name in names] for names in (self.open, self.close))
@@ -56,11 +63,7 @@ class WhatIf:
         )
         operation = replace(operation, branch_in_service=in_service, injection_mw=injection_mw, injection_mvar=mvar)
         load_scale = self.load_scale * operation.load_scale
-        operation = replace(operation, load_scale=load_scale, extra_load_mw=extra_mw, raised_mw=raised_mw)
-        if not self:
-            return state
-        supposed = f"{state.what_if}, then {self}" if state.what_if else str(self)
-        return replace(changed_state(solver, state, operation), what_if=supposed)
+        return replace(operation, load_scale=load_scale, extra_load_mw=extra_mw, raised_mw=raised_mw)
 
 
 def lost_load(solver: FlowSolver, state: State) -> tuple[str, ...]:

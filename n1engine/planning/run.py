@@ -35,17 +35,20 @@ def study(grid: Grid | GridSource, profile: Any, *, progress: Progress | None = 
     """Screen every state of a profile, on all cores. An interrupted call goes on where it stopped when it is repeated.
 
     Keywords are the fields of `Settings` and `GridOptions`, and `more_rating`, `faster_clearing`, `leading`,
-    `sensitivity` and `resume`. Without `progress`, a terminal or a notebook is shown how far it has come.
+    `sensitivity` and `resume`, and `outages` and `timezone` as in `read_profile`. Without `progress`, a terminal or a
+    notebook is shown how far it has come.
     """
+    outages, timezone = settings.pop("outages", None), settings.pop("timezone", None)
     options = StudyOptions(**{name: settings.pop(name) for name in StudyOptions.model_fields if name in settings})
     grid, settings = as_grid(grid, settings)
     with status_line() as shown:
-        return run_study(grid, _timeline(grid, profile), Settings(**settings), options, progress or shown)
+        timeline = _timeline(grid, profile, outages, timezone)
+        return run_study(grid, timeline, Settings(**settings), options, progress or shown)
 
 
-def state_at(grid: Grid, profile: Any, time: object) -> State:
+def state_at(grid: Grid, profile: Any, time: object, *, outages: Any = None, timezone: str | None = None) -> State:
     """The state of a profile at one of the times that its study gives, for `screen` or `advise`."""
-    timeline = _timeline(grid, profile)
+    timeline = _timeline(grid, profile, outages, timezone)
     wanted = time.isoformat() if hasattr(time, "isoformat") else str(time)
     for place in range(len(timeline)):
         if (period := timeline.period(place)).time == wanted:
@@ -56,8 +59,12 @@ def state_at(grid: Grid, profile: Any, time: object) -> State:
     raise InputError(timeline.name, f"no state begins at {wanted}", f"Write it as the study does, like {example}")
 
 
-def _timeline(grid: Grid, profile: Any) -> Timeline:
-    return profile if isinstance(profile, Timeline) else read_profile(grid, profile)
+def _timeline(grid: Grid, profile: Any, outages: Any, timezone: str | None) -> Timeline:
+    if not isinstance(profile, Timeline):
+        return read_profile(grid, profile, outages=outages, timezone=timezone)
+    if outages is not None or timezone:
+        raise InputError(profile.name, "it has been read already", "Give outages and timezone to read_profile")
+    return profile
 
 
 def run_study(

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from pathlib import Path
 
 from n1engine.errors import InputError
@@ -17,8 +18,8 @@ from n1engine.readers.files.row import Row, Table
 from n1engine.readers.files.text import read_text, trim
 from n1engine.readers.files.workbook import Date, Sheet, Uncalculated, is_workbook, read_sheets, split_sheet
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50  # lines
+DELIMITERS = ",;\t|"
+HEADER_WITHIN = 50  # lines
 _FORMULA_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _NUMBERED_NAME = re.compile(r"# ?\d{1,3}(?![\d:]|[-/.]\d).*[^\W\d]")  # as in "#1 unit", but not "#1-2-1" or a date
 _HAS_DIGIT = re.compile(r"\d")
@@ -147,22 +148,23 @@ def _from_frame(frame: Frame, wanted: Columns) -> _Body:
     return _Body(frame.name, table, 0, header, enumerate(rows, 1))
 
 
-def _from_csv(path: str | Path, wanted: Columns) -> _Body:
-    lines = io.StringIO(read_text(path)).readlines()
-    candidates = []
-    for number, line in enumerate(lines[:_HEADER_WITHIN], 1):
-        splits = {d: next(csv.reader([line[:100_000]], delimiter=d, skipinitialspace=True), []) for d in _DELIMITERS}
+def _from_csv(path: str | Path, wanted: Columns, rest: Iterator[str] | None = None) -> _Body:
+    rest = iter(io.StringIO(read_text(path))) if rest is None else rest
+    lines, candidates = list(islice(rest, HEADER_WITHIN)), []
+    for number, line in enumerate(lines, 1):
+        splits = {d: next(csv.reader([line[:100_000]], delimiter=d, skipinitialspace=True), []) for d in DELIMITERS}
         for delimiter, cells in sorted(splits.items(), key=lambda split: -len(split[1])):
             header = [trim(cell) for cell in cells]
             if not wanted.absent(header, wanted.required):
-                records = _records(str(path), lines, number, delimiter)
+                records = csv_records(path, chain(lines[number:], rest), number, delimiter)
                 return _Body(Path(path).name, Table(f"{path}, line", delimiter), number, header, records)
             candidates.append((f"{path}, line {number}", header))
     raise _no_header(str(path), candidates, wanted)
 
 
-def _records(path: str, lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True, strict=True)
+def csv_records(path: str | Path, lines: Iterable[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The cells of the lines that follow line `start`."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = start + 1
     try:
         for cells in reader:
@@ -185,14 +187,20 @@ def _no_header(place: str, candidates: list[tuple[str, list[str]]], wanted: Colu
     return InputError(place, cause, f"Start the table with a line such as {','.join(wanted.required)}")
 
 
-def _from_workbook(path: str | Path, wanted: Columns, usual_name: str) -> _Body:
-    file, chosen = split_sheet(path)
+def named_sheets(file: Path, chosen: str | None) -> list[Sheet]:
+    """All of them, unless one is chosen."""
     sheets = every = read_sheets(file)
     if chosen and not (sheets := [sheet for sheet in every if sheet.name.strip().casefold() == chosen.casefold()]):
         raise InputError(str(file), f"no sheet is called {chosen!r}", f"Use one of {_listed([s.name for s in every])}")
+    return sheets
+
+
+def _from_workbook(path: str | Path, wanted: Columns, usual_name: str) -> _Body:
+    file, chosen = split_sheet(path)
+    sheets = named_sheets(file, chosen)
     fits = [(sheet, body) for sheet in sheets if (body := _under_header(file, sheet, wanted))]
     if not fits:
-        rows = [(f"{file}, sheet {s.name}, row {n}", cells) for s in sheets for n, cells in s.rows[:_HEADER_WITHIN]]
+        rows = [(f"{file}, sheet {s.name}, row {n}", cells) for s in sheets for n, cells in s.rows[:HEADER_WITHIN]]
         raise _no_header(str(file), rows, wanted)
     fits = [fit for fit in fits if len(wanted.absent(fit[1].header, wanted.optional)) < len(wanted.optional)] or fits
     fits = [fit for fit in fits if not fit[0].is_hidden] or fits
@@ -204,13 +212,13 @@ def _from_workbook(path: str | Path, wanted: Columns, usual_name: str) -> _Body:
             f"Name one, as in {file.name}#{fits[0][0].name}",
         )
     sheet, body = fits[0]
-    if not chosen and (others := [other.name for other in every if other is not sheet and other.rows]):
+    if others := [other.name for other in sheets if other is not sheet and other.rows]:
         body.table.remarks.append(f"Sheets of {file.name} other than {sheet.name}: {_listed(others)}.")
     return body
 
 
 def _under_header(file: Path, sheet: Sheet, wanted: Columns) -> _Body | None:
-    for at, (number, cells) in enumerate(sheet.rows[:_HEADER_WITHIN]):
+    for at, (number, cells) in enumerate(sheet.rows[:HEADER_WITHIN]):
         if not wanted.absent(cells, wanted.required):
             name, table = f"{file.name}#{sheet.name}", Table(f"{file}, sheet {sheet.name}, row", "")
             return _Body(name, table, number, cells.copy(), sheet.rows[at + 1 :], sheet.hidden_rows)

@@ -1,8 +1,10 @@
 """Bytes to text, whichever editor saved them."""
 
 import codecs
+import io
 import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from n1engine.errors import InputError
@@ -20,6 +22,8 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "an Excel 97 workbook",
     b"\x1f\x8b": "a gzip archive",
 }
+_NUL = "there is a NUL byte, as in a binary file", "Save it as UTF-8 text"
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8
 # What word processors make of quotes and minus signs.
 PLAIN_SIGNS = str.maketrans("‘’“”−", "''\"\"-")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
@@ -33,10 +37,8 @@ def read_bytes(path: str | Path) -> bytes:
     """A file's content. Raises InputError if it cannot be read."""
     try:
         return Path(path).read_bytes()
-    except FileNotFoundError:
-        raise InputError(str(path), "there is no such file", "Check the path") from None
     except OSError as error:
-        raise InputError(str(path), f"cannot be read ({error.strerror})", "Name a readable file") from None
+        raise _unreadable(path, error) from None
 
 
 def read_text(path: str | Path, *, lenient: bool = False) -> str:
@@ -45,9 +47,7 @@ def read_text(path: str | Path, *, lenient: bool = False) -> str:
     Signs of another code page are an InputError, unless `lenient`: in a grid file they can only garble a name.
     """
     data = read_bytes(path)
-    for start, kind in _NOT_TEXT.items():
-        if data.startswith(start):
-            raise InputError(str(path), f"this is {kind}, not text", "Unpack it, or name a text file")
+    _require_text(path, data)
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -62,8 +62,44 @@ def read_text(path: str | Path, *, lenient: bool = False) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}", "there is a NUL byte, as in a binary file", "Save it as UTF-8 text")
+        raise InputError(f"{path}, line {line}", *_NUL)
     return text
+
+
+def read_lines(path: str | Path) -> Iterator[str]:
+    """As `read_text`, but a line at a time, for a file of any length."""
+    try:
+        with Path(path).open("rb") as stream:
+            _require_text(path, head := stream.peek())
+            encoding = _marked_encoding(head)
+            errors = "replace" if encoding and encoding != "utf-8" else "surrogateescape"
+            with io.TextIOWrapper(stream, encoding or "utf-8", errors) as text:
+                for number, line in enumerate(text, 1):
+                    is_plain = line.isascii() and line.endswith("\n") and "\0" not in line
+                    yield line if is_plain else _checked_line(f"{path}, line {number}", line)
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def _checked_line(place: str, line: str) -> str:
+    if "\0" in (line := line.lstrip("\ufeff").rstrip("\x1a\0")):
+        raise InputError(place, *_NUL)
+    try:
+        return _unmarked(place, line.encode(errors="surrogateescape"), False) if _STRAY.search(line) else line
+    except InputError as error:
+        raise InputError(place, error.cause, error.remedy) from None
+
+
+def _unreadable(path: str | Path, error: OSError) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError(str(path), "there is no such file", "Check the path")
+    return InputError(str(path), f"cannot be read ({error.strerror})", "Name a readable file")
+
+
+def _require_text(path: str | Path, head: bytes) -> None:
+    for start, kind in _NOT_TEXT.items():
+        if head.startswith(start):
+            raise InputError(str(path), f"this is {kind}, not text", "Unpack it, or name a text file")
 
 
 def trim(cell: str) -> str:
@@ -85,7 +121,7 @@ def _marked_encoding(data: bytes) -> str | None:
 def _unmarked(path: str, data: bytes, lenient: bool) -> str:
     """Text that is not valid UTF-8."""
     text = data.decode("utf-8", "surrogateescape")
-    strays = [found.start() for found in re.finditer("[\udc80-\udcff]", text)]
+    strays = [found.start() for found in _STRAY.finditer(text)]
     if len(re.findall("[^\0-\x7f]", text)) >= 2 * len(strays):
         line, cause = text.count("\n", 0, strays[0]) + 1, "the file is UTF-8 but for a character here"
     else:
