@@ -14,7 +14,7 @@ from n1engine.ac.dynamics import Dynamics, Followed
 from n1engine.ac.integrator import FIRST, LAST
 from n1engine.ac.recording import record_batch
 from n1engine.ac.timing import Wanted, time_first_levels
-from n1engine.arrays import Flags, Floats, Ints, Keys, sums
+from n1engine.arrays import Flags, Floats, Ints, Keys, Singles, sums
 from n1engine.compiled import random
 from n1engine.compiled.jit import kernel
 from n1engine.contingencies.contingency import clearing_laws, durations_of
@@ -29,6 +29,7 @@ _SCAN_STEP_S = 0.1  # a trajectory costs too much to try every step's duration, 
 _LEAST_SCALE = 0.1  # of the typical flow; the swing of a line with less is mostly of its charging, and does not scale
 _CLEARING_DRAW = -2  # apart from the noise, which counts up from 0
 _UNDER_A_LEVEL = 1.03  # a little over one step of the curves, whose first level lies under the covered margin
+_NEVER_PU = 1e9  # a floor at which a branch is watched for its peak, and leaves no series
 _BELOW = 1 - 1e-5  # a floor a little under a level, so that single precision misses no passing of it
 
 
@@ -135,6 +136,18 @@ class AcSimulator:
         envelope[np.ix_(np.unique(paths.fault), np.flatnonzero(np.isinf(ceiling_mw)))] = np.inf
         self.recorded[paths.fault] = True
         return Recording(joined_curves([part[3] for part in parts], [0] * len(parts)), envelope)
+
+    def rises_mva(self, paths: Trajectories) -> tuple[Singles, Flags]:
+        """Branches × trajectories: how far each loading peaks above its value at rest. And which lose synchronism."""
+        rises, lost = np.zeros((self.synchronism, len(paths.fault)), np.float32), np.zeros(len(paths.fault), bool)
+
+        def use(done: Followed) -> None:
+            branches, lost[done.rows] = done.model.island.branches, done.lost
+            rise_pu = np.fmax(done.highest() - self._rest_pu[branches, None], 0)
+            rises[np.ix_(branches, done.rows)] = self._base_mva * rise_pu
+
+        self._follow(paths, lambda _: np.full(self.synchronism, _NEVER_PU), use)
+        return rises, lost
 
     def may_exceed(self, envelope: Floats, coverage: Coverage) -> Flags:
         elements = np.flatnonzero(np.isfinite(coverage.room_mw[RISE]))

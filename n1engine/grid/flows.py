@@ -234,12 +234,24 @@ def base_state(grid: Grid) -> State:
     return FlowSolver(grid).solve(grid.operation)
 
 
+def has_ratings(state: State) -> bool:
+    """Whether any monitored branch in service has one."""
+    return bool((np.isfinite(state.limit_mw) & state.branch_in_service).any())
+
+
+def how_to_give_ratings(grid: Grid) -> str:
+    return (
+        "Give --ratings (ratings in a configuration or in Python) a CSV file with the columns branch,normal_mva and "
+        f"rows such as {grid.branches.ids[0]},250, or fill in the grid file's ratings"
+    )
+
+
 def require_ratings(grid: Grid, state: State) -> None:
     """Raise InputError, saying how to supply ratings, if no branch in service is monitored."""
-    if not (np.isfinite(state.limit_mw) & state.branch_in_service).any():
+    if not has_ratings(state):
         raise InputError(
             grid.source,
-            "no monitored branch in service has a rating (0 and 9,900 MVA mean unrated), so nothing can be assessed",
-            "Give --ratings a CSV file with the columns branch,normal_mva and rows such as "
-            f"{grid.branches.ids[0]},250, or fill in the grid file's ratings",
+            "no monitored branch in service has a rating (0 and 9,900 MVA mean unrated), so no overload can be "
+            "assessed, alerted or mended",
+            f"{how_to_give_ratings(grid)}. Without them, n1 screen still ranks faults by the size of their swings",
         )

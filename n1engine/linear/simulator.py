@@ -65,7 +65,7 @@ class LinearSimulator:
         total_s, worst = np.zeros((count, 2)), np.full(count, -1)
 
         def run_span(span: slice) -> list[tuple[Ints, Floats]]:
-            work, first, found = self._scratch(), span.start, []
+            work, first, found = self.scratch(), span.start, []
             while first < span.stop:
                 rest = slice(first, span.stop)
                 done, hits = run_trajectories(
@@ -104,7 +104,7 @@ class LinearSimulator:
                 rest = select(paths, slice(first, span.stop))
                 drives = np.zeros((rest.fault[-1] - rest.fault[0] + 1, PUSH + 1))
                 if done := record_trajectories(
-                    *state, rest, groups[first : span.stop], unit_s, self._scratch(), recorder, drives
+                    *state, rest, groups[first : span.stop], unit_s, self.scratch(), recorder, drives
                 ):
                     parts.append((recorder.copied(), first, drives))
                     sizes.append(parts[-1][0].size_bytes)
@@ -130,7 +130,7 @@ class LinearSimulator:
     def may_exceed(self, envelope: Floats, coverage: Coverage) -> Flags:
         widest, reaching = self._widest(coverage), np.zeros(len(envelope), bool)
         mark_reaching(
-            self.tables, widest, envelope, np.flatnonzero(np.isfinite(widest.margin_mw)), self._scratch(), reaching
+            self.tables, widest, envelope, np.flatnonzero(np.isfinite(widest.margin_mw)), self.scratch(), reaching
         )
         return reaching
 
@@ -138,7 +138,7 @@ class LinearSimulator:
         out = np.empty((len(paths.fault), TILTS))
 
         def fill(span: slice) -> None:
-            fill_likelihoods(self.tables, *select(paths, span), self._scratch().fine, out[span])
+            fill_likelihoods(self.tables, *select(paths, span), self.scratch().fine, out[span])
 
         list(in_parallel(fill, spans(len(out), max(len(out) // (2 * self.threads) + 1, 256)), self.threads))
         return out
@@ -147,14 +147,14 @@ class LinearSimulator:
         harmless = np.asarray(self._loading.line_mw == 0)
         # White noise is unbounded, so with it only a line that moves no machine has a bounded effect.
         bounded = self.responses.moves_no_machine & ~harmless if self.is_noisy else ~harmless
-        mark_harmless(self.tables, self._loading, np.flatnonzero(bounded), self._scratch(), harmless)
+        mark_harmless(self.tables, self._loading, np.flatnonzero(bounded), self.scratch(), harmless)
         return harmless
 
     def replay(self, paths: Trajectories, elements: Ints) -> Replay:
         time_s, flow_mw = np.zeros((2, len(elements), self.tables.steps + EXTRA_POINTS))
         replay = Replay(time_s, flow_mw, np.zeros(len(elements), np.int64), np.zeros(len(elements)))
         outputs = time_s, flow_mw, replay.points, replay.overload_s
-        replay_trajectories(self.tables, self._loading, paths, elements, self._scratch(), *outputs)
+        replay_trajectories(self.tables, self._loading, paths, elements, self.scratch(), *outputs)
         flow_mw += self.flow_mw[elements, None]
         return replay
 
@@ -169,7 +169,8 @@ class LinearSimulator:
         margin_mw = (coverage.room_mw.min(axis=0) / LEVEL_RATIO).astype(np.float32)
         return self._loading._replace(line_mw=np.abs(coverage.line_mw).max(axis=1), margin_mw=margin_mw)
 
-    def _scratch(self) -> Scratch:
+    def scratch(self) -> Scratch:
+        """The calling thread's."""
         return _scratch(threading.get_ident(), self._size)
 
 

@@ -11,6 +11,9 @@ from n1engine.fault_kinds import KindName, Physics
 
 Level = Literal["safe", "warning", "emergency", "overloaded", "not_assessed"]
 Kind = Literal["line", "transformer"]
+Swing = Annotated[float | None, Field(exclude=True)]
+"""Only without ratings, so never in a message: the rise in an element's flow that a fault's peak exceeds with the
+chance of the warning level. Under AC physics it is the rise in loading, in MVA."""
 
 LISTED_LOADING = 0.9  # a trip that leaves every branch below this share of its limit, and splits nothing, has no row
 _HARDLY_MORE = 0.005  # of a limit
@@ -72,6 +75,7 @@ class ElementRisk(Risk):
     recurrence: int = 0
     scenario: Scenario | None = None
     reason: str | None = None  # why it is not assessed
+    swing_mw: Swing = None  # from its `worst_fault`
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -97,6 +101,7 @@ class FaultRisk(Risk):
     splits_grid: bool = False  # the branch's loss cuts buses off
     scenario: Scenario | None = None
     reason: str | None = None  # why it is not assessed
+    swing_mw: Swing = None  # on its `worst_element`
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -174,6 +179,11 @@ class Report:
     warnings: tuple[str, ...]
     skipped: tuple[str, ...] = ()  # what the grid's files hold and the model leaves out
 
+    @property
+    def is_unrated(self) -> bool:
+        """Whether no element has a limit, so that the rows are ranked by `swing_mw` and none is assessed."""
+        return any(row.limit_mw is None and row.base_flow_mw is not None for row in self.elements[:1])
+
     def compact(self, max_pairs: int = 2000) -> Self:
         """Without the safe rows that have no risk, and with only the highest pair risks.
 
@@ -197,7 +207,12 @@ class Report:
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON-ready values; `overall` is called `global` there."""
-        return dict(_adapter().dump_python(self, mode="json", by_alias=True))
+        values = dict(_adapter().dump_python(self, mode="json", by_alias=True))
+        if self.is_unrated:
+            for table in ("faults", "elements"):
+                for dumped, row in zip(values[table], getattr(self, table), strict=True):
+                    dumped["swing_mw"] = row.swing_mw
+        return values
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,11 +52,31 @@ def unranked_report(
     searching_s: float,
     needs_noise: dict[int, bool] | None = None,
 ) -> Report:
-    settings, ids, in_service = study.settings, study.grid.branches.ids, study.state.branch_in_service
     rows = Rows(study, estimate.tally, request.traces)
+    return report_of(
+        study,
+        request,
+        status="ok",
+        samples=estimate.samples,
+        simulated=estimate.simulated,
+        bank_mb=round(bank.size_bytes / MB, 1) if bank else 0.0,
+        overall=rows.overall(),
+        elements=rows.elements(),
+        faults=rows.faults(safe_s, needs_noise or {}),
+        pairs=rows.pairs(),
+        trips=study.trips.rows(study.state),
+        warnings=study.warnings(),
+        seconds=Seconds(
+            prepare=request.prepare_s, screen=time.monotonic() - began - searching_s, safe_durations=searching_s
+        ),
+    )
+
+
+def report_of(study: Study, request: Request, **results: Any) -> Report:
+    """These fields, with those that say what was screened, and how."""
+    settings, ids, in_service = study.settings, study.grid.branches.ids, study.state.branch_in_service
     return Report(
         grid=study.grid.name,
-        status="ok",
         shard=(request.shard.index, request.shard.count),
         moved=request.shard.moved,
         fault_kind=settings.fault_kind,
@@ -67,22 +87,11 @@ def unranked_report(
         model=settings.model,
         method=settings.method,
         threshold_s=settings.threshold,
-        samples=estimate.samples,
-        simulated=estimate.simulated,
-        bank_mb=round(bank.size_bytes / MB, 1) if bank else 0.0,
         cached_topology=request.cached_topology,
         accuracy=Accuracy(target_rel_error=settings.rel_error, rel_error=0.0, converged=True),
-        overall=rows.overall(),
-        elements=rows.elements(),
-        faults=rows.faults(safe_s, needs_noise or {}),
-        pairs=rows.pairs(),
-        trips=study.trips.rows(study.state),
         unmonitored=tuple(ids[row] for row in np.flatnonzero(in_service & ~study.monitored).tolist()),
         out_of_service=tuple(ids[row] for row in np.flatnonzero(~in_service).tolist()),
         assumptions=study.assumptions(),
-        warnings=study.warnings(),
         skipped=study.grid.skipped,
-        seconds=Seconds(
-            prepare=request.prepare_s, screen=time.monotonic() - began - searching_s, safe_durations=searching_s
-        ),
+        **results,
     )

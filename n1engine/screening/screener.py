@@ -13,6 +13,7 @@ from n1engine.contingencies.shard import Shard
 from n1engine.contingencies.simulator import Trace, select
 from n1engine.errors import InputError
 from n1engine.grid import base_state
+from n1engine.grid.flows import has_ratings
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.progress import Progress, no_progress
@@ -22,6 +23,7 @@ from n1engine.risk.fixed_duration import DurationCurves, duration_curves, repeat
 from n1engine.screening.linear_screening import LinearScreening
 from n1engine.screening.request import Request
 from n1engine.screening.study import Study, check_state
+from n1engine.screening.unrated import SwingRanking, with_limits_out_of_reach
 from n1engine.settings import Settings
 
 if TYPE_CHECKING:
@@ -52,7 +54,8 @@ class Screener:
         shard: Shard | None = None,
         progress: Progress = no_progress,
     ) -> None:
-        """`progress(stage, done, total)` is called during long work."""
+        """`progress(stage, done, total)` is called during long work. A `shard` needs ratings, for its risks to merge."""
+        self._swings = None if shard else SwingRanking()
         self.grid, self.settings, self.shard = grid, settings or Settings(), shard or Shard()
         self._progress, self._threads = progress, self.settings.threads or available_cores()
         self._screening = screening_for(grid, self.settings, self.shard, self._threads, progress)
@@ -60,10 +63,12 @@ class Screener:
     def prepare(self, state: State) -> None:
         """Do the work that this state's topology needs once. `screen` does it when nobody has."""
         check_state(self.grid, state)
-        self._screening.prepare(state, keep=True)
+        self._screening.prepare(self._unrated(state) or state, keep=True)
 
     def screen(self, state: State, budget_s: float | None = None, traces: bool = True) -> Report:
         """Estimate and rank the risks of a state. Raises InputError where nothing can be assessed.
+
+        Where no monitored branch has a rating, it ranks by `swing_mw` instead, whatever the budget.
 
         It aims to take `budget_s`, besides any preparation, but always draws enough to give every fault a level.
         With a budget, only the riskiest few of the safe durations that the bank lacks are sought.
@@ -88,7 +93,8 @@ class Screener:
     def trace(self, state: State, fault: str, duration_s: float, elements: Sequence[str] | None = None) -> Trace:
         """The flows on these branches (all, by default) during and after one fault, with noise drawn from the seed."""
         _check_durations(np.array([duration_s]))
-        study = self._study(state)
+        check_state(self.grid, state)
+        study = self._screening.study(self._unrated(state) or state, self.settings, keep=False)
         found = study.contingencies.find(Contingency(self.settings.kind, int(self._rows([fault])[0])))
         if found is None:
             raise InputError(f"fault {fault}", "it is not screened in this state", "Name a line that is in service")
@@ -123,9 +129,22 @@ class Screener:
     def _evaluate(self, state: State, budget_s: float | None, traces: bool, keep: bool) -> Report:
         began = time.monotonic()
         check_state(self.grid, state)
-        cached = self._screening.prepare(state, keep)
+        unrated = self._unrated(state)
+        cached = self._screening.prepare(unrated or state, keep)
         request = Request(self.shard, budget_s, traces, self._progress, self._threads, time.monotonic() - began, cached)
+        if unrated and self._swings:
+            return self._swings.report(self._screening.study(unrated, self.settings, keep), request)
         return self._screening.evaluate(state, self.settings, request, keep)
+
+    def _unrated(self, state: State) -> State | None:
+        """What stands in for a state whose swings are to be ranked."""
+        if (
+            not self._swings
+            or has_ratings(state)
+            or not (self.grid.branches.is_monitored & state.branch_in_service).any()
+        ):
+            return None
+        return with_limits_out_of_reach(self.grid, state)
 
     def _study(self, state: State) -> Study:
         check_state(self.grid, state)

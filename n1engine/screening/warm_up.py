@@ -41,3 +41,7 @@ def warm_up(progress: Progress = no_progress, physics: Physics = "linear") -> No
         for screener, loading in product(screeners, (0.9, 0.99)):  # the second is beyond the bank's coverage
             limit_mw = np.where(is_heaviest, np.abs(state.flow_mw) / loading, state.limit_mw)
             screener.screen(replace(state, limit_mw=limit_mw))
+        # One fault is enough to reach the kernels that rank swings where there are no ratings.
+        one_line = replace(grid.branches, is_contingency=np.arange(len(is_heaviest)) == 0)
+        unrated = replace(state, limit_mw=np.full_like(state.limit_mw, np.nan))
+        Screener(replace(grid, branches=one_line), screeners[0].settings).screen(unrated)

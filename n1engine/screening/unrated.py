@@ -1,0 +1,129 @@
+"""States in which no monitored branch has a rating. Their faults and elements are ranked by swing, with no level."""
+
+import time
+from dataclasses import replace
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from n1engine.arrays import Ints
+from n1engine.contingencies.swings import Leaders
+from n1engine.grid.case import some
+from n1engine.grid.flows import how_to_give_ratings
+from n1engine.grid.model import Grid
+from n1engine.grid.state import State
+from n1engine.linear.responses import Responses
+from n1engine.linear.swings import UnitSwings
+from n1engine.ranking.columns import rows_like
+from n1engine.ranking.report import ElementRisk, FaultRisk, GlobalRisk, Report, Seconds
+from n1engine.risk.events import GLOBAL_THRESHOLDS_S
+from n1engine.screening.linear_study import LinearStudy
+from n1engine.screening.request import Request, report_of
+from n1engine.screening.study import Study
+
+Row = TypeVar("Row", FaultRisk, ElementRisk)
+
+UNRATED = "no monitored branch has a rating, so only the size of the swings is known"
+_OUT_OF_REACH_MW = 1e12
+
+
+def with_limits_out_of_reach(grid: Grid, state: State) -> State:
+    """The state from which to make a `Study` that watches every monitored branch."""
+    return replace(state, limit_mw=np.where(grid.branches.is_monitored, _OUT_OF_REACH_MW, np.nan))
+
+
+class SwingRanking:
+    """For one grid and its settings. It keeps a topology's unit swings for as long as the topology is kept."""
+
+    def __init__(self) -> None:
+        self._unit: WeakKeyDictionary[Responses, UnitSwings] = WeakKeyDictionary()
+
+    def report(self, study: Study, request: Request) -> Report:
+        """`study` is of a state with limits out of reach."""
+        began, settings = time.monotonic(), study.settings
+        columns: dict[str, list[Any]] = {}
+        if isinstance(study, LinearStudy):
+            simulator = study.simulator
+            if (unit := self._unit.get(simulator.responses)) is None:
+                unit = UnitSwings(simulator, study.contingencies, settings.warning, settings.seed, request.progress)
+                self._unit[simulator.responses] = unit
+            leaders, samples = unit.leaders(simulator, study.counted), unit.samples
+        else:
+            from n1engine.screening.ac_study import AcStudy  # here, so that the linear model loads no AC kernel
+            from n1engine.screening.ac_swings import ac_swings
+
+            assert isinstance(study, AcStudy)
+            leaders, columns, samples = ac_swings(study, request.progress)
+        faults = _faults(study, leaders, columns)
+        return report_of(
+            study,
+            request,
+            status="partial",
+            samples=samples,
+            overall=tuple(GlobalRisk(threshold_s=each, physics=settings.fault_physics) for each in GLOBAL_THRESHOLDS_S),
+            faults=faults,
+            elements=_elements(study, leaders),
+            pairs=(),
+            warnings=(*_warnings(study, faults), *study.warnings()),
+            seconds=Seconds(prepare=request.prepare_s, screen=time.monotonic() - began),
+        )
+
+
+def _faults(study: Study, leaders: Leaders, columns: dict[str, list[Any]]) -> tuple[FaultRisk, ...]:
+    branches, lines, reasons = study.grid.branches, study.contingencies.lines.tolist(), study.faults_not_assessed
+    blank = FaultRisk(id="", level="not_assessed", reason=UNRATED, physics=study.settings.fault_physics)
+    rows = rows_like(
+        blank,
+        id=[branches.ids[line] for line in lines],
+        name=[branches.names[line] for line in lines],
+        swing_mw=leaders.fault_mw.round(3).tolist(),
+        worst_element=_ids(study.grid, leaders.worst_element),
+        **columns,
+    )
+    unknown = [replace(blank, id=branches.ids[at], name=branches.names[at], reason=why) for at, why in reasons.items()]
+    return _by_swing([row for row, line in zip(rows, lines, strict=True) if line not in reasons] + unknown)
+
+
+def _elements(study: Study, leaders: Leaders) -> tuple[ElementRisk, ...]:
+    branches, rows, reasons = study.grid.branches, np.flatnonzero(study.monitored), study.elements_not_assessed
+    blank = ElementRisk(
+        id="", kind="line", level="not_assessed", base_flow_mw=None, limit_mw=None, physics=study.settings.fault_physics
+    )
+    worst_line, swings_mw = np.append(study.contingencies.lines, -1)[leaders.worst_fault], leaders.element_mw.round(3)
+    found = rows_like(
+        blank,
+        id=_ids(study.grid, rows),
+        name=[branches.names[row] for row in rows.tolist()],
+        kind=np.where(branches.is_transformer[rows], "transformer", "line").tolist(),
+        base_flow_mw=study.flow_mw[rows].tolist(),
+        swing_mw=[
+            None if row in reasons else mw for row, mw in zip(rows.tolist(), swings_mw[rows].tolist(), strict=True)
+        ],
+        worst_fault=_ids(study.grid, worst_line[rows]),
+        reason=[reasons.get(row, UNRATED) for row in rows.tolist()],
+    )
+    return _by_swing(found)
+
+
+def _ids(grid: Grid, rows: Ints) -> list[str | None]:
+    return [grid.branches.ids[row] if row >= 0 else None for row in rows.tolist()]
+
+
+def _by_swing(rows: list[Row]) -> tuple[Row, ...]:
+    return tuple(sorted(rows, key=lambda row: (row.swing_mw is None, -(row.swing_mw or 0), row.id)))
+
+
+def _warnings(study: Study, faults: tuple[FaultRisk, ...]) -> list[str]:
+    texts = [
+        "No monitored branch in service has a rating, so overloads and the ordinary N-1 are NOT ASSESSED, and faults "
+        f"are ranked by the size of their swings. {how_to_give_ratings(study.grid)}."
+    ]
+    if unstable := sorted((row for row in faults if row.instability_probability), key=_instability, reverse=True):
+        named = some([f"{row.id} ({100 * _instability(row):.2g} %)" for row in unstable])
+        texts.append(f"Synchronism is lost after faults on {named}. Swings count only up to that loss.")
+    return texts
+
+
+def _instability(row: FaultRisk) -> float:
+    return row.instability_probability or 0.0
