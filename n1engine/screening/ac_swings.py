@@ -14,7 +14,7 @@ from n1engine.contingencies.swings import Leaders
 from n1engine.progress import Progress
 from n1engine.screening.ac_study import AcStudy
 
-_HITS = 3  # fewer than in the linear model, since each trajectory costs far more
+_HITS = 6  # fewer than in the linear model, since each trajectory costs far more
 _TRAJECTORIES_AT_ONCE = 1024
 
 

@@ -54,7 +54,7 @@ class Screener:
         shard: Shard | None = None,
         progress: Progress = no_progress,
     ) -> None:
-        """`progress(stage, done, total)` is called during long work. A `shard` needs ratings, for its risks to merge."""
+        """`progress(stage, done, total)` is called during long work. With a `shard`, states need ratings."""
         self._swings = None if shard else SwingRanking()
         self.grid, self.settings, self.shard = grid, settings or Settings(), shard or Shard()
         self._progress, self._threads = progress, self.settings.threads or available_cores()

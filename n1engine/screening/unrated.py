@@ -26,6 +26,7 @@ Row = TypeVar("Row", FaultRisk, ElementRisk)
 
 UNRATED = "no monitored branch has a rating, so only the size of the swings is known"
 _OUT_OF_REACH_MW = 1e12
+_UNUSED = "safe_durations", "safe_duration_limit"  # settings whose record would suggest that they were sought
 
 
 def with_limits_out_of_reach(grid: Grid, state: State) -> State:
@@ -56,7 +57,7 @@ class SwingRanking:
             assert isinstance(study, AcStudy)
             leaders, columns, samples = ac_swings(study, request.progress)
         faults = _faults(study, leaders, columns)
-        return report_of(
+        report = report_of(
             study,
             request,
             status="partial",
@@ -68,6 +69,7 @@ class SwingRanking:
             warnings=(*_warnings(study, faults), *study.warnings()),
             seconds=Seconds(prepare=request.prepare_s, screen=time.monotonic() - began),
         )
+        return replace(report, settings={key: value for key, value in report.settings.items() if key not in _UNUSED})
 
 
 def _faults(study: Study, leaders: Leaders, columns: dict[str, list[Any]]) -> tuple[FaultRisk, ...]:

@@ -14,12 +14,15 @@ from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
 from n1services.views.details import Details
 from n1services.views.roles import Role
+from n1services.views.swing_page import swing_page
 
 
 def report_page(
     grid: Grid, settings: Settings, state: State, report: Report, top: int, progress: Progress = no_progress
 ) -> str:
     """The `top` faults, elements and transformers get curves and traces."""
+    if report.is_unrated:
+        return swing_page(report)
     details, chosen = Details(grid, settings), _chosen(report, top)
     found, worst_faults = {}, {row.id: row.worst_fault for row in report.elements}
     for done, (role, branch) in enumerate(chosen):

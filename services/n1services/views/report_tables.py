@@ -51,6 +51,8 @@ def report_tables(grid: Grid, report: Report) -> list[Table]:
     elements = [row | _other_trips(n1, row["id"]) for row in _ranked(values["elements"])]
 
     def risks(name: str, columns: Sequence[str], rows: Iterable[dict[str, Any]], *more: str) -> Table:
+        if report.is_unrated and name in ("faults", "elements"):
+            columns, more = [column for column in columns if not column.startswith("safe_")], (*more, "swing_mw")
         return Table(name, [*columns, "fault_kind", *more], [row | {"fault_kind": report.fault_kind} for row in rows])
 
     return [
@@ -78,7 +80,7 @@ def _ranked(rows: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _columns(kind: type, *more: str) -> list[str]:
-    names = [*more, *(field.name for field in fields(kind) if field.name != "scenario")]
+    names = [*more, *(field.name for field in fields(kind) if field.name not in ("scenario", "swing_mw"))]
     last = _LAST + ("worst_probability",) * (kind is FaultRisk)  # the elements have always had it
     middle = [name for name in names if name not in _FIRST + last]
     return [name for name in (*_FIRST, *middle, *last) if name in names]

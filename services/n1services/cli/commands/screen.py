@@ -11,6 +11,7 @@ from n1services.cli.comparison import comparison
 from n1services.cli.inputs import add_input_flags, read_inputs
 from n1services.cli.outputs import add_table_flags, check_destinations, table_files, terminal, write_files
 from n1services.cli.progress import progress_display
+from n1services.cli.swing_text import print_swing_changes, print_swings
 from n1services.cli.tables import print_report, print_table
 from n1services.views.report_page import report_page
 from n1services.views.report_tables import TABLES, report_tables
@@ -53,8 +54,12 @@ def run(arguments: argparse.Namespace) -> int:
     write_files(files)
     if arguments.json:
         print(json.dumps(report.to_dict(), allow_nan=False))
+    elif report.is_unrated:
+        print_swings(console := terminal(), report, arguments.top)
+        if before and before.is_unrated:
+            print_swing_changes(console, inputs.what_if, before, report, arguments.top)
     else:
         print_report(console := terminal(), report, arguments.top)
-        if before:
+        if before and not before.is_unrated:
             print_table(console, comparison(inputs.what_if, before, report))
     return 0
