@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from n1engine.contingencies.shard import Shard
     from n1engine.contingencies.simulator import Trace
     from n1engine.errors import InputError, NoSolutionError
+    from n1engine.fitting.fit import fit_faults
+    from n1engine.fitting.result import FaultStatistics, LineStatistics
     from n1engine.grid import FlowSolver, Grid, GridOptions, Operation, State, base_state
     from n1engine.grid.what_if import WhatIf
     from n1engine.planning.run import state_at, study
@@ -35,12 +37,14 @@ __all__ = [
     "DurationCurves",
     "ElementRisk",
     "FaultRisk",
+    "FaultStatistics",
     "FlowLimit",
     "FlowSolver",
     "GlobalRisk",
     "Grid",
     "GridOptions",
     "InputError",
+    "LineStatistics",
     "Move",
     "NoSolutionError",
     "Operation",
@@ -58,6 +62,7 @@ __all__ = [
     "WhatIf",
     "advise",
     "base_state",
+    "fit_faults",
     "load_grid",
     "merge",
     "screen",

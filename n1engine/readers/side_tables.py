@@ -37,8 +37,15 @@ _LOOKALIKES = {
     "clearing": ("clearing", "clear", "clearance"),
     "zero_ratio": ("z0_z1", "x0_x1", "z0_ratio", "zero_sequence"),
 }
+# The columns and sheets that `n1 fit` writes beside those that are read.
+_EVIDENCE = (
+    *("name", "rate_low", "rate_high", "faults", "years", "prior_rate", "kv", "length_km", "length_estimated"),
+    *("durations", "clearings", "lockouts", "lockout_share", "lockout_share_low", "lockout_share_high"),
+    *(f"typical_{time}{bound}_s" for time in ("duration", "clearing") for bound in ("", "_low", "_high")),
+    *("poor_fit", "record", "notes", "settings"),
+)
 # Beyond these, a value is more likely a percentage, or in milliseconds or cycles.
-_HIGHEST_LIMIT_FACTOR, _LONGEST_CLEARING_S = 10.0, 2.0
+_HIGHEST_LIMIT_FACTOR, LONGEST_CLEARING_S = 10.0, 2.0
 
 
 class FaultTable(NamedTuple):
@@ -119,8 +126,8 @@ def _completed_rates(case: Case, path: Path | Frame, rates: Floats, faulted: Fla
 def _clearing(row: Row) -> DurationLaw:
     text = row.text("clearing")
     law = _law(row, "clearing") if ":" in text else DurationLaw("fixed", row.number("clearing"))
-    if not 0 < law.scale_s <= _LONGEST_CLEARING_S:
-        remedy = f"Give seconds, above 0 and at most {_LONGEST_CLEARING_S:g}: 0.08 for 80 ms"
+    if not 0 < law.scale_s <= LONGEST_CLEARING_S:
+        remedy = f"Give seconds, above 0 and at most {LONGEST_CLEARING_S:g}: 0.08 for 80 ms"
         raise row.error(f"clearing is {text!r}, which no protection takes", remedy)
     return law
 
@@ -178,7 +185,10 @@ def _branch_rows(case: Case, path: Path | Frame, sheet: str, any_of: Sequence[st
         name = row.text("branch", "")
         return index.get(name, index.get(name.upper().replace("–", "-").replace(" ", "")))
 
-    rows = read_table(path, ["branch"], any_of, slips=_SLIPS, lookalikes=_LOOKALIKES, sheet=sheet, identify=find)
+    ignored = _EVIDENCE if sheet == "faults" else ()
+    rows = read_table(
+        path, ["branch"], any_of, slips=_SLIPS, lookalikes=_LOOKALIKES, sheet=sheet, identify=find, ignored=ignored
+    )
     table_rows(case, path, rows)
     if any_of and len(rows[0].cells) == 1:
         raise InputError(str(path), f"no column is named {' or '.join(any_of)}", "Add or rename the column")

@@ -48,13 +48,14 @@ def read_table(
     lookalikes: Mapping[str, Sequence[str]] | None = None,
     sheet: str = "",
     identify: Callable[[Row], object] | None = None,
+    ignored: Sequence[str] = (),
 ) -> list[Row]:
     """The rows under the first line that names every required column. Raises InputError.
 
     Column names match whatever their case, spaces and punctuation, and by their `aliases`. A filled column that is
     spelt nearly like an absent optional one, or as one of its `slips`, is refused. Its `lookalikes` could also mean
     something else, so they go to `Row.warnings`. Titles and blank rows are passed over. So are other columns, other
-    sheets and comments that could be rows, which `Row.remarks` names.
+    sheets and comments that could be rows, which `Row.remarks` names, but for the columns and sheets in `ignored`.
 
     Where several sheets have the columns, `book.xlsx#Sheet` chooses one; failing that, it is the one called `sheet`.
 
@@ -65,7 +66,7 @@ def read_table(
     if isinstance(source := as_table(path, sheet), Frame):
         body = _from_frame(source, wanted)
     else:
-        body = _from_workbook(source, wanted, sheet) if is_workbook(source) else _from_csv(source, wanted)
+        body = _from_workbook(source, wanted, sheet, ignored) if is_workbook(source) else _from_csv(source, wanted)
     table, header = body.table, body.header
     header_place = f"{table.where} {body.line}" if body.line else body.name
     while not header[-1]:
@@ -96,6 +97,7 @@ def read_table(
             filled.update(at for at, cell in enumerate(cells) if cell)
             table.rows.append(row.cells)
             rows.append(row)
+    filled -= {at for at, name in enumerate(header) if name in ignored}
     others = sorted(filled - set(columns.values()))
     names = [header[at] if at < len(header) and header[at] else f"the unnamed column {at + 1}" for at in others]
     table.unread = [name for at, name in enumerate(header) if name and at not in columns.values()]
@@ -195,7 +197,7 @@ def named_sheets(file: Path, chosen: str | None) -> list[Sheet]:
     return sheets
 
 
-def _from_workbook(path: str | Path, wanted: Columns, usual_name: str) -> _Body:
+def _from_workbook(path: str | Path, wanted: Columns, usual_name: str, ignored: Sequence[str]) -> _Body:
     file, chosen = split_sheet(path)
     sheets = named_sheets(file, chosen)
     fits = [(sheet, body) for sheet in sheets if (body := _under_header(file, sheet, wanted))]
@@ -212,7 +214,7 @@ def _from_workbook(path: str | Path, wanted: Columns, usual_name: str) -> _Body:
             f"Name one, as in {file.name}#{fits[0][0].name}",
         )
     sheet, body = fits[0]
-    if others := [other.name for other in sheets if other is not sheet and other.rows]:
+    if others := [other.name for other in sheets if other is not sheet and other.rows and other.name not in ignored]:
         body.table.remarks.append(f"Sheets of {file.name} other than {sheet.name}: {_listed(others)}.")
     return body
 
