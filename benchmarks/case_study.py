@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from benchmarks.cases import settings, stressed_118
 from benchmarks.speed import timed
 from n1engine import Screener, warm_up
+from n1engine.intervals import plus_minus
 
 # For each threshold, the trajectories that the paper gives to cross-entropy and to Monte Carlo.
 SIZES = {0.0: (2000, 10_000), 0.5: (3500, 25_000), 5.0: (10_000, 50_000), 10.0: (12_500, 50_000)}
@@ -29,7 +30,7 @@ def table(case, scenario):
     def text(row):
         if row.upper_bound:
             return f"no hit (< {row.upper_bound:.1g})"
-        return f"{row.probability:.3g}" + (f" ± {row.std_error:.1g}" if row.std_error else "")
+        return f"{row.probability:.3g}" + (f" {plus_minus(row.std_error)}" if row.std_error else "")
 
     noisy = settings(scenario).fault_noise
     _, check = run(method="mc", samples=2_000_000, seed=1) if noisy else run(method="quadrature")

@@ -28,7 +28,7 @@ class Case:
         return FlowSolver(self.grid).solve(replace(self.operation, **changes))
 
     def drifting(self, count, step=0.003, drift=0.0, seed=0):
-        """States whose injections jitter by `step`, while the load goes once around the case's by ± `drift`."""
+        """States whose injections jitter by `step`, while the load goes once up and down by `drift`."""
         solver, generator = FlowSolver(self.grid), np.random.default_rng(seed)
         for load in 1 + drift * np.sin(2 * np.pi * np.arange(count) / count):
             noise = 1 + step * generator.standard_normal(len(self.operation.injection_mw))

@@ -1,14 +1,15 @@
-"""How often an estimate ± 1.96 standard errors holds the truth, over many seeds.
+"""How often an estimate's 95 % interval holds the truth, over many seeds.
 
 The truth is quadrature without noise, and a long crude Monte Carlo run with it. The rows are the leading ones by the
 truth, as far as that is itself known to 2.5 %. Along a moving state, each seed reaches the case by a way of its own,
-up and down through ± 2 % of load, so that its sample was fitted to other states and comes from the bank.
+up and down through 2 % of load either way, so that its sample was fitted to other states and comes from the bank.
 """
 
 import numpy as np
 
 from benchmarks.cases import settings
 from n1engine import Screener
+from n1engine.intervals import margin
 
 FLOORS = {"classical without noise": 1e-9, "rare": 1e-9, "classical": 1e-4, "paper": 1e-4}
 TRUTH_RUNS, TRUTH_SAMPLES = 12, 3_000_000
@@ -55,7 +56,7 @@ def _coverage(case, truth, scenario, floor, seeds, earlier):
         for table, risks in truth.items():
             rows = _rows(report, table)
             covered[table].append(
-                [abs(rows[key].probability - p) <= 1.96 * rows[key].std_error for key, p in risks.items()]
+                [abs(rows[key].probability - p) <= margin(rows[key].std_error) for key, p in risks.items()]
             )
             errors[table].append([rows[key].probability / p - 1 for key, p in risks.items()])
     return {

@@ -10,7 +10,7 @@ from n1engine.advice.movable import Movable
 from n1engine.advice.pair_cuts import pair_cuts
 from n1engine.advice.problems import Findings, what_binds, what_costs
 from n1engine.advice.result import Advice, FlowLimit
-from n1engine.advice.search import AIM, Search
+from n1engine.advice.search import AIM, Plan, Search
 from n1engine.errors import InputError
 from n1engine.frames import DataFrame
 from n1engine.grid import FlowSolver, base_state
@@ -18,6 +18,7 @@ from n1engine.grid.controls import Controls
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.progress import Progress, no_progress
+from n1engine.provenance import Value, version
 from n1engine.readers.controls import read_controls
 from n1engine.readers.files import as_table
 from n1engine.readers.load import GridSource, as_grid
@@ -64,11 +65,23 @@ class Adviser:
         self.grid, self._trips, self._progress, self._solver = grid, trips, progress, FlowSolver(grid)
         table = None if controls is None else as_table(controls, "controls")
         self._controls = read_controls(grid, table, minutes) if table else Controls.of(grid)
+        self._options: dict[str, Value] = {
+            "target": self.target,
+            "fault_kinds": ",".join(each.fault_kind for each in kinds),
+            "trips": trips,
+            "controls": str(table) if table else None,
+            "minutes": minutes,
+            "headroom": headroom,
+        }
         self._screeners = [TrialScreener(grid, each, self.target) for each in kinds]
         self._hints: dict[bytes, Sequence[Cut]] = {}  # for the last topology
 
-    def advise(self, state: State) -> Advice:
-        """Raises InputError where the state cannot be screened."""
+    def advise(self, state: State, *, constraints: bool = False) -> Advice:
+        """Raises InputError where the state cannot be screened.
+
+        With `constraints`, the advice also has the limits as linear constraints on flows, for another program's
+        dispatch. They hold for this topology, are exact near this plan, and are cautious away from it.
+        """
         began, movable = time.monotonic(), Movable(self._solver, state, self._controls)
         search = Search(self._screeners, movable, self.target, self._trips, self._progress, self._headroom)
         topology = state.branch_in_service.tobytes() + state.machine_in_service.tobytes()
@@ -91,6 +104,10 @@ class Adviser:
             before=first[0],
             after=first[1],
             other_kinds=tuple(others),
+            constraints=self._constraints(state, movable, search, plan) if constraints else None,
+            version=version(),
+            settings={**self._options, **first[0].settings},
+            grid_options=first[0].grid_options,
             seconds=time.monotonic() - began,
         )
 
@@ -103,14 +120,7 @@ class Adviser:
         reports = [screener.trial(moved).report for screener in self._screeners]
         return Findings(reports, self.target, self._trips).is_within(Findings(promised, self.target, self._trips))
 
-    def constraints(self, state: State) -> tuple[FlowLimit, ...]:
-        """The limits as linear constraints on flows, for another program's dispatch. Screen what it returns.
-
-        They hold for this topology, are exact near this state's plan, and are cautious away from it.
-        """
-        movable = Movable(self._solver, state, self._controls)
-        search = Search(self._screeners, movable, self.target, self._trips, self._progress)
-        plan = search.run()
+    def _constraints(self, state: State, movable: Movable, search: Search, plan: Plan) -> tuple[FlowLimit, ...]:
         search.refine()
         cuts = [cut for key, cut in search.cuts.items() if key.cause == "fault"]
         # The flows of a partial plan earn no allowance.

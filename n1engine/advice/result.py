@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 from pydantic import TypeAdapter
 
 from n1engine.fault_kinds import KindName
+from n1engine.provenance import Value
 from n1engine.ranking.report import Report
 
 Cause = Literal["overload", "fault", "trip"]
@@ -69,6 +70,10 @@ class Advice:
     before: Report
     after: Report
     other_kinds: tuple[tuple[Report, Report], ...] = ()  # before and after
+    constraints: tuple[FlowLimit, ...] | None = None  # None: not asked for
+    version: str
+    settings: dict[str, bool | Value]  # the adviser's own, then those in force for the first kind of fault
+    grid_options: dict[str, Value]
     seconds: float
 
     def to_dict(self) -> dict[str, Any]:

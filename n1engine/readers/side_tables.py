@@ -186,9 +186,13 @@ def _branch_rows(case: Case, path: Path | Frame, sheet: str, any_of: Sequence[st
         return index.get(name, index.get(name.upper().replace("–", "-").replace(" ", "")))
 
     ignored = _EVIDENCE if sheet == "faults" else ()
-    rows = read_table(
-        path, ["branch"], any_of, slips=_SLIPS, lookalikes=_LOOKALIKES, sheet=sheet, identify=find, ignored=ignored
-    )
+    try:
+        rows = read_table(
+            path, ["branch"], any_of, slips=_SLIPS, lookalikes=_LOOKALIKES, sheet=sheet, identify=find, ignored=ignored
+        )
+    except InputError:
+        if any_of or not (rows := _ranking_rows(path)):
+            raise
     table_rows(case, path, rows)
     if any_of and len(rows[0].cells) == 1:
         raise InputError(str(path), f"no column is named {' or '.join(any_of)}", "Add or rename the column")
@@ -205,6 +209,14 @@ def _branch_rows(case: Case, path: Path | Frame, sheet: str, any_of: Sequence[st
         if lines.setdefault(at, row.line) != row.line and any_of:
             raise row.error(f"branch {case.branches[at].id} is also on {row.name_of(lines[at])}", "Keep one row")
         yield at, row
+
+
+def _ranking_rows(path: Path | Frame) -> list[Row]:
+    """A ranking that n1stream wrote serves as a list too, though it calls the branch `id`."""
+    try:
+        return read_table(path, ["branch", "rank", "level"], aliases={"branch": ["id"]})
+    except InputError:
+        return []
 
 
 def _branch_index(case: Case) -> dict[str, int]:

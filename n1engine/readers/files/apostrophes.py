@@ -23,4 +23,6 @@ def without_apostrophe(cell: str) -> str:
     if "'" not in cell:
         return cell
     text = _MARKED_FORMULA.sub(r"\1", cell)
-    return text[1:] if text.startswith("'") and _IS_NO_TEXT.match(text[1:]) else text
+    if text.startswith("'") and _IS_NO_TEXT.match(text[1:]):
+        return text[1:]
+    return cell if text == cell else text  # a workbook's cell has a type of its own

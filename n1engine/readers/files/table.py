@@ -76,7 +76,8 @@ def read_table(
     for line, cells in body.rows:
         if not any(cells) or cells[: len(header)] == header:
             continue
-        row = Row(line, {name: cells[at] if at < len(cells) else "" for name, at in columns.items()}, table)
+        texts = {name: without_apostrophe(cells[at]) if at < len(cells) else "" for name, at in columns.items()}
+        row = Row(line, texts, table)
         is_long = bool(table.delimiter) and any(cells[len(header) :])
         if cells[0].startswith("#") and not _FORMULA_ERROR.fullmatch(cells[0]):
             if is_long or not all(map(row.has, required[:1] if identify else required)):
@@ -170,7 +171,7 @@ def csv_records(path: str | Path, lines: Iterable[str], start: int, delimiter: s
     line = start + 1
     try:
         for cells in reader:
-            yield line, [without_apostrophe(trim(cell)) for cell in cells]
+            yield line, [trim(cell) for cell in cells]
             line = start + reader.line_num + 1
     except csv.Error as error:
         raise InputError(

@@ -2,13 +2,14 @@
 
 from rich.console import Console
 
-from n1engine import Advice, Move, Problem
+from n1engine import Advice, Move, Problem, Report, provenance
 from n1engine.fault_kinds import KINDS
-from n1engine.intervals import chance
+from n1engine.intervals import MEANING, chance, estimate
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
 from n1services.cli.cells import STYLES, listed, text
 from n1services.cli.tables import Cells, print_table, table
 
+Errors = dict[tuple[str, str | None, str | None], float | None]  # by side, kind of fault and line
 _MOST_MENDED = 10
 
 
@@ -18,14 +19,17 @@ def print_advice(console: Console, advice: Advice) -> None:
         console.print(text(sentence, "red"))
     for sentence in advice.notes:
         console.print(text(sentence, "yellow"))
+    errors = _std_errors(advice)
     left, mended = ([row for row in advice.problems if row.mended == flag] for flag in (False, True))
     print_table(console, table("Moves", map(_move, advice.moves), ranked=False))
-    print_table(console, table("Left to mend", map(_problem, left), ranked=False))
+    print_table(console, table("Left to mend", (_problem(row, errors) for row in left), ranked=False))
     title = "Mended" + f", the worst {_MOST_MENDED} of {len(mended)}" * (len(mended) > _MOST_MENDED)
-    print_table(console, table(title, map(_problem, mended[:_MOST_MENDED]), ranked=False))
+    print_table(console, table(title, (_problem(row, errors) for row in mended[:_MOST_MENDED]), ranked=False))
     console.print()
     if advice.moves:
         console.print(text("The figures after are from a fresh screening with other random numbers."))
+    if any(row.cause == "fault" and row.fault_kind != "trip" for row in advice.problems):
+        console.print(text(MEANING))
     if not (n1 := OrdinaryN1(advice.after)).is_clear:
         hint = " See --trips." * all(row.cause != "trip" for row in advice.problems)
         console.print(text(f"{'After the moves: ' * bool(advice.moves)}{n1.summary()}.{hint}", "dark_orange"))
@@ -38,6 +42,22 @@ def print_advice(console: Console, advice: Advice) -> None:
         console.print(text(f"Skipped: {sentence}"))
     for sentence in (*advice.assumptions, *advice.after.assumptions):
         console.print(text(f"Assumed: {sentence}"))
+    others = [f"Settings for {each.fault_kind}: {_differences(each, advice.before)}." for each, _ in advice.other_kinds]
+    for sentence in (*provenance.record(advice), *others):
+        console.print(text(sentence, "dim"))
+
+
+def _differences(report: Report, first: Report) -> str:
+    return provenance.listed({name: value for name, value in report.settings.items() if value != first.settings[name]})
+
+
+def _std_errors(advice: Advice) -> Errors:
+    return {
+        (side, report.fault_kind, row.id): row.std_error
+        for pair in ((advice.before, advice.after), *advice.other_kinds)
+        for side, report in zip(("before", "after"), pair, strict=True)
+        for row in report.faults
+    }
 
 
 def _verdict(advice: Advice) -> str:
@@ -65,18 +85,18 @@ def _move(move: Move) -> Cells:
     }
 
 
-def _problem(row: Problem) -> Cells:
-    def figure(value: float | None) -> str:
+def _problem(row: Problem, errors: Errors) -> Cells:
+    def figure(side: str, value: float | None) -> str:
         if value is None:
             return "not assessed"
         if row.cause == "fault":
-            return f"risk {chance(value) if value else 0}"
+            return f"risk {estimate(value, errors.get((side, row.fault_kind, row.fault)))}"
         return f"load {value:.1%}" if value else "within limits"
 
     cause = f"{KINDS[row.fault_kind].phrase} on {row.fault}" if row.fault_kind else f"the loss of {row.fault}"
     return {
         "cause": "overloaded now" if row.cause == "overload" else cause,
         "element": row.element or "",
-        ">before": figure(row.before),
-        ">after": figure(row.after),
+        ">before": figure("before", row.before),
+        ">after": figure("after", row.after),
     }

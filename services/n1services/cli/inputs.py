@@ -10,7 +10,6 @@ from n1engine.errors import InputError
 from n1engine.fault_kinds import KINDS, KindName
 from n1engine.grid import FlowSolver, Grid, GridOptions, State, base_state
 from n1engine.grid.what_if import WhatIf, lost_load
-from n1engine.readers.files.workbook import split_sheet
 from n1engine.settings import Settings
 from n1services.advice_aims import advised_kinds
 from n1services.cli.flags import add_flags, given, read_flags
@@ -66,8 +65,11 @@ def read_inputs(arguments: argparse.Namespace, *, several_kinds: bool = False) -
     config = _config(arguments)
     name, section = _section(arguments, config)
     warnings = []
-    if config and not name:
-        warnings.append(f"{section.source} is no configured grid, so it gets only [screening] and [limits].")
+    if config and not name and config.named(GridSection):
+        warnings.append(
+            f"{section.source} is no configured grid, so it takes [screening] and [limits] alone. "
+            "For a grid's tables and kinds of fault too, name that grid and give the file as --source."
+        )
     listed, kinds = _kinds(arguments, config, name, section, several_kinds)
     screened = [each.fault_kind for each in kinds]
     if arguments.screens and (left := [kind for kind in listed if kind not in screened]):
@@ -83,7 +85,7 @@ def read_inputs(arguments: argparse.Namespace, *, several_kinds: bool = False) -
     if what_if:
         warnings[:0] = supposition(what_if), *lost_load(solver, state)
     paths = (Path(source), arguments.config, *dict(options).values())
-    files = tuple(split_sheet(path)[0] for path in paths if isinstance(path, Path))
+    files = tuple(path for path in paths if isinstance(path, Path))
     return Inputs(grid, kinds, state, what_if, config, name, tuple(warnings), files)
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from rich.console import Console
 
 from n1engine import InputError
+from n1engine.readers.files.workbook import split_sheet
 from n1services.views.table_files import Table, csv_text, workbook_bytes
 
 _SUFFIXES = {"html": (".html", ".htm"), "xlsx": (".xlsx",), "constraints": (".json", ".csv")}  # by flag
@@ -43,16 +44,17 @@ def check_destinations(arguments: argparse.Namespace, inputs: Collection[Path], 
             places[path] = place = f"--{flag} {path}"
             if path.suffix.lower() not in suffixes:
                 remedy = f"Give a name that ends in {' or '.join(suffixes)}"
-                raise InputError(place, "its name does not tell the format", remedy)
+                raise InputError(place, "its name tells no format", remedy)
             if path.is_dir():
                 raise InputError(place, "it is a folder", "Name a file")
     if folder := arguments.csv:
         if folder.is_file():
             raise InputError(f"--csv {folder}", "it is a file, and there are several tables", "Name a folder")
         places |= {folder / f"{name}.csv": f"--csv {folder}" for name in tables}
+    files = [split_sheet(each)[0] for each in inputs]
     for path, place in places.items():
         check_writable(path, place)
-        if path.is_file() and any(each.is_file() and each.samefile(path) for each in inputs):
+        if path.is_file() and any(each.is_file() and each.samefile(path) for each in files):
             raise InputError(place, f"{path.name} is one of the input files", "Choose another name")
 
 
@@ -75,6 +77,8 @@ def table_files(arguments: argparse.Namespace, tables: Sequence[Table]) -> dict[
     files: dict[Path, str | bytes] = {}
     if arguments.csv:
         files = {arguments.csv / f"{each.name}.csv": csv_text(each, plain_ids=arguments.plain_ids) for each in tables}
+        if not arguments.plain_ids:
+            print("In CSV an id is written as '4-5-1, for spreadsheets. For pandas, add --plain-ids.", file=sys.stderr)
     if arguments.xlsx:
         files[arguments.xlsx] = workbook_bytes(tables)
     return files

@@ -10,9 +10,10 @@ from pathlib import Path
 
 from n1engine.errors import InputError
 from n1engine.grid import Grid
+from n1engine.readers.files.apostrophes import with_apostrophe
 from n1services.feeds.formats import PMU_DECODERS
 
-_HEADER = ("tag", "element", "quantity", "scale", "sign", "name")
+HEADER = ("tag", "element", "quantity", "scale", "sign", "name")
 # These senders give the watts of one phase and volts to earth; the grid has all three phases and kV between lines.
 _BY_PHASE = ("sogno", "gridappsd")
 _PHASE_SCALES = {"mw": 3e-6, "kv": math.sqrt(3) / 1000}
@@ -21,14 +22,18 @@ _SOGNO, _GRIDAPPSD = {"mw": "activepower", "kv": "voltmagnitude"}, {"mw": "/real
 
 def write_starter_map(path: Path, grid: Grid, form: str) -> int:
     """Returns the number of points. An existing file is someone's work, and is left alone."""
-    rows = [_row(form, number, *place) for number, place in enumerate(_places(grid, form), 1)]
+    rows = [[with_apostrophe(cell, formulas_only=True) for cell in row] for row in starter_rows(grid, form)]
     try:
         # The mark makes Excel read the names as UTF-8.
         with path.open("x", encoding="utf-8-sig", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows([_HEADER, *rows])
+            csv.writer(file, lineterminator="\n").writerows([HEADER, *rows])
     except OSError as error:
         raise InputError(str(path), f"cannot be written ({error.strerror})", "Name a new file") from None
     return len(rows)
+
+
+def starter_rows(grid: Grid, form: str) -> list[tuple[str, ...]]:
+    return [_row(form, number, *place) for number, place in enumerate(_places(grid, form), 1)]
 
 
 def _places(grid: Grid, form: str) -> Iterator[tuple[str, str, str]]:
@@ -59,8 +64,4 @@ def _row(form: str, number: int, element: str, quantity: str, name: str) -> tupl
         tag = {"telegraf": f"scada/{plain}", "fledgepower": f"1/{number}", "c37118": f"{number}/V/angle"}.get(
             form, plain
         )
-    return _as_text(tag), _as_text(element), quantity, f"{scale:g}", "1", _as_text(name)
-
-
-def _as_text(cell: str) -> str:
-    return "'" + cell if cell.startswith(("=", "+", "-", "@", "'")) else cell
+    return tag, element, quantity, f"{scale:g}", "1", name

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from n1engine import Grid, Report, Settings, State
 from n1engine.progress import Progress, no_progress
+from n1engine.provenance import record
 from n1services.views.assets import PLOTLY, assets, page
 from n1services.views.description import describe
 from n1services.views.details import Details
@@ -33,6 +34,7 @@ def report_page(
         "description": describe(grid, [settings]),
         "ranking": replace(report, pairs=report.compact().pairs).to_dict(),
         "details": found,
+        "record": record(report),
     }
     # Without a "<", no name can end the script element.
     data = json.dumps(figures, allow_nan=False).replace("<", "\\u003c")

@@ -1,7 +1,9 @@
 import csv
 import json
+from importlib.metadata import version
 
 import numpy as np
+import pandas
 import pytest
 from pypower.api import case118, ext2int, makeBdc, ppoption, rundcopf
 from pypower.idx_bus import PD
@@ -10,6 +12,7 @@ from pypower.idx_gen import GEN_BUS, PG
 from scipy import sparse
 
 from n1engine import FlowSolver, Screener, Settings, WhatIf, base_state, load_grid
+from n1engine.advice.search import Search
 from n1services.cli import main
 from tests.engine.advice.test_advice import VALLEY
 
@@ -43,10 +46,29 @@ def test_its_moves_given_to_screen_clear_the_alerts(files, capsys):
 def test_the_terminal_never_calls_a_partial_plan_solved(files, tmp_path, capsys):
     assert "solved by" in printed(capsys, "advise", *files, "--constraints", tmp_path / "limits.csv")
     with (tmp_path / "limits.csv").open(encoding="utf-8-sig") as file:
-        assert {row["cause"] for row in csv.DictReader(file)} == {"overload", "fault"}
+        rows = list(csv.DictReader(file))
+    assert {row["cause"] for row in rows} == {"overload", "fault"}
+    assert all(words in rows[0]["record"] for words in ("n1stream ", "seed 0", "machines.csv", "threshold=0.5"))
     (tmp_path / "controls.csv").write_text("bus,max_mw\n2,30\n4,40\n")
-    out = printed(capsys, "advise", *files, "--controls", tmp_path / "controls.csv")
+    out = printed(capsys, "advise", *files, "--controls", tmp_path / "controls.csv", "--xlsx", tmp_path / "plan.xlsx")
     assert ("NOT SOLVED" in out, "Left to mend" in out, "solved by" in out) == (True, True, False)
+    assert all(words in out for words in ("seed 0", "controls.csv", "95 % interval"))
+    sheets = pandas.read_excel(tmp_path / "plan.xlsx", sheet_name=None, dtype=str)
+    assert set(sheets["plan"].status) == set(sheets["moves"].status) == {"partial"}
+    assert "binding" in set(sheets["notes"].kind)
+    assert sheets["settings"].set_index("setting").value["controls"] == str(tmp_path / "controls.csv")
+
+
+@pytest.mark.slow
+def test_the_constraints_come_from_the_plans_own_search(files, tmp_path, capsys, monkeypatch):
+    searches, run = [], Search.run
+    monkeypatch.setattr(Search, "run", lambda search, *hints: searches.append(search) or run(search, *hints))
+    advice = json.loads(printed(capsys, "advise", *files, "--seed", 7, "--constraints", tmp_path / "l.json", "--json"))
+    written = json.loads((tmp_path / "l.json").read_text())
+    assert (len(searches), bool(written["constraints"])) == (1, True)
+    for record in advice, written:
+        assert (record["version"], record["settings"]["seed"]) == (version("n1stream"), 7)
+        assert (record["settings"]["trips"], record["grid_options"]["flows"]) == (False, "dc")
 
 
 @pytest.mark.parametrize("command", ["screen", "advise"])

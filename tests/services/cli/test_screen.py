@@ -161,3 +161,12 @@ def test_a_terminal_gets_a_progress_bar_and_json_stays_clean(files):
     os.close(terminal)
     assert "Reading the grid" in shown
     assert json.loads(out)["status"] == "ok"
+
+
+@pytest.mark.slow
+def test_the_terminal_gives_95_percent_intervals_and_the_record(tmp_path):
+    report = screened(tmp_path, 365, seed=3)
+    row = replace(report.faults[0], probability=0.1, std_error=0.02)
+    text = printed(replace(report, faults=(row,)))
+    assert ("10% ±4" in text, text.count("95 % interval")) == (True, 1)
+    assert all(words in text for words in (f"n1stream {report.version}, seed 3", "tight.m", "duration=exp:0.5"))

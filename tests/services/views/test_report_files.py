@@ -5,6 +5,7 @@ import io
 import json
 import re
 from dataclasses import replace
+from importlib.metadata import version
 
 import pytest
 
@@ -44,6 +45,10 @@ async def test_the_html_file_holds_the_same_views(screen, visit, tmp_path):
     report = screen("--html", tmp_path / "new" / "report.html", "--top", 1)
     page = await visit((tmp_path / "new" / "report.html").as_uri(), offline=True)
     await shows(page, "#vitals", "Report, not live")
+    await shows(page, "#record", f"n1stream {version('n1stream')}, seed 0.")
+    assert "names.csv" in await page.inner_text("#record")
+    await shows(page, "#vitals", f"±{196 * report['accuracy']['rel_error']:.0f} %")
+    await shows(page, "#notes", "±: 95 % interval")
     assert await page.is_hidden("#banner")
     shown = await page.locator("#faults tbody .name .branch > bdi").all_text_contents()
     assert shown == [row["id"] for row in report["faults"] if row["probability"]]
@@ -160,7 +165,12 @@ def test_no_name_can_be_taken_for_a_formula_a_date_or_a_number(tmp_path):
 
 @pytest.mark.parametrize(
     ("flag", "name", "cause"),
-    [("--html", "tight.m", "ends in .html"), ("--csv", "names.csv", "a folder"), ("--csv", "tight.m/x", "be written")],
+    [
+        ("--html", "tight.m", "ends in .html"),
+        ("--xlsx", "tight.m", "ends in .xlsx"),
+        ("--csv", "names.csv", "a folder"),
+        ("--csv", "tight.m/x", "be written"),
+    ],
 )
 def test_a_bad_destination_is_named_and_nothing_is_overwritten(tmp_path, capsys, flag, name, cause):
     source = write_grid(tmp_path)["source"]

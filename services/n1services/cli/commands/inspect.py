@@ -10,43 +10,42 @@ from typing import Any, get_args
 
 import numpy as np
 
-from n1engine import FlowSolver, Grid, GridOptions, State, base_state
+from n1engine import Grid, InputError, State
 from n1engine.ac.power_flow import AcPowerFlow
 from n1engine.errors import NoSolutionError
 from n1engine.grid.islands import Island, NotAssessableError, find_islands
 from n1engine.linear.swing import susceptances, swing_system
+from n1engine.provenance import grid_options, listed, version
 from n1engine.readers.summary import summarise
-from n1services.cli.flags import add_flags, read_flags
-from n1services.cli.what_if_flags import add_what_if_flags, read_what_if, supposition
+from n1services.cli.inputs import add_input_flags, read_inputs
+from n1services.cli.outputs import write_files
 from n1services.config.sections.feeds import Format
-from n1services.config.sections.limits import LimitsSection
-from n1services.feeds.starter import write_starter_map
-from n1services.grid_loading import load_within_limits
+from n1services.feeds.starter import HEADER, starter_rows, write_starter_map
+from n1services.views.table_files import Table, workbook_bytes
 
 _ISLANDS_SHOWN = 10
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("grid", metavar="GRID", help="a grid file, or the built-in ieee118")
+    add_input_flags(parser, screening=False)
     parser.add_argument("--json", action="store_true", help="print one JSON object, with every branch and machine")
     parser.add_argument("--branches", action="store_true", help="also list each branch with its id, flow and limit")
     parser.add_argument(
-        "--point-map", type=Path, metavar="FILE", help="also write a starter point map to this new file"
+        "--point-map", type=Path, metavar="FILE", help="also write a starter point map to this new CSV or .xlsx file"
     )
     parser.add_argument(
         "--map-format", choices=get_args(Format), default="json", help="the feed's format, which shapes the tags (json)"
     )
-    add_what_if_flags(parser)
-    add_flags(parser, GridOptions, "grid")
-    add_flags(parser, LimitsSection, "size")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    grid = load_within_limits(arguments.grid, read_flags(arguments, GridOptions), read_flags(arguments, LimitsSection))
-    what_if = read_what_if(arguments)
-    summary = summarise(grid, state := what_if.applied(FlowSolver(grid), base_state(grid)))
-    if what_if:
-        summary["warnings"].insert(0, f"{supposition(what_if)} The totals and machines' outputs are still the file's.")
+    inputs = read_inputs(arguments)
+    grid, state = inputs.grid, inputs.state
+    summary = summarise(grid, state)
+    summary.update(version=version(), grid_options=grid_options(grid, state))
+    summary["warnings"][:0] = inputs.warnings
+    if inputs.what_if:
+        summary["warnings"][0] += " The totals and machines' outputs are still the file's."
     for row, island in zip(summary["islands"], find_islands(grid, state), strict=True):
         row["not_assessed"] = _obstacle(grid, state, island)
         if row["not_assessed"]:
@@ -55,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
             )
     summary["ac_voltage_pu"] = _ac_voltage_range(grid, state)
     if arguments.point_map:
-        count = write_starter_map(arguments.point_map, grid, arguments.map_format)
+        count = _write_point_map(arguments.point_map, grid, arguments.map_format)
         print(
             f"Wrote {count:,} points to {arguments.point_map}. Put your own tags in its first column.", file=sys.stderr
         )
@@ -66,6 +65,17 @@ def run(arguments: argparse.Namespace) -> int:
         # Names come from files, and must not steer the terminal.
         print("".join(character if character.isprintable() else "?" for character in line))
     return 0
+
+
+def _write_point_map(path: Path, grid: Grid, form: Format) -> int:
+    """A workbook is for editing in a spreadsheet, which would make dates of the CSV file's ids."""
+    if path.suffix.lower() != ".xlsx":
+        return write_starter_map(path, grid, form)
+    if path.exists():
+        raise InputError(str(path), "it exists already", "Name a new file")
+    rows = [dict(zip(HEADER, row, strict=True)) for row in starter_rows(grid, form)]
+    write_files({path: workbook_bytes([Table("points", HEADER, rows)])})
+    return len(rows)
 
 
 def _obstacle(grid: Grid, state: State, island: Island) -> str | None:
@@ -119,6 +129,8 @@ def _overview(summary: dict[str, Any]) -> Iterator[str]:
         yield title if summary[key] else f"{title}: none"
         for sentence in summary[key]:
             yield from textwrap.wrap(sentence, 110, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+    yield ""
+    yield f"n1stream {summary['version']}. Grid: {listed(summary['grid_options'])}."
 
 
 def _branch_list(summary: dict[str, Any]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import { picks } from "./choice.js";
 import { html } from "./dom.js";
-import { chance, margin, span, stretch } from "./format.js";
+import { chance, margin, span, stretch, Z_95 } from "./format.js";
 
 export const MISSED = "Neither a steady-state check of this fault nor the ordinary N-1 finds this overload";
 export const missedMark = () => html("b", { class: "missed", title: MISSED }, "✱");
@@ -43,8 +43,8 @@ export function basis({ physics, age_s, drift }, { max_drift }) {
 export function bar({ probability, std_error, upper_bound }, level, settings, isRandom) {
   if (probability == null) return html("div", { class: `bar void ${level}` });
   const at = (risk) => 100 * stretch(risk);
-  const low = at(probability - 1.96 * std_error);
-  const high = at(upper_bound ?? probability + 1.96 * std_error);
+  const low = at(probability - Z_95 * std_error);
+  const high = at(upper_bound ?? probability + Z_95 * std_error);
   return html(
     "div",
     { class: "bar" },

@@ -1,7 +1,7 @@
 // The four charts of a branch. Plotly reads markup in its labels, so no name from a grid file is ever given to it.
 
 import { find, show } from "./dom.js";
-import { chance, stretch } from "./format.js";
+import { chance, stretch, Z_95 } from "./format.js";
 
 const INK = "#1c2126";
 const GREY = "#6b747d";
@@ -69,7 +69,7 @@ const risks = (x, values, more) => ({
 export function riskFigure({ duration_s, curves }, settings) {
   const traces = Object.entries(curves).flatMap(([noise, curve]) => {
     const [name, dash] = lineOf(noise, curves);
-    const edge = (sign) => curve.probability.map((risk, place) => risk + sign * 1.96 * curve.std_error[place]);
+    const edge = (sign) => curve.probability.map((risk, place) => risk + sign * Z_95 * curve.std_error[place]);
     const interval = { fill: "toself", fillcolor: "#1c212622", line: { width: 0 }, showlegend: false, hoverinfo: "skip" };
     return [
       risks([...duration_s, ...[...duration_s].reverse()], [...edge(1), ...edge(-1).reverse()], interval),

@@ -12,10 +12,13 @@ export function chance(probability) {
 
 export const bare = (probability) => (probability < 1e-3 ? "<.1" : digits(probability));
 
-// The half-width of the 95 % interval, in the unit of `chance`.
+// Standard errors in the half-width of the 95 % interval, which is what every ± and error bar shows.
+export const Z_95 = 1.96;
+
+// That half-width, in the unit of `chance`.
 export function margin(probability, stdError) {
   if (!probability || !stdError) return "";
-  const half = 1.96 * stdError;
+  const half = Z_95 * stdError;
   return `±${probability < 1e-5 ? half.toExponential(0) : Number((100 * half).toPrecision(half < 0.1 ? 1 : 2))}`;
 }
 

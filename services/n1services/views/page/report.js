@@ -9,7 +9,7 @@ import { Picture } from "./picture.js";
 import { drawVerdict } from "./verdict.js";
 import { accuracy, drawVitals } from "./vitals.js";
 
-const { time, description, ranking, details } = JSON.parse(find("#report").textContent);
+const { time, description, ranking, details, record } = JSON.parse(find("#report").textContent);
 const picture = new Picture(description, { kind: description.kinds[0], ranking, n1: new OrdinaryN1(ranking, true) });
 const ABSENT = { reason: "this file has curves for the leading branches only; raise --top for more" };
 
@@ -28,6 +28,7 @@ drawVitals(
   ["Trajectories", ranking.samples.toLocaleString("en")],
   accuracy(ranking),
 );
+document.body.append(html("footer", { id: "record" }, html("small", {}, record.join(" "))));
 draw();
 addEventListener("hashchange", draw);
 addEventListener("resize", draw);

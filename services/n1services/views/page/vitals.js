@@ -1,6 +1,7 @@
 // The figures that stay in the header.
 
 import { find, html, show } from "./dom.js";
+import { Z_95 } from "./format.js";
 
 // Each is a label, a value, and whether it is out of order.
 export function drawVitals(...vitals) {
@@ -9,8 +10,8 @@ export function drawVitals(...vitals) {
 }
 
 export function accuracy(ranking) {
-  if (!ranking?.accuracy || !ranking.samples) return ["Std. error", "unknown"];
-  if (ranking.fault_kind === "trip" && ranking.accuracy.converged) return ["Std. error", "none"];
+  if (!ranking?.accuracy || !ranking.samples) return ["95 % error", "unknown"];
+  if (ranking.fault_kind === "trip" && ranking.accuracy.converged) return ["95 % error", "none"];
   const { rel_error, converged } = ranking.accuracy;
-  return [converged ? "Std. error" : "Unconverged", `±${(100 * rel_error).toFixed(0)} %`, !converged];
+  return [converged ? "95 % error" : "Unconverged", `±${(100 * Z_95 * rel_error).toFixed(0)} %`, !converged];
 }
