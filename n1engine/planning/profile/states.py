@@ -32,8 +32,6 @@ class States:
         self._grid, self._columns, self._solver = grid, columns, FlowSolver(grid)
         self._base = base = base or self._solver.solve(grid.operation)
         self._operation = operation = require_operation(grid, base)
-        solved = self._solver.solve(operation)
-        self._is_measured = base.loading_mva is not None or not np.array_equal(solved.flow_mw, base.flow_mw)
         self._rating_mva = implied_ratings(grid, base)
         units, count = grid.generators, len(grid.buses.ids)
         self._machines = np.flatnonzero(units.machine >= 0)
@@ -70,8 +68,7 @@ class States:
             rating_mva[self._rated[1]] = values[self._rated[0]]
             operation = replace(operation, rating_mva=rating_mva)
             limit_mw = active_limits(self._grid, rating_mva, base.voltage_pu, base.flow_mvar)
-        state = changed_state(self._solver, base, operation) if self._is_measured else self._solver.solve(operation)
-        state = replace(state, voltage_pu=base.voltage_pu, flow_mvar=base.flow_mvar, what_if=base.what_if)
+        state = changed_state(self._solver, base, operation)
         return replace(state, machine_in_service=operation.machine_in_service, limit_mw=limit_mw), doubt
 
     def dispatch(self, values: Floats, out: OutOfService) -> Dispatch:

@@ -4,6 +4,7 @@ import csv
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -66,6 +67,14 @@ def stream_table(source: Path | Frame, is_header: IsHeader, example: str, sheet:
     return found
 
 
+def has_header(path: Path, is_header: IsHeader) -> bool:
+    if is_workbook(path):
+        sheets = named_sheets(*split_sheet(path))
+        return any(is_header(cells) for sheet in sheets for _, cells in sheet.rows[:HEADER_WITHIN])
+    with closing(read_lines(path)) as lines:
+        return _header(lines, is_header) is not None
+
+
 def _frame_records(frame: Frame, wanted: Columns) -> Records:
     return enumerate(frame_cells(frame, wanted)[1], 1)
 
@@ -78,26 +87,29 @@ class _Copy:
         weakref.finalize(self, self._file.close)
         self._file.writelines(read_lines(path))
 
-    def lines(self, start: int, stop: int | None = None) -> Iterator[str]:
+    def lines(self, start: int) -> Iterator[str]:
         self._file.seek(0)
-        return islice(self._file, start, stop)
+        return islice(self._file, start, None)
 
 
 def _from_csv(path: Path, is_header: IsHeader) -> StreamedTable | None:
     copy = _Copy(path)
-    headers = (
-        (number, delimiter, header)
-        for number, line in enumerate(copy.lines(0, HEADER_WITHIN), 1)
-        for delimiter, header in sorted(_splits(line), key=lambda split: -len(split[1]))
-        if any(header) and is_header(header)
-    )
-    if (found := next(headers, None)) is None:
+    if (found := _header(copy.lines(0), is_header)) is None:
         return None
     number, delimiter, header = found
     table, place = Table(f"{path}, line", delimiter), f"{path}, line {number}"
     return StreamedTable(
         path.name, table, place, header, lambda: csv_records(path, copy.lines(number), number, delimiter)
     )
+
+
+def _header(lines: Iterator[str], is_header: IsHeader) -> tuple[int, str, list[str]] | None:
+    """Its line, delimiter and cells."""
+    for number, line in enumerate(islice(lines, HEADER_WITHIN), 1):
+        for delimiter, header in sorted(_splits(line), key=lambda split: -len(split[1])):
+            if any(header) and is_header(header):
+                return number, delimiter, header
+    return None
 
 
 def _splits(line: str) -> Iterator[tuple[str, list[str]]]:

@@ -3,8 +3,9 @@
 import csv
 import io
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -14,9 +15,10 @@ from n1engine.grid.case import some
 from n1engine.readers.files.apostrophes import without_apostrophe
 from n1engine.readers.files.columns import Columns, key
 from n1engine.readers.files.frame import as_table, frame_cells, row_labels
+from n1engine.readers.files.numbers import decimal_marks
 from n1engine.readers.files.row import Row, Table
-from n1engine.readers.files.text import read_text, trim
-from n1engine.readers.files.workbook import Date, Sheet, Uncalculated, is_workbook, read_sheets, split_sheet
+from n1engine.readers.files.text import read_lines, read_text, trim
+from n1engine.readers.files.workbook import Date, Number, Sheet, Uncalculated, is_workbook, read_sheets, split_sheet
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # lines
@@ -24,6 +26,7 @@ _FORMULA_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?])")
 _NUMBERED_NAME = re.compile(r"# ?\d{1,3}(?![\d:]|[-/.]\d).*[^\W\d]")  # as in "#1 unit", but not "#1-2-1" or a date
 _HAS_DIGIT = re.compile(r"\d")
 _MOST_NAMED = 12
+_ROWS_A_PART = 2000
 
 
 @dataclass
@@ -67,7 +70,34 @@ def read_table(
         body = _from_frame(source, wanted)
     else:
         body = _from_workbook(source, wanted, sheet, ignored) if is_workbook(source) else _from_csv(source, wanted)
-    table, header = body.table, body.header
+    return _rows_of(body, wanted, identify, ignored)
+
+
+class LongTable:
+    """The rows that `read_table` would give, as often as needed. Of a CSV file, only a part is in memory at a time."""
+
+    def __init__(self, path: Path, wanted: Columns, sheet: str) -> None:
+        self._path, self._wanted = path, wanted
+        self._book = _from_workbook(path, wanted, sheet, ()) if is_workbook(path) else None
+        self._marks: dict[str, set[str]] = {}
+        marks = defaultdict[str, set[str]](set)
+        for row in self:
+            for name, cell in row.cells.items():
+                marks[name] |= decimal_marks([] if isinstance(cell, Number) else [cell])
+        self._marks = marks
+
+    def __iter__(self) -> Iterator[Row]:
+        body = self._book or _from_csv(self._path, self._wanted, read_lines(self._path))
+        records = iter(body.rows)
+        while part := list(islice(records, _ROWS_A_PART)):
+            table = replace(body.table, rows=[], remarks=body.table.remarks.copy(), marks=self._marks)
+            yield from _rows_of(replace(body, table=table, rows=part), self._wanted, None, ())
+
+
+def _rows_of(
+    body: _Body, wanted: Columns, identify: Callable[[Row], object] | None, ignored: Sequence[str]
+) -> list[Row]:
+    table, header, required, optional = body.table, body.header, wanted.required, wanted.optional
     header_place = f"{table.where} {body.line}" if body.line else body.name
     while not header[-1]:
         header.pop()

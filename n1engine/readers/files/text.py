@@ -4,7 +4,7 @@ import codecs
 import io
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 
 from n1engine.errors import InputError
@@ -66,7 +66,7 @@ def read_text(path: str | Path, *, lenient: bool = False) -> str:
     return text
 
 
-def read_lines(path: str | Path) -> Iterator[str]:
+def read_lines(path: str | Path) -> Generator[str, None, None]:
     """As `read_text`, but a line at a time, for a file of any length."""
     try:
         with Path(path).open("rb") as stream:

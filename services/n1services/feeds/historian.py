@@ -3,14 +3,17 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from datetime import datetime, timedelta, tzinfo
+from collections.abc import Collection, Iterable, Iterator
+from datetime import datetime, tzinfo
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from n1engine.errors import InputError
-from n1engine.readers.files import Row, read_table
+from n1engine.readers.files import Row
+from n1engine.readers.files.columns import Columns
+from n1engine.readers.files.dates import is_day_first, year_first
+from n1engine.readers.files.table import LongTable
 from n1services.feeds import quality, times
 
 log = logging.getLogger(__name__)
@@ -24,10 +27,9 @@ _ALIASES = {
     "good": ("is good", "valid", "is valid"),
 }
 _SLIPS = {"quality": ("q", "qc", "qual", "flag", "flags")}
+_COLUMNS = Columns(("time", "tag", "value"), ("quality", "status", *_FLAGS), _ALIASES, _SLIPS, {})
 _NO_VALUE = ("", "nan", "null", "n/a", "#n/a")
 _MEANT_AS_NUMBER = re.compile(r"\W*\d")
-_SLASHED = re.compile(r"(\d\d?)[/-](\d\d?)[/-](\d{4})(?=[ T,]),?", re.ASCII)
-_SERIAL, _SERIAL_FROM = re.compile(r"[3-6]\d{4}([.,]\d+)?", re.ASCII), datetime(1899, 12, 30)  # a spreadsheet's days
 _IN_UTC = "Export the times in UTC, or with their offsets"
 
 Point = dict[str, object]  # as the format json has it
@@ -39,17 +41,31 @@ class _Stamp(NamedTuple):
     second: float  # later than `first` in the hour that the autumn repeats
 
 
-def read_export(path: Path, zone: tzinfo | None, good: Collection[str]) -> list[tuple[float, Point]]:
-    """`good` has the feed's own codes of usable values, if any. Raises InputError."""
-    optional = ("quality", "status", *_FLAGS)
-    rows = read_table(path, ("time", "tag", "value"), optional, aliases=_ALIASES, slips=_SLIPS, sheet="history")
-    for remark in rows[0].remarks if rows else ():
-        log.warning("passed over: %s", remark)
-    for warning in rows[0].warnings if rows else ():
-        log.warning("%s", warning)
-    _require_known_codes(rows, {quality.spelt(code) for code in good})
-    order = _date_order(rows)
-    return list(zip(_settled([_stamp(row, zone, order) for row in rows]), map(_point, rows), strict=True))
+def is_export_header(cells: list[str]) -> bool:
+    return not _COLUMNS.absent(cells, ("tag", "value"))
+
+
+def read_export(path: Path, zone: tzinfo | None, good: Collection[str]) -> Iterator[tuple[float, Point]]:
+    """In the order of the file. `good` has the feed's own codes of usable values, if any. Raises InputError."""
+    rows = LongTable(path, _COLUMNS, "history")
+    _require_known_codes(_remarked(rows), {quality.spelt(code) for code in good})
+    day_first = is_day_first(row.text("time") for row in rows)
+    telling = _near_repeated_hours(_stamp(row, zone, day_first) for row in rows) if zone else []
+    settled = {stamp.row.line: time for stamp, time in zip(telling, _settled(telling), strict=True)}
+    for row in rows:
+        yield settled.get(row.line) or _stamp(row, zone, day_first).first, _point(row)
+
+
+def _remarked(rows: Iterable[Row]) -> Iterator[Row]:
+    """Logs each kind of remark once."""
+    told = set[str]()
+    for row in rows:
+        for form, sentences in ("passed over: %s", row.remarks), ("%s", row.warnings):
+            for sentence in sentences:
+                if (kind := sentence.partition(": ")[0]) not in told:
+                    told.add(kind)
+                    log.warning(form, sentence)
+        yield row
 
 
 def _point(row: Row) -> Point:
@@ -69,9 +85,12 @@ def _code(row: Row) -> str:
     return row.text("quality", "") or row.text("status", "")
 
 
-def _require_known_codes(rows: Sequence[Row], good: set[str]) -> None:
+def _require_known_codes(rows: Iterable[Row], good: set[str]) -> None:
     """Historians differ on whether 0 is good, and a replay in which nothing is usable would only puzzle."""
-    codes = {quality.spelt(code): row for row in reversed(rows) if (code := _code(row))}
+    codes: dict[str, Row] = {}
+    for row in rows:
+        if code := _code(row):
+            codes.setdefault(quality.spelt(code), row)
     unknown = [row for code, row in codes.items() if not quality.is_bad(code)]
     if unknown and not any(code in good if good else quality.is_good(code) for code in codes):
         row = min(unknown, key=lambda each: each.line)
@@ -82,22 +101,12 @@ def _require_known_codes(rows: Sequence[Row], good: set[str]) -> None:
         )
 
 
-def _date_order(rows: Sequence[Row]) -> str:
-    """What turns a date with the year last into one with the year first. Only a day above 12 tells which is the day."""
-    dates = [(row, int(date[1]), int(date[2])) for row in rows if (date := _SLASHED.match(row.text("time")))]
-    is_day_first, is_month_first = any(date[1] > 12 for date in dates), any(date[2] > 12 for date in dates)
-    if is_day_first == is_month_first and (unclear := [row for row, first, second in dates if first != second]):
-        cause = f"the file's dates do not show whether {unclear[0].text('time')!r} begins with the day or the month"
-        raise unclear[0].error(cause, "Export them with the year first, such as 2026-03-02 17:00:00")
-    return r"\3-\2-\1" if is_day_first else r"\3-\1-\2"
-
-
-def _stamp(row: Row, zone: tzinfo | None, date_order: str) -> _Stamp:
-    text = plain = row.text("time")
-    if _SLASHED.match(text):
-        plain = _SLASHED.sub(date_order, text, count=1)
-    elif _SERIAL.fullmatch(text):
-        plain = (_SERIAL_FROM + timedelta(milliseconds=round(86_400_000 * float(text.replace(",", "."))))).isoformat()
+def _stamp(row: Row, zone: tzinfo | None, day_first: bool | None) -> _Stamp:
+    text = row.text("time")
+    try:
+        plain = year_first(text, day_first)
+    except ValueError as error:
+        raise row.error(str(error), "Export them with the year first, such as 2026-03-02 17:00:00") from None
     try:
         time = times.read(plain)
         if not isinstance(time, datetime) or zone is None:
@@ -108,6 +117,20 @@ def _stamp(row: Row, zone: tzinfo | None, date_order: str) -> _Stamp:
     if second < first:
         raise row.error(f"clocks in {zone} skip the time {text!r}", f"Check --timezone. {_IN_UTC}")
     return _Stamp(row, first, second)
+
+
+def _near_repeated_hours(stamps: Iterable[_Stamp]) -> list[_Stamp]:
+    """Those in such an hour, and those that show the order: their neighbours, and each tag's first and last."""
+    kept: dict[int, _Stamp] = {}
+    last: dict[str | None, _Stamp] = {}  # by tag, and of the whole file
+    for stamp in stamps:
+        for group in stamp.row.text("tag"), None:
+            before = last.get(group, stamp)
+            if before is stamp or stamp.first != stamp.second or before.first != before.second:
+                kept |= {before.row.line: before, stamp.row.line: stamp}
+            last[group] = stamp
+    kept |= {stamp.row.line: stamp for stamp in last.values()}
+    return [kept[line] for line in sorted(kept)]
 
 
 def _settled(stamps: list[_Stamp]) -> list[float]:

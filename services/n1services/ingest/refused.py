@@ -29,12 +29,15 @@ class RefusedSnapshot:
         if b'"id"' not in self._text:  # it may have been encoded twice
             self._text = self._text.replace(b'\\"', b'"').replace(b"\\n", b" ")
 
+    def named_grid(self) -> str | None:
+        name = _json((found := _GRID.search(self._text)) and found[1])
+        return name if isinstance(name, str) else None
+
     def grids(self, served: Collection[str]) -> list[str]:
         """Those for which it may have been meant."""
         if _FORECAST in self._text:  # sent to the wrong topic, it says nothing of the present
             return []
-        name = _json((found := _GRID.search(self._text)) and found[1])
-        if not isinstance(name, str):
+        if (name := self.named_grid()) is None:
             return [self._key] if self._key in served else list(served)
         return [name] if name in served else [each for each in served if each.casefold() == name.strip().casefold()]
 
