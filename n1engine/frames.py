@@ -18,7 +18,7 @@ class Frame:
 
 def is_instance(value: object, module: str, kind: str) -> bool:
     """`isinstance` for a class of an optional library. Whoever has such a value has imported the library."""
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], kind))
+    return isinstance(value, getattr(sys.modules.get(module), kind, ()))
 
 
 def as_frame(value: Any, role: str) -> Frame | None:

@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 from n1engine.fault_kinds import KindName
 from n1engine.provenance import Value
 from n1engine.ranking.report import Report
+from n1engine.shown import Tabular
 
 Cause = Literal["overload", "fault", "trip"]
 CAUSES: tuple[Cause, ...] = get_args(Cause)  # the gravest first
@@ -52,8 +53,8 @@ class FlowLimit:
     limit_mw: float
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Advice:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Advice(Tabular):
     """`solved` and `not_needed` say that nothing is overloaded, and every fault is assessed and below the target."""
 
     status: Literal["solved", "not_needed", "partial"]

@@ -12,6 +12,7 @@ import numpy as np
 from n1engine.arrays import Flags, Floats, Ints, Keys
 from n1engine.contingencies.curves import Coverage, Recording
 from n1engine.progress import Progress, no_progress
+from n1engine.shown import Abridged
 
 ROUNDING_S = 1e-7
 """An overload that lasts exactly as long as the fault must compare equal to that duration."""
@@ -48,8 +49,8 @@ class Replay:
     overload_s: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Trace:
+@dataclass(frozen=True, eq=False, repr=False)
+class Trace(Abridged):
     """Flows over time, one row for each element. The jumps at fault and clearing appear as repeated times."""
 
     time_s: Floats

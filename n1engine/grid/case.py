@@ -24,6 +24,7 @@ class Bus:
     area: str = ""
     zone: str = ""
     owner: str = ""
+    origin: tuple[str, int | str] | None = None  # its table and index in the library that held it
 
 
 @dataclass(slots=True)
@@ -46,6 +47,7 @@ class Branch:
     emergency_mva: float = 0.0
     energised_from: str = ""  # out of service, but still connected to this bus
     length_km: float = math.nan
+    origin: tuple[str, int | str] | None = None  # as for a bus
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +77,7 @@ class Generator:
     # Given only if it regulates its own bus. Inside these limits, it must be at its set point.
     mvar_limits: tuple[float, float] | None = None
     controllable: bool = True  # by a dispatch
+    origin: tuple[str, int | str] | None = None  # as for a bus
 
 
 @dataclass(frozen=True, slots=True)

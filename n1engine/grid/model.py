@@ -12,10 +12,11 @@ from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.durations import DurationLaw
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
+from n1engine.shown import Abridged, Tabular
 
 
-@dataclass(frozen=True, eq=False)
-class Buses:
+@dataclass(frozen=True, eq=False, repr=False)
+class Buses(Abridged):
     ids: tuple[str, ...]
     names: tuple[str, ...]  # empty where none is given
     base_kv: Floats  # 0 where unknown
@@ -38,8 +39,8 @@ class Buses:
             object.__setattr__(self, name, getattr(self, name) or ("",) * len(self.ids))
 
 
-@dataclass(frozen=True, eq=False)
-class Branches:
+@dataclass(frozen=True, eq=False, repr=False)
+class Branches(Abridged):
     """Lines and transformers."""
 
     ids: tuple[str, ...]
@@ -68,8 +69,8 @@ class Branches:
             object.__setattr__(self, "length_km", np.full(len(self.ids), np.nan))
 
 
-@dataclass(frozen=True, eq=False)
-class Machines:
+@dataclass(frozen=True, eq=False, repr=False)
+class Machines(Abridged):
     """Synchronous machines, on their own base. Inverters are not among them."""
 
     ids: tuple[str, ...]
@@ -82,8 +83,8 @@ class Machines:
     output_mva: Complexes  # in the file's own state; 0 where it is not running
 
 
-@dataclass(frozen=True, eq=False)
-class Generators:
+@dataclass(frozen=True, eq=False, repr=False)
+class Generators(Abridged):
     """Machines and inverters alike, as a dispatch sees them."""
 
     ids: tuple[str, ...]
@@ -96,12 +97,21 @@ class Generators:
     controllable: Flags
 
 
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """Where a branch, generator or bus is in a pandapower net, a PYPOWER or MATPOWER case, or a pypowsybl network."""
+
+    id: str
+    net_table: str
+    net_index: int | str  # its label in that table; in a matrix, its row from 0
+
+
 _NO_ROWS, _NO_MW = np.zeros(0, np.int64), np.zeros(0)
 _NO_GENERATORS = Generators((), _NO_ROWS, _NO_ROWS, _NO_ROWS > 0, _NO_MW, _NO_MW, _NO_MW, _NO_ROWS > 0)
 
 
-@dataclass(frozen=True, eq=False)
-class FlowBasis:
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowBasis(Abridged):
     """What a linear flow model needs besides reactances, so that it passes through the file's own state."""
 
     kind: Literal["dc", "ac"]
@@ -113,8 +123,8 @@ class FlowBasis:
     reactive_mvar: Floats  # at that end
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid(Tabular):
     name: str
     base_mva: float
     frequency_hz: float
@@ -130,3 +140,4 @@ class Grid:
     flow_basis: FlowBasis
     warnings: tuple[str, ...] = ()  # sentences on what, in the files or left out of them, could hide an overload
     generators: Generators = _NO_GENERATORS
+    origins: tuple[Origin, ...] = ()

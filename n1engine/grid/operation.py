@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from n1engine.arrays import Flags, Floats
+from n1engine.shown import Abridged
 
 
-@dataclass(frozen=True, eq=False)
-class Operation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Operation(Abridged):
     """Columns follow the grid's tables. Change one with `dataclasses.replace` and a copy of the array."""
 
     injection_mw: Floats  # by bus: generation less load; need not balance

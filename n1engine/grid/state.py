@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from n1engine.arrays import Flags, Floats
 from n1engine.grid.operation import Operation
+from n1engine.shown import Shown
 
 
-@dataclass(frozen=True, eq=False)
-class State:
+@dataclass(frozen=True, eq=False, repr=False)
+class State(Shown):
     """Columns follow the grid's tables."""
 
     branch_in_service: Flags

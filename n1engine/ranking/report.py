@@ -8,6 +8,7 @@ from pydantic import Field, TypeAdapter
 
 from n1engine.contingencies.shard import Moved
 from n1engine.fault_kinds import KindName, Physics
+from n1engine.shown import Abridged, Tabular
 
 Level = Literal["safe", "warning", "emergency", "overloaded", "not_assessed"]
 Kind = Literal["line", "transformer"]
@@ -19,8 +20,8 @@ LISTED_LOADING = 0.9  # a trip that leaves every branch below this share of its 
 _HARDLY_MORE = 0.005  # of a limit
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Scenario:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Scenario(Abridged):
     """The most likely way in which a risk comes true."""
 
     fault: str
@@ -33,8 +34,8 @@ class Scenario:
     flow_mw: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Risk:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Risk(Abridged):
     """An estimated probability. It is None, never 0, where nothing was assessed."""
 
     probability: float | None = None
@@ -49,7 +50,7 @@ class Risk:
     drift: float | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class GlobalRisk(Risk):
     """P[S > threshold_s], with S the overload time summed over all monitored elements."""
 
@@ -57,7 +58,7 @@ class GlobalRisk(Risk):
     scenario: Scenario | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class ElementRisk(Risk):
     """The chance that the next fault, wherever it strikes, overloads this element."""
 
@@ -78,7 +79,7 @@ class ElementRisk(Risk):
     swing_mw: Swing = None  # from its `worst_fault`
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class FaultRisk(Risk):
     """The chance that a fault on this line overloads the grid. The transformer risk counts transformers alone."""
 
@@ -144,8 +145,8 @@ class Seconds:
     safe_durations: float = 0.0
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Report:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Report(Tabular):
     """Ranked risks of one state. `status` is `partial` when any fault or element is `not_assessed`."""
 
     grid: str

@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from n1engine.fault_kinds import KindName, Physics
 from n1engine.ranking.report import Kind, Level
+from n1engine.shown import Abridged, Tabular
 
 Assumption = Literal["noise", "damping", "duration", "clearing"]
 
@@ -85,8 +86,8 @@ class Reinforcement:
     overloaded_hours_removed: float  # in which the element is over its limit before any fault
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Recovery:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class Recovery(Abridged):
     """The time from the start of a fault until flows are within limits for good, given that the risk comes true."""
 
     risk: Literal["fault", "element"]  # for a fault, all flows; for an element, its own
@@ -116,8 +117,8 @@ class Sensitivity:
     doubled_std_error: float | None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class StudyReport:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class StudyReport(Tabular):
     """`status` is `partial` when any state, fault or monitored element has hours that are not assessed."""
 
     grid: str

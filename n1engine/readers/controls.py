@@ -96,6 +96,7 @@ def _generator(row: Row, grid: Grid, bus: int) -> int:
         raise row.error(
             f"the grid has no generator at bus {name}", "Correct the bus. A load takes only shed_mw and shed_cost"
         )
+    unit = unit if unit in here else unit.removeprefix(f"{name}-".upper())  # advice gives it with its bus
     if not unit and len(here) == 1:
         return rows[0]
     if unit not in here:

@@ -14,7 +14,7 @@ from n1engine.errors import InputError
 from n1engine.grid.ac import AcNetwork
 from n1engine.grid.basis import check_balance, flow_basis, is_solved
 from n1engine.grid.case import Case, some
-from n1engine.grid.model import Branches, Buses, FlowBasis, Grid
+from n1engine.grid.model import Branches, Buses, FlowBasis, Grid, Origin
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import TABLES, GridOptions
 from n1engine.grid.powerflow import PowerFlow
@@ -121,7 +121,15 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         flow_basis=basis,
         warnings=tuple(case.warnings),
         generators=build_generators(case, machines),
+        origins=_origins(case),
     )
+
+
+def _origins(case: Case) -> tuple[Origin, ...]:
+    found = [(branch.id, branch.origin) for branch in case.branches]
+    found += [(f"{unit.bus}-{unit.id}", unit.origin) for unit in case.generators]
+    found += [(bus.id, bus.origin) for bus in case.buses]
+    return tuple(Origin(name, *origin) for name, origin in found if origin)
 
 
 def _merge(options: GridOptions | None, values: dict[str, Any]) -> GridOptions:

@@ -20,6 +20,7 @@ TYPICAL = MachineData(h_s=4.0, d_pu=4.0, xd_pu=0.3)
 _POWER_FACTOR = 0.9
 _PLACEHOLDER_MW = 9999.0
 _LEAST_OUTPUT_MW = 0.1  # less is the rounding of a solved file
+_BY_NAME = ". pandapower's buses go by their names where each has its own, and only otherwise by their index"
 _VALUES = ("mva", "h_s", "d_pu", "xd_pu")
 # Far beyond any machine or equivalent. Outside them, a screening overflows or takes minutes.
 _PLAUSIBLE = {"mva": (1e-3, 1e8), "h_s": (1e-3, 1e8), "d_pu": (0.0, 1e4), "xd_pu": (1e-6, 1e4)}
@@ -53,7 +54,7 @@ def apply_machine_table(case: Case, path: Path | Frame) -> None:
 
     rows = read_table(path, ["bus", *_VALUES], ["id"], sheet="machines", identify=identify)
     for row in table_rows(case, path, rows):
-        generator = _find(row, units)
+        generator = _find(row, units, _BY_NAME * (case.format == "pandapower"))
         first = lines.setdefault((generator.bus, generator.id), row.line)
         if first != row.line:
             cause = f"machine {generator.id} at bus {generator.bus} is also on {row.name_of(first)}"
@@ -66,13 +67,15 @@ def apply_machine_table(case: Case, path: Path | Frame) -> None:
         generator.data = data if generator.is_inverter else require_plausible(row.place, data)
 
 
-def _find(row: Row, units: dict[str, dict[str, Generator]]) -> Generator:
+def _find(row: Row, units: dict[str, dict[str, Generator]], hint: str = "") -> Generator:
     bus, unit = plain_id(row.text("bus")), plain_id(row.text("id", "").strip("' ").upper())
     if bus not in units:
-        raise row.error(f"the grid has no bus {bus!r}", "Use the bus numbers of the grid file")
+        raise row.error(f"the grid has no bus {bus!r}", f"Use the bus numbers of the grid file{hint}")
     here = units[bus]
+    unit = unit if unit in here else unit.removeprefix(f"{bus}-".upper())  # reports give it with its bus
     if not here:
-        raise row.error(f"the grid has no generator at bus {bus}", "Correct the bus, or add the generator to the grid")
+        remedy = f"Correct the bus, or add the generator to the grid{hint}"
+        raise row.error(f"the grid has no generator at bus {bus}", remedy)
     if not unit and len(here) == 1:
         return next(iter(here.values()))
     if unit not in here:

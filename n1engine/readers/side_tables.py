@@ -204,6 +204,7 @@ def _branch_rows(case: Case, path: Path | Frame, sheet: str, any_of: Sequence[st
             raise row.error(
                 f"the grid has no branch {name!r}",
                 (f"The nearest are {', '.join(close)}. " if close else "")
+                + "Write pandapower's index as 'line 3' or 'trafo 0'. " * (case.format == "pandapower")
                 + "`n1 inspect --branches` lists the ids; in a spreadsheet, keep them as text, not dates",
             )
         if lines.setdefault(at, row.line) != row.line and any_of:
@@ -220,9 +221,14 @@ def _ranking_rows(path: Path | Frame) -> list[Row]:
 
 
 def _branch_index(case: Case) -> dict[str, int]:
-    """Rows by id. FROM-TO-CIRCUIT may also be written from the other end, and in any case."""
+    """Rows by id. FROM-TO-CIRCUIT may also be written from the other end, and in any case.
+
+    A line or two-winding transformer of pandapower's is also found by its index, as `line 3` or `trafo 0`.
+    """
     index = {}
     for at, branch in enumerate(case.branches):
+        if branch.origin and branch.origin[0] in ("line", "trafo"):
+            index[f"{branch.origin[0].upper()}{branch.origin[1]}"] = at
         start = f"{branch.from_bus}-{branch.to_bus}-"
         if branch.id.startswith(start):
             index[f"{branch.to_bus}-{branch.from_bus}-{branch.id.removeprefix(start)}".upper()] = at

@@ -1,6 +1,6 @@
 """Risks with the fault's duration held fixed: the paper's curves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from n1engine.compiled.jit import kernel
 from n1engine.contingencies.contingency import ContingencySet
 from n1engine.contingencies.simulator import ROUNDING_S, Simulator, Trajectories
 from n1engine.settings import Settings
+from n1engine.shown import Tabular
 
 _STREAM = -2  # apart from the streams of the sampler's rounds
 
 
-@dataclass(frozen=True, eq=False)
-class DurationCurves:
+@dataclass(frozen=True, eq=False, repr=False)
+class DurationCurves(Tabular):
     """Each array has a row for each element or fault, and a column for each duration."""
 
     duration_s: Floats
@@ -27,6 +28,13 @@ class DurationCurves:
     faults: tuple[str, ...]
     fault_probability: Floats
     samples: int  # for each fault and duration
+    # As in a report:
+    grid: str = ""
+    version: str | None = None
+    settings: dict[str, str | int | float | None] = field(default_factory=dict)
+    grid_options: dict[str, str | int | float | None] = field(default_factory=dict)
+    assumptions: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @kernel

@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from n1engine import provenance
 from n1engine.arrays import Floats, Ints
 from n1engine.compiled.threads import available_cores
 from n1engine.contingencies.contingency import Contingency
@@ -122,8 +124,17 @@ class Screener:
         rows = rows[study.counted[rows] & ~np.isin(rows, list(study.elements_not_assessed))]
         contingencies, simulator = study.watching(rows)
         faults = np.flatnonzero(~np.isin(contingencies.lines, list(study.faults_not_assessed)))
-        return duration_curves(
+        curves = duration_curves(
             contingencies, simulator, self.settings, durations, samples, self.grid.branches.ids, rows, faults
+        )
+        return replace(
+            curves,
+            grid=self.grid.name,
+            version=provenance.version(),
+            settings=self.settings.in_force(),
+            grid_options=provenance.grid_options(self.grid, state),
+            assumptions=study.assumptions(),
+            warnings=study.warnings(),
         )
 
     def _evaluate(self, state: State, budget_s: float | None, traces: bool, keep: bool) -> Report:

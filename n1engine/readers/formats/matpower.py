@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def from_tables(source: str, mpc: Mapping[str, Any]) -> Case:
     for name in ("baseMVA", "bus", "gen", "branch"):
         if name not in mpc:
             raise InputError(source, f"there is no mpc.{name}", "Check that the file is a complete MATPOWER case")
-    if np.size(mpc["baseMVA"]) != 1:
+    if np.size(mpc["baseMVA"]) != 1 or np.asarray(mpc["baseMVA"]).dtype.kind not in "iuf":
         raise InputError(source, "mpc.baseMVA is not one number", "Correct it")
     case = Case(
         format="MATPOWER",
@@ -64,6 +64,11 @@ def from_tables(source: str, mpc: Mapping[str, Any]) -> Case:
         generators=[_generator(row) for row in _rows(source, mpc, "gen")],
         references_hold_angles=True,
     )
+    tables: dict[str, Sequence[Bus | Branch | Generator]]
+    tables = {"bus": case.buses, "branch": case.branches, "gen": case.generators}
+    for table, rows in tables.items():
+        for at, row in enumerate(rows):
+            row.origin = table, at
     case.branches += [_switch(row) for row in _rows(source, mpc, "switch")]
     _add_storage(source, case, _rows(source, mpc, "storage"))
     _add_dc_lines(case, _rows(source, mpc, "dcline"))

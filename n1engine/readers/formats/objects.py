@@ -27,13 +27,12 @@ def read_object(grid: Any) -> ObjectCase:
     if isinstance(grid, Mapping):
         source = "PYPOWER case"
         return ObjectCase(source, source, from_tables(source, _with_own_numbers(source, grid)))
-    raise InputError(
-        "grid",
-        f"a value of the type {type(grid).__name__} cannot be read as a grid",
-        "Call the function, and give what it returns"
-        if callable(grid)
-        else "Give a pandapower net, a PYPOWER dict, a pypowsybl network, the path of a grid file, or 'ieee118'",
-    )
+    remedy = "Give a pandapower net, a PYPOWER dict, a pypowsybl network, the path of a grid file, or 'ieee118'"
+    if callable(grid):
+        remedy = "Call the function, and give what it returns"
+    elif isinstance(grid, tuple) and grid and isinstance(grid[0], Mapping):
+        remedy = "Of what runpf returns, give the first item"
+    raise InputError("grid", f"a value of the type {type(grid).__name__} cannot be read as a grid", remedy)
 
 
 def _with_own_numbers(source: str, case: Mapping[Any, Any]) -> dict[str, Any]:

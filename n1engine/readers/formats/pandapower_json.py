@@ -136,6 +136,7 @@ class _Converter:
         for index, bus_id in self._bus_ids().items():
             bus = Bus(bus_id, str(net.bus.name[index] or ""), in_service=bool(net.bus.in_service[index]))
             bus.area, bus.zone, bus.owner = (group_label(groups.get(name, {}).get(index)) for name in columns)
+            bus.origin = "bus", int(index)
             if voltage := voltages.get(index):
                 bus.voltage_pu, bus.angle_deg = number(voltage["vm_pu"], math.nan), number(voltage["va_degree"])
             buses.setdefault(int(self.rows[index]), bus)
@@ -169,6 +170,7 @@ class _Converter:
         if not branch.is_switch:
             winding, position = divmod(at, len(self.net[table]))
             element = self.net[table].iloc[position]
+            branch.origin = table, int(self.net[table].index[position])
             branch.name = element["name"] if isinstance(element["name"], str) else ""
             branch.normal_mva = real_rating(_rating(table, element, winding, first.base_kv))
             if table == "line" and self.has_lengths:
@@ -207,6 +209,7 @@ class _Converter:
                         is_inverter=not bus.holds_voltage or bool(_INVERTER.match(str(unit.get("type")))),
                         # An external grid's flag is about its voltage.
                         controllable=table == "ext_grid" or unit.get("controllable") is not False,
+                        origin=(table, int(index)),
                     )
                 )
 

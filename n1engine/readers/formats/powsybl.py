@@ -106,6 +106,7 @@ class _Converter:
             kv = levels[row["voltage_level_id"]]["nominal_v"]
             bus = Bus(bus_id.strip(), row["name"], kv, voltage_pu=row["v_mag"] / kv, angle_deg=row["v_angle"])
             bus.area, bus.zone, bus.owner = groups[row["voltage_level_id"]]
+            bus.origin = "bus_breaker_view_buses", bus_id
             bus.is_reference = bool(row["bus_id"]) and row["bus_id"] in references
             self.buses[bus_id] = merged.setdefault(row["bus_id"] or bus_id, bus)
             self.buses[bus_id].load_mva += complex(number(row["fictitious_p0"]), number(row["fictitious_q0"]))
@@ -208,6 +209,7 @@ class _Converter:
                     base_mva=number(row.get("rated_s")),
                     setpoint_pu=setpoint_pu,
                     is_inverter=row.get("energy_source", "BATTERY") in ("WIND", "SOLAR", "BATTERY"),
+                    origin=("generators" if "energy_source" in row else "batteries", element),
                 )
             )
         if remote:
@@ -243,18 +245,19 @@ class _Converter:
     def _add_lines(self) -> None:
         for element, row in self._table("lines"):
             shunts = {"from_shunt": complex(row["g1"], row["b1"]), "to_shunt": complex(row["g2"], row["b2"])}
-            self._two_ended(element, row, complex(row["r"], row["x"]), 1.0, **shunts)
+            self._two_ended(element, row, complex(row["r"], row["x"]), 1.0, origin=("lines", element), **shunts)
 
     def _add_transformers(self) -> None:
         for element, row in self._table("2_windings_transformers"):
             ohms, fields = _winding(row, "")
-            self._two_ended(element, row, ohms, row["rho"], **fields)
+            self._two_ended(element, row, ohms, row["rho"], origin=("2_windings_transformers", element), **fields)
         for element, row in self._table("3_windings_transformers"):
             star = self._new_bus(Bus(element, row["name"], row["rated_u0"], is_internal=True))
             for side in "123":
                 bus = self._bus(element, row, side)
                 ohms, fields = _winding(row, side)
                 fields |= self._ratings(element, {side: bus}) | {"in_service": row[f"connected{side}"]}
+                fields["origin"] = "3_windings_transformers", element
                 self._add_branch(f"{element}-w{side}", bus, star, ohms, row[f"rho{side}"], name=row["name"], **fields)
 
     def _add_boundary_lines(self) -> None:
@@ -273,6 +276,7 @@ class _Converter:
                     border.load_mva -= complex(number(unit["target_p"]), number(unit["target_q"]))
                     border.compensated_pu = unit["target_v"] / bus.base_kv if unit["voltage_regulator_on"] else math.nan
             fields = self._ratings(element, {"": bus}) | {"name": row["name"], "in_service": row["connected"]}
+            fields["origin"] = "boundary_lines", element
             shunt = complex(row["g"], row["b"])
             self._add_branch(element, bus, border, complex(row["r"], row["x"]), 1.0, from_shunt=shunt, **fields)
 
