@@ -31,7 +31,7 @@ class WhatIf:
 
     def __str__(self) -> str:
         parts = [*(f"{name} open" for name in self.open), *(f"{name} closed" for name in self.close)]
-        parts += [f"load and generation at {100 * self.load_scale:g} %"] * (self.load_scale != 1)
+        parts += [f"load and generation at {100 * self.load_scale:g} %"] * bool(self.load_scale != 1)
         return ", ".join([*parts, *(f"{mw:+g} MW at bus {bus}" for bus, mw in self.inject.items())])
 
     def applied(self, solver: FlowSolver, state: State) -> State:
