@@ -10,10 +10,11 @@ from n1engine.planning.hours import Hours
 from n1engine.planning.options import StudyOptions
 from n1engine.planning.recovery import Cause, causes_of, recoveries
 from n1engine.planning.reinforcement import Reinforcements, candidates
-from n1engine.planning.sample import Question, Risks, StateSample, answers, draw_places
+from n1engine.planning.sample import StateSample, draw_places
 from n1engine.planning.sensitivity import Leading, assumptions_of, sensitivities
 from n1engine.planning.timeline import Timeline
 from n1engine.planning.totals import ELEMENTS, FAULTS
+from n1engine.planning.variants import Risks, Variant, variant_risks
 from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.ranking.study_report import Assumption, Recovery, Reinforcement, Sensitivity
@@ -40,22 +41,24 @@ class Analysis:
     def findings(self, options: StudyOptions, leading: Sequence[Leading], per_year: float | None) -> Findings:
         model, hours, sample, kind = self._model, self._hours, self._sample, self._model.settings.kind
         elements, lines = (candidates(hours.totals, role, options.leading) for role in (ELEMENTS, FAULTS))
+        if options.sensitivity and not leading:
+            return Findings((), (), None, ["No risk is assessed, so no assumption was varied."])
         if not (elements or lines or options.sensitivity):
             return Findings((), (), None, [])
         more, shorter = 1 + options.more_rating, 1 - options.faster_clearing
         watched = [risk.branch for risk in leading if risk.role == ELEMENTS and risk.branch is not None]
-        questions = [Question(model, elements, more, watched)]
+        variants = [Variant(model, elements, more, watched)]
         if lines and (kind.short_circuit or kind.series):
             lasting: Assumption = "clearing" if kind.short_circuit else "duration"
-            questions.append(Question(scaled(model, lasting, shorter)))
-        (before, *uprated), *cleared = answers(
-            questions, sample.states, self._workers, self._progress, "Trying reinforcements"
+            variants.append(Variant(scaled(model, lasting, shorter)))
+        before, *cleared = variant_risks(
+            variants, sample.states, self._workers, self._progress, "Trying reinforcements"
         )
         ranking = Reinforcements(model, hours, sample, before, per_year)
-        for element, after in zip(elements, uprated, strict=True):
-            ranking.add_rating(element, more, after)
+        for element in elements:
+            ranking.add_rating(element, more)
         for line in lines if cleared else ():
-            ranking.add_clearing(line, shorter, cleared[0][0])
+            ranking.add_clearing(line, shorter, cleared[0])
         recovery, warnings = self._recovery(leading, before)
         if not options.sensitivity:
             return Findings(ranking.ranked(), recovery, None, warnings)

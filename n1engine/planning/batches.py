@@ -5,6 +5,7 @@ batch starts a bank of its own. Results therefore depend neither on the number o
 """
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,8 @@ from n1engine.planning.timeline import Period, Timeline
 from n1engine.progress import Progress
 
 _BATCH_STATES = 256
+# A bank that has covered heavy states is slow to read and extend, so lighter ones are quicker with a new one.
+_FALLEN, _LEAST_STATES = 0.97, 12
 _TOPOLOGY_STATES = 32  # a new topology takes about as long as so many states
 
 
@@ -43,8 +46,20 @@ def batches_of(timeline: Timeline, progress: Progress) -> Batches:
         if index % _BATCH_STATES == 0:
             progress("Reading the states", index, count)
     order = np.lexsort((-stress, topology))
-    effort = np.cumsum(1 + _TOPOLOGY_STATES * (np.diff(topology[order], prepend=topology[order[0]]) != 0)) - 1
-    return Batches(np.split(order, np.flatnonzero(np.diff(effort // _BATCH_STATES)) + 1), hours, digest.digest())
+    return Batches(np.split(order, list(_ends(topology[order], stress[order]))), hours, digest.digest())
+
+
+def _ends(topology: Ints, stress: Floats) -> Iterator[int]:
+    first = effort = 0
+    for at in range(1, len(stress)):
+        is_new = topology[at] != topology[at - 1]
+        effort += _TOPOLOGY_STATES if is_new else 1
+        has_fallen = not is_new and effort >= _LEAST_STATES and stress[at] < _FALLEN * stress[first]
+        if effort >= _BATCH_STATES or has_fallen:
+            yield at
+            effort = 0
+        if is_new or not effort:
+            first = at
 
 
 def _contents(period: Period) -> bytes:

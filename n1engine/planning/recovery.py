@@ -16,8 +16,9 @@ from n1engine.errors import InputError
 from n1engine.grid.state import State
 from n1engine.planning.changes import Model
 from n1engine.planning.recovery_times import RecoveryTimes
-from n1engine.planning.sample import Risks, systematic
+from n1engine.planning.sample import systematic
 from n1engine.planning.totals import FAULTS
+from n1engine.planning.variants import Risks
 from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.ranking.study_report import Recovery

@@ -12,10 +12,7 @@ from n1engine.contingencies.shard import Shard
 from n1engine.contingencies.simulator import ROUNDING_S, Replay, Simulator, Trajectories, select
 from n1engine.grid.state import State
 from n1engine.planning.changes import Model
-from n1engine.progress import no_progress
-from n1engine.risk.cross_entropy import cross_entropy
-from n1engine.risk.events import FAULT
-from n1engine.risk.sampler import Sampler
+from n1engine.planning.sampling import overloading, sampled
 from n1engine.screening.screener import screening_for
 
 _QUIET_SHARE = 0.2  # of the time followed, which must pass without an overload for a recovery to be for good
@@ -26,7 +23,7 @@ _REPLAYED = 256  # traces at a time
 class RecoveryTimes:
     def __init__(self, model: Model, lines: Collection[int], followed_s: float) -> None:
         grid, self._horizon_s = model.grid, model.settings.horizon
-        self._settings = model.settings.model_copy(update={"horizon": followed_s, "method": "cem", "samples": None})
+        self._settings = model.settings.model_copy(update={"horizon": followed_s, "samples": None})
         only = Shard(0, 2, tuple((line, int(line not in lines)) for line in range(len(grid.branches.ids))))
         self._screening = screening_for(grid, self._settings, only, self._settings.threads or available_cores())
 
@@ -40,16 +37,8 @@ class RecoveryTimes:
         if contingencies.harmless.all():
             return np.zeros(0), np.zeros(0)
         effort = {"rel_error": _REL_ERROR / math.sqrt(draws), "max_samples": _MOST_SAMPLES * draws, "floor": 1e-12}
-        is_exact = simulator.cases > 0 and all(law.kind == "fixed" for law in contingencies.laws)
-        sampler = Sampler(
-            contingencies, simulator, self._settings.model_copy(update=effort), 1, no_progress, None, None, is_exact
-        )
-        if is_exact:
-            sampler.move_to(sampler.defensive)
-        else:
-            cross_entropy(sampler, None, math.inf)
-        tally = sampler.tally
-        rows = np.sort(tally.hits_of(np.flatnonzero(tally.event == FAULT))[0])
+        tally, _ = sampled(contingencies, simulator, self._settings.model_copy(update=effort))
+        rows = overloading(tally)
         rows = rows[:: -(-len(rows) // (_MOST_FOLLOWED * draws)) or 1]
         last_s, early_s = self._followed(simulator, select(tally.hits.paths, rows), study.counted_limit_mw)
         comes_true = early_s >= self._settings.threshold - ROUNDING_S

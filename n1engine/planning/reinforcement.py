@@ -9,8 +9,9 @@ from n1engine.arrays import Floats
 from n1engine.planning import totals as row
 from n1engine.planning.changes import Model
 from n1engine.planning.hours import Hours
-from n1engine.planning.sample import Risks, StateSample
+from n1engine.planning.sample import StateSample
 from n1engine.planning.totals import ELEMENTS, FAULTS, Totals
+from n1engine.planning.variants import Risks
 from n1engine.ranking.study_report import Reinforcement
 
 
@@ -31,14 +32,17 @@ class Reinforcements:
         self, model: Model, hours: Hours, sample: StateSample, before: Sequence[Risks], per_year: float | None
     ) -> None:
         self._model, self._hours, self._sample, self._per_year = model, hours, sample, per_year
+        self._states = before
         self._share, self._before = np.array([each.share for each in before]), _fault_risks(before)
         self._error = np.nan_to_num([each.std_error[FAULTS] for each in before])
         self._risk = np.nansum(self._share * self._before, axis=1)
-        self._alerts = (self._before >= model.settings.warning).sum(axis=1).astype(float)
         self._rows: list[tuple[float, Reinforcement]] = []
 
-    def add_rating(self, element: int, factor: float, after: Sequence[Risks]) -> None:
-        self._add(element, factor, _fault_risks(after), self._hours.totals.sums[ELEMENTS, row.RELIEVED, element], True)
+    def add_rating(self, element: int, factor: float) -> None:
+        removed = np.array([each.removed.get(element, 0 * each.share) for each in self._states])
+        self._add(
+            element, factor, self._before - removed, self._hours.totals.sums[ELEMENTS, row.RELIEVED, element], True
+        )
 
     def add_clearing(self, line: int, factor: float, after: Sequence[Risks]) -> None:
         """`after` has every line's faults shortened, which serves since no fault's risk depends on another's."""
@@ -57,19 +61,11 @@ class Reinforcements:
         if self._risk.any():
             removed = self._share * np.nan_to_num(self._before - after)
             share, error = sample.ratio(removed.sum(axis=1), self._risk)
-            # Each fault's part is as uncertain, relatively, as its risk.
-            parts = sample.hours @ (np.abs(removed) * self._error / np.fmax(self._before, 1e-300))
-            share, error = (
-                max(share, 0.0),
-                math.hypot(error, float(np.linalg.norm(parts)) / (sample.hours @ self._risk)),
-            )
-        alerts, ended = (after >= self._model.settings.warning).sum(axis=1), 0.0
-        if self._alerts.any():
-            ended = max(sample.ratio(self._alerts - alerts, self._alerts)[0], 0) * float(
-                hours.alerts @ hours.batches.hours
-            )
-        if not is_rating:
-            ended = min(ended, hours.totals.sums[FAULTS, row.WARNING : row.EMERGENCY + 1, branch].sum())
+            # What is removed rests on a part of a fault's overloading trajectories, and its variance on the same part.
+            variance = self._error**2 * self._share * np.abs(removed) / np.fmax(self._before, 1e-300)
+            sampling = math.sqrt(sample.hours**2 @ variance.sum(axis=1)) / float(sample.hours @ self._risk)
+            share, error = max(share, 0.0), math.hypot(error, sampling)
+        ended, ended_error = self._alerts_ended(after, slice(None) if is_rating else slice(branch, branch + 1))
         found = Reinforcement(
             action="rating" if is_rating else "clearing",
             id=branches.ids[branch],
@@ -78,10 +74,23 @@ class Reinforcements:
             risk_share_removed=share,
             risk_share_std_error=error,
             per_year_removed=None if self._per_year is None else (share or 0) * self._per_year,
-            fault_hours_removed=round(float(ended), 3),
+            fault_hours_removed=round(ended, 3),
+            fault_hours_std_error=round(ended_error, 3),
             overloaded_hours_removed=round(float(relieved_hours), 9),
         )
         self._rows.append((relieved_hours + (share or 0) * float(hours.risk @ hours.batches.hours), found))
+
+    def _alerts_ended(self, after: Floats, lines: slice) -> tuple[float, float]:
+        """Of these lines' hours at warning or worse, which the whole study counts, the share that the sample ends."""
+        warning = self._model.settings.warning
+        before, left = ((risks[:, lines] >= warning).sum(axis=1).astype(float) for risks in (self._before, after))
+        total = float(self._hours.totals.sums[FAULTS, row.WARNING : row.EMERGENCY + 1, lines].sum())
+        if not before.any():
+            return 0.0, total / 2
+        share, error = self._sample.ratio(before - left, before)
+        # A sample in which nothing changed is still uncertain by about one of its states.
+        least = 0.0 if self._sample.is_whole else 0.5 / float(before[self._sample.draws].sum())
+        return total * max(share, 0), total * max(error, least)
 
 
 def _fault_risks(states: Sequence[Risks]) -> Floats:

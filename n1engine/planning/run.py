@@ -28,6 +28,7 @@ from n1engine.screening.study import assumptions_of
 from n1engine.screening.warm_up import warm_up
 from n1engine.settings import Settings
 
+_WORTH_PROCESSES = 100  # states
 _MOST_SENTENCES = 8  # of those that differ from state to state
 
 
@@ -76,7 +77,7 @@ def run_study(
     checkpoint = Checkpoint(grid, settings.in_force(), options.more_rating, batches.digest)
     if not options.resume:
         checkpoint.remove()
-    with Workers(grid, settings, is_small=len(batches.periods) == 1) as workers:
+    with Workers(grid, settings, is_small=len(timeline) < _WORTH_PROCESSES) as workers:
         if workers.processes > 1:
             warm_up(progress, settings.fault_physics)  # or each process would compile the kernels
         model = Model(grid, settings.model_copy(update={"threads": workers.threads}))
@@ -89,7 +90,7 @@ def run_study(
         faults, elements = summaries.faults(), summaries.elements()
         per_year, per_year_error = _per_year(faults)
         leading = [
-            Leading(FAULTS, None, hours.mean_risk),
+            *[Leading(FAULTS, None, hours.mean_risk)] * any(each.mean_probability is not None for each in faults),
             *_leading(grid, FAULTS, faults, options),
             *_leading(grid, ELEMENTS, elements, options),
         ]

@@ -8,8 +8,9 @@ import numpy as np
 
 from n1engine.arrays import Floats
 from n1engine.planning.changes import Model, scaled
-from n1engine.planning.sample import Question, Risks, StateSample, answers
+from n1engine.planning.sample import StateSample
 from n1engine.planning.totals import FAULTS
+from n1engine.planning.variants import Risks, Variant, variant_risks
 from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.ranking.study_report import Assumption, Sensitivity
@@ -49,10 +50,10 @@ def sensitivities(
 ) -> tuple[Sensitivity, ...]:
     """For each risk in turn, the assumption that moves it most comes first."""
     assumptions, branches, rows = assumptions_of(model)[0], model.grid.branches, list[Sensitivity]()
-    questions = [Question(scaled(model, name, factor)) for name in assumptions for factor in _FACTORS]
+    variants = [Variant(scaled(model, name, factor)) for name in assumptions for factor in _FACTORS]
     moved = [
         [_moved(risk, sample, before, after) for risk in leading]
-        for (after,) in answers(questions, sample.states, workers, progress, "Varying the assumptions")
+        for after in variant_risks(variants, sample.states, workers, progress, "Varying the assumptions")
     ]
     for at, risk in enumerate(leading):
         kind: Literal["fault", "element"] = "fault" if risk.role == FAULTS else "element"
@@ -90,7 +91,10 @@ def _moved(
         return None, None
     below, scale = (old_risk, risk.probability) if risk.probability else (np.ones(len(old)), 1.0)
     ratio, error = sample.ratio(new_risk, below)
-    sampling = float(np.linalg.norm(sample.hours @ (weight * errors)) / (sample.hours @ below))
+    own_errors = np.nan_to_num([each.std_error[risk.role] for each in before]) * ratio * bool(risk.probability)
+    sampling = float(
+        np.linalg.norm(sample.hours[:, None] * weight * np.hypot(errors, own_errors)) / (sample.hours @ below)
+    )
     return min(scale * ratio, 1.0), scale * math.hypot(error, sampling)
 
 

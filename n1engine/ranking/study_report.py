@@ -83,6 +83,7 @@ class Reinforcement:
     risk_share_std_error: float | None
     per_year_removed: float | None  # with fault rates only
     fault_hours_removed: float  # hours at warning or worse, summed over the faults
+    fault_hours_std_error: float = 0.0
     overloaded_hours_removed: float  # in which the element is over its limit before any fault
 
 

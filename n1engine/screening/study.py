@@ -16,6 +16,7 @@ from n1engine.grid.islands import Island
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.risk.margins import Margins
+from n1engine.risk.tally import Tally
 from n1engine.screening.trips import TripCheck
 from n1engine.settings import Settings
 
@@ -92,6 +93,9 @@ class Study(ABC):
     @abstractmethod
     def static_overloads(self, faults: Ints, elements: Ints) -> Flags:
         """For each pair, whether a steady-state check of the same fault finds the overload."""
+
+    def doubt_elements_beyond_synchronism(self, tally: Tally) -> None:  # noqa: B027
+        """The linear model never loses it."""
 
     def _limits_of(self, elements: Ints) -> Floats:
         limit_mw = np.full_like(self.limit_mw, np.inf)
