@@ -1,8 +1,8 @@
 """When the overloading trajectories of one fault in one state last pass a limit."""
 
-import math
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -16,14 +16,16 @@ from n1engine.planning.sampling import overloading, sampled
 from n1engine.screening.screener import screening_for
 
 _QUIET_SHARE = 0.2  # of the time followed, which must pass without an overload for a recovery to be for good
-_REL_ERROR, _MOST_SAMPLES, _MOST_FOLLOWED = 0.2, 2000, 40  # for each draw
+# For each draw: the trajectories tried, more if too few of them overload, and how many of those are followed.
+_SAMPLES, _ENOUGH, _MOST_FOLLOWED = (300, 3000), 15, 60
 _REPLAYED = 256  # traces at a time
 
 
 class RecoveryTimes:
     def __init__(self, model: Model, lines: Collection[int], followed_s: float) -> None:
         grid, self._horizon_s = model.grid, model.settings.horizon
-        self._settings = model.settings.model_copy(update={"horizon": followed_s, "samples": None})
+        self._settings = model.settings.model_copy(update={"horizon": followed_s})
+        self._seeds = count(model.settings.seed)
         only = Shard(0, 2, tuple((line, int(line not in lines)) for line in range(len(grid.branches.ids))))
         self._screening = screening_for(grid, self._settings, only, self._settings.threads or available_cores())
 
@@ -36,8 +38,11 @@ class RecoveryTimes:
         contingencies = replace(contingencies, harmless=contingencies.harmless | (contingencies.lines != line))
         if contingencies.harmless.all():
             return np.zeros(0), np.zeros(0)
-        effort = {"rel_error": _REL_ERROR / math.sqrt(draws), "max_samples": _MOST_SAMPLES * draws, "floor": 1e-12}
-        tally, _ = sampled(contingencies, simulator, self._settings.model_copy(update=effort))
+        for samples in _SAMPLES:
+            effort = {"samples": samples * draws, "seed": next(self._seeds) % 2**63}
+            tally, _ = sampled(contingencies, simulator, self._settings.model_copy(update=effort))
+            if len(overloading(tally)) >= _ENOUGH * draws or tally.nominal is None:
+                break
         rows = overloading(tally)
         rows = rows[:: -(-len(rows) // (_MOST_FOLLOWED * draws)) or 1]
         last_s, early_s = self._followed(simulator, select(tally.hits.paths, rows), study.counted_limit_mw)
