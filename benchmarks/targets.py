@@ -18,6 +18,7 @@ from benchmarks import (
     scale_out,
     speed,
     static_peer,
+    year_study,
 )
 from benchmarks.cases import Case
 from benchmarks.yardstick import dense_trajectory_s
@@ -137,6 +138,16 @@ def _advice(run):
     found = run.keep("advice-large", advice.large_grid(*run.needs("activsg2000")))
     yield run.time("Advice on ACTIVSg2000 at 108 % load, from cold", found["seconds"], 200_000, found["solved"])
     yield "… its plan", f"{found['total_mw']:,.0f} MW in {found['moves']} moves", "", None
+
+
+def _study(run):
+    found = run.keep("study", year_study.run(run.case))
+    year, peak, quarter, long = (found[name] for name in ("year", "near the peak", "quarter", "three years"))
+    yield run.time("A year's study, with reinforcements and recovery times", year["seconds"], 400_000, year["is_whole"])
+    yield run.time("… with every hour at 90 to 105 % load", peak["seconds"], 400_000, peak["is_whole"])
+    memory = ", ".join(f"{each['peak_mb']:,.0f} MB" for each in (quarter, year, long))
+    is_flat = long["peak_mb"] <= 1.1 * max(quarter["peak_mb"], year["peak_mb"])
+    yield "… memory of all processes for a quarter, a year and three years", memory, "within 10 %", is_flat
 
 
 def _pegase(run):
@@ -261,6 +272,7 @@ BENCHMARKS = {
     "coverage": _coverage,
     "large-grid": _large_grid,
     "advice": _advice,
+    "study": _study,
     "ac": _ac,
     "ac-trips": _ac_trips,
     "live-feed": _live_feed,

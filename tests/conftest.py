@@ -27,6 +27,13 @@ def pytest_configure(config):
         del os.environ[name]
 
 
+@pytest.fixture
+def checkpoints(tmp_path, monkeypatch):
+    """Where studies keep what they have finished."""
+    monkeypatch.setenv("N1_STUDY_DIR", str(tmp_path / "studies"))
+    return tmp_path / "studies"
+
+
 def _refused_skips(config):
     reporter = config.pluginmanager.get_plugin("terminalreporter")
     return config.getoption("--no-skips") and [*reporter.stats.get("skipped", []), *reporter.stats.get("xfailed", [])]

@@ -19,6 +19,8 @@ from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.ranking.study_report import Assumption, Recovery, Reinforcement, Sensitivity
 
+_DRAWS_AT_PEAK = 16
+
 
 class Findings(NamedTuple):
     reinforcements: tuple[Reinforcement, ...]
@@ -83,4 +85,4 @@ class Analysis:
         """For a risk that is confined to so few hours that the sample has none of them."""
         place, other = self._hours.totals.peak_at[role, :, branch].tolist()
         state = self._timeline.period(place).state
-        return [Cause(state, branch if role == FAULTS else other, 8)] if state else []
+        return [Cause(state, branch if role == FAULTS else other, _DRAWS_AT_PEAK)] if state else []

@@ -7,6 +7,7 @@ the time to screen it again, and nothing else.
 import contextlib
 import hashlib
 import json
+import logging
 import os
 import shutil
 import time
@@ -21,7 +22,10 @@ from n1engine.compiled import store
 from n1engine.planning.totals import Screened, Totals
 from n1engine.ranking.study_report import StateSummary
 
+log = logging.getLogger(__name__)
+
 _ABANDONED_S = 30 * 86400
+_PREFIX = "n1-study-"  # the folder may hold a user's own things too
 
 
 class Checkpoint:
@@ -30,7 +34,8 @@ class Checkpoint:
         for source in sorted(Path(store.__file__).parents[1].rglob("*.py")):
             digest.update(source.read_bytes())
         digest.update(_contents(inputs))
-        self.folder, self.failure = store.folder() / "studies" / digest.hexdigest()[:32], ""
+        studies = Path(os.environ.get("N1_STUDY_DIR") or store.folder() / "studies")
+        self.folder, self._has_failed = studies / f"{_PREFIX}{digest.hexdigest()[:32]}", False
 
     def holds(self, batch: int) -> bool:
         return self.load(batch) is not None
@@ -62,13 +67,16 @@ class Checkpoint:
             )
             draft.replace(self.folder / f"{batch}.npz")
         except OSError as error:
-            self.failure = f"{self.folder.parent} cannot be written ({error.strerror}); set N1_CACHE_DIR"
+            if not self._has_failed:
+                cause = f"{self.folder.parent} cannot be written ({error.strerror})"
+                log.warning("%s, so this study could not go on after an interruption. Set N1_STUDY_DIR.", cause)
+            self._has_failed = True
 
     def remove(self) -> None:
         """This study's, and those that nobody has resumed for a month."""
         shutil.rmtree(self.folder, ignore_errors=True)
         with contextlib.suppress(OSError):
-            for other in self.folder.parent.iterdir():
+            for other in self.folder.parent.glob(_PREFIX + "[0-9a-f]" * 32):
                 if other.stat().st_mtime < time.time() - _ABANDONED_S:
                     shutil.rmtree(other, ignore_errors=True)
 

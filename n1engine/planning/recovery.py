@@ -23,7 +23,7 @@ from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.ranking.study_report import Recovery
 
-_DRAWS = 24
+_DRAWS = 48
 _LEAST_FOLLOWED_S, _HORIZONS, _MOST_FOLLOWED_S = 30.0, 3, 60.0
 _POINTS = 121
 

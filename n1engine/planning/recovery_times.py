@@ -17,7 +17,7 @@ from n1engine.screening.screener import screening_for
 
 _QUIET_SHARE = 0.2  # of the time followed, which must pass without an overload for a recovery to be for good
 # For each draw: the trajectories tried, more if too few of them overload, and how many of those are followed.
-_SAMPLES, _ENOUGH, _MOST_FOLLOWED = (300, 3000), 15, 60
+_SAMPLES, _ENOUGH, _MOST_FOLLOWED = (200, 2000), 10, 30
 _REPLAYED = 256  # traces at a time
 
 

@@ -92,7 +92,8 @@ def _ranked(rows: list[Summary], counts_overloaded: bool) -> tuple[Summary, ...]
     """By hours at warning or worse, then by risk. Rows with hours that are not assessed precede those without risk."""
 
     def rank(each: Summary) -> tuple[float, ...]:
-        alerted = each.hours_warning + each.hours_emergency + each.hours_overloaded * counts_overloaded
-        return -round(alerted, 6), -(each.mean_probability or 0), -(each.swing_mw or 0), -each.hours_not_assessed
+        overloaded = each.hours_overloaded * counts_overloaded
+        alerted = round(each.hours_warning + each.hours_emergency + overloaded, 6)
+        return alerted, overloaded, each.mean_probability or 0, each.swing_mw or 0, each.hours_not_assessed
 
-    return tuple(sorted(rows, key=rank))
+    return tuple(sorted(rows, key=rank, reverse=True))

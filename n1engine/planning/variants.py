@@ -24,8 +24,8 @@ from n1engine.screening.screener import screening_for
 from n1engine.screening.study import Study
 
 _STATES_A_JOB = 16
-_SAMPLES_A_FAULT, _LEAST_SAMPLES = 100, 10_000  # for each of many states
-_SAMPLES_IN_ALL, _MOST_SAMPLES = 500_000, 100_000  # a few states share the first, up to the second for each
+_SAMPLES_A_FAULT = 100  # the fewest, in each state
+_SAMPLES_IN_ALL, _MOST_SAMPLES = 2000, 600  # over the square of the relative error: for all states, and for one
 
 
 class Variant(NamedTuple):
@@ -49,14 +49,14 @@ class _Job(NamedTuple):
     variant: Variant
     states: Sequence[State]
     first: int
-    samples: int
+    samples: float  # over the square of the relative error
 
 
 def variant_risks(
     variants: Sequence[Variant], states: Sequence[State], workers: Workers, progress: Progress, stage: str
 ) -> Iterator[list[Risks]]:
     """For each variant, the risks of each state."""
-    starts, samples = range(0, len(states), _STATES_A_JOB), min(_SAMPLES_IN_ALL // len(states), _MOST_SAMPLES)
+    starts, samples = range(0, len(states), _STATES_A_JOB), min(_SAMPLES_IN_ALL / len(states), _MOST_SAMPLES)
     jobs = (_Job(variant, states[at : at + _STATES_A_JOB], at, samples) for variant in variants for at in starts)
     parts = workers.map(_estimate, jobs)
     for number in range(len(variants)):
@@ -74,7 +74,8 @@ def _estimate(job: _Job) -> list[Risks]:
             nothing = np.full((2, len(grid.branches.ids)), np.nan)
             found.append(Risks(nothing, nothing, np.zeros(len(grid.branches.ids)), {}, {}))
             continue
-        samples = max(job.samples, _LEAST_SAMPLES, _SAMPLES_A_FAULT * len(study.contingencies))
+        wanted = min(int(job.samples / settings.rel_error**2), settings.max_samples)
+        samples = max(wanted, _SAMPLES_A_FAULT * len(study.contingencies))
         own = settings.model_copy(update={"samples": samples, "seed": (settings.seed + 1 + number) % 2**63})
         tally, proposal = sampled(study.contingencies, study.simulator, own, proposal)
         # An element that is overloaded already is in no fault's risk. It stays out, to compare like with like.

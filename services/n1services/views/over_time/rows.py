@@ -107,7 +107,7 @@ def reinforcement(row: Reinforcement) -> Cells:
         "change": words.change(row),
         ">share of overloads": "" if share is None else estimate(share, row.risk_share_std_error),
         ">overloads a year": "" if row.per_year_removed is None else words.yearly(row.per_year_removed, None),
-        ">fault hours at warning": words.amount(row.fault_hours_removed),
+        ">fault hours at warning": words.yearly(row.fault_hours_removed, row.fault_hours_std_error),
         ">overloaded h": _unless_zero(row.overloaded_hours_removed),
     }
 

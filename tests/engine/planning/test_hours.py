@@ -1,0 +1,124 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import n1engine
+from n1engine.planning import hours
+from n1engine.planning.timeline import Period
+from n1engine.planning.totals import HOURS
+from tests.engine.grids import MESH, by_id, two_bus
+from tests.engine.planning.states import Listed, hourly, scaled, table
+
+EXACT = {"noise": 0, "horizon": 4, "method": "quadrature", "leading": 0}
+
+
+def test_hours_and_yearly_overloads_are_those_of_screening_each_state(tmp_path):
+    rates = {"1-2-1": 2.0, "2-1-2": 0.5, "2-3-1": 1.0, "3-4-1": 3.0, "4-5-1": 0.1, "6-3-1": 4.0, "5-7-1": 0.2}
+    grid = MESH.load(tmp_path, faults=table(tmp_path / "faults.csv", "branch,rate_per_year", rates.items()))
+    scales, spans = [0.7, 1.0, 0.9, 0.95, 1.02, 0.85], [1.0, 0.25, 2.0, 1.0, 3.0, 0.5]
+    periods = [Period(f"t{x}", span, scaled(grid, x)) for x, span in zip(scales, spans, strict=True)]
+
+    study = n1engine.study(grid, Listed(periods), **EXACT)
+
+    reports = [n1engine.screen(grid, each.state, noise=0, horizon=4, method="quadrature") for each in periods]
+    assert (study.states, study.hours, study.status) == (6, 7.75, "ok")
+    assert [each.time for each in study.timeline] == [each.time for each in periods]
+    for name in "faults", "elements":
+        for row in (row for row in getattr(study, name) if row.id != "2-3-1" or name == "faults"):
+            own = [by_id(getattr(report, name))[row.id] for report in reports]
+            for level in "safe", "warning", "emergency":
+                assert getattr(row, f"hours_{level}") == np.dot(spans, [each.level == level for each in own])
+            assert row.states_at_warning == sum(each.level != "safe" for each in own)
+            assert row.per_year == pytest.approx(np.average([each.per_year for each in own], weights=spans))
+            assert row.mean_probability == pytest.approx(np.average([each.probability for each in own], weights=spans))
+    assert 0 < study.faults[0].states_at_warning < 6
+    assert study.faults[0].peak_time == study.worst_states[0].time == "t1.02"
+    assert study.per_year == pytest.approx(sum(rates[row.id] * row.mean_probability for row in study.faults))
+
+
+def test_a_bank_gives_the_hours_of_quadrature(mesh):
+    timeline = hourly(mesh, np.linspace(0.8, 1.02, 30))
+    exact = n1engine.study(mesh, timeline, **EXACT)
+    sampled = by_id(n1engine.study(mesh, timeline, **EXACT | {"method": "cem"}).faults)
+    assert exact.faults[0].states_at_warning
+    for row in exact.faults:
+        own = sampled[row.id]
+        assert abs(own.states_at_warning - row.states_at_warning) <= own.hours_borderline + 1
+        assert own.mean_probability == pytest.approx(row.mean_probability, abs=4 * own.mean_std_error + 1e-4)
+
+
+def test_no_hour_that_is_unknown_doubted_or_overloaded_counts_as_safe(mesh):
+    light, heavy = scaled(mesh, 0.3), scaled(mesh, 1.15)
+    stopped = replace(light, machine_in_service=np.zeros(3, bool))
+    periods = [
+        Period("light", 1, light),
+        Period("gap", 2, None, "no message came"),
+        Period("doubted", 4, light, "a breaker's status is old"),
+        Period("no machines", 8, stopped),
+        Period("heavy", 16, heavy),
+    ]
+    study = n1engine.study(mesh, Listed(periods), **EXACT)
+
+    assert study.status == "partial"
+    assert study.hours_by_level == {"safe": 1, "not_assessed": 14, "warning": 0, "emergency": 0, "overloaded": 16}
+    for row in study.faults:
+        assert (row.hours_safe, row.hours_not_assessed) == (1, 14) and row.level != "safe"
+        assert "no line can be assessed" in row.reason
+    for row in (*study.faults, *study.elements):
+        assert sum(getattr(row, f"hours_{name}") for name in HOURS) == 31
+    assert any(row.hours_overloaded == 16 for row in study.faults)
+    assert study.elements[0].hours_overloaded == 16 and study.elements[0].peak_loading > 1
+    said = " ".join(study.warnings)
+    assert "For 2 h: The state is not assessed, or is in doubt: no message came." in said and "status is old" in said
+
+
+def test_an_unrated_element_has_no_safe_hour_and_no_risk(mesh):
+    unrated = by_id(n1engine.study(mesh, hourly(mesh, [0.3]), **EXACT).elements)["2-3-1"]
+    assert (unrated.level, unrated.hours_not_assessed, unrated.mean_probability) == ("not_assessed", 1, None)
+
+
+def test_an_outage_counts_apart_and_its_lost_load_is_named(mesh):
+    periods = [Period("0", 1, scaled(mesh, 0.3)), Period("1", 3, scaled(mesh, 0.3, open=["5-7-1"]))]
+    study = n1engine.study(mesh, Listed(periods), **EXACT)
+    assert by_id(study.faults)["5-7-1"].hours_out_of_service == 3
+    assert any(text.startswith("For 3 h: Up to 9.0 MW of load is without supply") for text in study.warnings)
+
+
+def test_hours_in_which_a_trip_overloads_are_counted(tmp_path):
+    grid = two_bus(90, circuits=2, damping=4).load(tmp_path)
+    study = n1engine.study(grid, hourly(grid, [0.8, 0.95, 1.0]), **EXACT)
+    assert [row.hours_trip_overload for row in (*study.faults, *study.elements)] == [2] * 4
+
+
+def test_a_grid_without_ratings_is_ranked_by_its_swings(tmp_path):
+    grid = replace(MESH, branches=[(a, b, x, 0, *tap) for a, b, x, _, *tap in MESH.branches]).load(tmp_path)
+    study = n1engine.study(grid, hourly(grid, [0.5, 1.0]), horizon=4, sensitivity=True)
+    heaviest = n1engine.screen(grid, horizon=4)
+    assert [(row.id, row.swing_mw) for row in study.faults[:3]] == [
+        (row.id, row.swing_mw) for row in heaviest.faults[:3]
+    ]
+    assert {row.level for row in (*study.faults, *study.elements, *study.timeline)} == {"not_assessed"}
+    assert study.sensitivity is None and study.status == "partial"
+
+
+def test_a_study_that_can_assess_nothing_is_refused(mesh):
+    with pytest.raises(n1engine.InputError, match="listed: none of its states can be assessed: the feed is silent"):
+        n1engine.study(mesh, Listed([Period("0", 1, None, "the feed is silent")]))
+
+
+def test_a_long_timeline_keeps_the_worst_of_its_neighbours(mesh, monkeypatch):
+    monkeypatch.setattr(hours, "_MOST_IN_TIMELINE", 2)
+    study = n1engine.study(mesh, hourly(mesh, [0.3, 1.15, 0.3, 0.3, 0.3, 1.0]), **EXACT)
+    assert [each.time for each in study.timeline] == ["1", "5"]
+
+
+def test_the_state_of_a_worst_hour_can_be_screened_again(mesh, tmp_path):
+    profile = table(tmp_path / "day.csv", "time,load_scale", [("2026-03-01 00:00", 0.8), ("2026-03-01 01:00", 1.01)])
+    study = n1engine.study(mesh, profile, **EXACT)
+    worst = study.worst_states[0]
+    again = n1engine.screen(mesh, n1engine.state_at(mesh, profile, worst.time), noise=0, horizon=4, method="quadrature")
+    assert (again.faults[0].id, again.faults[0].probability) == (worst.fault, worst.probability)
+    assert n1engine.StudyReport.from_dict(study.to_dict()) == study
+    with pytest.raises(n1engine.InputError, match="no state begins at noon"):
+        n1engine.state_at(mesh, profile, "noon")
