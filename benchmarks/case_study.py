@@ -1,4 +1,8 @@
-"""The paper's case study with our parameters: its two tables, and its overload and probability curves as pictures."""
+"""The paper's case study with our parameters: its two tables, and its overload and probability curves as pictures.
+
+S is the overload time summed over all branches, CEM the cross-entropy method, and MC crude Monte Carlo.
+Each point of a curve is over all faults, with 50 paths of the noise for each.
+"""
 
 import argparse
 from pathlib import Path
@@ -9,7 +13,7 @@ from matplotlib.figure import Figure
 from benchmarks.cases import settings, stressed_118
 from benchmarks.speed import timed
 from n1engine import Screener, warm_up
-from n1engine.intervals import plus_minus
+from n1engine.intervals import MEANING, plus_minus
 
 # For each threshold, the trajectories that the paper gives to cross-entropy and to Monte Carlo.
 SIZES = {0.0: (2000, 10_000), 0.5: (3500, 25_000), 5.0: (10_000, 50_000), 10.0: (12_500, 50_000)}
@@ -79,6 +83,7 @@ def main():
         print(f"\n### {title}\n", *table(case, scenario), sep="\n", flush=True)
         chosen = settings(scenario, horizon=HORIZON_S)
         curves[title] = Screener(case.grid, chosen).duration_curves(case.state(), DURATIONS_S, samples=50)
+    print(f"\n{MEANING}")
     options.pictures.mkdir(parents=True, exist_ok=True)
     picture(curves, "longest_overload_s", "longest overload (s)", options.pictures / "case-study-overload.png")
     zones = chosen.warning, chosen.emergency
