@@ -26,7 +26,11 @@ def trajectory(grid, state, each=20):
 
 
 def earth_faults(case):
-    """Phase to ground on every line with nothing prepared, and then a cycle of the load read from the bank."""
+    """Phase to ground on every line with nothing prepared, and then a cycle of the load read from the bank.
+
+    The first includes the critical clearing times and the alerts' safe durations. The cycle has a budget of 0, so
+    nothing is renewed.
+    """
     options = settings("classical", fault_kind="phase-to-ground", floor=1e-4, safe_durations="alerted")
     first, *states = case.drifting(STATES + 1, drift=DRIFT)
     screener = Screener(case.fresh().grid, options)

@@ -1,4 +1,8 @@
-"""How long advice takes, how much it moves, and what an independent screening makes of it."""
+"""How long advice takes, how much it moves, and what an independent screening makes of it.
+
+On 118 buses, a first state warms the bank and the next ones are timed. Each plan is checked by quadrature, or with
+noise by crude Monte Carlo.
+"""
 
 from collections import Counter
 from statistics import median

@@ -3,6 +3,7 @@
 Each seed has its own noise (1 %), its own tenth of the analogue points missing, and its own failed transducer. Messages
 go through the decoders and the ingest service. Six scans span the scenario, so load jumps between them, and one has a
 line out. Every scan counts, the first included, whose prior is the grid file.
+SCADA meters every injection and both ends of every branch, and 29 PMUs give angles to 0.1°.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""A large grid with every line faulted, in a process of its own so that the peak memory is its alone."""
+"""A large grid with every line faulted, in a process of its own so that the peak memory is its alone.
+
+It starts from the file's own state, with a horizon of 10 s and the services' accuracy. PEGASE has no machine data, so
+that is assumed, or with `uneven` drawn at random.
+"""
 
 import gc
 import re

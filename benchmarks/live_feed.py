@@ -2,7 +2,8 @@
 
 IEEE 118 swings slowly around a load at which alerts stand, with enough noise that every snapshot passes the deadband.
 A snapshot is ranked if a ranking of that very snapshot arrives, with no shard missing. Its latency runs from its Kafka
-timestamp until a consumer has that ranking. The broker and the feeder share the machine with the services.
+timestamp until a consumer has that ranking. The broker and the feeder share the machine with the services,
+which have their default settings.
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""The engine's speed on 118 buses."""
+"""The engine's speed on 118 buses.
+
+A new state's time includes the alerted faults' safe durations, the ordinary N-1 and the report's rows.
+The rare risk is compared with quadrature, and its fitting is among the trajectories that it is allowed.
+"""
 
 import time
 from statistics import median

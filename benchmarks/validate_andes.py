@@ -1,6 +1,23 @@
 """Compare swings and alerts with ANDES's. Exits with 1 if a target for classical machines is missed.
 
-Without --grid, it uses NPCC 140 and WECC 179 as ANDES ships them. See docs/validation.md.
+Without --grid, it uses NPCC 140 and WECC 179 as ANDES ships them. A grid of your own must be solved, in RAW 32 or 33 or
+MATPOWER, and without three-winding transformers. Each program reads the file and solves the power flow itself.
+docs/validation.md has the results.
+
+Faults are on lines evenly spaced in the order of their flows, down to 10 MW, without noise. An earth fault is at the
+line's first bus for 80 ms, with Z₀/Z₁ = 2; ANDES's fault impedances come from its own admittance matrix. Negative loads
+are currents that follow the machines' mean angle in both programs.
+
+    classical  Both have the same inertia, damping and reactance, reduced from the DYR file.
+    full       ANDES runs every model of the DYR file, while n1stream keeps its classical machines.
+    inverters  Every third single-unit plant becomes an inverter, REGCA1 and REECA1 in ANDES. The rest are classical.
+
+A swing is a branch's largest distance from its value before the fault: in MVA under AC physics, and in MW under linear.
+The short circuit itself and a tripped line are left out. The grids have no ratings, so for alerts each limit is the
+loading before the fault plus 5, 10, 20, 40 or 80 % of that loading, or of 100 MVA if that is more.
+
+The targets are 90 % of the AC swings within 1 %, all of them within 5 %, and a median linear error within 10 %.
+ANDES takes up to 10 s for a fault. Empty the --cache after changing ANDES or benchmarks/andes_peer/simulate.py.
 """
 
 import argparse
@@ -177,7 +194,7 @@ def grid_files(given: list[Path]) -> list[Path]:
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add(
         "--grid",

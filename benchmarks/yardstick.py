@@ -1,4 +1,7 @@
-"""The unit of speed: one trajectory of IEEE 118 evaluated densely, by BLAS on all cores."""
+"""The unit of speed: one trajectory of IEEE 118 evaluated densely, by BLAS on all cores.
+
+That is every flow at 500 instants. It is measured in the same run as each benchmark, so that machines can be compared.
+"""
 
 import time
 

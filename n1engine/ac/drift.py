@@ -45,7 +45,8 @@ def drifts(
     """By fault, the largest drift and age among its origins; 0 without any. `envelope` is the bank's.
 
     The drift is the largest change in all flows together, in any voltage or machine, in the faulted line's own flow,
-    and in the machines and branches that this fault matters to.
+    and in the machines and branches that this fault matters to. Flows together count as a share of their root sum of
+    squares, a machine as a share of its rating, and a branch whose flow has fallen or turned as a share of its limit.
     """
     grid, point, lines = simulator.dynamics.grid, simulator.dynamics.point, simulator.lines
     drift, age_s, here = np.zeros(len(lines)), np.zeros(len(lines)), Origin.of(point, np.zeros(0, bool), now)

@@ -1,4 +1,11 @@
-"""Trajectories of one operating state: the kernels' face to the rest of the engine."""
+"""Trajectories of one operating state: the kernels' face to the rest of the engine.
+
+Once for a topology, `swing` reduces each island, `modes` decomposes it, and `faulted_loop` tabulates each fault's
+response. For each trajectory, `drive` follows the angle across the faulted line, `bounds` passes over the elements
+that this very trajectory provably leaves within their limits, and `flows` convolves and times the rest.
+A whole fault is passed over only where `proofs` covers every duration. White noise is unbounded, so with noise that
+leaves just the lines that move no machine.
+"""
 
 import threading
 from copy import copy

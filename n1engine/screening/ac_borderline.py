@@ -1,4 +1,8 @@
-"""Levels that the AC bank reads so near to the next one that the drift could have changed them."""
+"""Levels that the AC bank reads so near to the next one that the drift could have changed them.
+
+The bank is read once more with every swing larger by the error that its drift allows. A row that would then be alerted
+is borderline, and is no longer shown as safe once that error passes `TOLERANCE`.
+"""
 
 import math
 from copy import copy

@@ -1,4 +1,9 @@
-"""States screened one after another by the AC simulator."""
+"""States screened one after another by the AC simulator.
+
+Unlike a linear trajectory, an AC one changes its shape with the state. A banked swing is added to the present loading,
+scaled by the faulted line's loading, or after a short circuit by the root mean square of all loadings. `ac.drift` says
+how far that is to be trusted, and `ac_renewal` what is simulated again.
+"""
 
 import math
 import time

@@ -1,4 +1,4 @@
-"""Getting the kernels ready before the first screening that someone waits for."""
+"""Getting the kernels ready before the first screening that someone waits for. It must reach every kernel."""
 
 from dataclasses import replace
 from itertools import product
