@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t n1stream:0.1.0 .
+# From the repository's root: docker build -f deploy/Dockerfile -t n1stream:0.2.0 .
 FROM python:3.11-slim-bookworm AS build
 # For CGMES, XIIDM or pandapower files: --build-arg EXTRAS="[cgmes,pandapower]"
 ARG EXTRAS=""

@@ -8,7 +8,7 @@ x-environment: &environment
   N1_CONFIG: /etc/n1stream/n1.toml
 
 x-service: &service
-  image: n1stream:0.1.0
+  image: n1stream:0.2.0
   pull_policy: never # it is built here; a registry's image of that name would be a stranger's
   environment: *environment
   volumes:

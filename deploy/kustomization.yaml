@@ -6,7 +6,7 @@ namespace: n1stream
 images:
   - name: n1stream
     newName: n1stream # put your own registry in front
-    newTag: 0.1.0
+    newTag: 0.2.0
 
 replicas:
   - name: worker
