@@ -114,8 +114,9 @@ def measure(grid, world, seed, folder):
         "worst tenth": by_line[rates > np.quantile(rates, 0.9)].mean(),
         "total": float(fit.per_year_low <= rates.sum() <= fit.per_year_high),
         "durations": holds(stats.gmean(times_s, 1), "typical_duration_low_s", "typical_duration_high_s").mean(),
-        "lockouts": holds(shares, "lockout_share_low", "lockout_share_high").mean(),
     }
+    if world.lockouts:
+        found["lockouts"] = holds(shares, "lockout_share_low", "lockout_share_high").mean()
     if fit.faults[0].duration:
         laws = [DurationLaw.parse(line.duration) for line in fit.faults]
         long_s = np.array([min(law.duration(-np.log([0.025]))[0], HORIZON_S) for law in laws])

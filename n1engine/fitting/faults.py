@@ -95,7 +95,7 @@ def _belongs(shot: Entry, group: list[Entry], resolution_s: float, reclaim_s: fl
     # An outage is not taken to hide later faults for longer than a recloser works, in case its end is logged wrongly.
     ended_s = max(other.time_s + min(_known(other.duration_s), LONGEST_DEAD_TIME_S) for other in group)
     goes_on = shot.shot > last.shot or last.outcome == "failed"
-    return shot.time_s - ended_s <= (LONGEST_DEAD_TIME_S if goes_on else reclaim_s)
+    return shot.time_s - ended_s <= (LONGEST_DEAD_TIME_S if goes_on else max(reclaim_s, resolution_s))
 
 
 def _joined(group: list[Entry]) -> Fault:

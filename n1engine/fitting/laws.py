@@ -16,14 +16,14 @@ _POOR_GAP, _LEEWAY = 0.15, 1.1  # a law is poor if a probability is off by 0.15,
 
 
 class Misfit(NamedTuple):
-    """The chance of lasting longer than `time_s`, where the law is furthest from the evidence."""
+    """The chance of lasting longer than `time_s`, where the law is furthest below or above the evidence."""
 
     time_s: float
     by_law: float
     by_evidence: float
 
 
-def nearest_law(times_s: Floats, outlasting: float, horizon_s: float) -> tuple[DurationLaw, Misfit | None]:
+def nearest_law(times_s: Floats, outlasting: float, horizon_s: float) -> tuple[DurationLaw, list[Misfit]]:
     """For a sample of the times that end, and the share that outlasts the horizon.
 
     From the sample's median to the horizon, the law makes each time at least as likely to be exceeded as the evidence
@@ -54,10 +54,11 @@ def nearest_law(times_s: Floats, outlasting: float, horizon_s: float) -> tuple[D
         sigma = float(f"{_SIGMAS[best, 0]:.2g}")
         law = DurationLaw("lognormal", _rounded_up(float((tail_s * np.exp(sigma * ndtri(chances))).max())), sigma)
 
+    grid_s = np.geomspace(grid_s[0] / _LEEWAY, grid_s[-1], _POINTS)
     by_law, by_evidence = np.exp(-law.rarity(grid_s)), evidence(grid_s)
-    gaps = np.maximum(by_law - evidence(grid_s / _LEEWAY), evidence(grid_s * _LEEWAY) - by_law)
-    at = int(gaps.argmax())
-    return law, Misfit(float(grid_s[at]), float(by_law[at]), float(by_evidence[at])) if gaps[at] > _POOR_GAP else None
+    too_low, too_high = evidence(grid_s * _LEEWAY) - by_law, by_law - evidence(grid_s / _LEEWAY)
+    worst = [int(gaps.argmax()) for gaps in (too_low, too_high) if gaps.max() > _POOR_GAP]
+    return law, [Misfit(float(grid_s[at]), float(by_law[at]), float(by_evidence[at])) for at in worst]
 
 
 def _rounded_up(value: float) -> float:

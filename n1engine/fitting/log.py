@@ -4,7 +4,7 @@ import math
 import re
 import statistics
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from n1engine.errors import InputError
@@ -25,22 +25,27 @@ _ALIASES = {
     "branch": BRANCH_ALIASES,
     "time": ("timestamp", "datetime", "trip_time", "tripped", "fault_time", "event_time", "start", "start_time"),
     "date": ("fault_date", "trip_date", "event_date"),
-    "reclose_time": ("reclosed_at", "reclosing_time", "reclosure_time", "restore_time", "restored", "end_time"),
+    "reclose_time": ("reclosed_at", "reclosing_time", "reclosure_time", "restore_time", "restored"),
     "duration": ("dead_time", "open_time"),
     "clearing": _STEMS["clearing"][1:],
     "event": ("event_type", "action", "operation"),
-    "outcome": ("result", "reclose", "reclosed", "reclosure", "reclose_result", "success", "successful"),
+    "outcome": ("result", "reclose_result", "success", "successful"),
     "lockout": ("locked_out", "permanent"),
     "fault_type": ("type", "kind", "fault_kind"),
     "phases": ("phase", "faulted_phase", "faulted_phases"),
-    "terminal": ("station", "substation", "line_end", "end"),
+    "terminal": ("station", "substation", "line_end"),
     "shot": ("attempt",),
     "cause": (),
+    "end_time": ("end",),
+    "reclosed_time": ("reclose", "reclosed", "reclosure"),
 } | {
     f"{name}_{unit}": tuple(f"{stem}_{spelling}" for stem in stems for spelling in _SPELLINGS[unit])
     for name, stems in _STEMS.items()
     for unit in _UNITS
 }
+# These hold the reclosure's time in some logs, and the column given here in others.
+_TIME_OR = {"end_time": "terminal", "reclosed_time": "outcome"}
+_LOOKALIKES = {"event": ("status", "state", "message")}
 # Without a unit, a median above these is more likely in cycles or milliseconds.
 _MOST_WITHOUT_UNIT_S = {"duration": 5.0, "clearing": 1.0}
 _MOST_RECLOSURES = 3  # rows for each trip, in a sequence of events
@@ -78,7 +83,9 @@ def read_log(
     source: Path | Frame, names: Names, lines: Lines, frequency_hz: float, day_first: bool | None, notes: Notes
 ) -> Log:
     optional = [name for name in _ALIASES if name != "branch"]
-    rows = read_table(source, ["branch"], optional, aliases=_ALIASES, sheet="log", identify=names.identify)
+    rows = read_table(
+        source, ["branch"], optional, aliases=_ALIASES, lookalikes=_LOOKALIKES, sheet="log", identify=names.identify
+    )
     if not rows:
         raise InputError(str(source), "the log has no rows", "Give a log with at least one fault")
     # The reader's own remark would list every column that a log may have.
@@ -86,14 +93,15 @@ def read_log(
     if rows[0].unread_columns:
         notes.skipped.append(f"Columns of the log that are not read: {', '.join(rows[0].unread_columns)}.")
     notes.warnings += rows[0].warnings
+    rows = _by_content(rows)
     reader = _Reader(rows, frequency_hz, day_first, notes)
     position = {int(branch): at for at, branch in enumerate(lines.branch)}
-    entries, unknown, not_lines, planned = [], Counter[str](), Counter[str](), 0
+    entries, unknown, not_lines, planned = [], Counter[str](), Counter[str](), Counter[str]()
     for row in rows:
         if (branch := names.find(row)) is None or branch not in position:
             (unknown if branch is None else not_lines)[row.text("branch")] += 1
-        elif any(words.is_planned(row.text(column, "")) for column in ("cause", "fault_type", "event")):
-            planned += 1
+        elif work := [*filter(words.is_planned, (row.text(name, "") for name in ("cause", "fault_type", "event")))]:
+            planned[work[0]] += 1
         else:
             entries.append(reader.entry(row, position[branch]))
     remedy = "Write the ids that `n1 inspect --branches` lists, or give the log's names with --names"
@@ -109,10 +117,19 @@ def read_log(
     if not_lines:
         notes.skipped.append(f"Rows about transformers and switches, which are not faulted: {tally(not_lines)}.")
     if planned:
-        notes.skipped.append(f"{counted(planned, 'row')} of planned work, switching or tests.")
+        notes.skipped.append(f"Rows about planned work, switching or tests: {tally(planned)}.")
     reader.finish()
     times_s = sorted(time_s for time_s in reader.start_s.values() if not math.isnan(time_s))
     return Log(len(rows), entries, times_s, reader.resolution_s, reader.is_sequence)
+
+
+def _by_content(rows: list[Row]) -> list[Row]:
+    meant = {
+        column: "reclose_time" if any(":" in row.text(column, "") for row in rows) else other
+        for column, other in _TIME_OR.items()
+        if column in rows[0].cells
+    }
+    return [replace(row, cells={meant[name]: row.cells[name] for name in meant} | dict(row.cells)) for row in rows]
 
 
 class _Reader:
@@ -226,6 +243,8 @@ class _Reader:
                 f"the median {name} would be {median:g} s, so its unit is in doubt",
                 f"Name the column {name}_s, {name}_ms or {name}_cycles, whichever it holds",
             )
+        if any(_column(row, name) == f"{name}_cycles" or "cy" in row.text(name, "").lower() for row in rows):
+            self._notes.assumptions.append(f"The {name}'s cycles are those of {1 / self._unit_s['cycles']:g} Hz.")
         if bare:
             self._notes.assumptions.append(f"The column {name} has no unit, and is taken as seconds.")
 

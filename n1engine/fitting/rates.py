@@ -19,6 +19,7 @@ from n1engine.fitting.posterior import DRAWS, Estimate, Normal, centred_log, dra
 # Transient and permanent outages together come to 3.9 per 100 km and year at 138 kV and to 2.3 at 230 kV, which is
 # nearly inverse to the voltage. Permanent ones come to 0.77 at both.
 _PER_KM_AT_230_KV, _PERMANENT_PER_KM = 0.023, 0.0077
+_LOWEST_KV = 60.0  # to which that trend is followed
 _TERMINALS_KM = 5.0  # added to each length, since even the shortest line has equipment at its ends
 # What the log may change, as logarithms. At 95 %, the level is within a factor of 20 of the above.
 _LEVEL, _LENGTH_POWER, _VOLTAGE_POWER = Normal(0, 1.5), Normal(0, 0.3), Normal(0, 0.5)
@@ -43,7 +44,8 @@ class Rates(NamedTuple):
 
 
 def default_rates(length_km: Floats, kv: Floats, *, permanent: bool) -> Floats:
-    return (length_km + _TERMINALS_KM) * (_PERMANENT_PER_KM if permanent else _PER_KM_AT_230_KV * 230 / kv)
+    per_km = _PERMANENT_PER_KM if permanent else _PER_KM_AT_230_KV * 230 / np.maximum(kv, _LOWEST_KV)
+    return (length_km + _TERMINALS_KM) * per_km
 
 
 def clustering(lines: Ints, times_s: Floats, watched_s: Floats) -> Clustering:

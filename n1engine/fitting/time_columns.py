@@ -83,17 +83,18 @@ def _law_columns(
     def of(line: int) -> Columns:
         # The same draws for each line, so that lines with the same evidence get the same law.
         sample_s, typical_s = model.predictive(line, np.random.default_rng([options.seed, 1]))
-        law, misfit = nearest_law(sample_s, outlasting[line], options.horizon)
+        law, misfits = nearest_law(sample_s, outlasting[line], options.horizon)
         if name == "clearing":
             law = replace(law, scale_s=min(law.scale_s, LONGEST_CLEARING_S))
         names = f"typical_{name}_s", f"typical_{name}_low_s", f"typical_{name}_high_s"
         row: Columns = {name: str(law), f"{name}s": int(counts[line])} | dict(
             zip(names, figures(typical_s), strict=True)
         )
-        if misfit:
-            row[f"{name}_misfit"] = (
-                f"The {name} exceeds {misfit.time_s:.2g} s in {100 * misfit.by_law:.0f} % of faults by the law, "
-                f"and in {100 * misfit.by_evidence:.0f} % by the evidence."
+        if misfits:
+            row[f"{name}_misfit"] = " ".join(
+                f"The {name} exceeds {time_s:.2g} s in {100 * by_law:.0f} % of faults by the law, "
+                f"and in {100 * by_evidence:.0f} % by the evidence."
+                for time_s, by_law, by_evidence in misfits
             )
         return row
 

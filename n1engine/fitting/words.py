@@ -7,7 +7,7 @@ Phases = Literal["single-phase", "multi-phase"]
 Event = Literal["fault", "trip", "reclose", "failed", "lockout"]
 Outcome = Literal["reclosed", "failed", "lockout"]
 
-_PLANNED = re.compile(r"(?<![a-z])(?<!not )(?<!non )(planned|scheduled|maintenance|switching|test)\b(?! (surge|error))")
+_PLANNED = re.compile(r"(planned|scheduled|maintenance|switching|test)\b(?! (surge|error|overvoltage))")
 _PHASE_FILLERS = re.compile(r"\b(faults?|to|ph|phases?|ground|earth|gnd|line)\b")
 _ONE = re.compile(r"slg|lg|ln|pg|phg|phe|1(ph?|lg|phase|pole)?[gen]?|single(pole)?|one|red|yellow|blue")
 _SEVERAL = re.compile(r"d?ll+g?|dlg|ppg?|phphg?|[23](ph?|lg?|phase|pole)[gen]?|[23]|double|two|three|multi")
@@ -23,8 +23,8 @@ _EVENTS: list[tuple[Event | None, re.Pattern[str]]] = [
 ]
 _OUTCOMES: list[tuple[Outcome, re.Pattern[str]]] = [
     ("lockout", re.compile(r"lock\w* ?out|\b(lo|permanent|sustained|persistent|manual\w*|blocked|no reclos\w*)\b")),
-    ("failed", re.compile(r"unsuccess|fail|\b(no|n|not|false|0)\b")),
-    ("reclosed", re.compile(r"success|reclosed|\b(ok|yes|y|true|1|transient|temporary|momentary)\b")),
+    ("failed", re.compile(r"unsuccess|fail|not (success|reclos|ok)|^(no|n|false|0)$")),
+    ("reclosed", re.compile(r"success|reclosed|\b(ok|transient|temporary|momentary)\b|^(yes|y|true|1|reclose)$")),
 ]
 
 
@@ -33,7 +33,7 @@ def _plain(text: str) -> str:
 
 
 def is_planned(text: str) -> bool:
-    return bool(_PLANNED.search(_plain(text)))
+    return bool(_PLANNED.match(_plain(text)))
 
 
 def phases(text: str) -> Phases | None:

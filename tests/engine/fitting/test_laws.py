@@ -25,7 +25,7 @@ def longer(law, time_s):
 )
 def test_a_law_of_ours_comes_back(truth, expected):
     law, misfit = nearest_law(truth.ppf(LEVELS), 0, 10)
-    assert (law.kind, misfit) == (expected[0], None)
+    assert (law.kind, misfit) == (expected[0], [])
     assert 1 <= law.scale_s / expected[1] < 1.13
     assert law.sigma == pytest.approx(expected[2], rel=0.1)
 
@@ -48,7 +48,8 @@ def test_no_law_understates_the_tail(times_s, outlasting):
 
 
 def test_a_poor_fit_says_where_and_by_how_much():
-    law, misfit = nearest_law(stats.lognorm(0.02, scale=0.8).ppf(LEVELS), 0.2, 10)
+    law, (too_low, misfit) = nearest_law(stats.lognorm(0.02, scale=0.8).ppf(LEVELS), 0.2, 10)
+    assert (too_low.time_s < 0.8, too_low.by_evidence, too_low.by_law < 0.7) == (True, 1, True)
     assert 0.8 < misfit.time_s < 1.1
     assert misfit.by_evidence == pytest.approx(0.2, abs=0.01)
     assert misfit.by_law == longer(law, misfit.time_s) > 0.4
@@ -58,7 +59,7 @@ def test_a_few_faults_show_a_lines_relay_setting():
     rng, lines = np.random.default_rng(0), np.repeat(np.arange(12), 3)
     model = Times(lines, np.array([0.3, 0.6, 1.0])[lines % 3], np.full(13, 230.0), 0.5, rng)
     law, misfit = nearest_law(model.predictive(0, rng).times_s, 0, 10)
-    assert (longer(law, 0.28) > 0.95, longer(law, 0.33) < 0.01, misfit) == (True, True, None)
+    assert (longer(law, 0.28) > 0.95, longer(law, 0.33) < 0.01, misfit) == (True, True, [])
     unseen, _ = nearest_law(model.predictive(12, rng).times_s, 0, 10)
     assert longer(unseen, 0.95) > 0.1
 

@@ -55,6 +55,9 @@ def endings(faults):
         ("branch,duration_s,outcome | 1-2-1,0.5,Unsuccessful | 1-2-1,,locked out | 1-2-1,7200,", [LOCKOUT] * 3),
         ("branch,duration_s,lockout | 1-2-1,0.5,no | 1-2-1,0.5,yes", [0.5, LOCKOUT]),
         ("branch,duration_s,cause | 1-2-1,0.5,unplanned | 1-2-1,9000,Planned work | 1-2-1,1,switching surge", [0.5, 1]),
+        ("line,start,end | @00:01.2,2024-03-05T14:00:02.0", [0.8]),
+        ("line,tripped,reclosed | @00:01.2,14:00:02.0", [0.8]),
+        ("line,time,end,reclosed | @00:01.2,A,yes | @00:01.2,B,no | @30:00,A,yes", [LOCKOUT, None]),
         # Shots, ends, and rows out of order.
         ("branch,time,duration_s,outcome | @00:00.6,15,ok | @00:00,0.5,failed | @05:00,0.4,ok", [15.6, 0.4]),
         ("branch,shot,duration_s,outcome | 1-2-1,1,0.5,failed | 1-2-1,2,5,ok | 1-2-1,1,0.4,ok", [5.5, 0.4]),
@@ -140,6 +143,7 @@ def test_what_is_passed_over_is_named(read):
         ("branch,time,reclose_time | @10,2024-03-05 14:00", "before the trip"),
         ("branch,outcome | 1-2-1,perhaps", "line 2: the outcome is 'perhaps'"),
         ("branch,event | 1-2-1,trip | 1-2-1,reclose", "cannot be paired"),
+        ("branch,reclose | 1-2-1,0.5", "the outcome is '0.5'"),
         ("branch | Twin", "could be any of 2-3-1, 1-3-1"),
         ("branch | Far away", "no row is about a fault on a line.*'Far away'"),
         ("branch,time", "no rows"),

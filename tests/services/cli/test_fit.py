@@ -81,6 +81,13 @@ def test_the_kind_comes_from_the_configuration_unless_a_flag_gives_it(capsys, tm
     assert fit(capsys, "--log log.csv --config n1.toml --fault-kind trip")["count"] == 2
 
 
+@pytest.mark.parametrize(("flag", "start"), [("--day-first", "2021-02-01"), ("--no-day-first", "2021-01-02")])
+def test_dates_with_the_year_last(capsys, tmp_path, flag, start):
+    (tmp_path / "log.csv").write_text("branch,date\n1-2-1,01/02/2021\n1-2-1,03/04/2023\n")
+    assert main(["fit", "square.m", "log.csv", "--json", flag]) == 0
+    assert json.loads(capsys.readouterr().out)["start"] == start
+
+
 @pytest.mark.slow
 def test_the_summary_and_the_screening_that_it_suggests(capsys):
     assert main(["fit", "square.m", "log.csv", "--from", "2021-01-01", "--to", "2023-12-31", "-o", "faults.csv"]) == 0

@@ -46,10 +46,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     for flag, name in ("--from", "start"), ("--to", "end"):
         add(flag, dest=name, metavar="DATE", default=argparse.SUPPRESS, help=FitOptions.model_fields[name].description)
+    about = FitOptions.model_fields["day_first"].description
+    add("--day-first", action=argparse.BooleanOptionalAction, default=argparse.SUPPRESS, help=about)
     add("--output", "-o", type=Path, metavar="FILE", help="write the table for --faults to this .csv or .xlsx file")
     add("--plain-ids", action="store_true", help="in a CSV file write 4-5-1, for pandas, and not '4-5-1")
     add("--json", action="store_true", help="print one JSON object, with every line")
-    add_flags(parser, FitOptions, "fitting", skip=("start", "end"))
+    add_flags(parser, FitOptions, "fitting", skip=("start", "end", "day_first"))
 
 
 def run(arguments: argparse.Namespace) -> int:
