@@ -13,6 +13,7 @@ from n1engine.display.layout import Brief
 from n1engine.display.study_findings import amount, conclusion, moment
 from n1engine.errors import InputError
 from n1engine.fault_kinds import KINDS
+from n1engine.fitting.result import FaultStatistics
 from n1engine.grid.case import some
 from n1engine.grid.flows import base_state
 from n1engine.grid.model import Grid
@@ -30,7 +31,7 @@ _AFTER_TRIP = {"overloads": "N-1 overload", "not_assessed": "N-1 not assessed", 
 
 def brief(shown: Any) -> Brief:
     makers: dict[type, Callable[[Any], Brief]]
-    makers = {Report: _report, Advice: _advice, StudyReport: _study, Grid: _grid, State: _state}
+    makers = {Report: _report, Advice: _advice, StudyReport: _study, FaultStatistics: _fit, Grid: _grid, State: _state}
     # DurationCurves is not named, since its module needs numba.
     return next((make for kind, make in makers.items() if isinstance(shown, kind)), _curves)(shown)
 
@@ -158,6 +159,10 @@ def _study(study: StudyReport) -> Brief:
         f"{_count(study.states, 'state')} from {moment(study.start)} to {moment(study.end)}"
     )
     return Brief(title, findings, rows, _notes(study), _footer(study, study, [rows, findings]))
+
+
+def _fit(fit: FaultStatistics) -> Brief:
+    return Brief(fit.headline(), (), fit.leading(_MOST_ROWS), _notes(fit), _footer(fit, fit, ""))
 
 
 def _grid(grid: Grid) -> Brief:

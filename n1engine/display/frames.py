@@ -14,6 +14,7 @@ import numpy as np
 from n1engine import provenance
 from n1engine.advice.result import Advice
 from n1engine.errors import InputError
+from n1engine.fitting.result import FaultStatistics
 from n1engine.frames import DataFrame
 from n1engine.grid.flows import base_state
 from n1engine.grid.model import Grid, Origin
@@ -24,7 +25,7 @@ from n1engine.readers.summary import summarise
 
 Tables = dict[str, Callable[[], DataFrame]]
 
-_FIRST = "id", "name", "kind", "time", "level"
+_FIRST = "id", "branch", "name", "kind", "time", "level"
 _TIMES = "time", "peak_time"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(?P<zone>Z|[+-]\d\d:\d\d)?)?")
 _NOT_RUN = {
@@ -74,7 +75,7 @@ def tables(result: Any) -> Tables:
     if isinstance(result, Grid):
         summarised = {name: partial(_summarised, result, name) for name in ("branches", "machines")}
         return summarised | {"origins": partial(_frame, Origin, result.origins)}
-    if not isinstance(result, Report | Advice | StudyReport):
+    if not isinstance(result, Report | Advice | StudyReport | FaultStatistics):
         return {name: partial(_curves, result, name) for name in ("elements", "faults")}
     found: Tables = {}
     for name, hint in get_type_hints(type(result)).items():

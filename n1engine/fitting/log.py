@@ -165,11 +165,11 @@ class _Reader:
         entry = Entry(line, self.start_s[row.line], row.text("terminal", "").casefold(), phases)
         entry.clearing_s, entry.outcome = self._seconds(row, "clearing") or math.nan, _outcome(row)
         entry.duration_s, event = self._seconds(row, "duration"), words.event(row.text("event", ""))
+        if not event and (self.is_sequence or row.has("event")):
+            self._not_understood["event"][row.text("event", "")] += 1
         if self.is_sequence:
             entry.event = "trip" if event == self._opening else event
             entry.pole = words.pole(row.text("phases", ""))
-            if not event:
-                self._not_understood["event"][row.text("event", "")] += 1
             return entry
         entry.outcome = entry.outcome or _ENDINGS.get(event)
         entry.shot = int(row.number("shot")) if _has(row, "shot") else 1
@@ -186,7 +186,8 @@ class _Reader:
     def finish(self) -> None:
         notes = self._notes
         if events := self._not_understood["event"]:
-            notes.warnings.append(f"Events that are no trip, reclosure or lockout are passed over: {tally(events)}.")
+            result = "are passed over" if self.is_sequence else "count as faults"
+            notes.warnings.append(f"Events that are no trip, reclosure or lockout {result}: {tally(events)}.")
         if types := self._not_understood["fault_type"]:
             notes.assumptions.append(f"Fault types that name no phases are taken as unknown: {tally(types)}.")
         if self._never_reclosed:

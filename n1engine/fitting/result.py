@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from n1engine.provenance import Value
+from n1engine.shown import Tabular
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -38,8 +39,8 @@ class LineStatistics:
     poor_fit: str = ""  # where a law is far from the evidence, if it is
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class FaultStatistics:
+@dataclass(frozen=True, slots=True, kw_only=True, repr=False)
+class FaultStatistics(Tabular):
     """A row for every line, in the grid's order."""
 
     grid: str

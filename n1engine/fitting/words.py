@@ -1,6 +1,7 @@
 """What the words in a fault log mean."""
 
 import re
+import unicodedata
 from typing import Literal
 
 Phases = Literal["single-phase", "multi-phase"]
@@ -29,7 +30,7 @@ _OUTCOMES: list[tuple[Outcome, re.Pattern[str]]] = [
 
 
 def _plain(text: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+    return " ".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", text).casefold()))
 
 
 def is_planned(text: str) -> bool:

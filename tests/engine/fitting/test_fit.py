@@ -48,6 +48,19 @@ def test_every_line_has_a_rate_above_zero_and_a_law(grid):
     assert said(fit.assumptions, "length of 4 lines is estimated")
 
 
+def test_the_result_shows_briefly_and_serves_as_the_faults_table(grid):
+    fit = fit_faults(grid.source, log(duration_s=[0.4, 0.6]), **PERIOD)
+    for shown in repr(fit), fit._repr_html_():
+        assert "40 single-phase faults on 3 of 4 lines" in shown
+        assert len(shown) < 3000
+    table = fit.to_pandas()
+    assert (table.columns[0], table.attrs["settings"]["start"]) == ("branch", "2020-01-01")
+    read = load_grid(grid.source, faults=table)
+    assert (read.skipped, read.warnings) == (grid.skipped, grid.warnings)
+    assert read.branches.fault_rate_per_year[0] == fit.faults[0].rate_per_year
+    assert str(read.branches.duration[4]) == fit.faults[3].duration
+
+
 def test_lockouts_are_censored_and_not_dropped(grid):
     rows = log(duration_s=[0.8], outcome=["reclosed"] * 3 + ["failed"])
     fit, without = fit_faults(grid, rows, **PERIOD), fit_faults(grid, rows, lockouts=False, **PERIOD)

@@ -127,6 +127,8 @@ def test_what_is_passed_over_is_named(read):
     for warning, part in zip(notes.warnings, ["'9-9-1' (1)", "'SF6 low' (1)", "1 reclosure with no trip"], strict=True):
         assert part in warning
     assert "'1-4-1' (1)" in notes.skipped[0]
+    _, notes = read("branch,time,event", "@00:00,AUS")
+    assert "count as faults: 'AUS' (1)" in notes.warnings[0]
 
 
 @pytest.mark.parametrize(
