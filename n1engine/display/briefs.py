@@ -54,7 +54,7 @@ def _report(report: Report) -> Brief:
         _findings(report),
         rows,
         _notes(report),
-        _footer(report, report, rows),
+        _footer(report, rows),
     )
 
 
@@ -72,7 +72,7 @@ def _swings(report: Report) -> Brief:
     title = f"{report.grid}, {KINDS[report.fault_kind].phrase} on {_count(len(report.faults), 'branch')}"
     findings = ["NOT ASSESSED: the grid has no ratings, so nothing has a level. Faults are ranked by their swings."]
     findings += _not_assessed({"fault": [row for row in report.faults if row.swing_mw is None]})
-    return Brief(title, findings, rows, _notes(report), _footer(report, report, rows))
+    return Brief(title, findings, rows, _notes(report), _footer(report, rows))
 
 
 def _findings(report: Report) -> list[str]:
@@ -132,7 +132,7 @@ def _advice(advice: Advice) -> Brief:
     ]
     notes = {"Why": ((*advice.binding, *advice.notes), ".binding and .notes")} | _notes(advice.after, ".after")
     notes["Assumed"] = (*advice.assumptions, *advice.after.assumptions), ".assumptions and .after.assumptions"
-    return Brief(f"{advice.after.grid}: {verdict}", findings, rows, notes, _footer(advice, advice.before, findings))
+    return Brief(f"{advice.after.grid}: {verdict}", findings, rows, notes, _footer(advice, findings))
 
 
 def _highest(report: Report) -> str:
@@ -145,7 +145,7 @@ def _study(study: StudyReport) -> Brief:
     rows = [
         {
             "fault": _named(row),
-            "worst level": _level(row.level),
+            "worst level": "N-1 overload" if row.level == "safe" and row.hours_trip_overload else _level(row.level),
             "hours at warning or above": ""
             if row.peak_probability is None
             else amount(row.hours_warning + row.hours_emergency),
@@ -158,11 +158,11 @@ def _study(study: StudyReport) -> Brief:
         f"{study.grid}, {KINDS[study.fault_kind].phrase} on {_count(len(study.faults), 'branch')}: "
         f"{_count(study.states, 'state')} from {moment(study.start)} to {moment(study.end)}"
     )
-    return Brief(title, findings, rows, _notes(study), _footer(study, study, [rows, findings]))
+    return Brief(title, findings, rows, _notes(study), _footer(study, [rows, findings]))
 
 
 def _fit(fit: FaultStatistics) -> Brief:
-    return Brief(fit.headline(), (), fit.leading(_MOST_ROWS), _notes(fit), _footer(fit, fit, ""))
+    return Brief(fit.headline(), (), fit.leading(_MOST_ROWS), _notes(fit), _footer(fit, ""))
 
 
 def _grid(grid: Grid) -> Brief:
@@ -219,7 +219,7 @@ def _curves(curves: Any) -> Brief:
     findings = ["What is unmonitored, overloaded already or not assessed has no curve."]
     if not curves.probability.any():
         findings.append(f"None of {curves.samples:,} trajectories for each fault and duration overloads one element.")
-    return Brief(title, findings, rows, _notes(curves), _footer(curves, curves, rows))
+    return Brief(title, findings, rows, _notes(curves), _footer(curves, rows))
 
 
 def _notes(result: Any, path: str = "") -> dict[str, tuple[Sequence[str], str]]:
@@ -230,8 +230,8 @@ def _notes(result: Any, path: str = "") -> dict[str, tuple[Sequence[str], str]]:
     return notes
 
 
-def _footer(result: Any, recorded: Any, shown: object) -> list[str]:
-    return [" ".join([*[MEANING] * ("±" in str(shown)), provenance.record(recorded)[0]]), _tables(result)]
+def _footer(result: Any, shown: object) -> list[str]:
+    return [" ".join([*[MEANING] * ("±" in str(shown)), provenance.record(result)[0]]), _tables(result)]
 
 
 def _tables(result: Any) -> str:

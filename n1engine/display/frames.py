@@ -28,7 +28,12 @@ Tables = dict[str, Callable[[], DataFrame]]
 _FIRST = "id", "branch", "name", "kind", "time", "level"
 _TIMES = "time", "peak_time"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(?P<zone>Z|[+-]\d\d:\d\d)?)?")
+_RECORDED = (
+    *("grid", "profile", "version", "settings", "grid_options", "status", "target", "samples"),
+    *("assumptions", "warnings", "skipped", "unmonitored"),
+)
 _NOT_RUN = {
+    "constraints": ("it was not asked for", "Call an Adviser's advise with constraints=True"),
     "trips": ("the ordinary N-1 was not run", "Screen the state again"),
     "sensitivity": ("it was not asked for", "Run the study with sensitivity=True"),
 }
@@ -85,15 +90,16 @@ def tables(result: Any) -> Tables:
 
 
 def _attributes(result: Any) -> dict[str, Any]:
-    """Plain values, which pandas can store in a Parquet file."""
-    report = result.before if isinstance(result, Advice) else result
-    found: dict[str, Any]
+    """Plain values, which pandas can store in a Parquet file. What advice lacks is that of its report `after`."""
     if isinstance(result, Grid):
-        found = {"grid": result.name, "version": provenance.version(), "grid_options": provenance.grid_options(result)}
-    else:
-        found = {name: getattr(report, name) for name in ("grid", "version")}
-        found |= {"seed": report.settings.get("seed"), "settings": report.settings, "grid_options": report.grid_options}
-    for name in ("status", "target", "profile", "samples", "assumptions", "warnings", "skipped", "unmonitored"):
+        return {
+            "grid": result.name,
+            "version": provenance.version(),
+            "grid_options": provenance.grid_options(result),
+            **{name: list(getattr(result, name)) for name in ("assumptions", "warnings", "skipped")},
+        }
+    found = {"seed": result.settings.get("seed")}
+    for name in _RECORDED:
         if hasattr(holder := result if hasattr(result, name) else getattr(result, "after", None), name):
             found[name] = getattr(holder, name)
     if isinstance(result, Advice):
@@ -103,7 +109,7 @@ def _attributes(result: Any) -> dict[str, Any]:
 
 def _rows(result: Any, name: str, kind: Any) -> DataFrame:
     if (rows := getattr(result, name)) is None:  # an empty table would say that nothing was found
-        raise InputError(f"table {name}", *_NOT_RUN.get(name, ("this result has none", "Use another table")))
+        raise InputError(f"table {name}", *_NOT_RUN[name])
     if not isinstance(result, Report):
         return _frame(kind, rows)
     n1 = OrdinaryN1(result)

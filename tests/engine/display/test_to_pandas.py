@@ -59,8 +59,10 @@ def test_attrs_hold_the_record_as_plain_copies(troubled):
 def test_a_table_that_is_not_there_is_an_error(troubled, redispatch):
     with pytest.raises(InputError, match="no table 'fault'. Use one of faults, overall, elements, pairs, trips"):
         troubled.to_pandas("fault")
-    with pytest.raises(InputError, match="Use one of moves, problems, or a table of its reports"):
+    with pytest.raises(InputError, match="Use one of moves, problems, constraints, or a table of its reports"):
         redispatch.to_pandas("faults")
+    with pytest.raises(InputError, match="constraints=True"):
+        redispatch.to_pandas("constraints")
     with pytest.raises(InputError, match="the ordinary N-1 was not run"):
         replace(troubled, trips=None).to_pandas("trips")
 
