@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from n1engine.intervals import chance, estimate, margin, plus_minus
 from n1engine.ranking.report import Level
@@ -40,6 +40,7 @@ SWING = (
 
 
 NEGLIGIBLE_SHARE = 0.001  # of overloads that are not seen to recover
+_Row = TypeVar("_Row", Recovery, Sensitivity)
 
 
 class Finding(NamedTuple):
@@ -136,16 +137,17 @@ def spread(row: Sensitivity) -> float:
 
 
 def by_risk(rows: Sequence[Sensitivity]) -> list[list[Sensitivity]]:
-    """That of all faults comes first, and under each risk the assumption that moves it most."""
+    """The risks in turn, and under each the assumption that moves it most first."""
     groups: dict[tuple[str, str], list[Sensitivity]] = {}
-    for row in sorted(rows, key=lambda row: row.risk != "all faults"):
+    for row in rows:
         groups.setdefault((row.risk, row.id), []).append(row)
-    return [sorted(group, key=spread, reverse=True) for group in groups.values()]
+    firsts = in_turn([group[0] for group in groups.values()])
+    return [sorted(groups[row.risk, row.id], key=spread, reverse=True) for row in firsts]
 
 
-def in_turn(rows: Sequence[Recovery]) -> list[Recovery]:
-    """Faults and elements take turns, so that the first few show both."""
-    kinds = ([row for row in rows if row.risk == risk] for risk in ("fault", "element"))
+def in_turn(rows: Sequence[_Row]) -> list[_Row]:
+    """After the risk of all faults, faults and elements take turns, so that the first few show both."""
+    kinds = ([row for row in rows if row.risk == risk] for risk in ("all faults", "fault", "element"))
     return [row for pair in zip_longest(*kinds) for row in pair if row]
 
 
