@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, get_args
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from pydantic import TypeAdapter
 
@@ -10,6 +11,9 @@ from n1engine.fault_kinds import KindName
 from n1engine.provenance import Value
 from n1engine.ranking.report import Report
 from n1engine.shown import Tabular
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Cause = Literal["overload", "fault", "trip"]
 CAUSES: tuple[Cause, ...] = get_args(Cause)  # the gravest first
@@ -76,6 +80,13 @@ class Advice(Tabular):
     settings: dict[str, bool | Value]  # the adviser's own, then those in force for the first kind of fault
     grid_options: dict[str, Value]
     seconds: float
+
+    def plot(self, name: str | None = None, *, top: int = 10) -> "Figure":
+        """A plotly figure of the `top` rows.
+
+        `problems` (the default) shows each before and after the redispatch, and `moves` the changes in MW.
+        """
+        return import_module("n1engine.display.plots.one_state").plot_advice(self, name, top)
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON-ready values."""

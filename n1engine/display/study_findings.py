@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple, TypeVar
 
+from n1engine.fault_kinds import Physics
 from n1engine.intervals import chance, estimate, margin, plus_minus
 from n1engine.ranking.report import Level
 from n1engine.ranking.study_report import (
@@ -40,6 +41,7 @@ SWING = (
 
 
 NEGLIGIBLE_SHARE = 0.001  # of overloads that are not seen to recover
+FEW_SAMPLES = 30  # a distribution of recovery times that rests on fewer effective samples is rough
 _Row = TypeVar("_Row", Recovery, Sensitivity)
 
 
@@ -81,6 +83,10 @@ def alerted_hours(row: BranchSummary) -> float:
 
 def by_swing(rows: Sequence[BranchSummary]) -> list[BranchSummary]:
     return sorted((row for row in rows if row.swing_mw is not None), key=lambda row: -(row.swing_mw or 0))
+
+
+def flow_unit(physics: Physics) -> str:
+    return "MVA" if physics == "ac" else "MW"
 
 
 def amount(number: float) -> str:
@@ -215,7 +221,8 @@ def _swings(report: StudyReport) -> Iterator[Finding]:
     )
     for rows, words in ((report.faults, "A fault on {} causes"), (report.elements, "{} carries")):
         for row in by_swing(rows)[:1]:
-            yield Finding(f"{words.format(label(row))} the largest swing, {amount(row.swing_mw or 0)} MW.")
+            swing = f"{amount(row.swing_mw or 0)} {flow_unit(report.physics)}"
+            yield Finding(f"{words.format(label(row))} the largest swing, {swing}.")
 
 
 def _unsupplied(report: StudyReport) -> Iterator[Finding]:

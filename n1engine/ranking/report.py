@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter
 
 from n1engine.contingencies.shard import Moved
 from n1engine.fault_kinds import KindName, Physics
 from n1engine.shown import Abridged, Tabular
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Level = Literal["safe", "warning", "emergency", "overloaded", "not_assessed"]
 Kind = Literal["line", "transformer"]
@@ -205,6 +209,13 @@ class Report(Tabular):
                 if row.loading is None or row.loading > present or row.overloads or row.splits_grid
             ),
         )
+
+    def plot(self, name: str | None = None, *, top: int = 10) -> "Figure":
+        """A plotly figure of the `top` rows: `faults` (the default), `elements`, or the leading risk's `scenario`.
+
+        Without ratings there are `swings` (then the default) and `element_swings`.
+        """
+        return import_module("n1engine.display.plots.one_state").plot_report(self, name, top)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON-ready values; `overall` is called `global` there."""

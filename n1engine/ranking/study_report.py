@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import TypeAdapter
 
 from n1engine.fault_kinds import KindName, Physics
 from n1engine.ranking.report import Kind, Level
 from n1engine.shown import Abridged, Tabular
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 Assumption = Literal["noise", "damping", "duration", "clearing"]
 
@@ -148,6 +152,15 @@ class StudyReport(Tabular):
     warnings: tuple[str, ...]
     skipped: tuple[str, ...]
     seconds: float
+
+    def plot(self, name: str | None = None, *, top: int = 10) -> "Figure":
+        """A plotly figure, with the `top` rows of a ranking.
+
+        The states are in `timeline` (the default), `calendar` and `duration`, and the hours at each level in `faults`,
+        `lines` and `transformers`. The others are `reinforcements`, `recovery` and `sensitivity`. Without ratings
+        there are `swings` (then the default) and `element_swings`.
+        """
+        return import_module("n1engine.display.plots.study").plot_study(self, name, top)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON-ready values."""

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from n1engine.display.study_findings import SWING
+from n1engine.display.study_findings import SWING, flow_unit
 from n1engine.errors import InputError
+from n1engine.fault_kinds import Physics
 from n1engine.intervals import chance
 from n1engine.provenance import Recorded, record
 
@@ -24,7 +25,7 @@ COLOURS = {  # the dashboard's, in which grey is normal
     "emergency": "#c2181f",
     "warning": "#f5b800",
     "not_assessed": "#6a2ca0",
-    "safe": "#c3c8cd",
+    "safe": "#d8dce0",
     "out_of_service": "#ffffff",
 }
 PATTERNS = {"overloaded": "x", "emergency": "", "warning": "", "not_assessed": "/", "out_of_service": "."}
@@ -162,7 +163,7 @@ def level_rules(settings: Mapping[str, Any], along: str, panel: str = "") -> lis
     ]
 
 
-def swing_chart(what: str, rows: Sequence[Any], top: int) -> Chart:
+def swing_chart(what: str, rows: Sequence[Any], physics: Physics, top: int) -> Chart:
     """Of any rows that have `id`, `name` and `swing_mw`."""
     title = f"The largest swings, by {what}"
     known = sorted((row for row in rows if row.swing_mw is not None), key=lambda row: -row.swing_mw)[:top]
@@ -173,8 +174,14 @@ def swing_chart(what: str, rows: Sequence[Any], top: int) -> Chart:
     notes.append(
         f"{lacking:,} of the {len(rows):,} have no swing, being NOT ASSESSED or out of service." * bool(lacking)
     )
-    trace = bars("swing", [row.swing_mw for row in known], {"color": BLUE}, texttemplate="%{x:,.3~r} MW")
-    layout = {"xaxis": axis("Swing of the flow (MW)"), "yaxis": row_axis([f"{r.id} {r.name}".strip() for r in known])}
+    unstable = sum(bool(getattr(row, "instability_probability", None)) for row in rows)
+    notes.append(f"Faults that can cause a loss of synchronism: {unstable:,}." * bool(unstable))
+    unit = flow_unit(physics)
+    trace = bars("swing", [row.swing_mw for row in known], {"color": BLUE}, texttemplate="%{x:,.3~r} " + unit)
+    layout = {
+        "xaxis": axis(f"Swing of the flow ({unit})"),
+        "yaxis": row_axis([f"{r.id} {r.name}".strip() for r in known]),
+    }
     return Chart(title, notes, [trace], layout, rows_height(len(known)))
 
 

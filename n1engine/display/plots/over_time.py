@@ -18,7 +18,7 @@ from n1engine.display.plots.chart import (
     risk_axis,
     row_axis,
 )
-from n1engine.display.study_findings import LEVELS, hours, is_unrated, thinning
+from n1engine.display.study_findings import LEVELS, amount, hours, is_unrated, thinning
 from n1engine.ranking.report import Level
 from n1engine.ranking.study_report import StateSummary, StudyReport
 
@@ -136,8 +136,11 @@ def duration(report: StudyReport, top: int) -> Chart:
         }
         curve |= {"x": steps, "y": list(map(_drawn_risk, [*known, known[-1]]))}
         traces.append(curve | {"hovertemplate": "%{y:.3~%} or more for %{x:,.4~r} h<extra></extra>"})
+    # In a year with a few bad hours, the whole axis would squeeze them into its first pixels.
+    visible = start + stretch * sum(state.hours for state in known if (state.probability or 0) > _LEAST_RISK)
+    end = min(1.25 * visible, report.hours) or report.hours
     layout = {
-        "xaxis": axis("Hours, the worst first", range=[0, report.hours]),
+        "xaxis": axis(f"Hours, the worst first, of {amount(report.hours)}", range=[0, end]),
         "yaxis": risk_axis("Highest fault risk", _LEAST_RISK),
         "shapes": level_rules(report.settings, "y"),
         "showlegend": True,

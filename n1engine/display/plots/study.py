@@ -60,11 +60,11 @@ def transformers(report: StudyReport, top: int) -> Chart:
 
 
 def swings(report: StudyReport, top: int) -> Chart:
-    return swing_chart("faulted line", report.faults, top)
+    return swing_chart("faulted line", report.faults, report.physics, top)
 
 
 def element_swings(report: StudyReport, top: int) -> Chart:
-    return swing_chart("line or transformer that swings", report.elements, top)
+    return swing_chart("line or transformer that swings", report.elements, report.physics, top)
 
 
 def _hours(
@@ -133,7 +133,8 @@ def recovery(report: StudyReport, top: int) -> Chart:
     title = "Time until flows are back within limits for good"
     if not report.recovery:
         return Chart(title, ["No leading risk was followed, so no recovery time is known."])
-    rows = words.in_turn(report.recovery)[: min(top, _MOST_CURVES)]
+    sound = [row for row in report.recovery if row.effective_samples >= words.FEW_SAMPLES]
+    rows = words.in_turn(sound)[: min(top, _MOST_CURVES)]
     dashes, traces = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot"), []
     for row, dash, colour in zip(rows, dashes, cycle((INK, BLUE, "#1b8a7a")), strict=False):
         name = f"fault on {row.id}" if row.risk == "fault" else f"element {row.id}"
@@ -150,6 +151,8 @@ def recovery(report: StudyReport, top: int) -> Chart:
         "showlegend": True,
     }
     notes = ["Each curve is of the faults that do overload, over all hours of the study."]
+    if rough := len(report.recovery) - len(sound):
+        notes.append(f"Not drawn, for too few samples: {rough} of {len(report.recovery)} risks.")
     return Chart(title, notes, traces, layout)
 
 

@@ -26,6 +26,7 @@ def print_study(console: Console, report: StudyReport, top: int) -> None:
         console.print(text(line, style), width=min(console.width, WIDTH))
 
     say(f"{report.grid}, {words.extent(report)}, given {KINDS[report.fault_kind].phrase}", "bold")
+    console.print()
     for place, finding in enumerate(words.conclusion(report)):
         say(finding.text, _SENTENCE_STYLES.get(finding.level, "") + " bold" * (place == 0))
     _print_branches(console, report, "Faults", report.faults, top)
@@ -66,7 +67,7 @@ def _print_branches(
     else:
         alerted = sum(bool(words.alerted_hours(row)) for row in branches)
         title = f"{title}: {alerted:,} of {len(branches):,} reach warning or worse" + ", for these hours (h)" * bool(
-            shown
+            alerted
         )
     if branches and not shown:
         console.print()

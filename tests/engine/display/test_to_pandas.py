@@ -57,7 +57,7 @@ def test_attrs_hold_the_record_as_plain_copies(troubled):
 
 
 def test_a_table_that_is_not_there_is_an_error(troubled, redispatch):
-    with pytest.raises(InputError, match="no table 'fault'. Use one of faults, overall, elements, pairs, trips"):
+    with pytest.raises(InputError, match=r"no table 'fault'\. Use one of faults, overall, elements, pairs, trips"):
         troubled.to_pandas("fault")
     with pytest.raises(InputError, match="Use one of moves, problems, constraints, or a table of its reports"):
         redispatch.to_pandas("faults")

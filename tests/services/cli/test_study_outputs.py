@@ -45,7 +45,7 @@ def test_the_terminal_leads_with_the_answer_and_fits_two_screens_of_100_columns(
     rated = [replace(row, per_year=0.0123, per_year_std_error=0.0007, hours_trip_overload=99) for row in made.faults]
     lines = printed(replace(made, faults=(rated[0], *made.faults[1:]))).splitlines()
     words = " ".join(" ".join(lines).split())
-    assert any(line.startswith("The grid is at warning or worse in 60 of 240 h") for line in lines[:3])
+    assert any(line.startswith("The grid is at warning or worse in 60 of 240 h") for line in lines[:4])
     assert (max(map(len, lines)) <= 100, len(lines) <= 110) == (True, True)
     assert "[red]A long name?[2J" in words
     assert re.search(r"4-5-1 \[red\][^…]*… emergency 10 20 30 10 99 0.0123 ±0.0014", words)
@@ -64,6 +64,15 @@ def test_top_limits_the_rows_and_the_title_counts_them_all(printed):
 def test_a_line_that_a_trip_overloads_is_not_called_safe(printed):
     out = printed(quiet(elements=(branch("line", "4-5-1", hours_trip_overload=7),)))
     assert re.search(r"4-5-1 +N-1 overload +7", out)
+
+
+def test_figures_that_rest_on_too_little_are_not_given_as_exact(printed):
+    faults = (branch("fault", "1-2-1", peak_probability=1e-27, hours_trip_overload=1),)
+    made = study(faults=faults, recovery=(replace(study().recovery[0], effective_samples=2),))
+    out = printed(made)
+    assert re.search(r"1-2-1 +N-1 overload +1 +< 1.0e-09", out)
+    assert "2: too few" in out
+    assert not made.plot("recovery").data
 
 
 def test_without_ratings_swings_are_printed_and_no_risk(printed):

@@ -32,7 +32,8 @@ def leading(rows: Sequence[BranchSummary], report: StudyReport, top: int) -> Seq
     """The first `top` of those that have anything to tell."""
     if words.is_unrated(report):
         return words.by_swing(rows)[:top]
-    return [row for row in rows if row.level != "safe" or row.peak_probability or row.hours_trip_overload][:top]
+    floor = _floor(report)
+    return [row for row in rows if level(row).level != "safe" or (row.peak_probability or 0) >= floor][:top]
 
 
 def branch(row: BranchSummary, report: StudyReport, *, in_full: bool = False) -> Cells:
@@ -52,12 +53,16 @@ def branch(row: BranchSummary, report: StudyReport, *, in_full: bool = False) ->
     cells[">overloads a year"] = (
         unknown * has_rates if row.per_year is None else words.yearly(row.per_year, row.per_year_std_error)
     )
-    cells[">peak risk"] = unknown * has_risks if row.peak_probability is None else _risk(row.peak_probability)
-    cells[">swing MW"] = unknown * (not has_risks) if row.swing_mw is None else words.amount(row.swing_mw)
+    cells[">peak risk"] = (
+        unknown * has_risks if row.peak_probability is None else _risk(row.peak_probability, floor=_floor(report))
+    )
+    cells[f">swing {words.flow_unit(report.physics)}"] = (
+        unknown * (not has_risks) if row.swing_mw is None else words.amount(row.swing_mw)
+    )
     if not in_full:
         return cells
     mean = row.mean_probability
-    cells[">mean risk"] = unknown * has_risks if mean is None else _risk(mean, row.mean_std_error)
+    cells[">mean risk"] = unknown * has_risks if mean is None else _risk(mean, row.mean_std_error, _floor(report))
     cells["peak at"] = words.moment(row.peak_time or "") * bool(row.peak_probability)
     return cells | partner(row) | {"why not assessed": (row.reason or "") * bool(row.hours_not_assessed)}
 
@@ -123,7 +128,8 @@ def recovery(row: Recovery) -> Cells:
         ">90% within": seconds(row.p90_s),
         ">not seen to recover": chance(left) if left >= least else f"< {chance(least)}" if left else "none",
         ">followed for": f"{row.followed_s:g} s",
-        ">effective samples": f"{row.effective_samples:,.0f}",
+        ">effective samples": f"{row.effective_samples:,.0f}"
+        + ": too few" * (row.effective_samples < words.FEW_SAMPLES),
     }
 
 
@@ -142,8 +148,15 @@ def sensitivities(rows: Sequence[Sensitivity], top: int) -> list[Cells]:
     ]
 
 
-def _risk(probability: float, std_error: float | None = None) -> str:
+def _risk(probability: float, std_error: float | None = None, floor: float = 0.0) -> str:
+    if 0 < probability < floor:
+        return f"< {chance(floor)}"
     return estimate(probability, std_error) if probability else "none seen"
+
+
+def _floor(report: StudyReport) -> float:
+    """Risks below it were not refined, so their digits mean little."""
+    return float(report.settings["floor"] or 0)
 
 
 def _unless_zero(number: float) -> str:
