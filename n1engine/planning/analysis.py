@@ -52,7 +52,7 @@ class Analysis:
         variants = [Variant(model, elements, more, watched)]
         if lines and (kind.short_circuit or kind.series):
             lasting: Assumption = "clearing" if kind.short_circuit else "duration"
-            variants.append(Variant(scaled(model, lasting, shorter)))
+            variants += [Variant(each, only_lines=lines) for each in (model, scaled(model, lasting, shorter))]
         before, *cleared = variant_risks(
             variants, sample.states, self._workers, self._progress, "Trying reinforcements"
         )
@@ -60,7 +60,7 @@ class Analysis:
         for element in elements:
             ranking.add_rating(element, more)
         for line in lines if cleared else ():
-            ranking.add_clearing(line, shorter, cleared[0])
+            ranking.add_clearing(line, shorter, *cleared)
         recovery, warnings = self._recovery(leading, before)
         if not options.sensitivity:
             return Findings(ranking.ranked(), recovery, None, warnings)

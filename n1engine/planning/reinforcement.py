@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from n1engine.planning.sample import StateSample
 from n1engine.planning.totals import ELEMENTS, FAULTS, Totals
 from n1engine.planning.variants import Risks
 from n1engine.ranking.study_report import Reinforcement
+
+
+class _Estimates(NamedTuple):
+    """By state and line."""
+
+    probability: Floats
+    variance: Floats
 
 
 def candidates(totals: Totals, role: int, count: int) -> list[int]:
@@ -32,42 +40,53 @@ class Reinforcements:
         self, model: Model, hours: Hours, sample: StateSample, before: Sequence[Risks], per_year: float | None
     ) -> None:
         self._model, self._hours, self._sample, self._per_year = model, hours, sample, per_year
-        self._states = before
-        self._share, self._before = np.array([each.share for each in before]), _fault_risks(before)
-        self._error = np.nan_to_num([each.std_error[FAULTS] for each in before])
-        self._risk = np.nansum(self._share * self._before, axis=1)
+        self._states, self._share, self._before = (
+            before,
+            np.array([each.share for each in before]),
+            _fault_risks(before),
+        )
+        self._risk = np.nansum(self._share * self._before.probability, axis=1)
         self._rows: list[tuple[float, Reinforcement]] = []
 
     def add_rating(self, element: int, factor: float) -> None:
-        removed = np.array([each.removed.get(element, 0 * each.share) for each in self._states])
-        self._add(
-            element, factor, self._before - removed, self._hours.totals.sums[ELEMENTS, row.RELIEVED, element], True
-        )
+        before, removed = self._before, np.array([each.removed.get(element, 0 * each.share) for each in self._states])
+        # What is removed rests on a part of a fault's overloading trajectories, and its variance on the same part.
+        variance = before.variance * removed / np.fmax(before.probability, 1e-300)
+        self._add("rating", element, factor, slice(None), before.probability, _Estimates(removed, variance))
 
-    def add_clearing(self, line: int, factor: float, after: Sequence[Risks]) -> None:
-        """`after` has every line's faults shortened, which serves since no fault's risk depends on another's."""
-        risks = self._before.copy()
-        risks[:, line] = _fault_risks(after)[:, line]
-        self._add(line, factor, risks, 0.0, False)
+    def add_clearing(self, line: int, factor: float, usual: Sequence[Risks], shorter: Sequence[Risks]) -> None:
+        """All lines' faults may be `shorter` at once, since no fault's risk depends on another's."""
+        before, after = _fault_risks(usual), _fault_risks(shorter)
+        removed = _Estimates(before.probability - after.probability, before.variance + after.variance)
+        self._add("clearing", line, factor, slice(line, line + 1), before.probability, removed)
 
     def ranked(self) -> tuple[Reinforcement, ...]:
         """By the share of the time for which the grid is overloaded, or would be by its next fault."""
         return tuple(each for _, each in sorted(self._rows, key=lambda each: -each[0]))
 
-    def _add(self, branch: int, factor: float, after: Floats, relieved_hours: float, is_rating: bool) -> None:
+    def _add(
+        self,
+        action: Literal["rating", "clearing"],
+        branch: int,
+        factor: float,
+        lines: slice,
+        before: Floats,
+        removed: _Estimates,
+    ) -> None:
+        """The change bears on the faults of these `lines`. Nothing is credited to what is not assessed."""
         hours, branches, sample = self._hours, self._model.grid.branches, self._sample
-        after = np.where(np.isnan(after), self._before, after)  # nothing is credited to what is not assessed
+        (less, variance), weight = (np.nan_to_num(column[:, lines]) for column in removed), self._share[:, lines]
         share = error = None
         if self._risk.any():
-            removed = self._share * np.nan_to_num(self._before - after)
-            share, error = sample.ratio(removed.sum(axis=1), self._risk)
-            # What is removed rests on a part of a fault's overloading trajectories, and its variance on the same part.
-            variance = self._error**2 * self._share * np.abs(removed) / np.fmax(self._before, 1e-300)
-            sampling = math.sqrt(sample.hours**2 @ variance.sum(axis=1)) / float(sample.hours @ self._risk)
-            share, error = max(share, 0.0), math.hypot(error, sampling)
-        ended, ended_error = self._alerts_ended(after, slice(None) if is_rating else slice(branch, branch + 1))
+            share, error = sample.ratio((weight * less).sum(axis=1), self._risk)
+            sampling = math.sqrt(sample.hours**2 @ (weight**2 * variance).sum(axis=1)) / float(
+                sample.hours @ self._risk
+            )
+            share, error = min(max(share, 0.0), 1.0), math.hypot(error, sampling)
+        ended, ended_error = self._alerts_ended(lines, before[:, lines], less)
+        relieved_hours = float(hours.totals.sums[ELEMENTS, row.RELIEVED, branch]) * (action == "rating")
         found = Reinforcement(
-            action="rating" if is_rating else "clearing",
+            action=action,
             id=branches.ids[branch],
             name=branches.names[branch],
             factor=factor,
@@ -76,14 +95,14 @@ class Reinforcements:
             per_year_removed=None if self._per_year is None else (share or 0) * self._per_year,
             fault_hours_removed=round(ended, 3),
             fault_hours_std_error=round(ended_error, 3),
-            overloaded_hours_removed=round(float(relieved_hours), 9),
+            overloaded_hours_removed=round(relieved_hours, 9),
         )
         self._rows.append((relieved_hours + (share or 0) * float(hours.risk @ hours.batches.hours), found))
 
-    def _alerts_ended(self, after: Floats, lines: slice) -> tuple[float, float]:
+    def _alerts_ended(self, lines: slice, risks: Floats, less: Floats) -> tuple[float, float]:
         """Of these lines' hours at warning or worse, which the whole study counts, the share that the sample ends."""
         warning = self._model.settings.warning
-        before, left = ((risks[:, lines] >= warning).sum(axis=1).astype(float) for risks in (self._before, after))
+        before, left = ((each >= warning).sum(axis=1).astype(float) for each in (risks, risks - less))
         total = float(self._hours.totals.sums[FAULTS, row.WARNING : row.EMERGENCY + 1, lines].sum())
         if not before.any():
             return 0.0, total / 2
@@ -93,5 +112,7 @@ class Reinforcements:
         return total * max(share, 0), total * max(error, least)
 
 
-def _fault_risks(states: Sequence[Risks]) -> Floats:
-    return np.array([each.probability[FAULTS] for each in states])
+def _fault_risks(states: Sequence[Risks]) -> _Estimates:
+    return _Estimates(
+        np.array([each.probability[FAULTS] for each in states]), np.square([each.std_error[FAULTS] for each in states])
+    )

@@ -71,7 +71,7 @@ def _timeline(grid: Grid, profile: Any, outages: Any, timezone: str | None) -> T
 def run_study(
     grid: Grid, timeline: Timeline, settings: Settings, options: StudyOptions, progress: Progress
 ) -> StudyReport:
-    began, batches = time.monotonic(), batches_of(timeline, progress)
+    began, batches = time.monotonic(), batches_of(timeline, settings.fault_physics == "linear", progress)
     defaults = {name: value for name, value in STUDY_DEFAULTS.items() if name not in settings.model_fields_set}
     settings = settings.model_copy(update=defaults | {"safe_durations": "none"})
     checkpoint = Checkpoint(grid, settings.in_force(), options.more_rating, batches.digest)

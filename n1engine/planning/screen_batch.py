@@ -17,6 +17,7 @@ from n1engine.planning.state_summary import assessed_state, loading_of, unassess
 from n1engine.planning.timeline import Period
 from n1engine.planning.totals import ELEMENTS, FAULTS, HOURS, Screened, Totals
 from n1engine.progress import Progress, no_progress
+from n1engine.ranking.ordinary_n1 import MOST_NAMED, OrdinaryN1
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report
 from n1engine.screening.screener import Screener
 from n1engine.settings import Settings
@@ -35,8 +36,15 @@ class Batch(NamedTuple):
     progress: Progress = no_progress
 
 
+class _Screener(Screener):
+    def trip_overloads(self, state: State, report: Report) -> Ints:
+        """The elements that some trip overloads, where the report does not name them all."""
+        is_cut = any(len(each.overloads) >= MOST_NAMED for each in report.trips or ())
+        return self._screening.trips.of(state, keep=True).overloaded(state) if is_cut else np.zeros(0, np.int64)
+
+
 def screen_batch(batch: Batch) -> Screened:
-    grid, screener, solver = batch.grid, Screener(batch.grid, batch.settings), FlowSolver(batch.grid)
+    grid, screener, solver = batch.grid, _Screener(batch.grid, batch.settings), FlowSolver(batch.grid)
     adder, states, risk = _Adder(batch), [], np.full(len(batch.periods), np.nan)
     for at, (place, period) in enumerate(zip(batch.places.tolist(), batch.periods, strict=True)):
         found = _screened(screener, period)
@@ -44,7 +52,9 @@ def screen_batch(batch: Batch) -> Screened:
             adder.add_unknown(period, found)
             states.append(unassessed_state(grid, period, found))
         else:
+            assert period.state
             risk[at] = adder.add(place, period, found)
+            adder.add_trips(found, screener.trip_overloads(period.state, found), period.hours)
             states.append(assessed_state(solver, period, found))
         batch.progress("", at + 1, len(batch.periods))
     return Screened(adder.totals, states, risk)
@@ -88,7 +98,6 @@ class _Adder:
         else:
             sums[:, [row.OUT_OF_SERVICE, row.KNOWN]] += hours * ~state.branch_in_service
         self._add_loadings(state, hours, report.elements, elements, overloaded)
-        self._add_trips(report, hours)
         for text in report.warnings[len(self._grid.warnings) :]:
             self.totals.warnings[text] = self.totals.warnings.get(text, 0) + hours
         caused = fault_shares(self._grid, self._settings, state)[lines] * risks
@@ -157,12 +166,10 @@ class _Adder:
             is_relieved = np.abs(state.flow_mw) <= uprated(self._grid, state, overloaded, self._rating_factor).limit_mw
         self.totals.sums[ELEMENTS, row.RELIEVED, overloaded] += hours * is_relieved[overloaded]
 
-    def _add_trips(self, report: Report, hours: float) -> None:
-        trips, sums = [each for each in report.trips or () if each.overloads], self.totals.sums
-        lost = [self._rows[each.id] for each in trips if each.kind != "machine"]
+    def add_trips(self, report: Report, unnamed: Ints, hours: float) -> None:
+        n1, sums = OrdinaryN1(report), self.totals.sums
+        lost = [self._rows[each.id] for each in n1.overloading if each.kind != "machine"]
         sums[FAULTS, row.TRIP_OVERLOAD, lost] += hours
-        sums[ELEMENTS, row.TRIP_OVERLOAD, list({self._rows[name] for each in trips for name in each.overloads})] += (
-            hours
-        )
-        if any(each.loading is None for each in report.trips or ()):
+        sums[ELEMENTS, row.TRIP_OVERLOAD, list({*map(self._rows.__getitem__, n1.overloaded_by), *unnamed})] += hours
+        if n1.not_assessed:
             self.totals.warnings[_TRIPS_NOT_ASSESSED] = self.totals.warnings.get(_TRIPS_NOT_ASSESSED, 0) + hours

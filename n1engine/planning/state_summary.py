@@ -13,9 +13,14 @@ from n1engine.ranking.study_report import StateSummary
 WORST_FIRST: tuple[Level, ...] = "overloaded", "emergency", "warning", "not_assessed", "safe"
 
 
-def severity(row: StateSummary) -> tuple[int, float, float]:
+def severity(row: StateSummary) -> tuple[float, ...]:
     """Higher is worse."""
-    return -WORST_FIRST.index(row.level), (row.loading or 0.0) * bool(row.overloaded), row.probability or 0.0
+    return (
+        -WORST_FIRST.index(row.level),
+        (row.loading or 0.0) * bool(row.overloaded),
+        row.unsupplied_mw,
+        row.probability or 0.0,
+    )
 
 
 def unassessed_state(grid: Grid, period: Period, reason: str) -> StateSummary:
@@ -30,10 +35,14 @@ def assessed_state(solver: FlowSolver, period: Period, report: Report) -> StateS
     loading, most_loaded = max(((loading_of(row.base_flow_mw, row.limit_mw), row.id) for row in rated), default=(0, ""))
     riskiest = max(report.faults, key=lambda row: row.probability or 0)
     overloaded = sum(row.level == "overloaded" for row in report.elements)
-    seen = {*levels, *(row.level for row in report.elements), *(["not_assessed"] if period.reason else [])}
     unsupplied_mw = 0.0
     if operation := state.operation:
         unsupplied_mw = float(np.maximum(-operation.injection_mw, 0) @ ~solver.is_supplied(operation))
+    seen, reason = {*levels, *(row.level for row in report.elements)}, period.reason
+    if unsupplied_mw and seen == {"safe"}:
+        reason = reason or "its low risks rest on load that is without supply"
+    if reason:
+        seen.add("not_assessed")
     return StateSummary(
         time=period.time,
         hours=period.hours,
@@ -49,7 +58,7 @@ def assessed_state(solver: FlowSolver, period: Period, report: Report) -> StateS
         most_loaded=most_loaded or None,
         loading=loading if most_loaded else None,
         unsupplied_mw=unsupplied_mw,
-        reason=period.reason,
+        reason=reason,
     )
 
 

@@ -4,6 +4,7 @@ Each state has random numbers of its own, so a modest sample of each is enough: 
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Variant(NamedTuple):
     uprate: Sequence[int] = ()  # elements, each of which is also tried alone with more rating
     rating_factor: float = 1.0
     pairs_of: Sequence[int] = ()
+    only_lines: Sequence[int] = ()  # these get all the trajectories, and the other risks mean nothing
 
 
 class Risks(NamedTuple):
@@ -77,7 +79,10 @@ def _estimate(job: _Job) -> list[Risks]:
         wanted = min(int(job.samples / settings.rel_error**2), settings.max_samples)
         samples = max(wanted, _SAMPLES_A_FAULT * len(study.contingencies))
         own = settings.model_copy(update={"samples": samples, "seed": (settings.seed + 1 + number) % 2**63})
-        tally, proposal = sampled(study.contingencies, study.simulator, own, proposal)
+        faults = study.contingencies
+        if variant.only_lines:
+            faults = replace(faults, harmless=faults.harmless | ~np.isin(faults.lines, variant.only_lines))
+        tally, proposal = sampled(faults, study.simulator, own, proposal)
         # An element that is overloaded already is in no fault's risk. It stays out, to compare like with like.
         elements = [element for element in variant.uprate if study.counted[element]]
         removed = {}

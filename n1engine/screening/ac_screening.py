@@ -30,7 +30,7 @@ class AcScreening:
 
     def __init__(self, grid: Grid, settings: Settings, shard: Shard, threads: int) -> None:
         self._grid, self._lines, self._threads = grid, shard.lines(grid, settings.kind), threads
-        self._power_flow, self._trips = AcPowerFlow(grid), TripChecks(grid, shard, settings.kind, threads)
+        self._power_flow, self.trips = AcPowerFlow(grid), TripChecks(grid, shard, settings.kind, threads)
         self.carryover = AcCarryover()
 
     def forget_topology(self) -> None:
@@ -44,13 +44,13 @@ class AcScreening:
 
     def prepare(self, state: State, keep: bool) -> bool:
         """Returns whether the last state had this topology."""
-        self._trips.of(state, keep)
+        self.trips.of(state, keep)
         return self.carryover.topology is not None and self.carryover.topology.fits(state)
 
     def study(self, state: State, settings: Settings, keep: bool) -> AcStudy:
         point = (self._power_flow if keep else copy(self._power_flow)).solve(state)
         lines = self._lines[state.branch_in_service[self._lines]]
-        return AcStudy(Dynamics(self._grid, point, settings, lines, self._threads), state, self._trips.of(state, keep))
+        return AcStudy(Dynamics(self._grid, point, settings, lines, self._threads), state, self.trips.of(state, keep))
 
     def evaluate(self, state: State, settings: Settings, request: Request, keep: bool) -> Report:
         began, study = time.monotonic(), self.study(state, settings, keep)

@@ -43,7 +43,7 @@ class LinearScreening:
 
     def __init__(self, grid: Grid, settings: Settings, shard: Shard, threads: int, progress: Progress) -> None:
         self._grid, self._threads, self._cache = grid, threads, ResponseCache(grid, settings, shard, threads, progress)
-        self._trips, self.carryover = TripChecks(grid, shard, settings.kind, threads), LinearCarryover()
+        self.trips, self.carryover = TripChecks(grid, shard, settings.kind, threads), LinearCarryover()
 
     def forget_topology(self) -> None:
         self.carryover.forget_topology()
@@ -59,12 +59,12 @@ class LinearScreening:
         if keep and not self._cache.holds(state):
             self.forget_topology()  # preparing needs the memory
         cached = self._cache.responses_of(state, keep)[2]
-        self._trips.of(state, keep)
+        self.trips.of(state, keep)
         return cached
 
     def study(self, state: State, settings: Settings, keep: bool) -> LinearStudy:
         linearisation, responses, _ = self._cache.responses_of(state, keep)
-        trips = self._trips.of(state, keep)
+        trips = self.trips.of(state, keep)
         return LinearStudy(self._grid, state, settings, trips, linearisation, responses, self._threads)
 
     def evaluate(self, state: State, settings: Settings, request: Request, keep: bool) -> Report:

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from n1engine.arrays import Flags, Floats, Ints, sums
-from n1engine.compiled.threads import blas_threads
+from n1engine.compiled.threads import blas_threads, spans
 from n1engine.contingencies.shard import Shard
 from n1engine.fault_kinds import FaultKind
 from n1engine.grid.flows import added_load_mw
@@ -17,6 +17,7 @@ from n1engine.ranking.columns import rows_like
 from n1engine.ranking.report import LISTED_LOADING, Trip
 
 _MOST_BYTES, _MOST_TOPOLOGIES = 1 << 27, 32  # kept besides the topology in use
+_TRIPS_AT_ONCE = 256
 _NO_TRIP = Trip(id="", kind="line", element=None, loading=None)
 
 
@@ -60,6 +61,17 @@ class TripCheck:
         )
         overloading = int(np.count_nonzero(loading[trips] > 1))
         return (*rows[:overloading], *self._not_assessed, *rows[overloading:])
+
+    def overloaded(self, state: State) -> Ints:
+        """The branch rows that any trip takes beyond their limits, since a trip's own row names only the worst."""
+        factors, carried_mw = self.factors, (self.carried_mw(state) * self._is_assessed).astype(np.float32)
+        flow_mw, limit_mw = state.flow_mw[factors.elements], state.limit_mw[factors.elements]
+        rise_mw, fall_mw = np.zeros((2, len(flow_mw)))
+        for span in spans(len(carried_mw), _TRIPS_AT_ONCE):
+            change_mw = factors.table[span, : len(flow_mw)] * carried_mw[span, None]
+            rise_mw, fall_mw = np.fmax(rise_mw, np.fmax.reduce(change_mw)), np.fmin(fall_mw, np.fmin.reduce(change_mw))
+        highest_mw = np.maximum(flow_mw + rise_mw, -flow_mw - fall_mw)
+        return factors.elements[(highest_mw > limit_mw) & (np.abs(flow_mw) <= limit_mw)]
 
     def carried_mw(self, state: State) -> Floats:
         """By trip, what is lost."""

@@ -82,6 +82,7 @@ def test_an_outage_counts_apart_and_its_lost_load_is_named(mesh):
     periods = [Period("0", 1, scaled(mesh, 0.3)), Period("1", 3, scaled(mesh, 0.3, open=["5-7-1"]))]
     study = n1engine.study(mesh, Listed(periods), **EXACT)
     assert by_id(study.faults)["5-7-1"].hours_out_of_service == 3
+    assert (study.hours_by_level["safe"], study.worst_states[0].time) == (1, "1")
     assert any(text.startswith("For 3 h: Up to 9.0 MW of load is without supply") for text in study.warnings)
 
 
@@ -89,6 +90,19 @@ def test_hours_in_which_a_trip_overloads_are_counted(tmp_path):
     grid = two_bus(90, circuits=2, damping=4).load(tmp_path)
     study = n1engine.study(grid, hourly(grid, [0.8, 0.95, 1.0]), **EXACT)
     assert [row.hours_trip_overload for row in (*study.faults, *study.elements)] == [2] * 4
+
+
+def test_an_element_that_no_trip_has_room_to_name_is_counted_too(ieee118):
+    state, solver = scaled(ieee118, 1.25), n1engine.FlowSolver(ieee118)
+    study = n1engine.study(
+        ieee118, Listed([Period("0", 1, state)]), **EXACT | {"horizon": 1, "method": "cem", "floor": 0.1}
+    )
+    after = np.abs(n1engine.WhatIf(open=["8-5-1"]).applied(solver, state).flow_mw) / state.limit_mw
+    overloaded = [name for name, loading in zip(ieee118.branches.ids, after, strict=True) if loading > 1.05]
+    counted = {row.id for row in study.elements if row.hours_trip_overload}
+    trips = n1engine.screen(ieee118, state, horizon=1, noise=0, floor=0.1, safe_durations="none").trips
+    named = {name for trip in trips for name in trip.overloads}
+    assert len(overloaded) > 8 and counted > named and counted >= set(overloaded) and len(counted) < 186
 
 
 def test_a_grid_without_ratings_is_ranked_by_its_swings(tmp_path):
