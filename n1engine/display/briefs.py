@@ -59,11 +59,10 @@ def _report(report: Report) -> Brief:
 
 
 def _swings(report: Report) -> Brief:
-    unit = "MVA" if report.physics == "ac" else "MW"
     rows = [
         {
             "fault": _named(row),
-            "swing": "not assessed" if row.swing_mw is None else f"{row.swing_mw:,.1f} {unit}",
+            "swing": "not assessed" if row.swing_mw is None else f"{row.swing_mw:,.1f} {_unit(report)}",
             "on element": row.worst_element or "",
             "loses synchronism": chance(row.instability_probability) if row.instability_probability else "",
         }
@@ -150,6 +149,7 @@ def _study(study: StudyReport) -> Brief:
             if row.peak_probability is None
             else amount(row.hours_warning + row.hours_emergency),
             "mean risk": estimate(row.mean_probability, row.mean_std_error),
+            "swing": "" if row.swing_mw is None else f"{row.swing_mw:,.1f} {_unit(study)}",
             "worst element": row.worst_element or "",
         }
         for row in study.faults[:_MOST_ROWS]
@@ -240,6 +240,10 @@ def _tables(result: Any) -> str:
 
 def _risk(row: FaultRisk) -> str:
     return f"< {chance(row.upper_bound)}" if row.upper_bound else estimate(row.probability, row.std_error)
+
+
+def _unit(report: Report | StudyReport) -> str:
+    return "MVA" if report.physics == "ac" else "MW"
 
 
 def _level(level: str) -> str:

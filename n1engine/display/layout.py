@@ -7,6 +7,7 @@ from html import escape
 
 _WIDTH, _WIDEST_CELL = 116, 40
 _MOST_NOTES, _MOST_NOTES_IN_HTML = 3, 6  # of each kind
+_CELL_STYLE = "text-align:left;padding-right:1.5em"
 
 
 @dataclass
@@ -29,7 +30,7 @@ class Brief:
     def html(self) -> str:
         """It sets no colour, so that it suits light and dark themes alike."""
         rows = [
-            "".join(f'<{tag} style="text-align:left">{_escaped(_cut(cell))}</{tag}>' for cell in row)
+            "".join(f'<{tag} style="{_CELL_STYLE}">{_escaped(_cut(cell))}</{tag}>' for cell in row)
             for at, row in enumerate(self._table())
             for tag in ["td" if at else "th"]
         ]

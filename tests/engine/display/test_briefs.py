@@ -119,6 +119,7 @@ def test_a_study_gives_its_conclusion(show):
     for words in ("240 states", "is overloaded before any fault for 10 h", "NOT ASSESSED", "Assumed: The ratings"):
         assert words in show(study)
     assert fits_a_screen(study) and "img" not in Page(study).tags
+    assert "36.6 MW" in show(replace(study, faults=(replace(study.faults[0], swing_mw=36.61),)))
 
 
 def test_a_grid_without_ratings_shows_swings_and_no_level(show):
