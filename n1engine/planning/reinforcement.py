@@ -50,8 +50,10 @@ class Reinforcements:
 
     def add_rating(self, element: int, factor: float) -> None:
         before, removed = self._before, np.array([each.removed.get(element, 0 * each.share) for each in self._states])
-        # What is removed rests on a part of a fault's overloading trajectories, and its variance on the same part.
-        variance = before.variance * removed / np.fmax(before.probability, 1e-300)
+        # Of the same overloading trajectories, a `part` is removed: this is the variance of their ratio.
+        part, weight = removed / np.fmax(before.probability, 1e-300), self._sample.hours[:, None] * self._share
+        overall = np.nansum(weight * removed) / max(self._sample.hours @ self._risk, 1e-300)
+        variance = before.variance * (part * (1 - overall) ** 2 + np.maximum(1 - part, 0) * overall**2)
         self._add("rating", element, factor, slice(None), before.probability, _Estimates(removed, variance))
 
     def add_clearing(self, line: int, factor: float, usual: Sequence[Risks], shorter: Sequence[Risks]) -> None:

@@ -91,8 +91,8 @@ def run_study(
         per_year, per_year_error = _per_year(faults)
         leading = [
             *[Leading(FAULTS, None, hours.mean_risk)] * any(each.mean_probability is not None for each in faults),
-            *_leading(grid, FAULTS, faults, options),
-            *_leading(grid, ELEMENTS, elements, options),
+            *_leading(model, FAULTS, faults, options),
+            *_leading(model, ELEMENTS, elements, options),
         ]
         found = Analysis(model, timeline, hours, workers, progress).findings(options, leading, per_year)
     checkpoint.remove()
@@ -134,9 +134,11 @@ def _per_year(faults: Sequence[FaultSummary]) -> tuple[float, float] | tuple[Non
     return sum(each.per_year or 0 for each in known), sum((each.per_year_std_error or 0) ** 2 for each in known) ** 0.5
 
 
-def _leading(grid: Grid, role: int, rows: Sequence[BranchSummary], options: StudyOptions) -> list[Leading]:
-    risky = [each for each in rows if each.mean_probability][: options.leading]
-    return [Leading(role, grid.branches.ids.index(each.id), each.mean_probability or 0) for each in risky]
+def _leading(model: Model, role: int, rows: Sequence[BranchSummary], options: StudyOptions) -> list[Leading]:
+    """Risks that never reach the floor are rough, so they lead only where there is no other."""
+    risky, ids = [each for each in rows if each.mean_probability], model.grid.branches.ids
+    risky = [each for each in risky if (each.peak_probability or 0) >= model.settings.floor] or risky[:1]
+    return [Leading(role, ids.index(each.id), each.mean_probability or 0) for each in risky[: options.leading]]
 
 
 def _warnings(hours: Hours) -> list[str]:
