@@ -9,6 +9,7 @@ from n1engine.errors import InputError
 from n1engine.grid.case import some
 from n1engine.planning.profile.names import Names, Part
 from n1engine.readers.files.columns import key
+from n1engine.readers.files.table import is_commented
 
 Quantity = Literal["mw", "scale", "in_service", "mva"]
 Subject = Part | Literal["load", "rating"]  # the last two are of the whole grid
@@ -54,7 +55,7 @@ _NAMED = re.compile(
     r"[ _:(\[-]*(?P<quantity>mw|scale|in[ _-]?service|status|mva)[)\]]?",
     re.IGNORECASE,
 )
-_NOTE = re.compile(r"#.*|(note|comment|remark)s?", re.IGNORECASE)
+_NOTE = re.compile(r"(note|comment|remark)s?", re.IGNORECASE)
 _DATED = re.compile(r"\d{4}.*|\d+[-/.:]\d.*")
 _UNNAMED = re.compile(r"|Unnamed: \d+")  # the index of a DataFrame that was saved, and perhaps read and saved again
 _REMEDY = "Name it like load_scale, area_1_mw, bus_5_scale, gen_10-1_mw or branch_1-2-1_in_service"
@@ -93,7 +94,7 @@ def is_header(cells: list[str]) -> bool:
 def read_layout(header: list[str], names: Names, place: str) -> Layout:
     layout, bare, whole = Layout(), [], {key(name): meaning for name, meaning in _WHOLE.items()}
     for at, name in enumerate(header):
-        if _NOTE.fullmatch(name):
+        if _NOTE.fullmatch(name) or is_commented(name):
             layout.notes.append(at)
         elif role := _TIMES.get(key(name)):
             if (first := layout.times.setdefault(role, at)) != at:

@@ -22,6 +22,7 @@ from n1engine.planning.timeline import Period, Timeline
 from n1engine.readers.files import as_table
 from n1engine.readers.files.dates import time_zone
 from n1engine.readers.files.stream import Records, StreamedTable, stream_table
+from n1engine.readers.files.table import is_commented
 
 _MISSING = "the profile has no row for this time"
 
@@ -92,12 +93,8 @@ class _Profile:
         return review
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#")
-
-
 def _data(source: StreamedTable) -> Records:
-    return ((line, cells) for line, cells in source.rows() if not _is_comment(cells))
+    return ((line, cells) for line, cells in source.rows() if not is_commented(cells[0]))
 
 
 def _rows(source: StreamedTable, layout: Layout, times: Times) -> Iterator[ProfileRow]:
@@ -120,5 +117,5 @@ def _passed_over(source: StreamedTable, layout: Layout) -> Iterator[str]:
     if layout.notes:
         names = [source.header[at] or "the unnamed first one" for at in layout.notes]
         yield f"Columns of {source.name} that are taken as notes: {some(names)}."
-    if count := sum(_is_comment(cells) and any(cells[1:]) for _, cells in source.rows()):
+    if count := sum(is_commented(cells[0]) and any(cells[1:]) for _, cells in source.rows()):
         yield f"Rows of {source.name} that start with # and are taken as comments: {count:,} in all."

@@ -109,7 +109,7 @@ def _rows_of(
         texts = {name: without_apostrophe(cells[at]) if at < len(cells) else "" for name, at in columns.items()}
         row = Row(line, texts, table)
         is_long = bool(table.delimiter) and any(cells[len(header) :])
-        if cells[0].startswith("#") and not _FORMULA_ERROR.fullmatch(cells[0]):
+        if is_commented(cells[0]):
             if is_long or not all(map(row.has, required[:1] if identify else required)):
                 malformed += [line] * any(_HAS_DIGIT.search(cell) for cell in cells[1:])
                 continue
@@ -146,6 +146,11 @@ def _rows_of(
     ):
         table.remarks += [f"{start}: {_listed(items)}."] if items else []
     return rows
+
+
+def is_commented(cell: str) -> bool:
+    """A formula's error starts with # too."""
+    return cell.startswith("#") and not _FORMULA_ERROR.fullmatch(cell)
 
 
 def _listed(items: Sequence[object]) -> str:

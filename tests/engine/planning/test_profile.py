@@ -268,6 +268,8 @@ def test_a_dispatch_that_cannot_meet_the_load_is_in_doubt(read):
         ("load_scale\n1\n", "no column is named time"),
         ("time,load_sacle\n0,1\n", "line 1: the column 'load_sacle' is unknown. Rename it if it means load_scale"),
         ("time,load_scale,wind\n0,1,5\n", "'wind' is unknown"),
+        ("time,#REF!,2\n0,1,5\n", "no area '#REF!'"),
+        (at_times(0, 1, "#REF!"), "line 4"),
         ("time,1,3\n0,1,5\n", "column 3: the grid has no area '3'"),
         ("time,gen_21-1_mw\n0,1\n", "no generator '21-1'"),
         ("time,branch_11-12-1_mw\n0,1\n", "in_service or mva"),
