@@ -155,4 +155,11 @@ def _commonest(hours_by_text: dict[str, float]) -> list[str]:
     rows = sorted(hours_by_text.items(), key=lambda each: -each[1])
     if rest := rows[_MOST_SENTENCES:]:
         rows[_MOST_SENTENCES:] = [(f"{len(rest):,} other such warnings hold.", sum(hours for _, hours in rest))]
-    return [f"For {hours:,.{0 if hours >= 100 else 2}f}".removesuffix(".00") + f" h: {text}" for text, hours in rows]
+    return [f"For {_length(hours)}: {text}" for text, hours in rows]
+
+
+def _length(hours: float) -> str:
+    """A recording's states last seconds."""
+    if hours < 0.1:
+        return f"{3600 * hours:.3g} s"
+    return f"{hours:,.{0 if hours >= 100 else 2}f}".removesuffix(".00") + " h"

@@ -71,10 +71,10 @@ class Outages:
         self.warnings += rows[0].warnings
         texts = [row.cells[column] for row in rows for column in (_START, _END) if row.has(column)]
         day_first = is_day_first(texts)
-        has_days = times.has_dates and all(map(_MIDNIGHT.fullmatch, texts))
         found, is_end_a_day = [], False
         for row in rows:
             start, end = row.text(_START), row.text(_END, "")
+            has_days = all(map(_MIDNIGHT.fullmatch, (start, end)))
             try:
                 is_day = times.has_dates and bool(end) and (has_days or ":" not in end) and _is_midnight(end, day_first)
                 start_s = times.of_text(start, day_first).seconds

@@ -229,7 +229,7 @@ def test_listed_outages_split_the_rows_that_they_cut(read):
     assert "outside the profile's time, and are not studied: 11-12-1" in timeline.warnings[0]
 
 
-@pytest.mark.parametrize(("end", "days"), [("2026-05-03", 2), ("2026-05-03 00:00", 1)])
+@pytest.mark.parametrize(("end", "days"), [("2026-05-03", 2), ("2026-05-03T00:00:00", 2), ("2026-05-03 00:00", 1)])
 def test_an_outage_includes_its_last_day(read, end, days):
     timeline = read(
         at_times(*(f"2026-05-0{day}" for day in range(1, 6))), f"line,start,end\n11-12-1,2026-05-02,{end}\n"
