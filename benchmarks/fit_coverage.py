@@ -137,7 +137,7 @@ def run(grid, world, seeds):
 
 
 def main():
-    grid, logs = load_grid("ieee118"), int(sys.argv[1]) if sys.argv[1:] else 40
+    grid, logs = load_grid("ieee118"), int(sys.argv[1]) if sys.argv[1:] else 30
     for number, (name, world) in enumerate(SCENARIOS.items()):
         found = run(grid, world, range(1000 * number, 1000 * number + logs))
         print(f"{name:<22}", ", ".join(f"{what} {value:.3f}" for what, value in found.items()), flush=True)

@@ -26,7 +26,7 @@ _LEVEL, _LENGTH_POWER, _VOLTAGE_POWER = Normal(0, 1.5), Normal(0, 0.3), Normal(0
 _SHAPE = Normal(np.log(2), 1.0)  # of the gamma law: like lines differ by 27 % to 190 %
 # A gamma law alone has so light a tail that it would pull the worst lines' rates too far down.
 _TROUBLED_FACTOR, _TROUBLED_SHAPE, _TROUBLED_ODDS = 5.0, 1.5, Normal(-3.5, 1.0)
-_STORM_S = 3 * 86_400
+_STORM_S, _LEAST_DEGREES = 3 * 86_400, 3.0
 
 
 class Clustering(NamedTuple):
@@ -34,6 +34,7 @@ class Clustering(NamedTuple):
 
     on_a_line: float = 1.0
     overall: float = 1.0
+    degrees: float = 100.0  # of freedom, of `overall`: a few great storms tell it poorly
 
 
 class Rates(NamedTuple):
@@ -57,7 +58,9 @@ def clustering(lines: Ints, times_s: Floats, watched_s: Floats) -> Clustering:
     on_a_line = _pairs(zip(lines.tolist(), spells, strict=True)) - counts * (counts - 1) @ chance
     overall = _pairs(spells) - len(lines) * (len(lines) - 1) * chance.min()
     least = 1 + max(float(on_a_line), 0) / len(lines)
-    return Clustering(least, max(least, 1 + float(overall) / len(lines)))
+    squares = np.unique(spells, return_counts=True)[1].astype(float) ** 2
+    degrees = max(float(squares.sum() ** 2 / (squares**2).sum()), _LEAST_DEGREES)
+    return Clustering(least, max(least, 1 + float(overall) / len(lines)), degrees)
 
 
 def _pairs(keys: Iterable[Hashable]) -> int:
@@ -104,7 +107,7 @@ def fit_rates(
     factors, share = np.array([[1.0], [_TROUBLED_FACTOR]]), expit(hyper[4])
     # Storms strike many lines at once, so the log may have had more or fewer of them than usual.
     variance = np.log1p((storms.overall - storms.on_a_line) / max(counts.sum(), 1))
-    weather = rng.lognormal(-variance / 2, np.sqrt(variance), DRAWS)
+    weather = np.exp(np.sqrt(variance) * rng.standard_t(storms.degrees, DRAWS))
     by_line, prior, total = [], np.zeros(len(counts)), np.zeros(DRAWS)
     for at in range(len(counts)):
         log_mean, ordinary, troubled = weigh(at, *hyper)

@@ -84,9 +84,9 @@ def test_shares_of_lockouts():
 def test_storms_widen_the_intervals():
     rng, span_s = np.random.default_rng(4), np.full(10, 3e8)
     lines, times_s = rng.integers(10, size=100), rng.uniform(0, 3e8, 100)
-    assert clustering(lines, times_s, span_s) == pytest.approx((1, 1), abs=0.15)
+    assert clustering(lines, times_s, span_s)[:2] == pytest.approx((1, 1), abs=0.15)
     storms = clustering(np.repeat(lines, 4), np.repeat(times_s, 4), span_s)
-    assert storms == pytest.approx((4, 4), rel=0.15)
+    assert storms[:2] == pytest.approx((4, 4), rel=0.15)
 
     log = 4 * np.bincount(lines), np.full(10, 10.0), np.full(10, 50.0), np.full(10, 230.0), rng
     calm, stormy = fit_rates(*log).total, fit_rates(*log, storms=storms).total

@@ -66,13 +66,13 @@ def run(arguments: argparse.Namespace) -> int:
     if output := arguments.output:
         _check_output(output, [*inputs.files, *(split_sheet(path)[0] for path in (log, arguments.lines) if path)])
     result = fit_faults(inputs.grid, log, lines=arguments.lines, **configured | options.model_dump(exclude_unset=True))
+    if output:  # first, in case the summary's reader leaves, as `head` does
+        is_csv = output.suffix.lower() == ".csv"
+        write_files({output: _csv(result, plain_ids=arguments.plain_ids) if is_csv else _workbook(result)})
     if arguments.json:
         print(json.dumps(asdict(result), allow_nan=False))
     else:
         print_fit(terminal(), result, output)
-    if output:
-        is_csv = output.suffix.lower() == ".csv"
-        write_files({output: _csv(result, plain_ids=arguments.plain_ids) if is_csv else _workbook(result)})
     return 0
 
 
