@@ -37,7 +37,10 @@ class Shard:
 
 def faulted_branches(grid: Grid, kind: FaultKind) -> Flags:
     """Those that this kind of fault strikes while they are in service."""
-    return grid.branches.can_trip if kind == TRIP and not grid.options.contingencies else grid.branches.is_contingency
+    branches = grid.branches
+    if kind != TRIP:
+        return branches.is_contingency
+    return branches.is_contingency | branches.is_listed_transformer if grid.options.contingencies else branches.can_trip
 
 
 def holders(grid: Grid, count: int, moved: Moved = (), kind: FaultKind = WEAKENED) -> Ints:

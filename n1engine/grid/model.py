@@ -63,10 +63,13 @@ class Branches(Abridged):
     zero_ratio: Floats  # NaN: the one in the settings
     limit_factor: Floats  # likewise
     length_km: Floats = field(default_factory=lambda: np.zeros(0))  # NaN where unknown
+    # Among the contingencies of a PSS/E list, so that the kind trip takes it out.
+    is_listed_transformer: Flags = field(default_factory=lambda: np.zeros(0, bool))
 
     def __post_init__(self) -> None:
-        if not len(self.length_km):
-            object.__setattr__(self, "length_km", np.full(len(self.ids), np.nan))
+        for name, default in ("length_km", np.nan), ("is_listed_transformer", False):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.full(len(self.ids), default))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

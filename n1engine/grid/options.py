@@ -41,11 +41,14 @@ class GridOptions(BaseModel):
         description="CSV or workbook with branch and any of rate_per_year,duration,clearing,zero_ratio: faults by line",
     )
     monitored: Table | None = Field(
-        default=None, description="CSV or workbook with a column branch: the elements to monitor (every rated one)"
+        default=None,
+        description="PSS/E .mon file, or table with a column branch: the elements to monitor (every rated one)",
     )
     contingencies: Table | None = Field(
-        default=None, description="CSV or workbook with a column branch: the lines to fault (every one in service)"
+        default=None,
+        description="PSS/E .con file, or table with a column branch: the lines to fault (every one in service)",
     )
+    subsystems: Path | None = Field(default=None, description="PSS/E .sub file, for the subsystems that those two name")
     names: Table | None = Field(default=None, description="CSV or workbook with branch,name: names to show to people")
     flows: Literal["auto", "dc", "ac"] = Field(
         default="auto",

@@ -25,6 +25,7 @@ from n1engine.readers.formats import read_case
 from n1engine.readers.formats.dyr import apply_dyr, is_dyr
 from n1engine.readers.formats.objects import read_object
 from n1engine.readers.formats.size import SizeCheck, any_size
+from n1engine.readers.lists import choose_branches
 from n1engine.readers.machines import apply_machine_table, build_generators, build_machines
 from n1engine.readers.repair import repair
 
@@ -236,12 +237,7 @@ def _buses(case: Case, network: AcNetwork, solution: Complexes | None, added_mw:
 
 def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
     count = len(case.branches)
-    faulted = np.array([not (branch.is_transformer or branch.is_switch) for branch in case.branches], dtype=bool)
-    can_trip, monitored = np.array([not branch.is_switch for branch in case.branches]), np.ones(count, dtype=bool)
-    if options.contingencies:
-        faulted = side_tables.read_selection(case, options.contingencies, lines_only=True)
-    if options.monitored:
-        monitored = side_tables.read_selection(case, options.monitored, lines_only=False)
+    faulted, listed_transformers, monitored = choose_branches(case, options)
     faults, limit_factor = side_tables.FaultTable.empty(count), np.full(count, np.nan)
     if options.faults:
         faults = side_tables.read_faults(case, options.faults, faulted)
@@ -260,12 +256,13 @@ def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
         to_shunt_pu=np.array([branch.to_shunt for branch in case.branches], dtype=complex),
         is_transformer=np.array([branch.is_transformer for branch in case.branches], dtype=bool),
         is_contingency=faulted,
-        can_trip=can_trip,
+        can_trip=np.array([not branch.is_switch for branch in case.branches]),
         is_monitored=monitored,
         fault_rate_per_year=faults.rate_per_year,
         duration=faults.duration,
         clearing=faults.clearing,
         zero_ratio=faults.zero_ratio,
         limit_factor=limit_factor,
+        is_listed_transformer=listed_transformers,
         length_km=np.array([branch.length_km if 0 < branch.length_km < np.inf else np.nan for branch in case.branches]),
     )

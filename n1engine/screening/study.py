@@ -140,7 +140,8 @@ class Study(ABC):
 
     def _require_an_assessable_fault(self, reasons: dict[int, str], faulted: Flags) -> None:
         if not faulted.any():
-            raise InputError(self.grid.name, "there is no line in service to fault", "Check statuses and contingencies")
+            remedy = "Check statuses and contingencies; only the kind trip takes transformers out"
+            raise InputError(self.grid.name, "there is no line in service to fault", remedy)
         if not reasons:
             return
         lines = np.flatnonzero(faulted).tolist()

@@ -73,6 +73,8 @@ class ServedGrid:
             yield settings.fault_kind, settings.fault_physics
             yield [str(law or settings.clearing_law) for law in branches.clearing]
             yield np.nan_to_num(branches.zero_ratio, nan=settings.zero_ratio).tolist()
+        if branches.is_listed_transformer.any():
+            yield branches.is_listed_transformer.tolist()
         if settings.fault_physics == "ac":
             yield _ac_data(self.model)
 

@@ -40,7 +40,7 @@ def test_the_unit_of_psse_lengths_follows_from_the_overhead_lines(save, length, 
 
 def test_a_grid_built_without_the_new_columns_has_them_empty(square):
     grid = load_grid(square)
-    new = ("area", "zone", "owner", "length_km")
+    new = ("area", "zone", "owner", "length_km", "is_listed_transformer")
     buses, branches = (
         type(table)(*(getattr(table, field.name) for field in fields(table) if field.name not in new))
         for table in (grid.buses, grid.branches)
