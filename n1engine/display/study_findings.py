@@ -35,8 +35,8 @@ ASSUMPTIONS: dict[Assumption, str] = {
 
 
 SWING = (
-    "A swing is the rise in a flow that a fault's peak exceeds with the warning level's chance. "
-    "It is the headroom that the element needs."
+    "A swing is how far a flow peaks above its value before the fault. "
+    "The figure given is exceeded with the chance of the warning level."
 )
 
 

@@ -46,7 +46,7 @@ class _Point(NamedTuple):
 def plot_report(report: Report, name: str | None, top: int) -> "Figure":
     default = "swings" if report.is_unrated else "faults"
     chart = chosen(REPORT_CHARTS, default if name is None else name, report, top)
-    return chart.figure(f"{report.grid}, given {KINDS[report.fault_kind].phrase}.", report)
+    return chart.figure(f"{_state(report)}, given {KINDS[report.fault_kind].phrase}.", report)
 
 
 def plot_advice(advice: Advice, name: str | None, top: int) -> "Figure":
@@ -57,7 +57,12 @@ def plot_advice(advice: Advice, name: str | None, top: int) -> "Figure":
         "not_needed": "no redispatch is needed",
         "partial": f"a redispatch of {amount(advice.total_mw)} MW{shed} does NOT mend every problem",
     }[advice.status]
-    return chart.figure(f"{advice.before.grid}: {plan}.", advice.before)
+    return chart.figure(" ".join((f"{_state(advice.before)}: {plan}.", *advice.binding)), advice.before)
+
+
+def _state(report: Report) -> str:
+    what_if = report.grid_options.get("what_if")
+    return f"{report.grid} ({what_if})" if what_if else report.grid
 
 
 def _faults(report: Report, top: int) -> Chart:
@@ -104,7 +109,8 @@ def _ranking(report: Report, title: str, meaning: str, points: Sequence[_Point],
                 "size": 11,
                 "line": {"color": INK, "width": 1},
             }
-            traces.append(_dots(word, [(place, point.risk, point.std_error) for place, point in own], marker))
+            name = "below warning" if level == "safe" else word  # the ordinary N-1 may still overload it
+            traces.append(_dots(name, [(place, point.risk, point.std_error) for place, point in own], marker))
     lowest = min([float(report.settings.get("warning") or 1), *((point.risk or 1) / 2 for point in risky[:top])])
     layout = {
         "xaxis": risk_axis(f"{meaning}, with its 95 % interval", max(lowest, _LEAST_RISK)),
@@ -161,7 +167,8 @@ def _scenario(report: Report, top: int) -> Chart:
         f"A fault on {found.fault}{lasting} keeps {found.element} beyond its limit for {found.overload_s:.2f} s, "
         f"with a peak of {amount(abs(found.peak_mw))} {unit}."
     )
-    return Chart(title, [note], [flow], layout | {"showlegend": True})
+    adding = f"With other elements' overloads, that makes {report.threshold_s:g} s or more."
+    return Chart(title, [note, adding * (found.overload_s < report.threshold_s)], [flow], layout | {"showlegend": True})
 
 
 def _problems(advice: Advice, top: int) -> Chart:
@@ -182,7 +189,7 @@ def _problems(advice: Advice, top: int) -> Chart:
         layout["xaxis"] = risk_axis("Chance of an overload, with its 95 % interval", least)
         layout["yaxis"] = row_axis(_labels(advice, faults), domain=[1 - heights[0] / height, 1]) | {"showgrid": True}
         layout["shapes"].append(rule(f"target, {chance(advice.target)}", COLOURS["warning"], "dash", x=advice.target))
-        notes.append(f"Risks below {chance(least)} are drawn there.")
+        notes.append(f"Risks below {chance(least)} are drawn at that value.")
     if loadings:
         panel = "2" * bool(faults)
         for name, colour in (("before", PALE_BLUE), ("after", BLUE)):

@@ -47,6 +47,26 @@ def check_outputs(arguments: argparse.Namespace, inputs: Collection[Path]) -> No
 
 def write_outputs(arguments: argparse.Namespace, report: StudyReport) -> None:
     """One output that fails stops no other. It is saved elsewhere with the study's JSON, and raised at the end."""
+    try:
+        errors, unwritten = _write_files(arguments, report)
+    except BaseException:  # such as Ctrl-C while the pictures are drawn
+        print(f"n1: {_kept({}, report)}.", file=sys.stderr)
+        raise
+    kept = _kept(unwritten, report) if errors else ""
+    if arguments.json:
+        print(_json(report))
+    else:
+        console = outputs.terminal()
+        console.width = console.width if console.is_terminal else WIDTH
+        print_study(console, report, _TOP_PRINTED if arguments.top is None else arguments.top)
+    if errors:
+        for earlier in errors[:-1]:
+            print(f"n1: {earlier}", file=sys.stderr)
+        raise InputError(errors[-1].place, errors[-1].cause, f"{errors[-1].remedy}. {kept}")
+
+
+def _write_files(arguments: argparse.Namespace, report: StudyReport) -> tuple[list[InputError], dict[str, str | bytes]]:
+    """What went wrong, and by its name each file that could not be written."""
     top = _TOP_WRITTEN if arguments.top is None else arguments.top
     makers: list[Callable[[], Files]] = []
     if arguments.html:
@@ -69,17 +89,7 @@ def write_outputs(arguments: argparse.Namespace, report: StudyReport) -> None:
             except InputError as error:
                 errors.append(error)
                 unwritten[path.name] = content
-    kept = _kept(unwritten, report) if errors else ""
-    if arguments.json:
-        print(_json(report))
-    else:
-        console = outputs.terminal()
-        console.width = console.width if console.is_terminal else WIDTH
-        print_study(console, report, _TOP_PRINTED if arguments.top is None else arguments.top)
-    if errors:
-        for earlier in errors[:-1]:
-            print(f"n1: {earlier}", file=sys.stderr)
-        raise InputError(errors[-1].place, errors[-1].cause, f"{errors[-1].remedy}. {kept}")
+    return errors, unwritten
 
 
 def _picture_files(folder: Path, report: StudyReport, top: int) -> Files:

@@ -66,9 +66,8 @@ def _print_branches(
         title = f"{title}: the largest swings, of {len(branches):,}"
     else:
         alerted = sum(bool(words.alerted_hours(row)) for row in branches)
-        title = f"{title}: {alerted:,} of {len(branches):,} reach warning or worse" + ", for these hours (h)" * bool(
-            alerted
-        )
+        title = f"{title}: {alerted:,} of {len(branches):,} reach warning or worse"
+        title += ", for these hours (h)" * bool(alerted)
     if branches and not shown:
         console.print()
         console.print(text(title, "bold"))

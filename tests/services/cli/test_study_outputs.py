@@ -8,6 +8,7 @@ import re
 import sys
 import tempfile
 from dataclasses import replace
+from unittest.mock import Mock
 
 import openpyxl
 import pytest
@@ -152,6 +153,16 @@ def test_an_output_that_fails_loses_neither_itself_nor_the_others(tmp_path, monk
     assert "60 of 240 h" in (kept / "study.html").read_text(encoding="utf-8")
     assert StudyReport.from_dict(json.loads((kept / "study.json").read_text())) == study()
     assert (tmp_path / "csv" / "faults.csv").is_file()
+
+
+def test_ctrl_c_while_the_outputs_are_made_keeps_the_study(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr("n1services.cli.study_outputs.study_pictures", Mock(side_effect=KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
+        write_outputs(flags("--pictures", tmp_path), study())
+    (kept,) = tmp_path.glob("n1-study-*/study.json")
+    assert StudyReport.from_dict(json.loads(kept.read_text())) == study()
+    assert str(kept.parent) in capsys.readouterr().err
 
 
 @pytest.mark.slow
