@@ -42,6 +42,7 @@ SWING = (
 
 NEGLIGIBLE_SHARE = 0.001  # of overloads that are not seen to recover
 FEW_SAMPLES = 30  # a distribution of recovery times that rests on fewer effective samples is rough
+_NEARLY_A_YEAR_H = 8700
 _Row = TypeVar("_Row", Recovery, Sensitivity)
 
 
@@ -311,8 +312,9 @@ def _expected(report: StudyReport) -> Finding:
     left_out = [LEVELS[level] for level in ("overloaded", "not_assessed") if report.hours_by_level.get(level)]
     left_out += [LEVELS["not_assessed"]] * (report.status == "partial" and LEVELS["not_assessed"] not in left_out)
     caveat = f" This leaves out what is {' or '.join(left_out)}." * bool(left_out)
+    alike = ", if the whole year is like these hours" * (report.hours < _NEARLY_A_YEAR_H)
     count = yearly(report.per_year, report.per_year_std_error)
-    return Finding(f"Faults are expected to cause {count} overloads a year.{caveat}")
+    return Finding(f"Faults are expected to cause {count} overloads a year{alike}.{caveat}")
 
 
 def _best_reinforcement(report: StudyReport) -> Iterator[Finding]:

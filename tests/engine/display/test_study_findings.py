@@ -60,7 +60,8 @@ def test_without_ratings_it_names_the_largest_swings_and_no_level():
 
 def test_overloads_a_year_have_their_interval_and_say_what_they_leave_out():
     words = said(study(per_year=2.5, per_year_std_error=0.25))
-    assert "2.5 ±0.5 overloads a year. This leaves out what is overloaded before any fault or not assessed" in words
+    assert "2.5 ±0.5 overloads a year, if the whole year is like these hours." in words
+    assert "This leaves out what is overloaded before any fault or not assessed" in words
 
 
 def test_counts_from_a_thinned_time_line_are_lower_bounds():

@@ -26,7 +26,8 @@ def what_was_studied(report: StudyReport) -> str:
     phrase, threshold = KINDS[report.fault_kind].phrase, report.settings.get("threshold")
     beyond = "beyond a limit" + ", or a loss of synchronism" * (report.physics == "ac")
     overload = f"An overload is {threshold:g} s or more {beyond}, in the {PHYSICS[report.physics]}."
-    return f"{phrase.capitalize()} is {WORDS[report.fault_kind].meaning}. {words.SWING if words.is_unrated(report) else overload}"
+    measure = words.SWING if words.is_unrated(report) else overload
+    return f"{phrase.capitalize()} is {WORDS[report.fault_kind].meaning}. {measure}"
 
 
 def key_to_levels(report: StudyReport) -> list[tuple[Marked, str]]:
