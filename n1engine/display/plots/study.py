@@ -133,11 +133,12 @@ def recovery(report: StudyReport, top: int) -> Chart:
     title = "Time until flows are back within limits for good"
     if not report.recovery:
         return Chart(title, ["No leading risk was followed, so no recovery time is known."])
-    sound = [row for row in report.recovery if row.effective_samples >= words.FEW_SAMPLES]
-    rows = words.in_turn(sound)[: min(top, _MOST_CURVES)]
+    rows = sorted(words.in_turn(report.recovery), key=lambda row: row.effective_samples < words.FEW_SAMPLES)
+    rows = rows[: min(top, _MOST_CURVES)]
     dashes, traces = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot"), []
     for row, dash, colour in zip(rows, dashes, cycle((INK, BLUE, "#1b8a7a")), strict=False):
         name = f"fault on {row.id}" if row.risk == "fault" else f"element {row.id}"
+        name += " (few samples)" * (row.effective_samples < words.FEW_SAMPLES)
         left = f": {chance(row.share_not_recovered)} not seen to recover" * (
             row.share_not_recovered >= words.NEGLIGIBLE_SHARE
         )
@@ -151,8 +152,6 @@ def recovery(report: StudyReport, top: int) -> Chart:
         "showlegend": True,
     }
     notes = ["Each curve is of the faults that do overload, over all hours of the study."]
-    if rough := len(report.recovery) - len(sound):
-        notes.append(f"Not drawn, for too few samples: {rough} of {len(report.recovery)} risks.")
     return Chart(title, notes, traces, layout)
 
 

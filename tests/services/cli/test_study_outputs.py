@@ -72,8 +72,8 @@ def test_figures_that_rest_on_too_little_are_not_given_as_exact(printed):
     made = study(faults=faults, recovery=(replace(study().recovery[0], effective_samples=2),))
     out = printed(made)
     assert re.search(r"1-2-1 +N-1 overload +1 +< 1.0e-09", out)
-    assert "2: too few" in out
-    assert not made.plot("recovery").data
+    assert "2 (few)" in out
+    assert "(few samples)" in made.plot("recovery").data[0].name
 
 
 def test_without_ratings_swings_are_printed_and_no_risk(printed):

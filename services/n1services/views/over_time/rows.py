@@ -128,8 +128,7 @@ def recovery(row: Recovery) -> Cells:
         ">90% within": seconds(row.p90_s),
         ">not seen to recover": chance(left) if left >= least else f"< {chance(least)}" if left else "none",
         ">followed for": f"{row.followed_s:g} s",
-        ">effective samples": f"{row.effective_samples:,.0f}"
-        + ": too few" * (row.effective_samples < words.FEW_SAMPLES),
+        ">effective samples": f"{row.effective_samples:,.0f}" + " (few)" * (row.effective_samples < words.FEW_SAMPLES),
     }
 
 
