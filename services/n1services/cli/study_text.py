@@ -71,7 +71,7 @@ def _print_branches(
     if branches and not shown:
         console.print()
         console.print(text(title, "bold"))
-    cells = [rows.branch(row, report) for row in shown]
+    cells = rows.branches(shown, report)
     for spare in _SPARE_COLUMNS:
         if _room(console, cells) < max((len(row.id) for row in shown), default=0):
             cells = [{heading: cell for heading, cell in own.items() if heading != spare} for own in cells]

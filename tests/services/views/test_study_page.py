@@ -49,6 +49,8 @@ async def test_the_report_draws_every_picture_keeps_names_as_text_and_finds_any_
     for typed, level in (("2999-3000", "safe"), ("2-3-1", "out of service")):
         await page.locator("#all input").fill(typed)
         assert [row["worst level"] for row in await table(page, "#all")] == [level]
+    await page.locator("#all input").fill("-1")
+    assert "103 of 2008 rows" in await page.locator("#all output").inner_text()
     await page.locator("#all input").fill("nowhere")
     assert "Nothing in this study" in await page.locator("#all output").inner_text()
 

@@ -8,18 +8,25 @@ for (const figure of document.querySelectorAll("figure")) {
   Plotly.newPlot(plot, data, layout, { displayModeBar: false, responsive: true });
 }
 
+const MOST_SHOWN = 100; // in each list; laying out thousands of rows would freeze the page at the first letter typed
 const search = document.querySelector("#all input");
 search.hidden = false;
 search.addEventListener("input", () => {
   const wanted = search.value.trim().toLowerCase();
-  let found = 0;
+  let [found, shown] = [0, 0];
   for (const list of document.querySelectorAll("#all details")) {
-    const rows = [...list.querySelectorAll("tbody tr")];
-    for (const row of rows) row.hidden = !row.cells[0].textContent.toLowerCase().includes(wanted);
-    const shown = rows.filter((row) => !row.hidden).length;
-    list.open = Boolean(wanted && shown);
-    found += shown;
+    let count = 0;
+    for (const row of list.querySelectorAll("tbody tr")) {
+      const name = row.cells[0].textContent.toLowerCase();
+      const isWanted = Boolean(wanted) && name.includes(wanted);
+      const isShown = isWanted && (count < MOST_SHOWN || `${name} `.startsWith(`${wanted} `));
+      row.hidden = Boolean(wanted) && !isShown;
+      count += isWanted;
+      shown += isShown;
+    }
+    list.open = count > 0;
+    found += count;
   }
-  const count = found === 1 ? "1 row" : `${found} rows`;
-  document.querySelector("#all output").value = !wanted ? "" : found ? count : "Nothing in this study has that id or name.";
+  const rows = shown < found ? `${shown} of ${found} rows. Type more to see the rest.` : `${found} found.`;
+  document.querySelector("#all output").value = !wanted ? "" : found ? rows : "Nothing in this study has that id or name.";
 });

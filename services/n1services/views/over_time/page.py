@@ -94,7 +94,7 @@ def _appendix(report: StudyReport) -> str:
     search = '<input type="search" aria-label="Id or name" placeholder="Id or name" hidden> <output></output>'
     lists = [
         f"<details><summary>All {len(branches):,} {what}</summary>"
-        f"{_table([rows.branch(row, report, in_full=True) for row in branches])}</details>"
+        f"{_table(rows.branches(branches, report, in_full=True))}</details>"
         for what, branches in (("lines and transformers", report.elements), ("faults", report.faults))
     ]
     return _tag("p", guide, "guide") + search + "".join(lists)

@@ -36,8 +36,13 @@ def leading(rows: Sequence[BranchSummary], report: StudyReport, top: int) -> Seq
     return [row for row in rows if level(row).level != "safe" or (row.peak_probability or 0) >= floor][:top]
 
 
-def branch(row: BranchSummary, report: StudyReport, *, in_full: bool = False) -> Cells:
-    """No hours leave a cell empty, so that a column without any can be left out."""
+def branches(rows: Sequence[BranchSummary], report: StudyReport, *, in_full: bool = False) -> list[Cells]:
+    """A count of no hours leaves its cell empty, so that a column without any can be left out."""
+    has_risks = not words.is_unrated(report)
+    return [_branch(row, report, has_risks, in_full) for row in rows]
+
+
+def _branch(row: BranchSummary, report: StudyReport, has_risks: bool, in_full: bool) -> Cells:
     is_fault = isinstance(row, FaultSummary)
     cells: Cells = {"line" if is_fault else "element": words.label(row)}
     if in_full and isinstance(row, ElementSummary):
@@ -46,7 +51,6 @@ def branch(row: BranchSummary, report: StudyReport, *, in_full: bool = False) ->
     for name in _ALL_HOURS if in_full else _HOURS:
         heading = "N-1 overload" if name == "trip_overload" else name.replace("_", " ")
         cells[f">{heading} h"] = _unless_zero(getattr(row, f"hours_{name}"))
-    has_risks = not words.is_unrated(report)
     has_rates = report.per_year is not None
     is_idle = not words.assessed_hours(row) and not row.hours_not_assessed
     unknown = "" if is_idle else "not assessed"

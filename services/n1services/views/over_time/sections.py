@@ -50,7 +50,8 @@ def sections(report: StudyReport, top: int) -> Iterator[Section]:
         return [CHARTS[name](report, max(top, 1)) for name in names]
 
     def table(branches: Sequence[BranchSummary]) -> list[Cells]:
-        return [rows.branch(row, report) | rows.partner(row) for row in rows.leading(branches, report, top)]
+        shown = rows.leading(branches, report, top)
+        return [cells | rows.partner(row) for row, cells in zip(shown, rows.branches(shown, report), strict=True)]
 
     if words.is_unrated(report):
         guide = "Each row gives the largest swing that a fault on that line causes on any element, in any hour."
