@@ -1,4 +1,8 @@
-"""One search: solve the linear program, screen its plan, refine the constraints, and verify the best plan afresh."""
+"""One search: solve the linear program, screen its plan, refine the constraints, and verify the best plan afresh.
+
+The constraints are tangents, taken again at each plan until it holds and gets no cheaper. Risk is not convex in the
+flows, so the plan is the least nearby, which need not be the least of all.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple

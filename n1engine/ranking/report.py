@@ -46,7 +46,7 @@ class Risk(Abridged):
     std_error: float | None = None
     upper_bound: float | None = None  # at 95 %, where no trajectory overloaded; 0 where none can
     effective_samples: float | None = None  # equally weighted hits that the estimate is worth
-    converged: bool = False
+    converged: bool = False  # it meets `rel_error` or, without a hit, its upper bound rules out a warning
     per_year: float | None = None  # with fault rates only
     physics: Physics = "linear"
     # Under AC physics, of the oldest trajectories behind it, and how far the state has moved since they were simulated.
@@ -77,7 +77,7 @@ class ElementRisk(Risk):
     worst_fault: str | None = None
     worst_probability: float | None = None  # the pair risk with that fault
     worst_std_error: float | None = None
-    recurrence: int = 0
+    recurrence: int = 0  # of the `recurrence_faults` riskiest, those with a pair risk of `recurrence_risk` or more
     scenario: Scenario | None = None
     reason: str | None = None  # why it is not assessed
     swing_mw: Swing = None  # from its `worst_fault`
@@ -90,9 +90,9 @@ class FaultRisk(Risk):
     id: str
     name: str = ""
     level: Level
-    transformer_probability: float | None = None
+    transformer_probability: float | None = None  # None also where every transformer is unmonitored or overloaded
     transformer_std_error: float | None = None
-    worst_element: str | None = None
+    worst_element: str | None = None  # it may be None where the main risk is a loss of synchronism
     worst_probability: float | None = None  # its highest pair risk; a low one shows that brief overloads add up
     needs_noise: bool | None = None  # without the fault's noise, it would be well below warning; None: not sought
     safe_duration_s: float | None = None  # None: not sought

@@ -48,7 +48,7 @@ async def test_the_html_file_holds_the_same_views(screen, visit, tmp_path):
     await shows(page, "#record", f"n1stream {version('n1stream')}, seed 0.")
     assert "names.csv" in await page.inner_text("#record")
     await shows(page, "#vitals", f"±{196 * report['accuracy']['rel_error']:.0f} %")
-    await shows(page, "#notes", "±: 95 % interval")
+    await shows(page, "#faults thead", "95 % interval")
     assert await page.is_hidden("#banner")
     shown = await page.locator("#faults tbody .name .branch > bdi").all_text_contents()
     assert shown == [row["id"] for row in report["faults"] if row["probability"]]

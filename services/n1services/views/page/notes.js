@@ -34,7 +34,7 @@ export function drawNotes({ ranking, settings, kind }) {
     find("#notes"),
     html("span", {}, `Total overload, given ${kind.phrase} anywhere:`),
     overall,
-    html("span", { class: "key" }, `Overload: ${settings.threshold} s beyond a limit${kind.physics === "ac" ? ", or lost synchronism" : ""}. ▲ from ${chance(settings.warning)}, ◆ above ${chance(settings.emergency)}${kind.name === "trip" ? "" : ". ±: 95 % interval"}`),
+    html("span", { class: "key" }, `Overload: ${settings.threshold} s beyond a limit${kind.physics === "ac" ? ", or lost synchronism" : ""}. ▲ from ${chance(settings.warning)}, ◆ above ${chance(settings.emergency)}`),
     rejected.length > 0 && badge("unknown", `${count(rejected.length, "point")} rejected`),
     suspect.length > 0 && badge("not_assessed", `status in doubt: ${suspect.slice(0, 3).join(", ")}${suspect.length > 3 ? " …" : ""}`),
     notes.length > 0 && html("details", { open }, html("summary", {}, assumed + count(notes.length, "note") + warned), list),

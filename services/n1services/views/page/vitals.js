@@ -10,8 +10,8 @@ export function drawVitals(...vitals) {
 }
 
 export function accuracy(ranking) {
-  if (!ranking?.accuracy || !ranking.samples) return ["95 % error", "unknown"];
-  if (ranking.fault_kind === "trip" && ranking.accuracy.converged) return ["95 % error", "none"];
+  if (!ranking?.accuracy || !ranking.samples) return ["95 % margin", "unknown"];
+  if (ranking.fault_kind === "trip" && ranking.accuracy.converged) return ["95 % margin", "none"];
   const { rel_error, converged } = ranking.accuracy;
-  return [converged ? "95 % error" : "Unconverged", `±${(100 * Z_95 * rel_error).toFixed(0)} %`, !converged];
+  return [converged ? "95 % margin" : "Unconverged", `±${(100 * Z_95 * rel_error).toFixed(0)} %`, !converged];
 }
