@@ -1,4 +1,8 @@
-"""The services by name. Only the command line may import this, since it leads to all of them."""
+"""The services by name. Only the command line may import this, since it leads to all of them.
+
+To add one, subclass `runtime.service.Service`, give its package a `build(context)`, name the package here and in the
+import contracts of pyproject.toml, and add its command in `cli/commands/`.
+"""
 
 import importlib
 from collections.abc import Iterable

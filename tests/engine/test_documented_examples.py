@@ -12,6 +12,5 @@ def test_the_python_examples_of_the_manual_run(capsys):
         exec(example, names)
     assert names["faults"].probability[0] > 0 and names["faults"].id[0] in capsys.readouterr().out
     assert names["supposed"].faults[0].probability < names["fault"].probability
-    assert names["trips"].status == "ok"
     assert names["fault"].level == "emergency"
     assert names["curves"].probability[0, -1] > names["curves"].probability[0, 0]

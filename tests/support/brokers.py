@@ -151,7 +151,8 @@ def docker_runs():
 def best_broker():
     """The broker in N1_TEST_KAFKA, else testcontainers, else the jars, else the embedded one.
 
-    N1_TEST_KAFKA may also be `jars` or `embedded`, to choose one of those.
+    N1_TEST_KAFKA may also be `jars` or `embedded`, to choose one of those. The embedded one skips the tests that need
+    Kafka.
     """
     named = os.environ.get("N1_TEST_KAFKA", "")
     if named not in ("", "jars", "embedded"):

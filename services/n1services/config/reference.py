@@ -4,14 +4,22 @@ import inspect
 import json
 import re
 import sys
+import textwrap
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
+from n1engine.grid import GridOptions
 from n1services.config.loading import section_types
 
 MARK = "<!-- The rest of this page is written by `make generate`. -->\n"
+# Flags of `n1 screen` that the page on grids describes, or that a service seldom needs.
+_ONLY_NAMED = {
+    *GridOptions.model_fields,
+    *("method", "samples", "max_samples", "element_level"),
+    *("recurrence_faults", "recurrence_risk", "safe_duration_limit"),
+}
 
 
 def _row(name: str, field: FieldInfo) -> str:
@@ -33,9 +41,12 @@ def with_reference(page: str) -> str:
     lines = []
     for key, kind in sorted(section_types().items()):
         lines += ["", f"## `[{key}{'.NAME' if kind.named else ''}]`", "", inspect.cleandoc(kind.__doc__ or "")]
+        if named := ", ".join(f"`{name}`" for name in kind.model_fields if name in _ONLY_NAMED):
+            lines += ["", textwrap.fill(f"`n1 screen --help` describes its further keys: {named}.", 120)]
         lines += ["", "| key | default | meaning |", "|---|---|---|"]
-        own_first = {**inspect.get_annotations(kind), **kind.model_fields}
-        lines += [_row(name, kind.model_fields[name]) for name in own_first if name in kind.model_fields]
+        fields = {name: field for name, field in kind.model_fields.items() if name not in _ONLY_NAMED}
+        own_first = {**inspect.get_annotations(kind), **fields}
+        lines += [_row(name, fields[name]) for name in own_first if name in fields]
     return page.partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

@@ -5,6 +5,7 @@ import pytest
 from n1engine.errors import InputError
 from n1services.cli import main
 from n1services.config import load_config
+from n1services.config.loading import section_types
 from n1services.config.reference import with_reference
 from n1services.config.sections.ingest import IngestSection
 from n1services.config.sections.kafka import KafkaSection
@@ -95,9 +96,10 @@ def test_the_manual_lists_the_keys_as_they_are_and_its_example_loads(write):
 
 def test_the_reference_gives_inherited_keys_and_defaults_that_are_words():
     reference = with_reference("")
-    for row in ("| `warning` | `0.025` |", '| `flows` | `"auto"` |', "| `threads` | all | cores to use |"):
+    for row in ("| `warning` | `0.025` |", '| `model` | `"classical"` |', "| `threads` | all | cores to use |"):
         assert row in reference
-    assert "One of normal, emergency |" in reference
+    assert "One of all, alerted, none |" in reference
+    assert [key for kind in section_types().values() for key in kind.model_fields if f"`{key}`" not in reference] == []
 
 
 def test_every_shard_of_every_grid_has_a_partition_of_its_own():

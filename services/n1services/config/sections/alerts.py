@@ -4,7 +4,7 @@ from n1services.config.section import Section
 
 
 class AlertsSection(Section):
-    """When alerts are raised and cleared; see [Alarms](alarms.md). Their levels are set under `[screening]`."""
+    """When [alerts](alarms.md) are raised and cleared. Their levels are set under `[screening]`."""
 
     key = "alerts"
 
@@ -23,7 +23,7 @@ class AlertsSection(Section):
     overload_hysteresis: float = Field(
         0.01, ge=0, le=0.2, description="the share of a limit by which a flow must fall below it to end an overload"
     )
-    flood_above: int = Field(10, ge=0, description="more conditions than this in a grid are a flood; 0 for no limit")
+    flood_above: int = Field(10, ge=0, description="more alerts than this in a grid are a flood; 0 for no limit")
     flood_top: int = Field(3, ge=1, description="how many faults, and how many elements, are still raised in a flood")
     stale_after_s: float = Field(60.0, gt=0, description="seconds without a new measurement that make a feed stale")
     min_coverage: float = Field(0.8, ge=0, le=1, description="the coverage below which a grid counts as not assessed")

@@ -4,7 +4,7 @@ from n1services.config.section import ConfigPath, Section
 
 
 class DashboardSection(Section):
-    """The operator's page and its JSON routes; see [Security](security.md#the-dashboard) for the password."""
+    """The [dashboard](dashboard.md) and its JSON routes."""
 
     key = "dashboard"
 

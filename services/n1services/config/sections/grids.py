@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self, get_args
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from n1engine.errors import InputError
-from n1engine.fault_kinds import KINDS, KindName
+from n1engine.fault_kinds import KindName
 from n1engine.grid import GridOptions
 from n1services.config.section import Section, beside_config
 
@@ -12,7 +12,7 @@ FILE_KEYS = {name for name, field in GridOptions.model_fields.items() if Path in
 
 
 class GridSection(Section, GridOptions):
-    """One table for each grid. NAME is what messages call it. [Grids](grids.md) describes the files."""
+    """One table for each grid. NAME is what messages call it."""
 
     key: ClassVar[str] = "grids"
     named: ClassVar[bool] = True
@@ -20,17 +20,14 @@ class GridSection(Section, GridOptions):
     source: str = Field(min_length=1, description="a grid file, or a built-in name such as ieee118")
     shards: int = Field(1, ge=1, le=256, description="into how many parts its faults are divided among the workers")
     budget_s: float = Field(
-        2.0,
-        gt=0,
-        description="seconds for refining a state's risks; preparing a new topology is extra, and later states carry "
-        "on",
+        2.0, gt=0, description="seconds for refining a state's risks, once its topology is prepared"
     )
     timeout_s: float = Field(
         20.0, gt=0, validate_default=True, description="seconds after which a shard without a result is not assessed"
     )
     screening: dict[str, Any] = Field({}, description="a table of keys of [screening] that differ for this grid")
     fault_kinds: tuple[KindName, ...] = Field(
-        (), description=f"a list of kinds to rank and alert apart, in place of `fault_kind`: any of {', '.join(KINDS)}"
+        (), description="a list of kinds to rank and alert apart, in place of `fault_kind`"
     )
     kinds: dict[KindName, dict[str, Any]] = Field(
         {}, description="for any of `fault_kinds`, a table of keys of [screening] that differ for that kind"

@@ -4,7 +4,7 @@ from n1services.config.section import Section
 
 
 class LimitsSection(Section):
-    """The largest grid that is read. `n1 screen` and `n1 inspect` take these as flags."""
+    """The largest grid that is read, since memory grows with the square of its size."""
 
     key = "limits"
 

@@ -4,7 +4,7 @@ from n1services.config.section import Section
 
 
 class LookAheadSection(Section):
-    """The screening of [forecasts](messages.md#forecasts), which the dashboard service does."""
+    """The screening of [forecasts](messages.md#forecasts)."""
 
     key = "look_ahead"
 

@@ -6,7 +6,7 @@ from n1services.config.section import Section
 
 
 class SlaSection(Section):
-    """The latency objective, from a measurement to its ranking. See [Monitoring](monitoring.md#the-objective)."""
+    """The [latency objective](monitoring.md#the-objective)."""
 
     key: ClassVar[str] = "sla"
 
