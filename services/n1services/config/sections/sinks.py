@@ -6,10 +6,7 @@ from n1services.config.section import Section
 
 
 class SinkSection(Section):
-    """One table for each alarm system that receives the alerts. NAME takes letters, digits, `_` and `-`.
-
-    [Alarms](alarms.md#sinks) lists the further keys of each type.
-    """
+    """One table for each alarm system. [Alarms](alarms.md#sinks) lists the further keys of each type."""
 
     model_config = ConfigDict(extra="allow")  # the type's own keys, which it checks itself
 
