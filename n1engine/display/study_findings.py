@@ -54,10 +54,11 @@ class Finding(NamedTuple):
 def conclusion(report: StudyReport) -> list[Finding]:
     """The answer comes first."""
     if is_unrated(report):
-        return [*_swings(report), *_unsupplied(report), *_not_assessed_states(report)]
+        return [*_swings(report), *_instability(report), *_unsupplied(report), *_not_assessed_states(report)]
     verdict = _verdict(report)
     return [
         *([verdict, *_unsupplied(report)] if verdict.level else [*_unsupplied(report), verdict]),
+        *_instability(report),
         *_standing_overloads(report),
         *_not_assessed_states(report),
         *_not_assessed_branches(report),
@@ -100,7 +101,7 @@ def hours(number: float) -> str:
 
 
 def yearly(count: float, std_error: float | None) -> str:
-    return f"{amount(count)} {plus_minus(std_error)}" if count and std_error else amount(count)
+    return f"{amount(count)} {plus_minus(std_error)}" if std_error else amount(count)
 
 
 def extent(report: StudyReport) -> str:
@@ -121,7 +122,7 @@ def label(row: BranchSummary | Reinforcement | Sensitivity) -> str:
 
 def change(row: Reinforcement) -> str:
     if row.action == "rating":
-        return f"{100 * (row.factor - 1):.3g}% more rating on {label(row)}"
+        return f"{100 * (row.factor - 1):.3g}% more rating on {' and '.join([label(row), *row.parallel])}"
     return f"{100 * (1 - row.factor):.3g}% shorter faults on {label(row)}"
 
 
@@ -181,15 +182,18 @@ def what_matters_most(rows: Sequence[Sensitivity]) -> str:
         for row in own[1:]
         if spread(row) and spread(first) - spread(row) <= math.hypot(_spread_interval(first), _spread_interval(row))
     ]
+    now = chance(first.probability) if first.probability else "too low to be seen"
     tie = f" Within the sampling error, {' and '.join(close)} may matter as much." * bool(close)
     return (
         f"The assumed {ASSUMPTIONS[first.assumption]} matters most, so measure it first: "
-        f"{risk}, now {chance(first.probability)}, is {moves}.{tie}{caveat}"
+        f"{risk}, now {now}, is {moves}.{tie}{caveat}"
     )
 
 
 def _spread_interval(row: Sensitivity) -> float:
-    return margin(math.hypot(row.halved_std_error or 0, row.doubled_std_error or 0))
+    """Without the error of the risk as assumed, which moves all its rows alike and so changes no order."""
+    shared = math.hypot(row.halved or 0, row.doubled or 0) * row.std_error / (row.probability or 1)
+    return margin(math.sqrt(max((row.halved_std_error or 0) ** 2 + (row.doubled_std_error or 0) ** 2 - shared**2, 0)))
 
 
 def _verdict(report: StudyReport) -> Finding:
@@ -233,6 +237,16 @@ def _unsupplied(report: StudyReport) -> Iterator[Finding]:
         yield Finding(
             f"Load is without supply for {time}, up to {amount(most.unsupplied_mw)} MW at {moment(most.time)}. "
             "The levels speak only of the rest of the grid.",
+            "emergency",
+        )
+
+
+def _instability(report: StudyReport) -> Iterator[Finding]:
+    if rows := [row for row in report.faults if (row.peak_instability or 0) >= float(report.settings["warning"] or 0)]:
+        worst = max(rows, key=lambda row: row.peak_instability or 0)
+        yield Finding(
+            f"Machines can lose synchronism after faults on {len(rows):,} of {len(report.faults):,} lines, "
+            f"such as {label(worst)}, with a chance of up to {chance(worst.peak_instability or 0)}.",
             "emergency",
         )
 
@@ -313,6 +327,8 @@ def _expected(report: StudyReport) -> Finding:
     left_out += [LEVELS["not_assessed"]] * (report.status == "partial" and LEVELS["not_assessed"] not in left_out)
     caveat = f" This leaves out what is {' or '.join(left_out)}." * bool(left_out)
     alike = ", if the whole year is like these hours" * (report.hours < _NEARLY_A_YEAR_H)
+    if not report.per_year:
+        return Finding(f"Overloads a year are too few to estimate: no fault with a rate was seen to cause one.{caveat}")
     count = yearly(report.per_year, report.per_year_std_error)
     return Finding(f"Faults are expected to cause {count} overloads a year{alike}.{caveat}")
 

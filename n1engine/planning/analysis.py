@@ -9,9 +9,9 @@ from n1engine.planning.changes import Model, scaled
 from n1engine.planning.hours import Hours
 from n1engine.planning.options import StudyOptions
 from n1engine.planning.recovery import Cause, causes_of, recoveries
-from n1engine.planning.reinforcement import Reinforcements, candidates
-from n1engine.planning.sample import StateSample, draw_places
-from n1engine.planning.sensitivity import Leading, assumptions_of, sensitivities
+from n1engine.planning.reinforcement import Reinforcements, Yearly, candidates, uprated_circuits
+from n1engine.planning.sensitivity import NOTHING_TO_VARY, Leading, sensitivities, variable_assumptions
+from n1engine.planning.state_sample import StateSample, draw_places
 from n1engine.planning.timeline import Timeline
 from n1engine.planning.totals import ELEMENTS, FAULTS
 from n1engine.planning.variants import Risks, Variant, variant_risks
@@ -40,16 +40,17 @@ class Analysis:
         draws = np.array([rows[place] for place in places.tolist()])
         self._sample = StateSample(states, draws, draw_hours, is_whole=len(states) == len(order))
 
-    def findings(self, options: StudyOptions, leading: Sequence[Leading], per_year: float | None) -> Findings:
+    def findings(self, options: StudyOptions, leading: Sequence[Leading], per_year: Yearly | None) -> Findings:
         model, hours, sample, kind = self._model, self._hours, self._sample, self._model.settings.kind
         elements, lines = (candidates(hours.totals, role, options.leading) for role in (ELEMENTS, FAULTS))
-        if options.sensitivity and not leading:
-            return Findings((), (), None, ["No risk is assessed, so no assumption was varied."])
-        if not (elements or lines or options.sensitivity):
-            return Findings((), (), None, [])
+        is_varied = options.sensitivity and bool(leading)
+        warnings = [NOTHING_TO_VARY] * (options.sensitivity and not is_varied)
+        if not (elements or lines or is_varied or any(risk.branch is not None for risk in leading)):
+            return Findings((), (), None, warnings)
+        uprate = uprated_circuits(model.grid, elements)
         more, shorter = 1 + options.more_rating, 1 - options.faster_clearing
         watched = [risk.branch for risk in leading if risk.role == ELEMENTS and risk.branch is not None]
-        variants = [Variant(model, elements, more, watched)]
+        variants = [Variant(model, uprate, more, watched)]
         if lines and (kind.short_circuit or kind.series):
             lasting: Assumption = "clearing" if kind.short_circuit else "duration"
             variants += [Variant(each, only_lines=lines) for each in (model, scaled(model, lasting, shorter))]
@@ -57,28 +58,31 @@ class Analysis:
             variants, sample.states, self._workers, self._progress, "Trying reinforcements"
         )
         ranking = Reinforcements(model, hours, sample, before, per_year)
-        for element in elements:
-            ranking.add_rating(element, more)
+        for circuits in uprate:
+            ranking.add_rating(circuits, more)
         for line in lines if cleared else ():
             ranking.add_clearing(line, shorter, *cleared)
-        recovery, warnings = self._recovery(leading, before)
-        if not options.sensitivity:
+        recovery, remarks = self._recovery(leading, before)
+        warnings += remarks
+        if not is_varied:
             return Findings(ranking.ranked(), recovery, None, warnings)
         moved = sensitivities(model, leading, sample, before, self._workers, self._progress)
-        return Findings(ranking.ranked(), recovery, moved, warnings + assumptions_of(model)[1])
+        return Findings(ranking.ranked(), recovery, moved, warnings + variable_assumptions(model)[1])
 
     def _recovery(self, leading: Sequence[Leading], before: Sequence[Risks]) -> tuple[tuple[Recovery, ...], list[str]]:
         sample, ids = self._sample, self._model.grid.branches.ids
         causes = {
             (role, branch): causes_of(role, branch, sample.states, sample.hours, before) or self._at_peak(role, branch)
-            for role, branch, _ in leading
+            for role, branch, *_ in leading
             if branch is not None
         }
         found = recoveries(self._model, causes, self._workers, self._progress)
         missing = [ids[branch] for (_, branch), each in zip(causes, found, strict=True) if each is None]
-        warnings = [f"No recovery time was found for {', '.join(missing)}, whose overloads are too rare."] * bool(
-            missing
-        )
+        warnings = []
+        if missing:
+            warnings.append(f"No recovery time was found for {', '.join(missing)}, whose overloads are too rare.")
+        if any(found) and self._hours.by_level["overloaded"]:
+            warnings.append("Recovery times leave out elements that are overloaded before the fault, and stay so.")
         return tuple(each for each in found if each), warnings
 
     def _at_peak(self, role: int, branch: int) -> list[Cause]:

@@ -48,6 +48,15 @@ def uprated(grid: Grid, state: State, rows: Sequence[int], factor: float) -> Sta
     return replace(state, limit_mw=limit_mw)
 
 
+def with_parallel(grid: Grid, element: int) -> tuple[int, ...]:
+    """This branch row, and then those of the other monitored circuits between its buses."""
+    branches = grid.branches
+    ends = branches.from_bus[element], branches.to_bus[element]
+    is_parallel = np.isin(branches.from_bus, ends) & np.isin(branches.to_bus, ends)
+    rows = np.flatnonzero(is_parallel & branches.can_trip & branches.is_monitored).tolist()
+    return element, *(each for each in rows if each != element)
+
+
 def fault_shares(grid: Grid, settings: Settings, state: State) -> Floats:
     """By branch, the chance that the next fault strikes it."""
     rates = fault_rates(grid, settings)

@@ -47,11 +47,6 @@ class Hours:
                 self.reasons[state.reason] = self.reasons.get(state.reason, 0) + state.hours
 
     @property
-    def mean_risk(self) -> float:
-        """The chance that the next fault overloads anything, over the hours that were screened."""
-        return float(self.risk @ self.batches.hours / (self.is_screened @ self.batches.hours))
-
-    @property
     def timeline(self) -> tuple[StateSummary, ...]:
         return tuple(self._timeline[place] for place in sorted(self._timeline))
 

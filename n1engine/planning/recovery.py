@@ -16,7 +16,7 @@ from n1engine.errors import InputError
 from n1engine.grid.state import State
 from n1engine.planning.changes import Model
 from n1engine.planning.recovery_times import RecoveryTimes
-from n1engine.planning.sample import systematic
+from n1engine.planning.state_sample import systematic
 from n1engine.planning.totals import FAULTS
 from n1engine.planning.variants import Risks
 from n1engine.planning.workers import Workers
@@ -44,18 +44,17 @@ class _Job(NamedTuple):
 def causes_of(role: int, branch: int, states: Sequence[State], hours: Floats, risks: Sequence[Risks]) -> list[Cause]:
     """Empty where the risk comes true in none of these states."""
     parts = {
-        (at, line): hours[at] * each.share[line] * probability
+        (at, line): part
         for at, each in enumerate(risks)
         for line, probability in (
             [(branch, each.probability[FAULTS, branch])] if role == FAULTS else each.pairs.get(branch, {}).items()
         )
-        if probability > 0
+        # A fault's own risk supposes that it happens, even where its rate is 0.
+        if (part := hours[at] * probability * (1 if role == FAULTS else each.share[line])) > 0
     }
     # By line first, so that each line gets its share of the draws.
     ways = sorted(parts, key=lambda way: way[::-1])
     sizes = np.array([parts[way] for way in ways])
-    if not sizes.any():  # a line whose fault rate is 0 has a risk all the same
-        sizes = np.ones(len(ways))
     drawn = Counter(systematic(sizes, _DRAWS).tolist() if ways else ())
     return [Cause(states[ways[at][0]], ways[at][1], draws) for at, draws in drawn.items()]
 

@@ -12,7 +12,7 @@ from n1engine.contingencies.shard import Shard
 from n1engine.contingencies.simulator import ROUNDING_S, Replay, Simulator, Trajectories, select
 from n1engine.grid.state import State
 from n1engine.planning.changes import Model
-from n1engine.planning.sampling import overloading, sampled
+from n1engine.planning.trajectories import overloading, sampled
 from n1engine.screening.screener import screening_for
 
 _QUIET_SHARE = 0.2  # of the time followed, which must pass without an overload for a recovery to be for good

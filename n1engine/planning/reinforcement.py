@@ -5,15 +5,20 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from n1engine.arrays import Floats
+from n1engine.grid.model import Grid
+from n1engine.intervals import Z_95
 from n1engine.planning import totals as row
-from n1engine.planning.changes import Model
+from n1engine.planning.changes import Model, with_parallel
 from n1engine.planning.hours import Hours
-from n1engine.planning.sample import StateSample
+from n1engine.planning.state_sample import StateSample
 from n1engine.planning.totals import ELEMENTS, FAULTS, Totals
-from n1engine.planning.variants import Risks
+from n1engine.planning.variants import Circuits, Risks
 from n1engine.ranking.study_report import Reinforcement
+
+Yearly = tuple[float, float]  # overloads a year, and their standard error
 
 
 class _Estimates(NamedTuple):
@@ -21,6 +26,10 @@ class _Estimates(NamedTuple):
 
     probability: Floats
     variance: Floats
+
+    def of(self, lines: slice) -> "_Estimates":
+        """Nothing is credited to what is not assessed."""
+        return _Estimates(*(np.nan_to_num(column[:, lines]) for column in self))
 
 
 def candidates(totals: Totals, role: int, count: int) -> list[int]:
@@ -35,32 +44,40 @@ def _highest(values: Floats, count: int) -> list[int]:
     return [at for at in np.argsort(-values, kind="stable")[:count].tolist() if values[at] > 0]
 
 
+def uprated_circuits(grid: Grid, elements: Sequence[int]) -> list[Circuits]:
+    """Each element with its parallel circuits, and alone. Alone it removes no overload that they share."""
+    together: dict[frozenset[int], Circuits] = {}
+    for element in elements:
+        circuits = with_parallel(grid, element)
+        together.setdefault(frozenset(circuits), circuits)
+    return list(dict.fromkeys([*together.values(), *((element,) for element in elements)]))
+
+
 class Reinforcements:
     def __init__(
-        self, model: Model, hours: Hours, sample: StateSample, before: Sequence[Risks], per_year: float | None
+        self, model: Model, hours: Hours, sample: StateSample, before: Sequence[Risks], per_year: Yearly | None
     ) -> None:
         self._model, self._hours, self._sample, self._per_year = model, hours, sample, per_year
-        self._states, self._share, self._before = (
-            before,
-            np.array([each.share for each in before]),
-            _fault_risks(before),
-        )
+        self._states, self._before = before, _fault_risks(before)
+        self._share = np.array([each.share for each in before])
         self._risk = np.nansum(self._share * self._before.probability, axis=1)
         self._rows: list[tuple[float, Reinforcement]] = []
 
-    def add_rating(self, element: int, factor: float) -> None:
-        before, removed = self._before, np.array([each.removed.get(element, 0 * each.share) for each in self._states])
+    def add_rating(self, circuits: Circuits, factor: float) -> None:
+        before, removed = self._before, np.array([each.removed.get(circuits, 0 * each.share) for each in self._states])
         # Of the same overloading trajectories, a `part` is removed: this is the variance of their ratio.
         part, weight = removed / np.fmax(before.probability, 1e-300), self._sample.hours[:, None] * self._share
         overall = np.nansum(weight * removed) / max(self._sample.hours @ self._risk, 1e-300)
         variance = before.variance * (part * (1 - overall) ** 2 + np.maximum(1 - part, 0) * overall**2)
-        self._add("rating", element, factor, slice(None), before.probability, _Estimates(removed, variance))
+        is_seen = removed.any() or any((each.probability[ELEMENTS, circuits] > 0).any() for each in self._states)
+        self._add("rating", circuits, factor, slice(None), before, _Estimates(removed, variance) if is_seen else None)
 
     def add_clearing(self, line: int, factor: float, usual: Sequence[Risks], shorter: Sequence[Risks]) -> None:
         """All lines' faults may be `shorter` at once, since no fault's risk depends on another's."""
         before, after = _fault_risks(usual), _fault_risks(shorter)
         removed = _Estimates(before.probability - after.probability, before.variance + after.variance)
-        self._add("clearing", line, factor, slice(line, line + 1), before.probability, removed)
+        is_seen = (before.probability[:, line] > 0).any()
+        self._add("clearing", (line,), factor, slice(line, line + 1), before, removed if is_seen else None)
 
     def ranked(self) -> tuple[Reinforcement, ...]:
         """By the share of the time for which the grid is overloaded, or would be by its next fault."""
@@ -69,49 +86,69 @@ class Reinforcements:
     def _add(
         self,
         action: Literal["rating", "clearing"],
-        branch: int,
+        circuits: Circuits,
         factor: float,
         lines: slice,
-        before: Floats,
-        removed: _Estimates,
+        before: _Estimates,
+        removed: _Estimates | None,
     ) -> None:
-        """The change bears on the faults of these `lines`. Nothing is credited to what is not assessed."""
-        hours, branches, sample = self._hours, self._model.grid.branches, self._sample
-        (less, variance), weight = (np.nan_to_num(column[:, lines]) for column in removed), self._share[:, lines]
-        share = error = None
-        if self._risk.any():
-            share, error = sample.ratio((weight * less).sum(axis=1), self._risk)
-            sampling = math.sqrt(sample.hours**2 @ (weight**2 * variance).sum(axis=1)) / float(
-                sample.hours @ self._risk
-            )
-            share, error = min(max(share, 0.0), 1.0), math.hypot(error, sampling)
-        ended, ended_error = self._alerts_ended(lines, before[:, lines], less)
-        relieved_hours = float(hours.totals.sums[ELEMENTS, row.RELIEVED, branch]) * (action == "rating")
+        """The change bears on the faults of these `lines`. What is `removed` is None where the sample lacks its risk.
+
+        That is so where the risk is confined to a few hours, or the element is overloaded before the fault.
+        """
+        hours, branches = self._hours, self._model.grid.branches
+        share = error = per_year = per_year_error = ended = ended_error = None
+        if removed and self._risk.any():
+            share, error = self._share_removed(lines, removed.of(lines))
+            if self._per_year:
+                count, count_error = self._per_year
+                per_year, per_year_error = share * count, math.hypot(error * count, share * count_error)
+        if not hours.totals.sums[FAULTS, row.WARNING : row.EMERGENCY + 1, lines].any():
+            ended = ended_error = 0.0
+        elif removed:
+            ended, ended_error = self._alerts_ended(lines, before.of(lines), removed.of(lines))
+        relieved_hours = float(hours.totals.sums[ELEMENTS, row.RELIEVED, circuits].max()) * (action == "rating")
         found = Reinforcement(
             action=action,
-            id=branches.ids[branch],
-            name=branches.names[branch],
+            id=branches.ids[circuits[0]],
+            name=branches.names[circuits[0]],
+            parallel=tuple(branches.ids[each] for each in circuits[1:]),
             factor=factor,
             risk_share_removed=share,
             risk_share_std_error=error,
-            per_year_removed=None if self._per_year is None else (share or 0) * self._per_year,
-            fault_hours_removed=round(ended, 3),
-            fault_hours_std_error=round(ended_error, 3),
+            per_year_removed=per_year,
+            per_year_std_error=per_year_error,
+            fault_hours_removed=ended,
+            fault_hours_std_error=ended_error,
             overloaded_hours_removed=round(relieved_hours, 9),
         )
         self._rows.append((relieved_hours + (share or 0) * float(hours.risk @ hours.batches.hours), found))
 
-    def _alerts_ended(self, lines: slice, risks: Floats, less: Floats) -> tuple[float, float]:
+    def _share_removed(self, lines: slice, removed: _Estimates) -> tuple[float, float]:
+        sample, weight = self._sample, self._share[:, lines]
+        share, error = sample.ratio((weight * removed.probability).sum(axis=1), self._risk)
+        variance = sample.hours**2 @ (weight**2 * removed.variance).sum(axis=1) / (sample.hours @ self._risk) ** 2
+        return min(max(share, 0.0), 1.0), math.sqrt(error**2 + variance)
+
+    def _alerts_ended(
+        self, lines: slice, before: _Estimates, removed: _Estimates
+    ) -> tuple[float, float] | tuple[None, None]:
         """Of these lines' hours at warning or worse, which the whole study counts, the share that the sample ends."""
-        warning = self._model.settings.warning
-        before, left = ((each >= warning).sum(axis=1).astype(float) for each in (risks, risks - less))
-        total = float(self._hours.totals.sums[FAULTS, row.WARNING : row.EMERGENCY + 1, lines].sum())
-        if not before.any():
-            return 0.0, total / 2
-        share, error = self._sample.ratio(before - left, before)
+        sample, sums = self._sample, self._hours.totals.sums[FAULTS, :, lines].sum(axis=1)
+        excess = before.probability - self._model.settings.warning
+        alerts, left = ((each >= 0).sum(axis=1).astype(float) for each in (excess, excess - removed.probability))
+        if not alerts.any():
+            return None, None
+        share, error = sample.ratio(alerts - left, alerts)
         # A sample in which nothing changed is still uncertain by about one of its states.
-        least = 0.0 if self._sample.is_whole else 0.5 / float(before[self._sample.draws].sum())
-        return total * max(share, 0), total * max(error, least)
+        error = max(error, 0.0 if sample.is_whole else 0.5 / float(alerts[sample.draws].sum()))
+        # A risk near the warning level, before or after, may lie on its other side.
+        spread = np.sqrt(before.variance + removed.variance) + 1e-12
+        ends = np.abs(ndtr(excess / spread) - ndtr((excess - removed.probability) / spread))
+        variance = error**2 + sample.hours**2 @ (ends * (1 - ends)).sum(axis=1) / (sample.hours @ alerts) ** 2
+        total, share = float(sums[row.WARNING] + sums[row.EMERGENCY]), max(share, 0)
+        total_error = sums[row.BORDERLINE] / 2 / Z_95  # about half of them may go either way
+        return round(total * share, 9), round(math.hypot(total * math.sqrt(variance), share * total_error), 9)
 
 
 def _fault_risks(states: Sequence[Risks]) -> _Estimates:

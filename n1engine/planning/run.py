@@ -11,16 +11,18 @@ from n1engine.planning.analysis import Analysis
 from n1engine.planning.batches import batches_of
 from n1engine.planning.changes import Model
 from n1engine.planning.checkpoint import Checkpoint
-from n1engine.planning.hours import Hours, screen_hours
+from n1engine.planning.hours import screen_hours
 from n1engine.planning.options import STUDY_DEFAULTS, StudyOptions
 from n1engine.planning.profile import read_profile
+from n1engine.planning.reinforcement import Yearly
 from n1engine.planning.screen_batch import UNMONITORED
-from n1engine.planning.sensitivity import Leading
+from n1engine.planning.sensitivity import Leading, all_faults
 from n1engine.planning.summaries import Summaries
 from n1engine.planning.timeline import Timeline
 from n1engine.planning.totals import ELEMENTS, FAULTS
+from n1engine.planning.warning_texts import warnings_of
 from n1engine.planning.workers import Workers
-from n1engine.progress import Progress, status_line
+from n1engine.progress import Progress, no_progress, status_line
 from n1engine.provenance import grid_options, version
 from n1engine.ranking.study_report import BranchSummary, FaultSummary, StudyReport
 from n1engine.readers.load import GridSource, as_grid
@@ -29,22 +31,22 @@ from n1engine.screening.warm_up import warm_up
 from n1engine.settings import Settings
 
 _WORTH_PROCESSES = 100  # states
-_MOST_SENTENCES = 8  # of those that differ from state to state
 
 
-def study(grid: Grid | GridSource, profile: Any, *, progress: Progress | None = None, **settings: Any) -> StudyReport:
+def study(grid: Grid | GridSource, profile: Any, *, progress: Progress | bool = True, **settings: Any) -> StudyReport:
     """Screen every state of a profile, on all cores. An interrupted call goes on where it stopped when it is repeated.
 
     Keywords are the fields of `Settings` and `GridOptions`, and `more_rating`, `faster_clearing`, `leading`,
-    `sensitivity` and `resume`, and `outages` and `timezone` as in `read_profile`. Without `progress`, a terminal or a
-    notebook is shown how far it has come.
+    `sensitivity` and `resume`, and `outages` and `timezone` as in `read_profile`. A terminal or a notebook is shown
+    how far it has come, unless `progress` is False or a function of (stage, done, total).
     """
     outages, timezone = settings.pop("outages", None), settings.pop("timezone", None)
     options = StudyOptions(**{name: settings.pop(name) for name in StudyOptions.model_fields if name in settings})
     grid, settings = as_grid(grid, settings)
+    checked = Settings(**settings)  # before the profile, which may take long to read
     with status_line() as shown:
-        timeline = _timeline(grid, profile, outages, timezone)
-        return run_study(grid, timeline, Settings(**settings), options, progress or shown)
+        heard = progress if callable(progress) else no_progress if progress is False else shown
+        return run_study(grid, _timeline(grid, profile, outages, timezone), checked, options, heard)
 
 
 def state_at(grid: Grid, profile: Any, time: object, *, outages: Any = None, timezone: str | None = None) -> State:
@@ -88,11 +90,11 @@ def run_study(
             raise InputError(timeline.name, cause, "Check the grid with n1 screen, and the first row of this file")
         summaries = Summaries(model, hours.totals, timeline)
         faults, elements = summaries.faults(), summaries.elements()
-        per_year, per_year_error = _per_year(faults)
+        per_year = _per_year(faults)
         leading = [
-            *[Leading(FAULTS, None, hours.mean_risk)] * any(each.mean_probability is not None for each in faults),
-            *_leading(model, FAULTS, faults, options),
-            *_leading(model, ELEMENTS, elements, options),
+            *all_faults(model, _risks(grid, FAULTS, faults)),
+            *_risks(grid, FAULTS, _leading(faults, settings.floor)[: options.leading]),
+            *_risks(grid, ELEMENTS, _leading(elements, settings.floor)[: options.leading]),
         ]
         found = Analysis(model, timeline, hours, workers, progress).findings(options, leading, per_year)
     checkpoint.remove()
@@ -111,8 +113,8 @@ def run_study(
         start=timeline.period(0).time,
         end=timeline.period(len(timeline) - 1).time,
         hours_by_level={level: round(value, 9) for level, value in hours.by_level.items()},
-        per_year=per_year,
-        per_year_std_error=per_year_error,
+        per_year=per_year[0] if per_year else None,
+        per_year_std_error=per_year[1] if per_year else None,
         faults=faults,
         elements=elements,
         worst_states=tuple(hours.worst),
@@ -121,45 +123,29 @@ def run_study(
         sensitivity=found.sensitivity,
         timeline=hours.timeline,
         assumptions=(*assumptions_of(grid, grid.operation.machine_in_service, settings), *timeline.assumptions),
-        warnings=(*_warnings(hours), *timeline.warnings, *grid.warnings, *found.warnings),
+        warnings=(*warnings_of(hours), *timeline.warnings, *grid.warnings, *found.warnings),
         skipped=(*grid.skipped, *timeline.skipped),
         seconds=time.monotonic() - began,
     )
 
 
-def _per_year(faults: Sequence[FaultSummary]) -> tuple[float, float] | tuple[None, None]:
+def _per_year(faults: Sequence[FaultSummary]) -> Yearly | None:
     known = [each for each in faults if each.per_year is not None]
     if not known:
-        return None, None
+        return None
     return sum(each.per_year or 0 for each in known), sum((each.per_year_std_error or 0) ** 2 for each in known) ** 0.5
 
 
-def _leading(model: Model, role: int, rows: Sequence[BranchSummary], options: StudyOptions) -> list[Leading]:
+def _leading(rows: Sequence[BranchSummary], floor: float) -> list[BranchSummary]:
     """Risks that never reach the floor are rough, so they lead only where there is no other."""
-    risky, ids = [each for each in rows if each.mean_probability], model.grid.branches.ids
-    risky = [each for each in risky if (each.peak_probability or 0) >= model.settings.floor] or risky[:1]
-    return [Leading(role, ids.index(each.id), each.mean_probability or 0) for each in risky[: options.leading]]
+    risky = [each for each in rows if each.mean_probability]
+    return [each for each in risky if (each.peak_probability or 0) >= floor] or risky[:1]
 
 
-def _warnings(hours: Hours) -> list[str]:
-    texts = _commonest(
-        {f"The state is not assessed, or is in doubt: {k.rstrip('.')}.": v for k, v in hours.reasons.items()}
-    )
-    if hours.unsupplied_hours:
-        lost = f"Up to {hours.most_unsupplied_mw:,.1f} MW of load is without supply, which relieves the other lines."
-        texts += _commonest({lost: hours.unsupplied_hours})
-    return texts + _commonest(hours.totals.warnings)
-
-
-def _commonest(hours_by_text: dict[str, float]) -> list[str]:
-    rows = sorted(hours_by_text.items(), key=lambda each: -each[1])
-    if rest := rows[_MOST_SENTENCES:]:
-        rows[_MOST_SENTENCES:] = [(f"{len(rest):,} other such warnings hold.", sum(hours for _, hours in rest))]
-    return [f"For {_length(hours)}: {text}" for text, hours in rows]
-
-
-def _length(hours: float) -> str:
-    """A recording's states last seconds."""
-    if hours < 0.1:
-        return f"{3600 * hours:.3g} s"
-    return f"{hours:,.{0 if hours >= 100 else 2}f}".removesuffix(".00") + " h"
+def _risks(grid: Grid, role: int, rows: Sequence[BranchSummary]) -> list[Leading]:
+    places = {name: at for at, name in enumerate(grid.branches.ids)}
+    return [
+        Leading(role, places[each.id], each.mean_probability, each.mean_std_error or 0)
+        for each in rows
+        if each.mean_probability is not None
+    ]

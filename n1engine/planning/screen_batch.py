@@ -96,7 +96,13 @@ class _Adder:
             for role in FAULTS, ELEMENTS:
                 self.totals.add_unassessed(role, np.flatnonzero(~state.branch_in_service), period.reason, hours)
         else:
-            sums[:, [row.OUT_OF_SERVICE, row.KNOWN]] += hours * ~state.branch_in_service
+            sums[:, row.OUT_OF_SERVICE] += hours * ~state.branch_in_service
+        sums[:, row.SCREENED] += hours
+        sums[:, row.IN_SERVICE] += hours * state.branch_in_service
+        if report.physics == "ac":
+            peaks = self.totals.peaks[FAULTS, row.PEAK_INSTABILITY]
+            unstable = np.array([each.instability_probability for each in report.faults], float)
+            peaks[lines] = np.fmax(peaks[lines], unstable)
         self._add_loadings(state, hours, report.elements, elements, overloaded)
         for text in report.warnings[len(self._grid.warnings) :]:
             self.totals.warnings[text] = self.totals.warnings.get(text, 0) + hours
@@ -123,14 +129,15 @@ class _Adder:
         sums[level[~is_unassessed], rows[~is_unassessed]] += hours
         is_alerted = (level == row.WARNING) | (level == row.EMERGENCY) | (level == row.OVERLOADED) & (role == ELEMENTS)
         sums[row.STATES_AT_WARNING, rows] += is_alerted
-        is_known = np.array([each.probability is not None for each in found], bool) & ~is_unassessed
-        sums[row.KNOWN, rows] += hours * is_known
-        peaks, risks = totals.peaks[role], np.zeros(len(found))
+        # A state in doubt adds its low risks to the means too, or they would rest on its alerts alone.
+        has_risk = np.array([each.probability is not None for each in found], bool)
+        sums[row.HAS_RISK, rows] += hours * has_risk
+        is_known, peaks, risks = has_risk & ~is_unassessed, totals.peaks[role], np.zeros(len(found))
         peaks[row.PEAK_RISK, rows[is_known]] = np.maximum(peaks[row.PEAK_RISK, rows[is_known]], 0)
         for at, each in enumerate(found):
             if (swing_mw := getattr(each, "swing_mw", None)) is not None:
                 peaks[row.PEAK_SWING, rows[at]] = max(peaks[row.PEAK_SWING, rows[at]], swing_mw)
-            if not (each.probability and is_known[at]):
+            if not each.probability:
                 continue
             branch, risk, error, rate = rows[at], each.probability, each.std_error or 0, each.per_year or 0
             risks[at] = risk
@@ -140,6 +147,8 @@ class _Adder:
                 hours * rate,
                 hours * rate * error / risk,
             )
+            if not is_known[at]:
+                continue
             other = each.worst_element if isinstance(each, FaultRisk) else each.worst_fault
             if isinstance(each, ElementRisk) and settings.element_level == "pair":
                 risk, error = each.worst_probability or 0, each.worst_std_error or 0

@@ -8,13 +8,15 @@ import numpy as np
 
 from n1engine.arrays import Floats
 from n1engine.planning.changes import Model, scaled
-from n1engine.planning.sample import StateSample
+from n1engine.planning.state_sample import StateSample
 from n1engine.planning.totals import FAULTS
 from n1engine.planning.variants import Risks, Variant, variant_risks
 from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.ranking.study_report import Assumption, Sensitivity
+from n1engine.screening.study import fault_rates
 
+NOTHING_TO_VARY = "No risk is assessed, so no assumption was varied."
 _FACTORS = 0.5, 2.0
 
 
@@ -22,9 +24,20 @@ class Leading(NamedTuple):
     role: int
     branch: int | None  # None: all faults together
     probability: float
+    std_error: float
 
 
-def assumptions_of(model: Model) -> tuple[list[Assumption], list[str]]:
+def all_faults(model: Model, faults: Sequence[Leading]) -> list[Leading]:
+    """The risk of a fault anywhere, from those of every fault that has one. Empty if none of them can happen."""
+    rates = fault_rates(*model)
+    weight = np.array([1.0 if rates is None else rates[each.branch] for each in faults])
+    if not weight.any():
+        return []
+    risks, errors = weight / weight.sum() * np.array([(each.probability, each.std_error) for each in faults]).T
+    return [Leading(FAULTS, None, float(risks.sum()), float(np.linalg.norm(errors)))]
+
+
+def variable_assumptions(model: Model) -> tuple[list[Assumption], list[str]]:
     """Those that can be varied, and a sentence for each that bears on the risks but cannot."""
     settings, kind = model.settings, model.settings.kind
     has_damping = settings.model == "classical" and bool(model.grid.machines.d_pu.any())
@@ -49,7 +62,7 @@ def sensitivities(
     progress: Progress,
 ) -> tuple[Sensitivity, ...]:
     """For each risk in turn, the assumption that moves it most comes first."""
-    assumptions, branches, rows = assumptions_of(model)[0], model.grid.branches, list[Sensitivity]()
+    assumptions, branches, rows = variable_assumptions(model)[0], model.grid.branches, list[Sensitivity]()
     variants = [Variant(scaled(model, name, factor)) for name in assumptions for factor in _FACTORS]
     moved = [
         [_moved(risk, sample, before, after) for risk in leading]
@@ -64,6 +77,7 @@ def sensitivities(
                 name="" if risk.branch is None else branches.names[risk.branch],
                 assumption=name,
                 probability=risk.probability,
+                std_error=risk.std_error,
                 halved=halved[at][0],
                 halved_std_error=halved[at][1],
                 doubled=doubled[at][0],
@@ -87,15 +101,15 @@ def _moved(
     errors, weight = np.nan_to_num([each.std_error[risk.role] for each in after]), _weights(risk, before)
     weight = weight * np.isfinite(old)
     old_risk, new_risk = (np.nansum(weight * each, axis=1) for each in (old, new))
-    if np.isnan(new[weight > 0]).any() or (risk.probability and not old_risk.any()):
+    if not weight.any() or np.isnan(new[weight > 0]).any() or (risk.probability and not old_risk.any()):
         return None, None
-    below, scale = (old_risk, risk.probability) if risk.probability else (np.ones(len(old)), 1.0)
+    below, scale = (old_risk, risk.probability) if risk.probability else (1.0 * weight.any(axis=1), 1.0)
     ratio, error = sample.ratio(new_risk, below)
     own_errors = np.nan_to_num([each.std_error[risk.role] for each in before]) * ratio * bool(risk.probability)
     sampling = float(
         np.linalg.norm(sample.hours[:, None] * weight * np.hypot(errors, own_errors)) / (sample.hours @ below)
     )
-    return min(scale * ratio, 1.0), scale * math.hypot(error, sampling)
+    return min(scale * ratio, 1.0), math.hypot(scale * error, scale * sampling, ratio * risk.std_error)
 
 
 def _weights(risk: Leading, states: Sequence[Risks]) -> Floats:

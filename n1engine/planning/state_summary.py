@@ -14,12 +14,14 @@ WORST_FIRST: tuple[Level, ...] = "overloaded", "emergency", "warning", "not_asse
 
 
 def severity(row: StateSummary) -> tuple[float, ...]:
-    """Higher is worse."""
+    """Higher is worse. Exact kinds give many states the same risk, and those that are not assessed have none."""
     return (
         -WORST_FIRST.index(row.level),
         (row.loading or 0.0) * bool(row.overloaded),
         row.unsupplied_mw,
         row.probability or 0.0,
+        row.faults_at_warning,
+        row.load_mw or 0.0,
     )
 
 

@@ -28,7 +28,13 @@ class Summaries:
 
     def faults(self) -> tuple[FaultSummary, ...]:
         lines = np.flatnonzero(faulted_branches(self._model.grid, self._model.settings.kind)).tolist()
-        rows = [FaultSummary(**self._shared(FAULTS, at), worst_element=self._other(FAULTS, at)) for at in lines]
+        unstable = self._totals.peaks[FAULTS, row.PEAK_INSTABILITY]
+        rows = [
+            FaultSummary(
+                **self._shared(FAULTS, at), worst_element=self._other(FAULTS, at), peak_instability=_peak(unstable[at])
+            )
+            for at in lines
+        ]
         return _ranked(rows, counts_overloaded=False)
 
     def elements(self) -> tuple[ElementSummary, ...]:
@@ -53,8 +59,15 @@ class Summaries:
         if hours["not_assessed"]:
             reason = max(totals.unassessed, key=lambda each: totals.unassessed[each][role, at])
 
-        def mean(column: int, is_given: bool = True) -> float | None:
-            return sums[column] / sums[row.KNOWN] if is_given and peaks[row.PEAK_RISK] >= 0 else None
+        in_service = sums[row.IN_SERVICE]
+        # No fault adds an overload to an element that has one already.
+        exposed = max(in_service - hours["overloaded"] * (role == ELEMENTS), 0)
+
+        def mean(column: int, over_hours: float) -> float | None:
+            """The hours that have a risk stand for so many of those screened. In the rest there is none."""
+            if peaks[row.PEAK_RISK] < 0:
+                return None
+            return sums[column] / sums[row.HAS_RISK] * over_hours / sums[row.SCREENED]
 
         return {f"hours_{name}": round(value, 9) for name, value in hours.items()} | {
             "id": self._branches.ids[at],
@@ -63,11 +76,11 @@ class Summaries:
             "states_at_warning": round(sums[row.STATES_AT_WARNING]),
             "hours_borderline": round(sums[row.BORDERLINE], 9),
             "hours_trip_overload": round(sums[row.TRIP_OVERLOAD], 9),
-            "mean_probability": mean(row.RISK),
+            "mean_probability": mean(row.RISK, in_service),
             # States share their trajectories, so their errors are added as if they all went the same way.
-            "mean_std_error": mean(row.ERROR),
-            "per_year": mean(row.PER_YEAR, has_rates),
-            "per_year_std_error": mean(row.PER_YEAR_ERROR, has_rates),
+            "mean_std_error": mean(row.ERROR, in_service),
+            "per_year": mean(row.PER_YEAR, exposed) if has_rates else None,
+            "per_year_std_error": mean(row.PER_YEAR_ERROR, exposed) if has_rates else None,
             "peak_probability": _peak(peaks[row.PEAK_RISK]),
             "peak_time": self._time(int(totals.peak_at[role, 0, at])),
             "swing_mw": _peak(peaks[row.PEAK_SWING]),

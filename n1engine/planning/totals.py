@@ -14,11 +14,12 @@ FAULTS, ELEMENTS = 0, 1  # a branch's two roles
 HOURS = ("safe", "warning", "emergency", "overloaded", "not_assessed", "out_of_service")
 # Rows of `sums`. Each but STATES_AT_WARNING is weighted by hours.
 SAFE, WARNING, EMERGENCY, OVERLOADED, NOT_ASSESSED, OUT_OF_SERVICE = range(len(HOURS))
-STATES_AT_WARNING, BORDERLINE, TRIP_OVERLOAD, KNOWN, RISK, ERROR, PER_YEAR, PER_YEAR_ERROR = range(6, 14)
-RELIEVED = 14  # an element is overloaded, and would not be with more rating
-CAUSED = 15  # a fault's part in the risk over all faults; for an element, that of the faults that overload it most
+STATES_AT_WARNING, BORDERLINE, TRIP_OVERLOAD, RISK, ERROR, PER_YEAR, PER_YEAR_ERROR = range(6, 13)
+SCREENED, IN_SERVICE, HAS_RISK = range(13, 16)  # each is part of the one before, and includes states in doubt
+RELIEVED = 16  # an element is overloaded, and would not be with more rating
+CAUSED = 17  # a fault's part in the risk over all faults; for an element, that of the faults that overload it most
 # Rows of `peaks`.
-PEAK_RISK, PEAK_LOADING, PEAK_SWING = range(3)
+PEAK_RISK, PEAK_LOADING, PEAK_SWING, PEAK_INSTABILITY = range(4)
 
 
 @dataclass(eq=False)
@@ -31,7 +32,8 @@ class Totals:
 
     @classmethod
     def empty(cls, branches: int) -> Self:
-        return cls(np.zeros((2, CAUSED + 1, branches)), np.full((2, 3, branches), -1.0), np.full((2, 2, branches), -1))
+        peaks = np.full((2, PEAK_INSTABILITY + 1, branches), -1.0)
+        return cls(np.zeros((2, CAUSED + 1, branches)), peaks, np.full((2, 2, branches), -1))
 
     def add(self, other: "Totals") -> None:
         self.sums += other.sums

@@ -15,8 +15,8 @@ from n1engine.contingencies.simulator import ROUNDING_S, Overloads, select
 from n1engine.errors import InputError
 from n1engine.grid.state import State
 from n1engine.planning.changes import Model, uprated
-from n1engine.planning.sampling import overloading, sampled
 from n1engine.planning.totals import ELEMENTS, FAULTS
+from n1engine.planning.trajectories import overloading, sampled
 from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.risk.events import FAULT, FIRST_ELEMENT
@@ -25,13 +25,15 @@ from n1engine.screening.screener import screening_for
 from n1engine.screening.study import Study
 
 _STATES_A_JOB = 16
-_SAMPLES_A_FAULT = 100  # the fewest, in each state
+_SAMPLES_A_FAULT, _SAMPLES_A_LINE = 100, 500  # the fewest in each state: for every fault, and for each of `only_lines`
 _SAMPLES_IN_ALL, _MOST_SAMPLES = 2000, 600  # over the square of the relative error: for all states, and for one
+
+Circuits = tuple[int, ...]  # the branch rows of one element, or of parallel ones
 
 
 class Variant(NamedTuple):
     model: Model
-    uprate: Sequence[int] = ()  # elements, each of which is also tried alone with more rating
+    uprate: Sequence[Circuits] = ()  # each is also tried alone with more rating
     rating_factor: float = 1.0
     pairs_of: Sequence[int] = ()
     only_lines: Sequence[int] = ()  # these get all the trajectories, and the other risks mean nothing
@@ -44,7 +46,7 @@ class Risks(NamedTuple):
     std_error: Floats
     share: Floats  # of the next fault, by branch
     pairs: dict[int, dict[int, float]]  # by element and line, for the elements that were asked for
-    removed: dict[int, Floats]  # by uprated element: what that takes from each line's risk
+    removed: dict[Circuits, Floats]  # what uprating them takes from each line's risk
 
 
 class _Job(NamedTuple):
@@ -77,23 +79,23 @@ def _estimate(job: _Job) -> list[Risks]:
             found.append(Risks(nothing, nothing, np.zeros(len(grid.branches.ids)), {}, {}))
             continue
         wanted = min(int(job.samples / settings.rel_error**2), settings.max_samples)
-        samples = max(wanted, _SAMPLES_A_FAULT * len(study.contingencies))
+        samples = max(wanted, _SAMPLES_A_LINE * len(variant.only_lines) or _SAMPLES_A_FAULT * len(study.contingencies))
         own = settings.model_copy(update={"samples": samples, "seed": (settings.seed + 1 + number) % 2**63})
         faults = study.contingencies
         if variant.only_lines:
             faults = replace(faults, harmless=faults.harmless | ~np.isin(faults.lines, variant.only_lines))
         tally, proposal = sampled(faults, study.simulator, own, proposal)
         # An element that is overloaded already is in no fault's risk. It stays out, to compare like with like.
-        elements = [element for element in variant.uprate if study.counted[element]]
+        elements = sorted({element for circuits in variant.uprate for element in circuits if study.counted[element]})
         removed = {}
         if elements and len(overloading(tally)):
             stronger = screening.study(uprated(grid, state, elements, variant.rating_factor), settings, keep=True)
-            removed = _removed(study, stronger, tally, elements)
+            removed = _removed(study, stronger, tally, variant.uprate)
         found.append(_risks(study, tally, variant.pairs_of, removed))
     return found
 
 
-def _risks(study: Study, tally: Tally, pairs_of: Sequence[int], removed: dict[int, Floats]) -> Risks:
+def _risks(study: Study, tally: Tally, pairs_of: Sequence[int], removed: dict[Circuits, Floats]) -> Risks:
     count, lines, by_fault = len(study.flow_mw), study.contingencies.lines, tally.by_fault(FAULT)
     risks, share = np.full((2, 2, count), np.nan), np.zeros(count)
     risks[:, FAULTS, lines], share[lines] = (by_fault.probability, by_fault.std_error), study.contingencies.share
@@ -114,16 +116,16 @@ def _risks(study: Study, tally: Tally, pairs_of: Sequence[int], removed: dict[in
     return Risks(risks[0], risks[1], share, pairs, removed)
 
 
-def _removed(study: Study, stronger: Study, tally: Tally, elements: Sequence[int]) -> dict[int, Floats]:
+def _removed(study: Study, stronger: Study, tally: Tally, uprate: Sequence[Circuits]) -> dict[Circuits, Floats]:
     """No element's overload time depends on another's rating, so one run with all of them uprated serves each."""
     rows = overloading(tally)
     paths, least_s = select(tally.hits.paths, rows), study.settings.threshold - ROUNDING_S
     before, after = (each.simulator.run(paths, 0.0) for each in (study, stronger))
     weight, lines = tally.weight[rows] / tally.drawn[paths.fault], study.contingencies.lines[paths.fault]
 
-    def seconds(overloads: Overloads, element: int) -> Floats:
-        own = overloads.hit_element == element
+    def seconds(overloads: Overloads, circuits: Circuits) -> Floats:
+        own = np.isin(overloads.hit_element, circuits)
         return sums(overloads.hit_trajectory[own], overloads.hit_s[own], len(rows))
 
-    ended = {each: before.total_s - seconds(before, each) + seconds(after, each) < least_s for each in elements}
+    ended = {each: before.total_s - seconds(before, each) + seconds(after, each) < least_s for each in uprate}
     return {each: sums(lines, weight * is_ended, len(study.flow_mw)) for each, is_ended in ended.items()}

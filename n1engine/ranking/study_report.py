@@ -34,9 +34,9 @@ class BranchSummary:
     hours_out_of_service: float
     hours_borderline: float  # in which the warning level lies within its risk's 95 % interval
     hours_trip_overload: float  # in the ordinary N-1: its loss overloads something, or some loss overloads it
-    mean_probability: float | None  # over the hours that have a risk, and those out of service
+    mean_probability: float | None  # 0 while it is out of service; hours without a risk are taken to be like the rest
     mean_std_error: float | None
-    per_year: float | None  # expected overloads; with fault rates only
+    per_year: float | None  # expected overloads that faults cause; with fault rates only
     per_year_std_error: float | None
     peak_probability: float | None  # the highest of the risk that its level follows
     peak_time: str | None
@@ -47,6 +47,7 @@ class BranchSummary:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FaultSummary(BranchSummary):
     worst_element: str | None  # at its peak
+    peak_instability: float | None = None  # the highest chance that it loses synchronism; under AC physics only
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -77,18 +78,20 @@ class StateSummary:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reinforcement:
-    """What one change, made alone, would remove."""
+    """What one change, made alone, would remove. None where the states that it was tried on lack that risk."""
 
     action: Literal["rating", "clearing"]
     id: str
     name: str = ""
+    parallel: tuple[str, ...] = ()  # circuits between the same buses that get more rating too
     factor: float  # on the element's rating, or on the time for which the line's faults last
-    risk_share_removed: float | None  # of all overloads that faults cause; None where they cause none
+    risk_share_removed: float | None  # of all overloads that faults cause
     risk_share_std_error: float | None
     per_year_removed: float | None  # with fault rates only
-    fault_hours_removed: float  # hours at warning or worse, summed over the faults
-    fault_hours_std_error: float = 0.0
-    overloaded_hours_removed: float  # in which the element is over its limit before any fault
+    per_year_std_error: float | None = None
+    fault_hours_removed: float | None  # hours at warning or worse, summed over the faults
+    fault_hours_std_error: float | None = None
+    overloaded_hours_removed: float  # in which the element is over its limit before any fault; of several, the most
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
@@ -116,6 +119,7 @@ class Sensitivity:
     name: str = ""
     assumption: Assumption
     probability: float
+    std_error: float = 0.0  # the next two errors include this one, in proportion
     halved: float | None
     doubled: float | None
     halved_std_error: float | None

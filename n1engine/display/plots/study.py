@@ -126,6 +126,8 @@ def reinforcements(report: StudyReport, top: int) -> Chart:
         layout["xaxis"]["domain"] = [0, 0.55]
         layout["xaxis2"] = axis("Hours removed", domain=[0.62, 1], anchor="y")
     notes = ["Each change is made alone, so their gains do not add up."]
+    if unknown := [words.change(row) for row in rows if row.risk_share_removed is None]:
+        notes.append(f"The share is NOT ASSESSED for {len(unknown)} of them, such as {unknown[0]}.")
     return Chart(title, notes, traces, layout, rows_height(len(rows)))
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import n1engine
-from n1engine.planning import sample
+from n1engine.display.study_findings import change
+from n1engine.planning import state_sample
+from n1engine.planning.timeline import Period
 from tests.engine.grids import MESH, by_id, two_bus
-from tests.engine.planning.states import hourly, scaled, table
+from tests.engine.planning.states import Listed, hourly, scaled, table
 
 pytestmark = pytest.mark.slow
 
@@ -31,17 +33,18 @@ def alerted_hours(study):
 @pytest.fixture
 def few_draws(monkeypatch):
     """So that a short profile is sampled, as a year is."""
-    monkeypatch.setattr(sample, "DRAWS", 16)
+    monkeypatch.setattr(state_sample, "DRAWS", 16)
 
 
 def test_reinforcements_remove_what_a_study_of_the_reinforced_grid_lacks(mesh, tmp_path, few_draws):
     found = n1engine.study(mesh, hourly(mesh, SCALES), leading=2, **SETTINGS).reinforcements
     before = exact(mesh)
-    assert {row.action for row in found} == {"rating", "clearing"}
+    assert {row.action for row in found} == {"rating", "clearing"} and any(row.parallel for row in found)
     for row in found:
         if row.action == "rating":
-            mva = 1.1 * mesh.operation.rating_mva[mesh.branches.ids.index(row.id)]
-            change = {"ratings": table(tmp_path / "change.csv", "branch,normal_mva", [(row.id, mva)])}
+            ratings = dict(zip(mesh.branches.ids, 1.1 * mesh.operation.rating_mva, strict=True))
+            rows = [(name, ratings[name]) for name in (row.id, *row.parallel)]
+            change = {"ratings": table(tmp_path / "change.csv", "branch,normal_mva", rows)}
         else:
             change = {"faults": table(tmp_path / "change.csv", "branch,duration", [(row.id, "exp:0.4")])}
         after = exact(MESH.load(tmp_path, **change))
@@ -61,6 +64,49 @@ def test_more_rating_ends_the_overloads_that_it_is_enough_for(mesh):
     found = n1engine.study(mesh, hourly(mesh, scales), **SETTINGS).reinforcements
     own = next(row for row in found if row.action == "rating" and row.id == mesh.branches.ids[loading.argmax()])
     assert own.overloaded_hours_removed == 2
+
+
+def test_parallel_circuits_that_share_their_overloads_are_reinforced_together(tmp_path):
+    branches = [(1, 2, 0.2, 56), (1, 2, 0.2, 56), (2, 3, 0.2, 999)]
+    sketch = replace(two_bus(0, damping=4), power={1: 100, 2: 0, 3: -100}, branches=branches)
+    sketch = replace(sketch, machines=[sketch.machines[0], (3, *sketch.machines[1][1:])])
+    grid = sketch.load(tmp_path, contingencies=table(tmp_path / "faulted.csv", "branch", [["2-3-1"]]))
+    settings = SETTINGS | {"threshold": 0.01}
+    both, *others = n1engine.study(grid, hourly(grid, [1.0]), **settings).reinforcements
+    assert {both.id, *both.parallel} == {"1-2-1", "1-2-2"} and both.risk_share_removed > 0.3
+    assert max(row.risk_share_removed for row in others if row.action == "rating") < 0.01
+    assert " and 1-2-" in change(both)
+
+
+def test_a_risk_that_the_sampled_states_lack_is_not_said_to_remain(mesh, monkeypatch):
+    monkeypatch.setattr(state_sample, "DRAWS", 4)
+    heavy = scaled(mesh, 1.0)
+    tight = replace(heavy, limit_mw=np.where(np.array(mesh.branches.ids) == "3-4-1", 1.01 * abs(heavy.flow_mw), np.inf))
+    loose = replace(heavy, limit_mw=np.where(np.array(mesh.branches.ids) == "3-4-1", 999, heavy.limit_mw))
+    periods = [*(Period(str(at), 100, loose) for at in range(4)), Period("brief", 0.01, tight)]
+    found = n1engine.study(mesh, Listed(periods), **SETTINGS).reinforcements
+    (row,) = (row for row in found if (row.action, row.id) == ("rating", "3-4-1"))
+    assert row.risk_share_removed is row.fault_hours_removed is None and found[0].risk_share_removed
+
+
+def test_a_grid_that_is_overloaded_throughout_gets_reinforcements_with_no_share(tmp_path):
+    grid = two_bus(95).load(tmp_path)
+    study = n1engine.study(grid, hourly(grid, [1.0]), sensitivity=True, **SETTINGS)
+    (row,) = study.reinforcements
+    assert (row.overloaded_hours_removed, row.risk_share_removed, study.sensitivity) == (1, None, None)
+
+
+def test_a_sensitivity_is_no_surer_than_the_risk_that_it_scales(mesh):
+    study = n1engine.study(mesh, hourly(mesh, [1.0]), method="mc", samples=700, leading=1, sensitivity=True, **SETTINGS)
+    row, fault = next(row for row in study.sensitivity if row.risk == "fault"), study.faults[0]
+    assert row.std_error == fault.mean_std_error > 0.05 * fault.mean_probability
+    assert row.halved_std_error / row.halved > fault.mean_std_error / fault.mean_probability
+
+
+def test_a_ratio_that_rests_on_one_draw_is_uncertain():
+    sample = state_sample.StateSample([None] * 8, np.arange(8), np.ones(8), is_whole=False)
+    assert sample.ratio(3.0 * (np.arange(8) == 2), 1.0 * (np.arange(8) == 2)) == (3, 1.5)
+    assert sample.ratio(np.full(8, 3.0), np.ones(8))[1] < 0.03
 
 
 def test_sensitivities_are_the_risks_of_the_changed_model(tmp_path, few_draws):

@@ -1,9 +1,12 @@
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import n1engine
+from n1engine import progress
+from n1engine.display.study_findings import conclusion
 from n1engine.planning import hours
 from n1engine.planning.timeline import Period
 from n1engine.planning.totals import HOURS
@@ -71,6 +74,57 @@ def test_no_hour_that_is_unknown_doubted_or_overloaded_counts_as_safe(mesh):
     assert study.elements[0].hours_overloaded == 16 and study.elements[0].peak_loading > 1
     said = " ".join(study.warnings)
     assert "For 2 h: The state is not assessed, or is in doubt: no message came." in said and "status is old" in said
+
+
+def test_a_state_in_doubt_adds_its_low_risks_to_the_mean_as_well_as_its_high_ones(mesh):
+    sure = hourly(mesh, [0.3, 0.3, 0.3, 1.0])
+    doubted = Listed([replace(each, reason="a status is old") for each in sure.periods])
+    expected, found = (n1engine.study(mesh, each, **EXACT).faults for each in (sure, doubted))
+    assert found[0].mean_probability == expected[0].mean_probability > 0
+    assert {row.mean_probability for row in found if row.level == "not_assessed"} == {None}
+
+
+def test_hours_out_of_service_do_not_stand_for_those_that_are_not_assessed(mesh):
+    heavy, hopeless, out = scaled(mesh, 1.0), scaled(mesh, 9), scaled(mesh, 0.3, open=["1-2-1"])
+    periods = [Period("0", 1, heavy), Period("1", 4, hopeless), Period("2", 5, out)]
+    row = by_id(n1engine.study(mesh, Listed(periods), **EXACT).faults)["1-2-1"]
+    assert row.hours_not_assessed == 4 and row.mean_probability == pytest.approx(row.peak_probability / 2) != 0
+
+
+def test_an_element_has_no_more_overloads_a_year_than_the_grid(tmp_path):
+    grid = MESH.load(tmp_path, faults=table(tmp_path / "faults.csv", "branch,rate_per_year", [("6-3-1", 2)]))
+    alone = n1engine.study(grid, hourly(grid, [1.0]), **EXACT).elements[0]
+    study = n1engine.study(grid, hourly(grid, [1.0, 1.6, 1.6, 1.6]), **EXACT)
+    row = by_id(study.elements)[alone.id]
+    assert row.hours_overloaded == 3 and row.per_year == pytest.approx(alone.per_year / 4)
+    assert 0 < row.per_year <= study.per_year
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rating", [900, 0])
+def test_a_loss_of_synchronism_is_told_from_an_overload(tmp_path, rating):
+    grid = two_bus(rating, circuits=2, damping=4).load(tmp_path)
+    for clearing, chance in ("fixed:0.9", 1), ("fixed:0.02", 0):
+        study = n1engine.study(grid, hourly(grid, [1]), fault_kind="three-phase", clearing=clearing, leading=0)
+        assert [row.peak_instability for row in study.faults] == [chance] * 2
+        assert any("lose synchronism after faults on 2 of 2" in each.text for each in conclusion(study)) == chance
+
+
+def test_of_hours_that_have_no_ac_solution_the_heaviest_is_the_worst(mesh):
+    periods = [
+        Period("0", 1, scaled(mesh, 0.1)),
+        *(Period(str(x), 1, scaled(mesh, x, open=["1-2-1"] * (x == 6))) for x in (5, 6, 7)),
+    ]
+    study = n1engine.study(mesh, Listed(periods), fault_kind="open-phase", physics="ac", **EXACT | {"horizon": 1})
+    assert [each.time for each in study.worst_states if each.reason] == ["7", "6", "5"]
+
+
+def test_progress_is_a_switch_too(mesh, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    monkeypatch.setattr(progress, "_REDRAWN_S", -1)
+    for is_shown in True, False:
+        n1engine.study(mesh, hourly(mesh, [0.3]), progress=is_shown, **EXACT)
+        assert ("Screening the states" in capsys.readouterr().out) == is_shown
 
 
 def test_an_unrated_element_has_no_safe_hour_and_no_risk(mesh):

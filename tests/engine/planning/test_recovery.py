@@ -4,7 +4,7 @@ import pytest
 import n1engine
 from tests.engine.grids import MESH, two_bus
 from tests.engine.oracle import Oracle
-from tests.engine.planning.states import hourly
+from tests.engine.planning.states import hourly, table
 
 pytestmark = pytest.mark.slow
 
@@ -46,6 +46,16 @@ def test_an_element_recovers_as_under_all_the_faults_that_overload_it(mesh):
     lines = np.flatnonzero(mesh.branches.is_contingency)
     times_s = np.concatenate([simulated(MESH, line, 0, element, count=300) for line in lines])
     assert row.risk == "element" and distance(row, times_s) < 0.09
+
+
+def test_a_fault_whose_rate_is_zero_recovers_as_at_any_rate(tmp_path):
+    def recovery(rate):
+        rates = table(tmp_path / "faults.csv", "branch,rate_per_year", [("6-3-1", rate), ("5-7-1", 1)])
+        grid = MESH.load(tmp_path, faults=rates)
+        return n1engine.study(grid, hourly(grid, [0.85, 1.02]), noise=0, horizon=HORIZON_S, leading=1).recovery[0]
+
+    never, often = recovery(0), recovery(5)
+    assert never.id == "6-3-1" and never.median_s == pytest.approx(often.median_s, rel=0.03)
 
 
 def test_an_undamped_swing_is_never_taken_to_recover(tmp_path):

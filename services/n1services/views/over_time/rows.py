@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from n1engine.display import study_findings as words
-from n1engine.intervals import chance, estimate
+from n1engine.intervals import chance, estimate, plus_minus
 from n1engine.ranking.study_report import (
     BranchSummary,
     ElementSummary,
@@ -111,12 +111,12 @@ def state(row: StateSummary, *, in_full: bool = False) -> Cells:
 
 
 def reinforcement(row: Reinforcement) -> Cells:
-    share = row.risk_share_removed
+    share, per_year, ended = row.risk_share_removed, row.per_year_removed, row.fault_hours_removed
     return {
         "change": words.change(row),
-        ">share of overloads": "" if share is None else estimate(share, row.risk_share_std_error),
-        ">overloads a year": "" if row.per_year_removed is None else words.yearly(row.per_year_removed, None),
-        ">fault hours at warning": words.yearly(row.fault_hours_removed, row.fault_hours_std_error),
+        ">share of overloads": _UNKNOWN if share is None else _share(share, row.risk_share_std_error),
+        ">overloads a year": "" if per_year is None else words.yearly(per_year, row.per_year_std_error),
+        ">fault hours at warning": _UNKNOWN if ended is None else words.yearly(ended, row.fault_hours_std_error),
         ">overloaded h": _unless_zero(row.overloaded_hours_removed),
     }
 
@@ -130,7 +130,7 @@ def recovery(row: Recovery) -> Cells:
         "risk": f"{'fault on' if row.risk == 'fault' else 'element'} {row.id} {row.name}".strip(),
         ">half within": seconds(row.median_s),
         ">90% within": seconds(row.p90_s),
-        ">not seen to recover": chance(left) if left >= least else f"< {chance(least)}" if left else "none",
+        ">not seen to recover": chance(left) if left >= least else f"< {chance(least)}" if left else "none seen",
         ">followed for": f"{row.followed_s:g} s",
         ">effective samples": f"{row.effective_samples:,.0f}" + " (few)" * (row.effective_samples < words.FEW_SAMPLES),
     }
@@ -155,6 +155,10 @@ def _risk(probability: float, std_error: float | None = None, floor: float = 0.0
     if 0 < probability < floor:
         return f"< {chance(floor)}"
     return estimate(probability, std_error) if probability else "none seen"
+
+
+def _share(share: float, std_error: float | None) -> str:
+    return f"0% {plus_minus(100 * std_error)}" if std_error and not share else estimate(share, std_error)
 
 
 def _floor(report: StudyReport) -> float:

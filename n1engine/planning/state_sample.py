@@ -35,7 +35,9 @@ class StateSample:
             return ratio, 0.0
         # Neighbouring draws are alike, so their differences tell the variance of a systematic sample.
         steps = np.diff(self.draw_hours * (above - ratio * below)[self.draws])
-        return ratio, float(np.sqrt(steps @ steps / 2)) / total
+        # They tell nothing where one draw makes up both sums. The ratio may then be out by as much as itself.
+        parts = self.draw_hours * below[self.draws] / total
+        return ratio, max(float(np.sqrt(steps @ steps / 2)) / total, abs(ratio) / 2 * float(parts @ parts) ** 2)
 
 
 def systematic(size: Floats, count: int) -> Ints:
