@@ -336,7 +336,7 @@ def _expected(report: StudyReport) -> Finding:
 def _best_reinforcement(report: StudyReport) -> Iterator[Finding]:
     for row in report.reinforcements[:1]:
         gains = []
-        if row.risk_share_removed:
+        if (row.risk_share_removed or 0) > 0:
             gains.append(f"{estimate(row.risk_share_removed, row.risk_share_std_error)} of the overloads from faults")
         if row.overloaded_hours_removed > 0:
             gains.append(f"{hours(row.overloaded_hours_removed)} of overload before any fault")

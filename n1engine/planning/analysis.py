@@ -60,8 +60,8 @@ class Analysis:
         ranking = Reinforcements(model, hours, sample, before, per_year)
         for circuits in uprate:
             ranking.add_rating(circuits, more)
-        for line in lines if cleared else ():
-            ranking.add_clearing(line, shorter, *cleared)
+        if cleared:
+            ranking.add_clearing(lines, shorter, *cleared)
         recovery, remarks = self._recovery(leading, before)
         warnings += remarks
         if not is_varied:
@@ -82,7 +82,7 @@ class Analysis:
         if missing:
             warnings.append(f"No recovery time was found for {', '.join(missing)}, whose overloads are too rare.")
         if any(found) and self._hours.by_level["overloaded"]:
-            warnings.append("Recovery times leave out elements that are overloaded before the fault, and stay so.")
+            warnings.append("Recovery times leave out the elements that are overloaded before the fault.")
         return tuple(each for each in found if each), warnings
 
     def _at_peak(self, role: int, branch: int) -> list[Cause]:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from n1engine.arrays import Floats
+from n1engine.arrays import Flags, Floats
 from n1engine.grid.model import Grid
 from n1engine.intervals import Z_95
 from n1engine.planning import totals as row
@@ -17,6 +17,8 @@ from n1engine.planning.state_sample import StateSample
 from n1engine.planning.totals import ELEMENTS, FAULTS, Totals
 from n1engine.planning.variants import Circuits, Risks
 from n1engine.ranking.study_report import Reinforcement
+
+_NEGLIGIBLE = 1e-4  # of the risk
 
 Yearly = tuple[float, float]  # overloads a year, and their standard error
 
@@ -35,13 +37,15 @@ class _Estimates(NamedTuple):
 def candidates(totals: Totals, role: int, count: int) -> list[int]:
     """The branch rows that most of the risk is owed to. An overload before any fault counts as a risk of 1."""
     sums = totals.sums[role]
-    owed = sums[row.CAUSED] + (sums[row.OVERLOADED] if role == ELEMENTS else 0)
+    caused, overloaded = sums[row.CAUSED], sums[row.OVERLOADED] * (role == ELEMENTS)
+    matters = (caused > _NEGLIGIBLE * caused.sum()) | (sums[row.WARNING] + sums[row.EMERGENCY] > 0)
     # Both lists, or elements that are overloaded for a few hours would crowd out those that faults overload.
-    return list(dict.fromkeys(_highest(owed, count) + _highest(sums[row.CAUSED], count // 2)))
+    rows = _highest(caused + overloaded, matters | (overloaded > 0))[:count] + _highest(caused, matters)[: count // 2]
+    return list(dict.fromkeys(rows))
 
 
-def _highest(values: Floats, count: int) -> list[int]:
-    return [at for at in np.argsort(-values, kind="stable")[:count].tolist() if values[at] > 0]
+def _highest(values: Floats, among: Flags) -> list[int]:
+    return [at for at in np.argsort(-values, kind="stable").tolist() if among[at]]
 
 
 def uprated_circuits(grid: Grid, elements: Sequence[int]) -> list[Circuits]:
@@ -70,14 +74,25 @@ class Reinforcements:
         overall = np.nansum(weight * removed) / max(self._sample.hours @ self._risk, 1e-300)
         variance = before.variance * (part * (1 - overall) ** 2 + np.maximum(1 - part, 0) * overall**2)
         is_seen = removed.any() or any((each.probability[ELEMENTS, circuits] > 0).any() for each in self._states)
-        self._add("rating", circuits, factor, slice(None), before, _Estimates(removed, variance) if is_seen else None)
+        found = _Estimates(removed, variance)
+        share = self._share_removed(slice(None), found, self._risk) if is_seen else None
+        self._add("rating", circuits, factor, slice(None), share, (before, found) if is_seen else None)
 
-    def add_clearing(self, line: int, factor: float, usual: Sequence[Risks], shorter: Sequence[Risks]) -> None:
-        """All lines' faults may be `shorter` at once, since no fault's risk depends on another's."""
-        before, after = _fault_risks(usual), _fault_risks(shorter)
+    def add_clearing(
+        self, lines: Sequence[int], factor: float, usual: Sequence[Risks], shorter: Sequence[Risks]
+    ) -> None:
+        """A row for each line. All may have `shorter` faults at once, as no fault's risk depends on another's."""
+        before, after, sample = _fault_risks(usual), _fault_risks(shorter), self._sample
         removed = _Estimates(before.probability - after.probability, before.variance + after.variance)
-        is_seen = (before.probability[:, line] > 0).any()
-        self._add("clearing", (line,), factor, slice(line, line + 1), before, removed if is_seen else None)
+        # The whole, of which a share is removed, takes these lines' risks from the same run as the part.
+        is_tried = np.isin(np.arange(self._share.shape[1]), lines)
+        whole = _Estimates(*(np.where(is_tried, *pair) for pair in zip(before, self._before, strict=True)))
+        risk = np.nansum(self._share * whole.probability, axis=1)
+        risk_error = math.sqrt(sample.hours**2 @ np.nansum(self._share**2 * whole.variance, axis=1))
+        for line in lines:
+            own, is_seen = slice(line, line + 1), (before.probability[:, line] > 0).any()
+            share = self._share_removed(own, removed, risk, risk_error) if is_seen else None
+            self._add("clearing", (line,), factor, own, share, (before, removed) if is_seen else None)
 
     def ranked(self) -> tuple[Reinforcement, ...]:
         """By the share of the time for which the grid is overloaded, or would be by its next fault."""
@@ -89,24 +104,24 @@ class Reinforcements:
         circuits: Circuits,
         factor: float,
         lines: slice,
-        before: _Estimates,
-        removed: _Estimates | None,
+        removed_share: tuple[float, float] | None,
+        before_and_removed: tuple[_Estimates, _Estimates] | None,
     ) -> None:
-        """The change bears on the faults of these `lines`. What is `removed` is None where the sample lacks its risk.
+        """The change bears on the faults of these `lines`. What it removes is None where the sample lacks its risk.
 
         That is so where the risk is confined to a few hours, or the element is overloaded before the fault.
         """
         hours, branches = self._hours, self._model.grid.branches
         share = error = per_year = per_year_error = ended = ended_error = None
-        if removed and self._risk.any():
-            share, error = self._share_removed(lines, removed.of(lines))
+        if removed_share:
+            share, error = removed_share
             if self._per_year:
                 count, count_error = self._per_year
                 per_year, per_year_error = share * count, math.hypot(error * count, share * count_error)
         if not hours.totals.sums[FAULTS, row.WARNING : row.EMERGENCY + 1, lines].any():
             ended = ended_error = 0.0
-        elif removed:
-            ended, ended_error = self._alerts_ended(lines, before.of(lines), removed.of(lines))
+        elif before_and_removed:
+            ended, ended_error = self._alerts_ended(lines, *(each.of(lines) for each in before_and_removed))
         relieved_hours = float(hours.totals.sums[ELEMENTS, row.RELIEVED, circuits].max()) * (action == "rating")
         found = Reinforcement(
             action=action,
@@ -124,11 +139,16 @@ class Reinforcements:
         )
         self._rows.append((relieved_hours + (share or 0) * float(hours.risk @ hours.batches.hours), found))
 
-    def _share_removed(self, lines: slice, removed: _Estimates) -> tuple[float, float]:
-        sample, weight = self._sample, self._share[:, lines]
-        share, error = sample.ratio((weight * removed.probability).sum(axis=1), self._risk)
-        variance = sample.hours**2 @ (weight**2 * removed.variance).sum(axis=1) / (sample.hours @ self._risk) ** 2
-        return min(max(share, 0.0), 1.0), math.sqrt(error**2 + variance)
+    def _share_removed(
+        self, lines: slice, removed: _Estimates, risk: Floats, risk_error: float = 0.0
+    ) -> tuple[float, float] | None:
+        """Of this `risk` by state, whose sum over the hours has that error. Shorter faults can add to it."""
+        if not risk.any():
+            return None
+        sample, weight, own = self._sample, self._share[:, lines], removed.of(lines)
+        share, error = sample.ratio((weight * own.probability).sum(axis=1), risk)
+        variance = sample.hours**2 @ (weight**2 * own.variance).sum(axis=1) + (share * risk_error) ** 2
+        return min(share, 1.0), math.hypot(error, math.sqrt(variance) / float(sample.hours @ risk))
 
     def _alerts_ended(
         self, lines: slice, before: _Estimates, removed: _Estimates
@@ -144,10 +164,12 @@ class Reinforcements:
         error = max(error, 0.0 if sample.is_whole else 0.5 / float(alerts[sample.draws].sum()))
         # A risk near the warning level, before or after, may lie on its other side.
         spread = np.sqrt(before.variance + removed.variance) + 1e-12
-        ends = np.abs(ndtr(excess / spread) - ndtr((excess - removed.probability) / spread))
+        ends = np.abs(ndtr(excess / spread) - ndtr((excess - removed.probability) / spread)).round(3)
         variance = error**2 + sample.hours**2 @ (ends * (1 - ends)).sum(axis=1) / (sample.hours @ alerts) ** 2
-        total, share = float(sums[row.WARNING] + sums[row.EMERGENCY]), max(share, 0)
+        total = float(sums[row.WARNING] + sums[row.EMERGENCY])
         total_error = sums[row.BORDERLINE] / 2 / Z_95  # about half of them may go either way
+        if sample.is_whole:  # it has counted them again
+            total_error = max(total_error, abs(total - sample.hours @ alerts))
         return round(total * share, 9), round(math.hypot(total * math.sqrt(variance), share * total_error), 9)
 
 

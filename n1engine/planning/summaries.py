@@ -67,7 +67,7 @@ class Summaries:
             """The hours that have a risk stand for so many of those screened. In the rest there is none."""
             if peaks[row.PEAK_RISK] < 0:
                 return None
-            return sums[column] / sums[row.HAS_RISK] * over_hours / sums[row.SCREENED]
+            return float(sums[column] / sums[row.HAS_RISK] * over_hours / sums[row.SCREENED])
 
         return {f"hours_{name}": round(value, 9) for name, value in hours.items()} | {
             "id": self._branches.ids[at],

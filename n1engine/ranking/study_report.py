@@ -85,7 +85,7 @@ class Reinforcement:
     name: str = ""
     parallel: tuple[str, ...] = ()  # circuits between the same buses that get more rating too
     factor: float  # on the element's rating, or on the time for which the line's faults last
-    risk_share_removed: float | None  # of all overloads that faults cause
+    risk_share_removed: float | None  # of all overloads that faults cause; negative if it adds some
     risk_share_std_error: float | None
     per_year_removed: float | None  # with fault rates only
     per_year_std_error: float | None = None

@@ -9,6 +9,7 @@ import n1engine
 from n1engine.display.study_findings import change
 from n1engine.planning import state_sample
 from n1engine.planning.timeline import Period
+from n1services.views.over_time.rows import reinforcement
 from tests.engine.grids import MESH, by_id, two_bus
 from tests.engine.planning.states import Listed, hourly, scaled, table
 
@@ -16,6 +17,7 @@ pytestmark = pytest.mark.slow
 
 SCALES = np.linspace(0.8, 1.01, 40)
 SETTINGS = {"noise": 0, "horizon": 3}
+ROUGH = SETTINGS | {"rel_error": 0.3}
 
 
 def exact(grid, scales=SCALES, **settings):
@@ -71,7 +73,7 @@ def test_parallel_circuits_that_share_their_overloads_are_reinforced_together(tm
     sketch = replace(two_bus(0, damping=4), power={1: 100, 2: 0, 3: -100}, branches=branches)
     sketch = replace(sketch, machines=[sketch.machines[0], (3, *sketch.machines[1][1:])])
     grid = sketch.load(tmp_path, contingencies=table(tmp_path / "faulted.csv", "branch", [["2-3-1"]]))
-    settings = SETTINGS | {"threshold": 0.01}
+    settings = ROUGH | {"threshold": 0.01}
     both, *others = n1engine.study(grid, hourly(grid, [1.0]), **settings).reinforcements
     assert {both.id, *both.parallel} == {"1-2-1", "1-2-2"} and both.risk_share_removed > 0.3
     assert max(row.risk_share_removed for row in others if row.action == "rating") < 0.01
@@ -83,10 +85,30 @@ def test_a_risk_that_the_sampled_states_lack_is_not_said_to_remain(mesh, monkeyp
     heavy = scaled(mesh, 1.0)
     tight = replace(heavy, limit_mw=np.where(np.array(mesh.branches.ids) == "3-4-1", 1.01 * abs(heavy.flow_mw), np.inf))
     loose = replace(heavy, limit_mw=np.where(np.array(mesh.branches.ids) == "3-4-1", 999, heavy.limit_mw))
-    periods = [*(Period(str(at), 100, loose) for at in range(4)), Period("brief", 0.01, tight)]
-    found = n1engine.study(mesh, Listed(periods), **SETTINGS).reinforcements
+    periods = [*(Period(str(at), 100, loose) for at in range(4)), Period("brief", 1, tight)]
+    found = n1engine.study(mesh, Listed(periods), **ROUGH).reinforcements
     (row,) = (row for row in found if (row.action, row.id) == ("rating", "3-4-1"))
     assert row.risk_share_removed is row.fault_hours_removed is None and found[0].risk_share_removed
+
+
+def test_shorter_faults_that_swing_harder_are_said_to_add_overloads(tmp_path):
+    """A fault that lasts one whole swing leaves almost none behind it."""
+    grid, settings = two_bus(104, damping=0.5).load(tmp_path), {"noise": 0, "method": "quadrature", "horizon": 6}
+    durations = np.arange(0.3, 1.2, 0.02)
+    risks = [n1engine.screen(grid, duration=f"fixed:{x}", **settings).faults[0].probability for x in durations]
+    quiet_s = durations[risks.index(0)] + 0.02
+    duration = f"lognormal:{quiet_s},0.08"
+    study = n1engine.study(grid, hourly(grid, [1]), duration=duration, faster_clearing=0.4, **settings)
+    row = next(row for row in study.reinforcements if row.action == "clearing")
+    assert row.risk_share_removed == pytest.approx(1 - 1 / study.faults[0].mean_probability, rel=0.1)
+    assert row.risk_share_removed < -0.2 and reinforcement(row)[">share of overloads"].startswith("-")
+
+
+def test_a_line_at_emergency_is_reinforced_however_rare_its_faults(tmp_path):
+    grid = MESH.load(tmp_path, faults=table(tmp_path / "f.csv", "branch,rate_per_year", [("1-2-1", 0), ("6-3-1", 1)]))
+    study = n1engine.study(grid, hourly(grid, [1.0]), faster_clearing=0.99, leading=3, **ROUGH)
+    row = next(row for row in study.reinforcements if (row.action, row.id) == ("clearing", "1-2-1"))
+    assert (row.per_year_removed, row.fault_hours_removed) == (0, 1)
 
 
 def test_a_grid_that_is_overloaded_throughout_gets_reinforcements_with_no_share(tmp_path):
@@ -97,7 +119,7 @@ def test_a_grid_that_is_overloaded_throughout_gets_reinforcements_with_no_share(
 
 
 def test_a_sensitivity_is_no_surer_than_the_risk_that_it_scales(mesh):
-    study = n1engine.study(mesh, hourly(mesh, [1.0]), method="mc", samples=700, leading=1, sensitivity=True, **SETTINGS)
+    study = n1engine.study(mesh, hourly(mesh, [1.0]), method="mc", samples=700, leading=1, sensitivity=True, **ROUGH)
     row, fault = next(row for row in study.sensitivity if row.risk == "fault"), study.faults[0]
     assert row.std_error == fault.mean_std_error > 0.05 * fault.mean_probability
     assert row.halved_std_error / row.halved > fault.mean_std_error / fault.mean_probability

@@ -158,7 +158,10 @@ def _risk(probability: float, std_error: float | None = None, floor: float = 0.0
 
 
 def _share(share: float, std_error: float | None) -> str:
-    return f"0% {plus_minus(100 * std_error)}" if std_error and not share else estimate(share, std_error)
+    """Shorter faults can add to a risk."""
+    if share:
+        return "-" * (share < 0) + estimate(abs(share), std_error)
+    return f"0% {plus_minus(100 * std_error)}" if std_error else "0"
 
 
 def _floor(report: StudyReport) -> float:
