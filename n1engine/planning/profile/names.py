@@ -31,13 +31,25 @@ class Names:
             if name.startswith(start := f"{buses.ids[first]}-{buses.ids[second]}-"):
                 backwards = f"{buses.ids[second]}-{buses.ids[first]}-{name.removeprefix(start)}"
                 self._loose["branch"].setdefault(_spelt(backwards), [row])
-        self._loose["gen"] = _rows(tuple(_spelt(buses.ids[bus]) for bus in units.bus)) | self._loose["gen"]
+        self.is_pandapower = grid.format == "pandapower"
+        self._by_index = {f"{each.net_table}{each.net_index}": each.id for each in grid.origins if self.is_pandapower}
+        for name, own in self._by_index.items():
+            if name.startswith(("line", "trafo")) and own in self._exact["branch"]:
+                self._loose["branch"].setdefault(name, self._exact["branch"][own])
+        for bus, rows in _rows(tuple(_spelt(buses.ids[bus]) for bus in units.bus)).items():
+            if self._by_index.get(f"gen{bus}") in (None, units.ids[rows[0]]):  # or it may be meant as an index
+                self._loose["gen"].setdefault(bus, rows)
 
     def find(self, part: Part, name: str) -> list[int]:
         """Empty where there is none. A generator that is alone at its bus may go by the bus's id."""
         name = without_apostrophe(name)
         rows = self._exact[part].get(name) or self._loose[part].get(_spelt(name), [])
         return rows if part in ("area", "zone") or len(rows) == 1 else []
+
+    def is_other_index(self, row: int) -> bool:
+        """Whether this bus's id is also the index of another in a pandapower net."""
+        bus = self._ids["bus"][row]
+        return self._by_index.get(f"bus{bus}", bus) != bus
 
     def require(self, part: Part, name: str, place: str) -> list[int]:
         if rows := self.find(part, name):

@@ -86,6 +86,7 @@ class Outages:
                 raise row.error("the outage does not end after it starts", "Correct its start or its end")
             found += [_Outage(start_s, end_s, *element) for element in _elements(row, names)]
             is_end_a_day |= is_day
+        self.assumptions.append(f"Outages are as listed in {source.name}: {some([each.name for each in found])}.")
         if is_end_a_day:
             self.assumptions.append("An outage that ends on a date without a time lasts to the end of that day.")
         return found

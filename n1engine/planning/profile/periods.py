@@ -21,6 +21,7 @@ CREATE TABLE periods (position INTEGER PRIMARY KEY, time REAL, offset_s REAL, ho
 _REGULAR_SHARE = 0.75  # with this share of equal steps, a longer one means that rows are missing
 _LONG_STEP = 1.5  # times the usual one
 _LEAST_RUN = 3  # equal steps in a row, which are a change of resolution and no gaps
+_LIKE_MINUTES = 5  # a step of this many hours, or more, may be one of minutes or seconds
 
 
 class ProfileRow(NamedTuple):
@@ -93,6 +94,11 @@ class Periods:
             self.assumptions.append(f"Each row stands until the next, and the last one for {_duration(usual_s)}.")
         else:
             self.assumptions.append("Each row stands for the hours that it gives, and no other time is studied.")
+        if step.hours is None and not self._times.has_dates and usual_s >= 3600 * _LIKE_MINUTES:
+            self.warnings.append(
+                f"The profile's times are read as hours, so a row stands for {_duration(usual_s)}. "
+                "If they are minutes or seconds, give dates or hours instead."
+            )
         if gaps:
             is_local = self._times.has_dates and not self._times.has_offsets
             self.warnings.append(

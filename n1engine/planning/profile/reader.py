@@ -5,7 +5,7 @@ from datetime import tzinfo
 from os import PathLike
 
 from n1engine.errors import InputError
-from n1engine.frames import DataFrame, Frame
+from n1engine.frames import DataFrame, Frame, is_instance
 from n1engine.grid.case import some
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
@@ -39,6 +39,8 @@ def read_profile(
 
     `outages` is a table with start, end, and branch or generator. `timezone` is that of times without an offset.
     """
+    if is_instance(source, "pandas", "Series") and getattr(source, "name", None) is None:
+        raise InputError("profile Series", "it has no name", 'Say what it gives, as with .rename("load_scale")')
     table = as_table(source, "profile")
     if isinstance(table, Frame) and not any(map(is_time, map(str, [*table.data.columns, *table.data.index.names]))):
         table.data.index = table.data.index.set_names("time") if table.data.index.nlevels == 1 else table.data.index
@@ -58,6 +60,7 @@ class _Profile:
         self._outages = outages = Outages(None if listed is None else as_table(listed, "outages"), names, times)
         periods.lay_out(outages)
         review = self._review(Review(grid, layout.values, self._states))
+        review.require_load(place)
         self.assumptions = (
             *layout.assumptions,
             *times.assumptions,
@@ -65,7 +68,7 @@ class _Profile:
             *outages.assumptions,
             *review.assumptions(),
         )
-        self.warnings = (*periods.warnings, *outages.warnings, *review.warnings())
+        self.warnings = (*layout.warnings, *periods.warnings, *outages.warnings, *review.warnings())
         self.skipped = (*source.table.remarks, *_passed_over(source, layout), *outages.skipped)
 
     def __len__(self) -> int:
@@ -115,7 +118,7 @@ def _rows(source: StreamedTable, layout: Layout, times: Times) -> Iterator[Profi
 
 def _passed_over(source: StreamedTable, layout: Layout) -> Iterator[str]:
     if layout.notes:
-        names = [source.header[at] or "the unnamed first one" for at in layout.notes]
+        names = [source.header[at] or "the unnamed first one" for at in sorted(layout.notes)]
         yield f"Columns of {source.name} that are taken as notes: {some(names)}."
     if count := sum(is_commented(cells[0]) and any(cells[1:]) for _, cells in source.rows()):
         yield f"Rows of {source.name} that start with # and are taken as comments: {count:,} in all."

@@ -6,13 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from n1engine.arrays import Flags, Floats
+from n1engine.errors import InputError
 from n1engine.grid.case import some
 from n1engine.grid.model import Grid
 from n1engine.planning.profile.columns import Column
 from n1engine.planning.profile.states import Dispatch, States
 
+_LOADS = "load", "area", "zone", "bus"
 _WITHIN_MW = 1.0  # of a generator's limit
-_LIKE_A_FACTOR, _LEAST_LOAD_MW = 2.0, 20.0
+_LIKE_A_FACTOR, _LEAST_MW = 2.0, 20.0
+_LIKE_GW = 0.01  # of the grid's own load, at the profile's peak
 
 
 @dataclass
@@ -37,6 +40,7 @@ class Review:
         self._above, self._below = (_Breach(np.zeros(len(grid.generators.ids), bool)) for _ in range(2))
         self._least_mw = np.where(grid.generators.min_mw == 0, -np.inf, grid.generators.min_mw)  # 0 may stand for none
         self._largest, self._has_zero = np.zeros(len(columns)), np.zeros(len(columns), bool)
+        self._highest = np.full(len(columns), -np.inf)
         self._reasons: dict[str, tuple[float, str]] = {}  # the hours, and the first time
         self._given = [(at, each.rows[0]) for at, each in enumerate(columns) if _is(each, "gen")]
         self._overruled = set[int]()
@@ -45,6 +49,7 @@ class Review:
         self._above.add((dispatch.output_mw - self._grid.generators.max_mw) * dispatch.running, hours, time)
         self._below.add(np.where(dispatch.running, self._least_mw - dispatch.output_mw, 0), hours, time)
         self._largest = np.maximum(self._largest, np.abs(values))
+        self._highest = np.maximum(self._highest, values)
         self._has_zero |= values == 0
         self._overruled.update(unit for at, unit in self._given if values[at] and not dispatch.running[unit])
         if dispatch.doubt:
@@ -53,6 +58,16 @@ class Review:
     def add_reason(self, reason: str, hours: float, time: str) -> None:
         before, first = self._reasons.get(reason, (0.0, time))
         self._reasons[reason] = before + hours, first
+
+    def require_load(self, place: str) -> None:
+        """A grid whose load is given in GW or per unit would be safe in every hour."""
+        given = [(at, each) for at, each in enumerate(self._columns) if _is(each, *_LOADS)]
+        own_mw, whole_mw = sum(self._own_mw(each) for _, each in given), self._states.load_mw.sum()
+        peak_mw = sum(self._largest[at] for at, _ in given)
+        if own_mw > whole_mw / 2 and 0 < peak_mw < _LIKE_GW * own_mw:
+            names = some([each.name for _, each in given])
+            cause = f"the load in {names} is at most {peak_mw:.3g} MW, where the grid has {own_mw:,.0f} MW"
+            raise InputError(place, cause, "Give it in MW, or name columns of factors like load_scale or area_1_scale")
 
     def assumptions(self) -> Iterator[str]:
         columns, units = self._columns, self._grid.generators
@@ -94,18 +109,26 @@ class Review:
         if self._overruled:
             listed = some([ids[unit] for unit in sorted(self._overruled)])
             yield f"These generators are given MW while they are out of service, and then produce nothing: {listed}."
-        yield from self._unlikely_loads()
+        yield from self._unlikely_values()
 
-    def _unlikely_loads(self) -> Iterator[str]:
-        """Either mistake would relieve the grid."""
-        load_mw, factors, zeros = self._states.load_mw, [], []
+    def _own_mw(self, column: Column) -> float:
+        """The grid's own load at a column's buses, or its generator's output."""
+        own_mw = self._grid.generators.output_mw if column.subject == "gen" else self._states.load_mw
+        return float(own_mw[list(column.rows)].sum() if column.rows else own_mw.sum())
+
+    def _unlikely_values(self) -> Iterator[str]:
+        """Each of these mistakes could relieve the grid."""
+        factors, signs, zeros = [], [], []
         for at, column in enumerate(self._columns):
-            if _is(column, "load", "area", "zone", "bus"):
-                own_mw = load_mw[list(column.rows)].sum() if column.rows else load_mw.sum()
-                factors += [column.name] * bool(0 < self._largest[at] <= _LIKE_A_FACTOR and own_mw > _LEAST_LOAD_MW)
+            if _is(column, "gen", *_LOADS) and self._largest[at] and (own_mw := self._own_mw(column)) > 0:
+                is_small = self._largest[at] <= _LIKE_A_FACTOR or self._largest[at] < _LIKE_GW * own_mw
+                factors += [column.name] * bool(is_small and own_mw > _LEAST_MW)
+                signs += [column.name] * bool(self._highest[at] <= 0)
             zeros += [column.name] * bool(column.subject in ("area", "zone") and self._has_zero[at])
         if factors:
             yield f"These columns are read as MW, but their values look like factors: {some(factors)}."
+        if signs:
+            yield f"These columns are never positive, though both load and output count as positive: {some(signs)}."
         if zeros:
             yield f"These columns have zeros, which are read as no load. Leave unknown values empty: {some(zeros)}."
 

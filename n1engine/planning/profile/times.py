@@ -1,8 +1,9 @@
 """The time of each row of a profile, as seconds from 1970 or from its hour 0."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from itertools import islice
 from typing import NamedTuple
 
 from n1engine.errors import InputError
@@ -11,17 +12,25 @@ from n1engine.readers.files.numbers import readings
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _CLOCK = re.compile(r"(\d\d?):([0-5]\d)(?::([0-5]\d))?", re.ASCII)
+_INTERVAL = re.compile(r"(?P<start>.*?(?P<first>\d\d?:\d\d)) ?[-–] ?(?:.* )?(?P<last>\d\d?:\d\d)", re.ASCII)
 _COMPACT_DATE = re.compile(r"(19|20)\d{6}", re.ASCII)
 _FIRST_HOUR_BELOW = 30_000  # a larger number is a spreadsheet's count of days, or a count of seconds
 _SECONDS_1970 = 1e9, 2e9  # from 2001 to 2033; beyond it, 2020010100 would be taken for one
 _PERIODS_A_DAY = 24, 48, 96, 144, 288, 1440
 _DAY = ({"date"}, {"year", "month", "day"})
 _WITHIN_DAY = ({"time"}, {"utc"}, {"period"}, {"hour"}, {"hour", "minute"}, {"hour_ending"}, set[str]())
+_COMPOSED = [day | rest for day in _DAY for rest in _WITHIN_DAY]
 
 
 class Moment(NamedTuple):
     seconds: float
     offset_s: float | None  # from UTC; None where the profile does not say
+
+
+def needless_roles(roles: Collection[str]) -> set[str]:
+    """Those that only repeat a part of the time, as a column month does beside a column time."""
+    parts = set(roles) - {"hours"}
+    return parts - {"time", "utc", "date"} if parts & {"time", "utc"} and parts not in _COMPOSED else set()
 
 
 class Times:
@@ -33,16 +42,19 @@ class Times:
         self._columns = columns = {role: at for role, at in columns.items() if role != "hours"}
         self._zone, self._has_day = zone, any(day <= columns.keys() for day in _DAY)
         is_single = len(columns) == 1 and columns.keys() <= {"time", "utc", "hour", "period"}
-        if not is_single and columns.keys() not in [day | rest for day in _DAY for rest in _WITHIN_DAY]:
+        if not is_single and columns.keys() not in _COMPOSED:
             cause = f"the columns {', '.join(columns)} do not give a time" if columns else "no column is named time"
             raise InputError(place, cause, "Give one column time, or the columns Year,Month,Day,Period")
         self._main = main = columns.get("date", next(iter(columns.values())))
+        self._intervals = [at for at in columns.values() if _are_intervals([each[at] for each in islice(rows(), 2)])]
         self._day_first = is_day_first(cells[main] for cells in rows())
-        self.has_dates = self._has_day or not any(_is_hour(cells[main]) for cells in rows())
-        first = next(rows(), None)
+        self.has_dates = self._has_day or not any(_is_hour(self._started(cells)[main]) for cells in rows())
+        first = next(map(self._started, rows()), None)
         self.has_dates |= first is not None and not readings(first[main]) and not _CLOCK.fullmatch(first[main])
         self.has_offsets: bool | None = None
         self.assumptions = [] if self.has_dates else ["The profile's times are numbers of hours."]
+        if zone and self.has_dates and "utc" not in columns:
+            self.assumptions.append(f"Times without an offset from UTC are those of {zone}.")
         self._period_s, self._first_hour = 3600.0, 0
         self._last_s, self._repeated = float("-inf"), set[float]()
         if self._has_day and "period" in columns:
@@ -58,6 +70,7 @@ class Times:
 
     def of_row(self, cells: list[str]) -> Moment:
         """Raises ValueError."""
+        cells = self._started(cells)
         if not self.has_dates:
             return self.of_text(cells[self._main])
         if not self._has_day:
@@ -97,6 +110,13 @@ class Times:
     @property
     def remedy(self) -> str:
         return YEAR_FIRST if self.has_dates else "Give every time as a number of hours, or every time as a date"
+
+    def _started(self, cells: list[str]) -> list[str]:
+        """With each interval's start in its place."""
+        for at in self._intervals:
+            if interval := _INTERVAL.fullmatch(cells[at]):
+                cells = [*cells[:at], interval["start"], *cells[at + 1 :]]
+        return cells
 
     @staticmethod
     def _date(text: str, day_first: bool | None) -> datetime:
@@ -161,6 +181,14 @@ class Times:
 
 def _whole(text: str) -> int | None:
     return int(found[1]) if (found := re.fullmatch(r"(\d{1,15})(?:[.,]0*)?", text, re.ASCII)) else None
+
+
+def _are_intervals(texts: list[str]) -> bool:
+    """By itself, 00:00-01:00 is a time with an offset from UTC. It is an interval if the next one adjoins it."""
+    found = [each for each in map(_INTERVAL.fullmatch, texts) if each]
+    if len(found) < 2 or found[0]["last"] == found[1]["last"]:
+        return False
+    return found[0]["last"] == found[1]["first"] or found[1]["last"] == found[0]["first"]
 
 
 def _is_hour(text: str) -> bool:

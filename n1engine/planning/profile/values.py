@@ -13,6 +13,7 @@ from n1engine.readers.files.stream import StreamedTable
 from n1engine.readers.files.workbook import Number, Uncalculated
 
 _UNKNOWN = {"", "-", "nan", "na", "n/a", "#n/a", "#nv", "null", "none", "<na>"}
+_STATUSES = {"1.0": 1.0, "1,0": 1.0, "closed": 1.0, "in": 1.0, "0.0": 0.0, "0,0": 0.0, "open": 0.0, "out": 0.0}
 _MOST_SCALE, _MOST_MW = 10.0, 1e6  # beyond them, a value is more likely a percentage, or in kW
 _ABOVE_ZERO = 1e-6
 
@@ -56,7 +57,7 @@ def _value(row: Row, column: Column) -> float:
     if text.lower() in _UNKNOWN:
         return math.nan
     if column.quantity == "in_service":
-        return float(text[0]) if text in ("1.0", "0.0", "1,0", "0,0") else float(row.flag(column.name))
+        return _STATUSES[text.lower()] if text.lower() in _STATUSES else float(row.flag(column.name))
     if column.quantity == "scale" and text.endswith("%"):
         value = replace(row, cells={column.name: text[:-1].strip()}).number(column.name) / 100
     else:

@@ -108,6 +108,7 @@ def test_load_scale_gives_exactly_the_state_of_the_what_if(tmp_path, supposed):
         ("gen_22_mw,bus_22_mw", "90,80", (40, 60, 150, 80), (160, 80, 90), 1),
         ("gen_12-1_in_service,area_1_scale", "no,0.5", (20, 30, 150, 50), (250, 0, 0), 1),
         ("branch_21-11-1_in_service", "0", LOAD, OUTPUT, 0),
+        ("line_21-11-1_status", "Open", LOAD, OUTPUT, 0),
     ],
 )
 def test_a_row_gives_the_state_of_a_file_that_is_written_so(read, ring, header, row, load_mw, output_mw, closed):
@@ -151,11 +152,45 @@ def test_the_layout_of_rts_gmlc(read, count, second):
         "date,hour,load_scale\n2026-03-13,23,1\n2026-03-14,0,1\n",
         "Date,Hour Ending,load_scale\n2026-03-13,24:00,1\n2026-03-14,01:00,1\n",
         ",load_scale\n2026-03-13 23:00:00,1\n2026-03-14 00:00:00,1\n",
+        "index,load_factor\n2026-03-13 23:00:00,1\n2026-03-14 00:00:00,1\n",
+        ",Unnamed: 0,demand_mw\n0,2026-03-13 23:00:00,300\n1,2026-03-14 00:00:00,300\n",
+        "time,month,hour,load_scale\n2026-03-13 23:00,3,23,1\n2026-03-14 00:00,3,0,1\n",
+        "date,time,load_scale\n2026-03-13,23:00-00:00,1\n2026-03-14,00:00-01:00,1\n",
+        at_times("13.03.2026 23:00 - 14.03.2026 00:00", "14.03.2026 00:00 - 14.03.2026 01:00"),
         ",time,load_scale\n0,2026-03-13 23:00:00,1\n1,2026-03-14 00:00:00,1\n",
     ],
 )
 def test_times_as_people_save_them(read, text):
     assert spans(read(text)) == [("2026-03-13T23:00:00", 1, True), ("2026-03-14T00:00:00", 1, True)]
+
+
+def test_an_offset_from_utc_is_no_interval(read):
+    assert read(at_times("2026-01-01 04:00-05:00", "2026-01-01 05:00-05:00")).period(0).time.endswith("T04:00:00-05:00")
+
+
+def test_the_zone_and_the_outages_are_recorded(read):
+    timeline = read(at_times("2026-01-01"), "branch,start,end\n11-12-1,2026-01-01,\n", timezone="Europe/Oslo")
+    assert "those of Europe/Oslo" in timeline.assumptions[0]
+    assert "Outages are as listed in outages.csv: 11-12-1." in timeline.assumptions
+
+
+@pytest.mark.slow
+def test_the_indexes_of_a_pandapower_net_are_not_taken_for_ids():
+    grid = load_grid(net := pytest.importorskip("pandapower.networks").case9())
+    ends = net.bus.name[net.line.loc[3, ["from_bus", "to_bus"]]]
+    row = grid.branches.ids.index("{}-{}-1".format(*ends))
+    listed = pd.DataFrame({"branch": ["line 3"], "start": [0], "end": [1]})
+    for columns, outages in ({"line_3_in_service": [0]}, None), ({"load_scale": [1]}, listed):
+        state = read_profile(grid, pd.DataFrame(columns), outages=outages).period(0).state
+        assert np.flatnonzero(~state.branch_in_service).tolist() == [row]
+    assert "not its index: bus_5_mw" in read_profile(grid, pd.DataFrame({"bus_5_mw": [80]})).warnings[0]
+    for profile, words in (
+        (pd.DataFrame({"gen_1_mw": [80]}), "no generator '1'"),  # bus 1 has one, but net.gen's is at bus 3
+        (pd.DataFrame({2: [80], 5: [9]}), "a row of the net's table load"),
+        (pd.Series([0.9]), "it has no name"),
+    ):
+        with pytest.raises(InputError, match=words):
+            read_profile(grid, profile)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -172,7 +207,8 @@ def test_a_workbook_and_data_frames(read, tmp_path):
     book.save(tmp_path / "year.xlsx")
     frame = pd.DataFrame({"time": times, "load_scale": [1.125, 0.9]})
     indexed = frame.set_index("time")
-    for source in tmp_path / "year.xlsx", frame, indexed, indexed.rename_axis(None), indexed.load_scale:
+    unnamed = indexed.rename_axis(None)
+    for source in tmp_path / "year.xlsx", frame, indexed, unnamed, unnamed.reset_index(), indexed.load_scale:
         timeline = read_profile(read.grid, source)
         assert spans(timeline) == [("2026-01-01T00:00:00", 0.25, True), ("2026-01-01T00:15:00", 0.25, True)]
         assert scales(timeline) == [1.125, 0.9]
@@ -243,6 +279,9 @@ def test_an_outage_includes_its_last_day(read, end, days):
         ("time,load_scale\n0,1\n1,1.6\n", "For 1 hour, generators run above their maximum output, by up to 30 MW"),
         ("time,load_mw\n0,60\n", "below their minimum output, by up to 20 MW in all at 0: 11-1"),
         ("time,area_1_mw\n0,0.9\n", "look like factors: area_1_mw"),
+        ("time,gen_12-1_mw\n0,0.9\n", "look like factors: gen_12-1_mw"),
+        ("time,bus_22_mw\n0,-50\n", "count as positive: bus_22_mw"),
+        (at_times(0, 900, 1800), "a row stands for 900 hours"),
         ("time,area_1_mw\n0,0\n", "read as no load"),
         ("time,gen_12-1_mw,gen_12-1_in_service\n0,50,0\n", "produce nothing: 12-1"),
     ],
@@ -267,6 +306,9 @@ def test_a_dispatch_that_cannot_meet_the_load_is_in_doubt(read):
         ("time\n0\n", "no column sets anything"),
         ("load_scale\n1\n", "no column is named time"),
         ("time,load_sacle\n0,1\n", "line 1: the column 'load_sacle' is unknown. Rename it if it means load_scale"),
+        ("time,Load %\n0,80\n", "load_scale for factors or load_mw for MW"),
+        ("time,load_mw\n0,0.3\n", "at most 0.3 MW, where the grid has 300 MW"),
+        ("time,1,2\n0,0.9,1.1\n", "the load in 1, 2 is at most 2 MW"),
         ("time,load_scale,wind\n0,1,5\n", "'wind' is unknown"),
         ("time,#REF!,2\n0,1,5\n", "no area '#REF!'"),
         (at_times(0, 1, "#REF!"), "line 4"),
