@@ -61,7 +61,13 @@ def read_network(source: str, original: Any) -> Case:
     """A network in memory, in its working variant. The copy is in kV and ohms, even if the original shows per unit."""
     remedy = "Check that pypowsybl can save it as XIIDM"
     network = _load(source, lambda reader: reader.load_from_string("grid.xiidm", original.save_to_string()), remedy)
-    return _Converter(source, network, "XIIDM", any_size).case
+    case = _Converter(source, network, "XIIDM", any_size).case
+    if original.source_format == "CGMES":
+        case.warnings.append(
+            "pypowsybl's import of CGMES keeps equipment with inService false connected, and leaves out what it cannot "
+            "place. To have both checked, give the path of the CGMES files in place of the network."
+        )
+    return case
 
 
 def _load(path: str | Path, load: Callable[[Any], Any], remedy: str) -> Any:

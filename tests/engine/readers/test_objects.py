@@ -2,7 +2,7 @@
 
 import copy
 import io
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -163,7 +163,9 @@ def test_a_pypowsybl_network_is_read_as_its_file(tmp_path):
     grid = load_grid(network)
     assert any("at their solved positions" in sentence for sentence in grid.assumptions)
     assert network.per_unit and network.save_to_string() == before
-    assert_same(grid, load_grid(tmp_path / "grid.xiidm"))
+    assert "give the path of the CGMES files" in grid.warnings[0]
+    assert_same(replace(grid, warnings=grid.warnings[1:]), load_grid(tmp_path / "grid.xiidm"))
+    assert not any("CGMES" in each for each in load_grid(powsybl.network.create_ieee14()).warnings)
     assert len(grid.origins) > len(grid.branches.ids)
     assert all(row.net_index in getattr(network, f"get_{row.net_table}")().index for row in grid.origins)
 
