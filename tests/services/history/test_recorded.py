@@ -14,6 +14,7 @@ from n1services.cli.timelines import read_timeline
 from n1services.feeds.recording import Entry
 from n1services.runtime.service import utc
 from tests.support.small_grid import RISKY, SAFE, TIGHT, snapshot, write_case
+from tests.upgrades.write_samples import SAMPLES
 
 T = 1_772_470_800.0
 CONFIG = '[grids.square]\nsource = "square.m"\n[feeds.scada]\ntopic = "scada"\nmap = "points.csv"\ntimezone = "UTC"\n'
@@ -156,3 +157,12 @@ def test_the_command_studies_a_recording_and_a_profile_with_outages(tmp_path, ca
     (tmp_path / "outages.csv").write_text(f"branch,start,end\n{TIGHT},1,1.5\n")
     report = studied("time,load_scale\n0,1\n1,0.9\n", "--outages", tmp_path / "outages.csv")
     assert [each["hours_out_of_service"] for each in report["faults"] if each["id"] == TIGHT] == [0.5]
+
+
+def test_a_recording_of_the_first_release(read):
+    """Its `n1 simulate --seconds 2 --rate 2 --output` wrote the sample, in which line 4-3-1 trips at 1 s."""
+    timeline = read((SAMPLES / "recording.jsonl").read_text())
+    periods = [timeline.period(at) for at in range(len(timeline))]
+    assert [(each.reason, round(3600 * each.hours, 3)) for each in periods] == [(None, 0.5)] * 5
+    assert [each.state.branch_in_service.all() for each in periods] == [True, True, False, True, True]
+    assert not timeline.warnings
