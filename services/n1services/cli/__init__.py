@@ -12,6 +12,7 @@ from pathlib import Path
 
 from n1engine.errors import InputError
 from n1services.cli import commands
+from n1services.cli.abbreviations import spelt_out
 
 _COMMANDS = [module.name for module in pkgutil.iter_modules(commands.__path__)]
 
@@ -32,7 +33,7 @@ def build_parser(usable: Collection[str] = _COMMANDS) -> argparse.ArgumentParser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    words = list(sys.argv[1:] if argv is None else argv)
+    words = list(spelt_out(sys.argv[1:] if argv is None else argv))
     arguments = build_parser([word for word in words if word in _COMMANDS][:1]).parse_args(words)
     try:
         return int(arguments.run(arguments))

@@ -8,6 +8,7 @@ import pytest
 from n1engine import InputError, Screener, base_state
 from n1services.adviser.scope import Scope
 from n1services.cli import build_parser, main
+from n1services.cli.abbreviations import spelt_out
 from n1services.cli.inputs import add_input_flags, read_inputs
 from n1services.config import load_config
 from n1services.fault_kinds import kinds_of
@@ -170,3 +171,17 @@ def test_advise_takes_every_configured_kind(config):
 def test_inspect_records_the_files_and_the_what_if(config, capsys):
     options = printed(capsys, "inspect", "--config", config, "--open", "4-1-1")["grid_options"]
     assert (options["machines"], options["what_if"]) == (str(config.with_name("machines.csv")), "4-1-1 open")
+
+
+@pytest.mark.parametrize(
+    ("words", "wanted"),
+    [
+        ("screen a.m --con lines.csv --se=3 --max 900", {"contingencies": "lines.csv", "seed": "3"}),
+        ("screen a.m --fault rates.csv --conf n1.toml", {"faults": "rates.csv", "config": "n1.toml"}),
+        ("inspect a.m --s reference --so b.m", {"slack": "reference", "source": "b.m"}),
+        ("run a.m --p east --k here:9092", {"prefix": "east", "kafka": "here:9092"}),
+    ],
+)
+def test_abbreviations_that_the_release_took_keep_their_meaning(words, wanted):
+    arguments = build_parser(words.split()[:1]).parse_args(spelt_out(words.split()))
+    assert {name: str(getattr(arguments, name)) for name in wanted} == wanted
