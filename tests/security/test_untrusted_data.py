@@ -15,6 +15,8 @@ OWN_PIPES = {
     "services/n1services/worker/compute.py": "pickle.loads(child.ask(packed, patience_s))",
     "services/n1services/worker/compute_main.py": "pickle.loads(parent.receive())",
 }
+# The pipes between a study and the processes that it starts. test_study.py checks that they open no socket.
+OWN_POOL = "n1engine/planning/workers.py", "ProcessPoolExecutor"
 
 
 def offences(source):
@@ -54,7 +56,7 @@ def test_the_source_unpickles_nothing_but_a_workers_own_pipes():
     paths = [path for folder in ("n1engine", "schemas", "services") for path in (ROOT / folder).rglob("*.py")]
     sources = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in paths}
     found = {(name, offence) for name, source in sources.items() for offence in offences(source)}
-    assert found == {(name, "pickle") for name in OWN_PIPES}
+    assert found == {(name, "pickle") for name in OWN_PIPES} | {OWN_POOL}
     for name, loads in OWN_PIPES.items():
         calls = [ast.unparse(node) for node in ast.walk(ast.parse(sources[name])) if isinstance(node, ast.Call)]
         assert [call for call in calls if call.startswith(("pickle.load", "pickle.Unpickler"))] == [loads]

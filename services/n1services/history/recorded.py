@@ -1,7 +1,6 @@
 """A recording as a timeline."""
 
 import logging
-import pickle
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -26,6 +25,7 @@ from n1services.feeds.historian import is_export_header
 from n1services.feeds.recording import recorded_entries
 from n1services.grids import ServedGrid
 from n1services.history.messages import SNAPSHOTS, Messages
+from n1services.history.packed_state import packed, unpacked
 from n1services.history.playback import Playback, Seen
 from n1services.runtime.service import Record, utc
 
@@ -108,7 +108,7 @@ class _Recorded:
     def period(self, index: int) -> Period:
         query = "SELECT time, hours, state, reason FROM periods WHERE position = ?"
         ((time, hours, state, reason),) = self._spool.run(query, range(self._count)[index])
-        return Period(utc(time).isoformat(), hours, state and pickle.loads(state), reason)
+        return Period(utc(time).isoformat(), hours, unpacked(state) if state else None, reason)
 
     def fill(self, seen: Iterable[Seen], end: float, grid: ServedGrid) -> None:
         """A state that is only repeated goes on with its period."""
@@ -116,7 +116,7 @@ class _Recorded:
         standing: tuple[bytes | None, str | None] | None = None
         for each in seen:
             if each.state is not message:
-                message, state = each.state, pickle.dumps(grid.state(each.state)) if each.state else None
+                message, state = each.state, packed(grid.state(each.state)) if each.state else None
             if (state, each.reason) != standing:
                 if standing:
                     self._add(start, each.time, *standing)

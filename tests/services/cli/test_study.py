@@ -64,6 +64,7 @@ def test_a_study_that_is_stopped_leaves_no_process_and_goes_on(mesh, tmp_path, c
             assert first.poll() is None, first.stderr.read()
             time.sleep(0.01)
         children = first.children(recursive=True)
+        assert not [socket for each in (first, *children) for socket in each.net_connections("all")]
         os.killpg(first.pid, stop) if stop == signal.SIGINT else first.kill()
         said = first.communicate()[1].decode()  # ends once no child holds the pipes
     assert len(children) >= 2

@@ -27,4 +27,5 @@ def convert_lengths(case: Case) -> None:
     typical = statistics.median(km_per_unit or [math.nan])
     unit_km = next((km for km in _UNITS_KM if abs(typical / km - 1) <= _TOLERANCE), math.nan)
     for line in case.branches:
-        line.length_km *= unit_km
+        length_km = line.length_km * unit_km
+        line.length_km = length_km if length_km > 0 else math.nan
