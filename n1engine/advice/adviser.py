@@ -16,6 +16,7 @@ from n1engine.frames import DataFrame
 from n1engine.grid import FlowSolver, base_state
 from n1engine.grid.controls import Controls
 from n1engine.grid.model import Grid
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.grid.state import State
 from n1engine.progress import Progress, no_progress
 from n1engine.provenance import Value, version
@@ -90,15 +91,18 @@ class Adviser:
         moves, problems = movable.moves(plan.change_mw), before.changes_to(plan.findings)
         unreachable = {self.grid.branches.ids[key.element] if key.element >= 0 else None for key in search.unmet}
         (first, *others) = zip(before.reports, plan.findings.reports, strict=True)
+        binding = list(what_binds(problems, moves, unreachable))
+        if lacking := entries_not_assessed(self.grid.passed_over):
+            binding.append(f"With {lacking}, no plan can show the whole list safe.")
         return Advice(
-            status="partial" if not plan.findings.is_safe else "solved" if moves else "not_needed",
+            status="partial" if lacking or not plan.findings.is_safe else "solved" if moves else "not_needed",
             target=self.target,
             total_mw=round(sum(max(move.change_mw, 0.0) for move in moves), 1),
             shed_mw=round(sum((move.change_mw for move in moves if move.machine is None), 0.0), 1),
             cost=round(movable.cost(plan.change_mw), 2) if self._controls.has_costs else None,
             moves=moves,
             problems=problems,
-            binding=tuple(what_binds(problems, moves, unreachable)),
+            binding=tuple(binding),
             assumptions=(*self._controls.remarks, *movable.assumptions()),
             notes=(what_costs(costly, self.grid.branches.ids),) if (costly := search.costly(plan)) else (),
             before=first[0],

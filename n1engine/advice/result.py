@@ -59,7 +59,10 @@ class FlowLimit:
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Advice(Tabular):
-    """`solved` and `not_needed` say that nothing is overloaded, and every fault is assessed and below the target."""
+    """`solved` and `not_needed` say that nothing is overloaded, and every fault is assessed and below the target.
+
+    Where an entry of a PSS/E list is not assessed, the status is `partial` even if every problem is mended.
+    """
 
     status: Literal["solved", "not_needed", "partial"]
     target: float
@@ -80,6 +83,11 @@ class Advice(Tabular):
     settings: dict[str, bool | Value]  # the adviser's own, then those in force for the first kind of fault
     grid_options: dict[str, Value]
     seconds: float
+
+    @property
+    def mends_all(self) -> bool:
+        """Whether no problem is left among what was screened."""
+        return all(problem.mended for problem in self.problems)
 
     def plot(self, name: str | None = None, *, top: int = 10) -> "Figure":
         """A plotly figure of the `top` rows.

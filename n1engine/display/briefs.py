@@ -17,6 +17,7 @@ from n1engine.fitting.result import FaultStatistics
 from n1engine.grid.case import some
 from n1engine.grid.flows import base_state
 from n1engine.grid.model import Grid
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.grid.state import State
 from n1engine.intervals import MEANING, chance, estimate
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
@@ -43,6 +44,7 @@ def _report(report: Report) -> Brief:
     levels = [_AFTER_TRIP[n1.of(row.id)] if row.level == "safe" else _level(row.level) for row in report.faults]
     counts = Counter(levels)
     parts = [f"{counts[level]:,} {level}" for level in sorted(counts, key=_gravity)]
+    parts += filter(None, [entries_not_assessed(report.passed_over)])
     shard = f" (shard {report.shard[0] + 1} of {report.shard[1]})" * (report.shard[1] > 1)
     rows = [
         {"fault": _named(row), "level": level, "risk": _risk(row), "worst element": row.worst_element or ""}
@@ -71,6 +73,10 @@ def _swings(report: Report) -> Brief:
     title = f"{report.grid}, {KINDS[report.fault_kind].phrase} on {_count(len(report.faults), 'branch')}"
     findings = ["NOT ASSESSED: the grid has no ratings, so nothing has a level. Faults are ranked by their swings."]
     findings += _not_assessed({"fault": [row for row in report.faults if row.swing_mw is None]})
+    if unstable := sum(bool(row.instability_probability) for row in report.faults):
+        title += f": {unstable:,} can LOSE SYNCHRONISM"
+    if lacking := entries_not_assessed(report.passed_over):
+        title += f"; {lacking}"
     return Brief(title, findings, rows, _notes(report), _footer(report, rows))
 
 
@@ -85,7 +91,7 @@ def _findings(report: Report) -> list[str]:
         f"Overloaded before any fault: {_ids(overloaded) if overloaded or is_whole else 'none of those assessed'}.",
         f"{OrdinaryN1(report).summary()}.",
         *_not_assessed(unknown, report.unmonitored),
-        *["Every fault and element is assessed."] * (is_whole and not unknown["fault"]),
+        *["Every fault and element is assessed."] * (is_whole and report.status == "ok"),
         *["NOT CONVERGED: allow more samples."] * (not report.accuracy.converged),
     ]
 
@@ -111,6 +117,8 @@ def _advice(advice: Advice) -> Brief:
         "not_needed": "no redispatch is needed",
         "partial": f"NOT SOLVED. The best plan found is {moved}" if advice.moves else "NOT SOLVED. No redispatch helps",
     }[advice.status]
+    if advice.mends_all and (lacking := entries_not_assessed(advice.after.passed_over)):
+        verdict = f"{lacking}; for the rest, {f'{moved} are enough' if advice.moves else 'no redispatch is needed'}"
     mended = sum(problem.mended for problem in advice.problems)
     findings = [
         f"The highest risk from {KINDS[after.fault_kind].phrase} is {_highest(before)}"

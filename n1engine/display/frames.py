@@ -86,6 +86,8 @@ def tables(result: Any) -> Tables:
     for name, hint in get_type_hints(type(result)).items():
         if get_origin(rows := _without_none(hint)) is tuple and is_dataclass(kind := get_args(rows)[0]):
             found[name] = partial(_rows, result, name, kind)
+    if not getattr(result, "passed_over", ()):  # only PSS/E lists give any
+        found.pop("passed_over", None)
     return dict(sorted(found.items(), key=lambda item: item[0] != "faults"))
 
 

@@ -7,6 +7,7 @@ from itertools import zip_longest
 from typing import NamedTuple, TypeVar
 
 from n1engine.fault_kinds import Physics
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.intervals import chance, estimate, margin, plus_minus
 from n1engine.ranking.report import Level
 from n1engine.ranking.study_report import (
@@ -53,6 +54,13 @@ class Finding(NamedTuple):
 
 def conclusion(report: StudyReport) -> list[Finding]:
     """The answer comes first."""
+    first, *others = _findings(report)
+    if lacking := entries_not_assessed(report.passed_over):
+        first = Finding(f"{first.text} {lacking}; the warnings say which.", first.level or "not_assessed")
+    return [first, *others]
+
+
+def _findings(report: StudyReport) -> list[Finding]:
     if is_unrated(report):
         return [*_swings(report), *_instability(report), *_unsupplied(report), *_not_assessed_states(report)]
     verdict = _verdict(report)

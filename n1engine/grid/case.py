@@ -6,6 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from n1engine.grid.passed_over import PassedOver
+
 
 @dataclass(slots=True)
 class Bus:
@@ -108,6 +110,7 @@ class Case:
     assumptions: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # what could hide an overload
+    passed_over: list[PassedOver] = field(default_factory=list)
 
     def bus_rows(self) -> dict[str, int]:
         return {bus.id: row for row, bus in enumerate(self.buses)}

@@ -12,6 +12,7 @@ from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.durations import DurationLaw
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
+from n1engine.grid.passed_over import PassedOver
 from n1engine.shown import Abridged, Tabular
 
 
@@ -144,3 +145,4 @@ class Grid(Tabular):
     warnings: tuple[str, ...] = ()  # sentences on what, in the files or left out of them, could hide an overload
     generators: Generators = _NO_GENERATORS
     origins: tuple[Origin, ...] = ()
+    passed_over: tuple[PassedOver, ...] = ()

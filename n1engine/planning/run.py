@@ -99,6 +99,7 @@ def run_study(
         found = Analysis(model, timeline, hours, workers, progress).findings(options, leading, per_year)
     checkpoint.remove()
     is_partial = any(each.hours_not_assessed and each.reason != UNMONITORED for each in (*faults, *elements))
+    is_partial |= any(each.not_assessed for each in grid.passed_over)
     return StudyReport(
         grid=grid.name,
         profile=timeline.name,
@@ -125,6 +126,7 @@ def run_study(
         assumptions=(*assumptions_of(grid, grid.operation.machine_in_service, settings), *timeline.assumptions),
         warnings=(*warnings_of(hours), *timeline.warnings, *grid.warnings, *found.warnings),
         skipped=(*grid.skipped, *timeline.skipped),
+        passed_over=grid.passed_over,
         seconds=time.monotonic() - began,
     )
 

@@ -104,7 +104,7 @@ class _Adder:
             unstable = np.array([each.instability_probability for each in report.faults], float)
             peaks[lines] = np.fmax(peaks[lines], unstable)
         self._add_loadings(state, hours, report.elements, elements, overloaded)
-        for text in report.warnings[len(self._grid.warnings) :]:
+        for text in (each for each in report.warnings if each not in self._grid.warnings):
             self.totals.warnings[text] = self.totals.warnings.get(text, 0) + hours
         caused = fault_shares(self._grid, self._settings, state)[lines] * risks
         sums[FAULTS, row.CAUSED, lines] += hours * caused

@@ -82,6 +82,7 @@ def _joined(grid: Grid, settings: Settings, parts: Sequence[Report]) -> Report:
         assumptions=tuple(dict.fromkeys(text for part in parts for text in part.assumptions)),
         warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
         skipped=tuple(dict.fromkeys(text for part in parts for text in part.skipped)),
+        passed_over=grid.passed_over,
     )
 
 

@@ -100,6 +100,7 @@ def finished(report: Report, settings: Settings, previous: Report | None = None)
     bounded = all(row.converged or (row.upper_bound is None and row.reason != TOO_FEW) for row in faults)
     every_fault = "not_assessed" not in map(_LEVEL, faults)
     complete = every_fault and "not_assessed" not in map(_LEVEL, elements)
+    complete = complete and not any(each.not_assessed for each in report.passed_over)
     return replace(
         report,
         overall=report.overall if every_fault else tuple(replace(row, converged=False) for row in report.overall),

@@ -1,6 +1,6 @@
 """The result of one screening, as plain immutable rows."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib import import_module
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -9,6 +9,7 @@ from pydantic import Field, TypeAdapter
 
 from n1engine.contingencies.shard import Moved
 from n1engine.fault_kinds import KindName, Physics
+from n1engine.grid.passed_over import PassedOver
 from n1engine.shown import Abridged, Tabular
 
 if TYPE_CHECKING:
@@ -151,7 +152,10 @@ class Seconds:
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)
 class Report(Tabular):
-    """Ranked risks of one state. `status` is `partial` when any fault or element is `not_assessed`."""
+    """Ranked risks of one state.
+
+    `status` is `partial` when any fault or element is `not_assessed`, or any statement in `passed_over` is.
+    """
 
     grid: str
     status: Literal["ok", "partial"]
@@ -183,6 +187,8 @@ class Report(Tabular):
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     skipped: tuple[str, ...] = ()  # what the grid's files hold and the model leaves out
+    # Of PSS/E lists. Never in a message, and in `to_dict` only where there are any.
+    passed_over: Annotated[tuple[PassedOver, ...], Field(exclude=True)] = ()
 
     @property
     def is_unrated(self) -> bool:
@@ -220,6 +226,8 @@ class Report(Tabular):
     def to_dict(self) -> dict[str, Any]:
         """The report as JSON-ready values; `overall` is called `global` there."""
         values = dict(_adapter().dump_python(self, mode="json", by_alias=True))
+        if self.passed_over:
+            values["passed_over"] = [asdict(each) for each in self.passed_over]
         if self.is_unrated:
             for table in ("faults", "elements"):
                 for dumped, row in zip(values[table], getattr(self, table), strict=True):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import TypeAdapter
 
 from n1engine.fault_kinds import KindName, Physics
+from n1engine.grid.passed_over import PassedOver
 from n1engine.ranking.report import Kind, Level
 from n1engine.shown import Abridged, Tabular
 
@@ -155,6 +156,7 @@ class StudyReport(Tabular):
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     skipped: tuple[str, ...]
+    passed_over: tuple[PassedOver, ...] = ()  # of PSS/E lists; one that is not assessed makes the status partial too
     seconds: float
 
     def plot(self, name: str | None = None, *, top: int = 10) -> "Figure":

@@ -123,6 +123,7 @@ def build_grid(source: str, case: Case, options: GridOptions) -> Grid:
         warnings=tuple(case.warnings),
         generators=build_generators(case, machines),
         origins=_origins(case),
+        passed_over=tuple(case.passed_over),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,7 @@ def summarise(grid: Grid, state: State) -> dict[str, Any]:
         },
         "assumptions": [*grid.assumptions, *_machine_assumptions(grid, state)],
         "skipped": list(grid.skipped),
+        "passed_over": [asdict(each) for each in grid.passed_over],
         "warnings": _warnings(grid, state),
         "islands": _islands(grid, state),
         "branches": [_branch(grid, state, row) for row in range(len(closed))],

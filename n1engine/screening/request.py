@@ -93,5 +93,6 @@ def report_of(study: Study, request: Request, **results: Any) -> Report:
         out_of_service=tuple(ids[row] for row in np.flatnonzero(~in_service).tolist()),
         assumptions=study.assumptions(),
         skipped=study.grid.skipped,
+        passed_over=study.grid.passed_over,
         **results,
     )

@@ -84,7 +84,9 @@ def _faults(study: Study, leaders: Leaders, columns: dict[str, list[Any]]) -> tu
         **columns,
     )
     unknown = [replace(blank, id=branches.ids[at], name=branches.names[at], reason=why) for at, why in reasons.items()]
-    return _by_swing([row for row, line in zip(rows, lines, strict=True) if line not in reasons] + unknown)
+    by_swing = _by_swing([row for row, line in zip(rows, lines, strict=True) if line not in reasons] + unknown)
+    # A loss of synchronism is worse than any swing, and cuts its own swing short.
+    return tuple(sorted(by_swing, key=_instability, reverse=True))
 
 
 def _elements(study: Study, leaders: Leaders) -> tuple[ElementRisk, ...]:
@@ -121,7 +123,7 @@ def _warnings(study: Study, faults: tuple[FaultRisk, ...]) -> list[str]:
         "No monitored branch in service has a rating, so overloads and the ordinary N-1 are NOT ASSESSED, and faults "
         f"are ranked by the size of their swings. {how_to_give_ratings(study.grid)}."
     ]
-    if unstable := sorted((row for row in faults if row.instability_probability), key=_instability, reverse=True):
+    if unstable := [row for row in faults if row.instability_probability]:
         named = some([f"{row.id} ({100 * _instability(row):.2g} %)" for row in unstable])
         texts.append(f"Synchronism is lost after faults on {named}. Swings count only up to that loss.")
     return texts

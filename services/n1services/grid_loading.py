@@ -7,6 +7,7 @@ from typing import Any, get_args
 from n1engine.errors import InputError
 from n1engine.fault_kinds import KINDS, KindName, Physics
 from n1engine.grid import Grid, GridOptions, base_state, require_ratings
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.readers.load import build_grid, load_case
 from n1engine.settings import Settings
 from n1services.config import Config
@@ -77,7 +78,9 @@ def load_grids(config: Config) -> Grids:
             section = section.model_copy(update={"screening": shared_keys(config, section)})
         options, place = grid_options_of(section), config.place("grids", name, "source")
         model = load_within_limits(section.source, options, config[LimitsSection], place, "limits.max_")
-        model = replace(model, name=name)
+        # What a list leaves out stays so until someone edits the list. An operator could not clear an alarm about it,
+        # and a status that is always partial would hide a real gap. So it is shown, as unmonitored branches are.
+        lacking, model = entries_not_assessed(model.passed_over), replace(model, name=name, passed_over=())
         for warning in model.warnings:
             log.warning("the grid's files need checking", extra={"grid": name, "detail": warning})
         for sentence in model.skipped:
@@ -86,5 +89,5 @@ def load_grids(config: Config) -> Grids:
         if section.shards > max(1, lines := int(model.branches.is_contingency.sum())):
             place = config.place("grids", name, "shards")
             raise InputError(place, f"the grid has only {lines} lines to share out", "Use fewer shards")
-        grids[name] = ServedGrid(name, model, settings, section)
+        grids[name] = ServedGrid(name, model, settings, section, lacking)
     return grids

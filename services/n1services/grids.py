@@ -31,6 +31,7 @@ class ServedGrid:
     model: Grid
     settings: Settings
     options: GridSection
+    entries_not_assessed: str = ""  # of its PSS/E lists, in words
 
     @cached_property
     def bus_rows(self) -> dict[str, int]:

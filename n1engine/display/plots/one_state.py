@@ -27,6 +27,7 @@ from n1engine.display.plots.chart import (
 )
 from n1engine.display.study_findings import LEVELS, amount, flow_unit
 from n1engine.fault_kinds import KINDS
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.intervals import chance, estimate, margin
 from n1engine.ranking.report import ElementRisk, FaultRisk, Report
 
@@ -55,14 +56,16 @@ def plot_advice(advice: Advice, name: str | None, top: int) -> "Figure":
     plan = {
         "solved": f"a redispatch of {amount(advice.total_mw)} MW{shed} mends every problem",
         "not_needed": "no redispatch is needed",
-        "partial": f"a redispatch of {amount(advice.total_mw)} MW{shed} does NOT mend every problem",
+        "partial": f"a redispatch of {amount(advice.total_mw)} MW{shed} "
+        + ("mends every problem that was screened" if advice.mends_all else "does NOT mend every problem"),
     }[advice.status]
     return chart.figure(" ".join((f"{_state(advice.before)}: {plan}.", *advice.binding)), advice.before)
 
 
 def _state(report: Report) -> str:
     what_if = report.grid_options.get("what_if")
-    return f"{report.grid} ({what_if})" if what_if else report.grid
+    remarks = "; ".join(str(each) for each in (what_if, entries_not_assessed(report.passed_over)) if each)
+    return f"{report.grid} ({remarks})" if remarks else report.grid
 
 
 def _faults(report: Report, top: int) -> Chart:

@@ -4,10 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from n1engine.errors import InputError
 from n1engine.grid.case import Case
+from n1engine.grid.passed_over import PassedOver
 from n1engine.readers.files.text import PLAIN_SIGNS, read_text, trim
 
 BLANK = "·"  # stands for the blanks inside a quoted word, so that patterns can match it as one
@@ -19,11 +20,14 @@ _START = re.compile(r"^\s*(CONTINGENCY\s+\S|MONITOR\s+[A-Z]|SINGLE\s+(BRANCH|LIN
 _WITHOUT_EFFECT = "BUSNUMBERS", "BUSNAMES", "ECHO"  # a bus's name is known by its quotes
 _MOST_QUOTED, _LONGEST_QUOTE = 40, 100
 
+_Gravity = Literal["not_assessed", "warning", "skipped"]
+
 
 class Statement(NamedTuple):
     line: int
     text: str  # as written, without its comment
     words: str  # in capitals, without quotes, and with one space between words
+    entry_line: int | None = None  # where the contingency or interface that holds it opens
 
 
 class UnusableError(Exception):
@@ -51,12 +55,12 @@ def read_statements(path: Path) -> Iterator[Statement]:
             yield Statement(number, " ".join(line[: found[-1].end()].split()), words)
 
 
-def block(path: Path, opening: Statement, rest: Iterator[Statement], never: str = "") -> Iterator[Statement]:
-    """The statements up to its END. One that starts with the word `never` shows that the END is missing."""
+def block(path: Path, opening: Statement, rest: Iterator[Statement], *never: str) -> Iterator[Statement]:
+    """The statements up to its END. One that starts with a word of `never` shows that the END is missing."""
     for statement in rest:
         if statement.words == "END":
             return
-        if statement.words.split()[0] == never:
+        if statement.words.split()[0] in never:
             break
         yield statement
     raise without_end(path, opening)
@@ -67,31 +71,49 @@ def without_end(path: Path, opening: Statement) -> InputError:
     return InputError(f"{path}, line {opening.line}", cause, "Add it, and check that the file is complete")
 
 
-class PassedOver:
-    """One sentence for each cause, with the line of every statement."""
+class Omissions:
+    """What one file's reader passes over: a record of each statement, and one sentence for each cause."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._found: dict[tuple[str, bool], list[Statement]] = defaultdict(list)
+        self._found: dict[tuple[str, _Gravity], list[Statement]] = defaultdict(list)
+
+    def not_assessed(self, start: str, *statements: Statement) -> None:
+        """For what is asked for and is in no figure."""
+        self._found[start, "not_assessed"] += statements
 
     def warn(self, start: str, *statements: Statement) -> None:
-        self._found[start, True] += statements
+        self._found[start, "warning"] += statements
 
     def skip(self, start: str, *statements: Statement) -> None:
-        self._found[start, False] += statements
-
-    def sentences(self) -> Iterator[tuple[str, bool]]:
-        """Each with whether it is a warning."""
-        for (start, is_warning), statements in self._found.items():
-            quoted = [f"line {each.line} ({each.text[:_LONGEST_QUOTE]})" for each in statements[:_MOST_QUOTED]]
-            others = ", ".join(str(each.line) for each in statements[_MOST_QUOTED:])
-            if quoted:
-                yield f"{start}: {self._path.name}, {', '.join(quoted)}{others and ', and lines '}{others}.", is_warning
+        self._found[start, "skipped"] += statements
 
     def name_in(self, case: Case) -> None:
-        for sentence, is_warning in self.sentences():
-            (case.warnings if is_warning else case.skipped).append(sentence)
+        records = []
+        for (start, gravity), statements in self._found.items():
+            if statements:
+                (case.skipped if gravity == "skipped" else case.warnings).append(self._sentence(start, statements))
+            records += [
+                PassedOver(
+                    file=self._path.name,
+                    line=each.line,
+                    statement=each.text,
+                    entry_line=each.entry_line or each.line,
+                    reason=start,
+                    not_assessed=gravity == "not_assessed",
+                )
+                for each in statements
+            ]
+        case.passed_over += sorted(records, key=lambda each: each.line)
 
     def nothing_left(self, cause: str, remedy: str) -> InputError:
-        first = next((sentence for sentence, is_warning in self.sentences() if is_warning), "")
-        return InputError(str(self._path), f"{cause}. {first[:400]}".rstrip(". "), remedy)
+        grave = ((start, statements) for (start, gravity), statements in self._found.items() if gravity != "skipped")
+        first = next((self._sentence(start, statements[:3]) for start, statements in grave if statements), "")
+        return InputError(str(self._path), f"{cause}. {first}".rstrip(". "), remedy)
+
+    def _sentence(self, start: str, statements: list[Statement]) -> str:
+        """A utility's list can have thousands, and the services send each warning with every ranking."""
+        quoted = ", ".join(f"line {each.line} ({each.text[:_LONGEST_QUOTE]})" for each in statements[:_MOST_QUOTED])
+        more = len(statements[_MOST_QUOTED:])
+        rest = f", and {more:,} more, which --json lists under passed_over" * bool(more)
+        return f"{start}: {self._path.name}, {quoted}{rest}."

@@ -11,7 +11,7 @@ from n1engine.errors import InputError
 from n1engine.readers.lists.equipment import Equipment
 from n1engine.readers.lists.statements import (
     UNKNOWN,
-    PassedOver,
+    Omissions,
     Statement,
     UnusableError,
     read_statements,
@@ -21,6 +21,7 @@ from n1engine.readers.lists.statements import (
 SCOPE = r"((?:SUBSYSTEM|SYSTEM|AREA|ZONE|OWNER|KV|BUS) \S+|(?:AREAS|ZONES|OWNERS|KVRANGE|BUSES) \S+ \S+)"
 
 _RANGES = {"BUSES": "BUS", "AREAS": "AREA", "ZONES": "ZONE", "OWNERS": "OWNER", "KVRANGE": "KV"}
+_FOR_TRANSFERS = "SCALE", "PARTICIPATE"  # these say how a subsystem shifts power, and not which buses it has
 _KEYWORDS = {*_RANGES, *_RANGES.values(), "JOIN", "END"}
 _BRANCHES = re.compile(
     rf"(BRANCH|BRANCHES|LINES?|TIES?|TIELINES?) (IN|FROM) {SCOPE}(?: TO {SCOPE})?( 3WLOWVOLTAGE)?"
@@ -36,7 +37,7 @@ class _Subsystem:
     loose: Group = field(default_factory=dict)
     joins: list[Group] = field(default_factory=list)
     open_blocks: list[Group | None] = field(default_factory=list)  # innermost last; None is one that is passed over
-    passed_over: list[tuple[str, Statement]] = field(default_factory=list)
+    passed_over: list[tuple[str, Statement, bool]] = field(default_factory=list)  # with whether buses may be lost
     is_used: bool = False
 
 
@@ -75,6 +76,7 @@ class Subsystems:
         try:
             while words:
                 word, group = words.pop(0), blocks[-1] if blocks else None
+                may_select = word not in _FOR_TRANSFERS and None not in blocks
                 if word == "END":
                     del blocks[-1:]
                 elif group is not None and word == "JOIN":
@@ -86,12 +88,12 @@ class Subsystems:
                     buses = self._equipment.buses(family, *values)
                     group[family] = group.get(family, False) | buses
                     if not buses.any():
-                        subsystem.passed_over.append(("no bus of the grid matches them", statement))
+                        subsystem.passed_over.append(("no bus of the grid matches them", statement, False))
                 else:
                     blocks += [None] * (word == "PARTICIPATE")
                     raise UnusableError(UNKNOWN)
         except UnusableError as cause:
-            subsystem.passed_over.append((str(cause), statement))
+            subsystem.passed_over.append((str(cause), statement, may_select))
             if words[-1:] == ["END"]:
                 del blocks[-1:]
 
@@ -138,17 +140,18 @@ class Subsystems:
     def name_what_is_passed_over(self) -> None:
         if not self._path:
             return
-        case, passed_over = self._equipment.case, PassedOver(self._path)
-        passed_over.warn("Statements outside any subsystem are passed over", *self._outside)
+        case, omissions = self._equipment.case, Omissions(self._path)
+        omissions.not_assessed("Statements outside any subsystem are passed over", *self._outside)
         for subsystem in self._by_name.values():
             if not subsystem.is_used:
-                passed_over.skip("Subsystems that no list uses", subsystem.opening)
+                omissions.skip("Subsystems that no list uses", subsystem.opening)
             elif len(subsystem.loose) > 1:
                 case.assumptions.append(
                     f"In {self._path.name}, line {subsystem.opening.line}, each of {', '.join(subsystem.loose)} adds "
                     "its buses to the subsystem; put them in a JOIN to keep only the buses that meet them all."
                 )
-            note = passed_over.warn if subsystem.is_used else passed_over.skip
-            for cause, statement in subsystem.passed_over:
+            for cause, statement, may_select in subsystem.passed_over:
+                note = omissions.not_assessed if may_select else omissions.warn
+                note = note if subsystem.is_used else omissions.skip
                 note(f"Statements in subsystems are passed over, since {cause}", statement)
-        passed_over.name_in(case)
+        omissions.name_in(case)

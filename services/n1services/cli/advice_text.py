@@ -4,6 +4,7 @@ from rich.console import Console
 
 from n1engine import Advice, Move, Problem, Report, provenance
 from n1engine.fault_kinds import KINDS
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.intervals import MEANING, chance, estimate
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
 from n1services.cli.cells import STYLES, listed, text
@@ -67,8 +68,12 @@ def _verdict(advice: Advice) -> str:
     moved = f"{advice.total_mw:,.1f} MW in {len(advice.moves)} moves"
     moved += f", with {advice.shed_mw:,.1f} MW of load shed" * bool(advice.shed_mw)
     moved += "" if advice.cost is None else f", at a cost of {advice.cost:,.2f}"
-    if advice.status == "partial":
-        return "NOT SOLVED. " + (f"The best plan found is {moved}." if advice.moves else "No redispatch found helps.")
+    lacking = entries_not_assessed(advice.after.passed_over)
+    if not advice.mends_all:
+        best = f"The best plan found is {moved}" if advice.moves else "No redispatch found helps"
+        return f"NOT SOLVED. {best}{lacking and '; '}{lacking}."
+    if lacking:
+        return f"{lacking}. For the rest, {f'{moved} are enough' if advice.moves else 'no redispatch is needed'}."
     return f"solved by {moved}. Then {aim}" if advice.moves else f"no redispatch is needed, since {aim}"
 
 

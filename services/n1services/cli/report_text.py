@@ -4,6 +4,7 @@ from rich.text import Text
 
 from n1engine import Report
 from n1engine.fault_kinds import KINDS
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.intervals import MEANING, chance, margin
 from n1engine.provenance import record
 from n1engine.ranking.ordinary_n1 import OrdinaryN1
@@ -17,11 +18,15 @@ def opening(report: Report, n1: OrdinaryN1) -> list[Text]:
     parts += [f"{levels.count('safe')} safe from this fault"] * ("safe" in levels)
     overloaded = sum(row.level == "overloaded" for row in report.elements)
     already = f"; {overloaded} of its elements overloaded already" if overloaded else ""
+    lacking = entries_not_assessed(report.passed_over)
     faulted = f"{len(levels)} {'branches' if report.fault_kind == 'trip' else 'lines'}"
     beyond = "beyond a limit" + ", or a loss of synchronism" * (report.physics == "ac")
     trips_style = STYLES[N1_OVERLOAD if n1.overloading else "not_assessed"] * (not n1.is_clear)
     return [
-        text(f"{report.grid}, {phrase} on each of {faulted}: {', '.join(parts)}{already}", "bold"),
+        text(
+            f"{report.grid}, {phrase} on each of {faulted}: {', '.join(parts)}{already}{lacking and '; '}{lacking}",
+            "bold",
+        ),
         text(n1.summary(), f"bold {trips_style}"),
         text(f"{phrase.capitalize()} is {WORDS[report.fault_kind].meaning}. See --fault-kind for others."),
         text(f"An overload is {report.threshold_s:g} s or more {beyond}, in the {PHYSICS[report.physics]}."),

@@ -57,7 +57,9 @@ class Routes:
             '<script type="module" src="assets/live.js"></script>'
         )
         descriptions = {
-            name: describe(view.grid.model, (kind.grid.settings for kind in view.kinds.values()))
+            name: describe(
+                view.grid.model, (kind.grid.settings for kind in view.kinds.values()), view.grid.entries_not_assessed
+            )
             for name, view in views.items()
         }
         self._descriptions = {name: json.dumps(each) for name, each in descriptions.items()}

@@ -25,6 +25,7 @@ def advice_tables(advice: Advice) -> list[Table]:
         "unmonitored": after.unmonitored,
         "assumption": advice.assumptions + after.assumptions,
         "skipped": after.skipped,
+        "passed_over": tuple(map(str, after.passed_over)),
     }
     notes = [{"kind": kind, "text": text} for kind, texts in sentences.items() for text in texts]
     moves = [asdict(move) | {"status": advice.status} for move in advice.moves]

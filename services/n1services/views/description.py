@@ -12,11 +12,12 @@ from n1services.views.network import positions
 _SHOWN = {"warning", "emergency", "element_level", "threshold", "recurrence_faults", "recurrence_risk", "max_drift"}
 
 
-def describe(grid: Grid, kinds: Iterable[Settings]) -> dict[str, Any]:
+def describe(grid: Grid, kinds: Iterable[Settings], entries_not_assessed: str = "") -> dict[str, Any]:
     """`kinds` has the settings of each kind of fault that is screened."""
     branches = grid.branches
     return {
         "grid": grid.name,
+        "entries_not_assessed": entries_not_assessed,
         "kinds": [_kind(grid, settings) for settings in kinds],
         "buses": {"ids": grid.buses.ids, "names": grid.buses.names, "positions": positions(grid)},
         "branches": {

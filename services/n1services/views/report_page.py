@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from n1engine import Grid, Report, Settings, State
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.progress import Progress, no_progress
 from n1engine.provenance import record
 from n1services.views.assets import PLOTLY, assets, page
@@ -31,8 +32,8 @@ def report_page(
         found[f"{role}/{branch}"] = details.of(state, role, branch, worst_faults.get(branch))
     figures = {
         "time": datetime.now(UTC).isoformat(),
-        "description": describe(grid, [settings]),
-        "ranking": replace(report, pairs=report.compact().pairs).to_dict(),
+        "description": describe(grid, [settings], entries_not_assessed(report.passed_over)),
+        "ranking": replace(report, pairs=report.compact().pairs, passed_over=()).to_dict(),
         "details": found,
         "record": record(report),
     }

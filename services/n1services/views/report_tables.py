@@ -42,6 +42,7 @@ def report_tables(grid: Grid, report: Report) -> list[Table]:
     ]
     notes = [{"kind": kind, "text": text} for kind in ("warning", "assumption") for text in values[f"{kind}s"]]
     notes += [{"kind": "skipped", "text": text} for text in report.skipped]
+    notes += [{"kind": "passed_over", "text": str(each)} for each in report.passed_over]
     if not report.accuracy.converged:
         notes.insert(0, {"kind": "warning", "text": "The leading risks have not converged."})
     n1 = OrdinaryN1(report)

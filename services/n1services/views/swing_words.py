@@ -6,6 +6,7 @@ from typing import NamedTuple
 from n1engine import ElementRisk, FaultRisk, Report
 from n1engine.fault_kinds import KINDS
 from n1engine.grid.case import some
+from n1engine.grid.passed_over import entries_not_assessed
 from n1engine.intervals import MEANING, chance, estimate
 from n1services.views.kind_words import PHYSICS, UNITS, WORDS
 
@@ -21,10 +22,12 @@ class Ranking(NamedTuple):
 def headline(report: Report) -> str:
     faulted = f"{len(report.faults)} {'branches' if report.fault_kind == 'trip' else 'lines'}"
     unstable = sum(bool(row.instability_probability) for row in report.faults)
-    return (
-        f"{report.grid}, {KINDS[report.fault_kind].phrase} on each of {faulted}: overloads are NOT ASSESSED, "
-        f"for want of ratings{f'; {unstable} can lose synchronism' * bool(unstable)}"
+    parts = (
+        f"{unstable} can LOSE SYNCHRONISM" * bool(unstable),
+        "overloads are NOT ASSESSED, for want of ratings",
+        entries_not_assessed(report.passed_over),
     )
+    return f"{report.grid}, {KINDS[report.fault_kind].phrase} on each of {faulted}: {'; '.join(filter(None, parts))}"
 
 
 def explanation(report: Report) -> list[str]:
@@ -42,7 +45,7 @@ def rankings(report: Report) -> list[Ranking]:
     faults = [
         {faulted: _name(row) + " (splits the grid)" * row.splits_grid, f">swing {unit}": mw(row.swing_mw)}
         | {"on": row.worst_element or ""}
-        for row in report.faults
+        for row in sorted(report.faults, key=lambda row: (row.swing_mw is None, -(row.swing_mw or 0)))
     ]
     elements = [
         {"element": _name(row) + " T" * (row.kind == "transformer"), f">swing {unit}": mw(row.swing_mw)}

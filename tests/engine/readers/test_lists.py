@@ -8,6 +8,7 @@ import powerio
 import pytest
 
 from n1engine import InputError, base_state, load_grid, screen
+from n1engine.grid.passed_over import entries_not_assessed
 from tests.engine.readers.cases import RAW, changed
 
 # Buses 1 and 2 are area 1, and the others area 2. Bus 3 alone is zone 7, and bus 2 alone has the owner 9.
@@ -89,8 +90,44 @@ def test_so_is_a_rule_that_is_not_followed(load, statement, cause):
 
 
 def test_every_statement_is_named_however_many_there_are(load):
-    (warning,) = about(load(ONE + "END\n" + "SINGLE BRANCH IN AREA 1\n" * 100).warnings, "follow the file's END")
-    assert [int(number) for number in re.findall(r"(?:lines?|,) (\d+)", warning)] == list(range(5, 105))
+    grid = load(ONE + "END\n" + "SINGLE BRANCH IN AREA 1\n" * 100)
+    (warning,) = about(grid.warnings, "follow the file's END")
+    assert "line 44 (SINGLE" in warning and "and 60 more" in warning
+    assert [(each.file, each.line, each.statement) for each in grid.passed_over] == [
+        ("x.con", line, "SINGLE BRANCH IN AREA 1") for line in range(5, 105)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("files", "headline"),
+    [
+        ({"con": f"{ONE}CONTINGENCY X\nDISCONNECT BUS 3\nDISCONNECT BUS 4\nEND"}, "1 entry of x.con"),
+        ({"con": f"{ONE}CONTINGENCY X TRIP LINE FROM BUS 1 TO BUS 3\nTRIP LINE FROM 1 TO 2\nEND"}, "1 entry of x.con"),
+        ({"con": f"{ONE}DOUBLE UNIT IN AREA 1 DISPATCH\nBUS 1 100\nEND"}, "1 entry of x.con"),
+        ({"mon": "MONITOR ALL BRANCHES\nMONITOR INTERFACE A\n1 2\n1 3\nEND\n1 9"}, "2 entries of x.mon"),
+        ({"con": "SINGLE BRANCH IN SYSTEM A", "sub": "SYSTEM A\nBUS 1\nBUS 2 3\nEND"}, "1 entry of x.sub"),
+        ({"con": "SINGLE BRANCH IN SYSTEM A", "sub": "SYSTEM A\nAREA 1\nBUS 99\nSCALE ALL\nEND"}, ""),
+        ({"con": f"{ONE}SINGLE UNIT IN AREA 1\nCONTINGENCY T\nOPEN LINE FROM BUS 3 TO BUS 4 CKT T1\nEND"}, ""),
+        ({"mon": "MONITOR ALL BRANCHES\nMONITOR VOLTAGE RANGE AREA 1 0.9 1.1"}, ""),
+    ],
+)
+def test_entries_that_no_figure_covers_are_counted(load, files, headline):
+    grid = load(**files)
+    assert grid.passed_over
+    assert entries_not_assessed(grid.passed_over) == (headline and f"{headline} NOT ASSESSED")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "CONTINGENCY X OPEN LINE FROM BUS 1 TO BUS 3\nEND",
+        "SINGLE BRANCH IN SUBSYSTEM DISPATCH",
+        "SINGLE BRANCH IN SUBSYSTEM DISPATCH DISPATCH\nBUS 1 100\nEND",
+    ],
+)
+def test_a_contingency_is_not_taken_for_a_name_or_a_rule_of_dispatch(load, text):
+    grid = load(f"{ONE}{text}\nEND", sub="SUBSYSTEM DISPATCH BUS 1 BUS 3 END")
+    assert chosen(grid, "is_contingency") == {"2-3-1", "1-3-1"}
 
 
 @pytest.mark.parametrize(
@@ -160,7 +197,7 @@ def test_what_is_not_monitored_is_named(load):
         "MONITOR BRANCHES\n1 3\n2 3\n1 9\nEND\nMONITOR FLOWS ON EVERYTHING\n"
     )
     assert chosen(grid, "is_monitored") == {"1-3-1", "2-3-1"}
-    assert re.findall(r"line (\d+)", " ".join(about(grid.warnings, "x.mon"))) == ["2", "8", "10"]
+    assert re.findall(r"line (\d+)", " ".join(about(grid.warnings, "x.mon"))) == ["2", "3", "8", "10"]
     assert about(grid.skipped, "x.mon, line 1 (MONITOR VOLTAGE")
     assert about(grid.warnings, "no rating: 2-3-1")
 
@@ -170,6 +207,8 @@ def test_what_is_not_monitored_is_named(load):
     [
         ({"con": ONE.removesuffix("END\n")}, r"x.con, line 1: CONTINGENCY ONE has no END"),
         ({"con": ONE.removesuffix("END\n") + ONE}, r"x.con, line 1: CONTINGENCY ONE has no END"),
+        ({"con": f"{ONE}SKIP\n1 TO 2\nSINGLE BRANCH IN AREA 1\nEND"}, r"line 4: SKIP has no END"),
+        ({"con": f"{ONE}DEFAULT DISPATCH\nSINGLE TIE FROM AREA 1\nEND"}, r"line 4: DEFAULT DISPATCH has no END"),
         ({"con": "SINGLE BRANCH IN SUBSYSTEM A"}, r"x.con, line 1.*--subsystems"),
         ({"con": changed(ONE, "BUS 3", "BUS 33")}, r"no outage of a single line.*no such branch.*line 2"),
         ({"mon": "MONITOR VOLTAGE RANGE AREA 1 0.9 1.1"}, r"x.mon: it lists no branch"),

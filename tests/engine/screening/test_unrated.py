@@ -131,6 +131,9 @@ def test_a_loss_of_synchronism_needs_no_rating(tmp_path):
     report = screen(unrated(WSCC9, 5).load(tmp_path), fault_kind="three-phase", clearing="fixed:0.17", horizon=2)
     row = by_id(report.faults)["5-7-1"]
     assert (row.instability_probability, row.critical_clearing_s) == (0.5, approx(0.1615, abs=0.002))
+    risks = [each.instability_probability for each in report.faults]
+    assert risks == sorted(risks, reverse=True) and not risks[-1]
+    assert "can LOSE SYNCHRONISM" in repr(report).splitlines()[0]
     assert row.parting_machines and math.isfinite(row.swing_mw)
     assert "Synchronism is lost after faults on 5-7-1 (50 %)" in report.warnings[1]
 

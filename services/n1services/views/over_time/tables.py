@@ -46,6 +46,7 @@ def study_tables(report: StudyReport) -> list[Table]:
         "warning": [*report.warnings, *([f"In the table timeline: {thinning(report)}"] * bool(thinning(report)))],
         "assumption": report.assumptions,
         "skipped": report.skipped,
+        "passed_over": tuple(map(str, report.passed_over)),
     }
     return [
         *tables,

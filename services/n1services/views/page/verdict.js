@@ -32,7 +32,7 @@ function verdict(pictures, n1, alerts) {
   const alerted = alerts.filter((alert) => alert.kind !== "health").map((alert) => alert.level);
   const overloaded = new Set(pictures.flatMap((picture) => (picture.trouble ? [] : picture.overloaded)));
   const level = worstOf([worst.kindLevel, n1.level, overloaded.size && "overloaded", ...alerted]);
-  const { unmonitored, unmeasured } = pictures.find((picture) => !picture.trouble);
+  const { unmonitored, unmeasured, description } = pictures.find((picture) => !picture.trouble);
   const parts = [
     overloaded.size && `${overloaded.size} overloaded now`,
     level === "safe" ? `from ${pictures.map((picture) => picture.kind.phrase).join(", ")} or the ordinary N-1` : finding(worst),
@@ -40,6 +40,7 @@ function verdict(pictures, n1, alerts) {
     !overloaded.size && !dangers(worst).length && alerts.length && `${count(alerts.length, "alert")} standing`,
     unmonitored.size && `${unmonitored.size} unmonitored`,
     unmeasured.size && `${unmeasured.size} not measured`,
+    description.entries_not_assessed,
   ];
   return [level, parts.filter(Boolean).join("; ")];
 }
@@ -65,9 +66,12 @@ function notice(picture, named) {
   return found && named ? [found[0], `${picture.kind.label}: ${found[1]}`] : found;
 }
 
-function partial({ ranking, faults, elements }) {
+function partial({ ranking, faults, elements, description }) {
   if (ranking.status === "ok") return null;
   const [lostFaults, lostElements] = [faults, elements].map((rows) => rows.filter((row) => row.level === "not_assessed"));
+  if (!lostFaults.length && !lostElements.length && description.entries_not_assessed) {
+    return ["PARTLY ASSESSED", `${description.entries_not_assessed}. The notes name each, and say why.`];
+  }
   const reason = [...lostFaults, ...lostElements].find((row) => row.reason)?.reason ?? "see the alerts";
   const what = `${count(lostFaults.length, "fault")} and ${count(lostElements.length, "element")}`;
   return ["PARTLY ASSESSED", `${what} are not assessed, and may be at risk: ${reason}.`];
