@@ -98,7 +98,10 @@ class Advice(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON-ready values."""
-        return dict(_adapter().dump_python(self, mode="json", by_alias=True))
+        values = dict(_adapter().dump_python(self, mode="json", by_alias=True))
+        if self.after.passed_over:  # which only a report's own `to_dict` holds
+            values |= {"before": self.before.to_dict(), "after": self.after.to_dict()}
+        return values
 
 
 @cache
