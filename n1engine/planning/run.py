@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 from n1engine.errors import InputError
@@ -49,17 +50,28 @@ def study(grid: Grid | GridSource, profile: Any, *, progress: Progress | bool = 
         return run_study(grid, _timeline(grid, profile, outages, timezone), checked, options, heard)
 
 
-def state_at(grid: Grid, profile: Any, time: object, *, outages: Any = None, timezone: str | None = None) -> State:
+def state_at(
+    grid: Grid | GridSource, profile: Any, time: object, *, outages: Any = None, timezone: str | None = None
+) -> State:
     """The state of a profile at one of the times that its study gives, for `screen` or `advise`."""
-    timeline = _timeline(grid, profile, outages, timezone)
+    timeline = _timeline(as_grid(grid, {})[0], profile, outages, timezone)
     wanted = time.isoformat() if hasattr(time, "isoformat") else str(time)
     for place in range(len(timeline)):
-        if (period := timeline.period(place)).time == wanted:
+        if (period := timeline.period(place)).time == wanted or _is_same_time(period.time, wanted):
             if period.state is None:
                 raise InputError(f"{timeline.name}, time {wanted}", period.reason or "", "Choose another time")
             return period.state
     example = timeline.period(0).time
     raise InputError(timeline.name, f"no state begins at {wanted}", f"Write it as the study does, like {example}")
+
+
+def _is_same_time(label: str, wanted: str) -> bool:
+    """A summary leaves out the seconds, and a DataFrame gives a year with summer time in UTC."""
+    try:
+        first, second = datetime.fromisoformat(label), datetime.fromisoformat(wanted)
+    except ValueError:
+        return False
+    return (first if second.tzinfo else first.replace(tzinfo=None)) == second
 
 
 def _timeline(grid: Grid, profile: Any, outages: Any, timezone: str | None) -> Timeline:

@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from n1engine import FlowSolver, InputError, WhatIf, base_state, load_grid
+from n1engine import FlowSolver, InputError, WhatIf, base_state, load_grid, state_at
 from n1engine.ac.power_flow import AcPowerFlow
 from n1engine.planning.profile import read_profile
 
@@ -245,6 +245,13 @@ def test_the_hour_that_autumn_repeats(read, order):
     assert scales(timeline) == [0.7, 0.8, 0.9, 1]
     with pytest.raises(InputError, match=r"line 4: the time 2026-10-25T02:00:00 is also on line 3.*--timezone"):
         read(text)
+
+
+@pytest.mark.parametrize("time", ["2026-07-01 01:00", "2026-07-01 01:00+02:00", pd.Timestamp("2026-06-30 23:00Z")])
+def test_a_state_is_found_by_its_time_as_any_output_writes_it(read, tmp_path, time):
+    read("time,load_scale\n2026-07-01 00:00,0.5\n2026-07-01 01:00,0.7\n2026-07-01 02:00,0.9\n")
+    state = state_at(tmp_path / "ring.m", tmp_path / "year.csv", time, timezone="Europe/Oslo")
+    assert state.operation.load_scale == 0.7
 
 
 def test_the_hour_that_spring_skips(read):
