@@ -78,6 +78,8 @@ def read_recorded(
         )
         timeline.fill(playback.play(_shown(messages.records(), count, progress), end), end, served)
     timeline.warnings = (*_refusals(playback), *logged.values())
+    if not any(_is_alike(own, each) for each in names):
+        timeline.assumptions += (f"The snapshots name the grid {own}, which is taken to be {grid.name}.",)
     if absent := sorted(set(topics.values()) - messages.topics):
         timeline.warnings += (f"{path.name} has nothing from the feeds on {some(absent)}.",)
     if not timeline.has_states:

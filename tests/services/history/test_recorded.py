@@ -159,6 +159,12 @@ def test_the_command_studies_a_recording_and_a_profile_with_outages(tmp_path, ca
     assert [each["hours_out_of_service"] for each in report["faults"] if each["id"] == TIGHT] == [0.5]
 
 
+def test_snapshots_of_a_grid_of_another_name_are_said_to_be_so(read):
+    text = recorded({0: SAFE, 1: SAFE})
+    assert "name the grid north, which is taken to be square" in read(text.replace("square", "north")).assumptions[-1]
+    assert "name the grid" not in " ".join(read(text).assumptions)
+
+
 def test_a_recording_of_the_first_release(read):
     """Its `n1 simulate --seconds 2 --rate 2 --output` wrote the sample, in which line 4-3-1 trips at 1 s."""
     timeline = read((SAMPLES / "recording.jsonl").read_text())
