@@ -104,7 +104,7 @@ def _distribution(job: _Job, followed_s: float) -> Recovery | None:
         name=branches.names[job.branch],
         median_s=quantile(0.5),
         p90_s=quantile(0.9),
-        share_not_recovered=min(float(weight[np.isinf(time_s)].sum()), 1.0),
+        share_not_recovered=round(float(weight[np.isinf(time_s)].sum()), 12),
         followed_s=followed_s,
         effective_samples=round(float(1 / (weight @ weight)), 1),
         time_s=tuple(shown_s.round(4).tolist()),

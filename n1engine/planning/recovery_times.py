@@ -45,10 +45,12 @@ class RecoveryTimes:
                 break
         rows = overloading(tally)
         rows = rows[:: -(-len(rows) // (_MOST_FOLLOWED * draws)) or 1]
+        copies = draws if tally.nominal is None else 1  # an exact trajectory is what each of its draws would give
         last_s, early_s = self._followed(simulator, select(tally.hits.paths, rows), study.counted_limit_mw)
         comes_true = early_s >= self._settings.threshold - ROUNDING_S
         is_for_good = last_s <= (1 - _QUIET_SHARE) * simulator.horizon_s
-        return np.where(is_for_good, last_s, np.inf)[comes_true], tally.weight[rows][comes_true]
+        times_s, weight = np.where(is_for_good, last_s, np.inf)[comes_true], tally.weight[rows][comes_true]
+        return np.repeat(times_s, copies), np.repeat(weight, copies)
 
     def _followed(self, simulator: Simulator, paths: Trajectories, limit_mw: Floats) -> tuple[Floats, Floats]:
         """By trajectory, its last instant over any limit, and its overload time within the screening's horizon."""

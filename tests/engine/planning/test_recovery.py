@@ -70,3 +70,4 @@ def test_a_loss_of_synchronism_is_no_recovery(tmp_path):
     study = n1engine.study(grid, hourly(grid, [1.0]), fault_kind="three-phase", clearing="fixed:0.9", horizon=3)
     faults = [row for row in study.recovery if row.risk == "fault"]
     assert len(faults) == 2 and all(row.share_not_recovered == 1 for row in faults)
+    assert all(row.effective_samples >= 48 for row in faults)
