@@ -62,7 +62,7 @@ def conclusion(report: StudyReport) -> list[Finding]:
 
 def _findings(report: StudyReport) -> list[Finding]:
     if is_unrated(report):
-        return [*_swings(report), *_instability(report), *_unsupplied(report), *_not_assessed_states(report)]
+        return [*_instability(report), *_swings(report), *_unsupplied(report), *_not_assessed_states(report)]
     verdict = _verdict(report)
     return [
         *([verdict, *_unsupplied(report)] if verdict.level else [*_unsupplied(report), verdict]),

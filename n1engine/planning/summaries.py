@@ -107,6 +107,8 @@ def _ranked(rows: list[Summary], counts_overloaded: bool) -> tuple[Summary, ...]
     def rank(each: Summary) -> tuple[float, ...]:
         overloaded = each.hours_overloaded * counts_overloaded
         alerted = round(each.hours_warning + each.hours_emergency + overloaded, 6)
-        return alerted, overloaded, each.mean_probability or 0, each.swing_mw or 0, each.hours_not_assessed
+        # Without ratings there is no risk, but a loss of synchronism is known, and is worse than any swing.
+        unstable = (each.peak_instability or 0) if isinstance(each, FaultSummary) else 0
+        return alerted, overloaded, each.mean_probability or 0, unstable, each.swing_mw or 0, each.hours_not_assessed
 
     return tuple(sorted(rows, key=rank, reverse=True))

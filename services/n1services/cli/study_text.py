@@ -63,7 +63,8 @@ def _print_branches(
 ) -> None:
     shown = rows.leading(branches, report, top)
     if words.is_unrated(report):
-        title = f"{title}: the largest swings, of {len(branches):,}"
+        is_unstable = any(getattr(row, "peak_instability", None) for row in shown)
+        title = f"{title}: {'losses of synchronism, then ' * is_unstable}the largest swings, of {len(branches):,}"
     else:
         alerted = sum(bool(words.alerted_hours(row)) for row in branches)
         title = f"{title}: {alerted:,} of {len(branches):,} reach warning or worse"

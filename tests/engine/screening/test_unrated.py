@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from n1engine import FlowSolver, InputError, Report, Screener, Settings, Shard, advise, base_state, screen
+from n1engine import FlowSolver, InputError, Report, Screener, Settings, Shard, advise, base_state, screen, study
+from n1engine.display.study_findings import conclusion
 from n1engine.linear import swings
 from tests.engine.ac.networks import RING, WSCC9
 from tests.engine.ac.three_phases import ThreePhases
@@ -136,6 +137,18 @@ def test_a_loss_of_synchronism_needs_no_rating(tmp_path):
     assert "can LOSE SYNCHRONISM" in repr(report).splitlines()[0]
     assert row.parting_machines and math.isfinite(row.swing_mw)
     assert "Synchronism is lost after faults on 5-7-1 (50 %)" in report.warnings[1]
+
+
+@pytest.mark.slow
+def test_a_loss_of_synchronism_leads_a_study_too(tmp_path):
+    (tmp_path / "n.con").write_text("SINGLE BRANCH IN BUSES 1 9\nINCLUDE other.con\n")
+    (tmp_path / "hour.csv").write_text("time,load_scale\n2025-01-01T00:00,1\n")
+    grid = unrated(WSCC9, 5).load(tmp_path, contingencies=tmp_path / "n.con")
+    found = study(grid, tmp_path / "hour.csv", fault_kind="three-phase", clearing="fixed:0.17", horizon=2, threads=1)
+    assert (found.faults[0].id, found.faults[0].peak_instability) == ("5-7-1", 0.5)
+    assert conclusion(found)[0].text.startswith("Machines can lose synchronism")
+    for words in "has a rating", "Synchronism is lost", "INCLUDE":
+        assert sum(words in warning for warning in found.warnings) == 1
 
 
 def test_a_trace_needs_no_rating(grid, mesh):

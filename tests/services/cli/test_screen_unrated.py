@@ -42,7 +42,7 @@ def test_every_output_ranks_the_swings_and_none_says_safe(files, tmp_path, capsy
 def test_a_loss_of_synchronism_is_printed_however_few_rows_are_asked_for(files, capsys):
     assert main([*files, "--fault-kind", "three-phase", "--clearing", "fixed:0.17", "--top", "0"]) == 0
     printed = capsys.readouterr().out
-    assert "1 can lose synchronism" in printed
+    assert "1 can LOSE SYNCHRONISM" in printed
     assert re.search(r"5-7-1 .* 50% +0\.16\d s", printed)
 
 

@@ -31,7 +31,7 @@ _ALL_HOURS = *_HOURS, "safe", "out_of_service", "borderline"
 def leading(rows: Sequence[BranchSummary], report: StudyReport, top: int) -> Sequence[BranchSummary]:
     """The first `top` of those that have anything to tell."""
     if words.is_unrated(report):
-        return words.by_swing(rows)[:top]
+        return sorted(words.by_swing(rows), key=lambda row: -(getattr(row, "peak_instability", None) or 0))[:top]
     floor = _floor(report)
     return [row for row in rows if level(row).level != "safe" or (row.peak_probability or 0) >= floor][:top]
 
@@ -63,6 +63,8 @@ def _branch(row: BranchSummary, report: StudyReport, has_risks: bool, in_full: b
     cells[f">swing {words.flow_unit(report.physics)}"] = (
         unknown * (not has_risks) if row.swing_mw is None else words.amount(row.swing_mw)
     )
+    if isinstance(row, FaultSummary) and not has_risks:
+        cells[">loses synchronism"] = chance(row.peak_instability) if row.peak_instability else ""
     if not in_full:
         return cells
     mean = row.mean_probability
