@@ -5,7 +5,8 @@
 Each log has a truth of its own, and goes through the whole of `fit_faults` as a CSV file. Only the first scenario's
 truths are of the kind that the model assumes. `worst tenth` is the coverage of the lines with the highest true rates.
 `tail` is how often a fault outlasts its law's 97.5th percentile (or the horizon, if that is sooner), over how often the
-law says so: above 1, the laws understate the tail.
+law says so: above 1, the laws understate the tail. `1 s` and `3 s` are how often the laws say that a fault lasts so
+long, over how often it does.
 """
 
 import sys
@@ -20,7 +21,7 @@ from scipy import stats
 from n1engine import fit_faults, load_grid
 from n1engine.durations import DurationLaw
 
-START, HORIZON_S = datetime(2015, 1, 1), 10.0
+START, HORIZON_S, LONG_S = datetime(2015, 1, 1), 10.0, (1, 3)
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ SCENARIOS = {
     "half a year": World(years=0.5, lockouts=0.2),
     "a month": World(years=1 / 12, durations="exponential"),
     "twenty years": World(years=20, rates="lognormal", durations="exponential"),
+    "shots and lockouts": World(durations="two humps", lockouts=0.1),
+    "waits for synchronism": World(durations="waits", lockouts=0.1),
 }
 
 
@@ -67,6 +70,8 @@ def true_durations(world, count, rng):
         return scale_s * np.exp(0.3 * rng.standard_t(4, size))
     if world.durations == "settings":
         return rng.choice([0.3, 0.6, 1.0], (count, 1)) * rng.lognormal(0, 0.03, size)
+    if world.durations == "waits":
+        return 0.6 * rng.lognormal(0, 0.03, size) + (rng.random(size) < 0.2) * rng.standard_exponential(size)
     if world.durations == "two humps":
         return np.where(rng.random(size) < rng.beta(3, 17, (count, 1)), 5.0, 0.5) * rng.lognormal(0, 0.03, size)
     return scale_s * rng.lognormal(0, 0.4 * rng.lognormal(0, 0.2, (count, 1)), size)
@@ -84,7 +89,7 @@ def fault_days(world, rates, rng):
 
 
 def measure(grid, world, seed, folder):
-    """The shares of one log's intervals that hold, and the two chances whose ratio is `tail`."""
+    """The shares of one log's intervals that hold, and the pairs of chances whose ratios are printed."""
     rng, branches = np.random.default_rng(seed), grid.branches
     rows = np.flatnonzero(~branches.is_transformer)
     km = rng.lognormal(np.log(40), 0.8, len(rows))
@@ -122,6 +127,9 @@ def measure(grid, world, seed, folder):
         long_s = np.array([min(law.duration(-np.log([0.025]))[0], HORIZON_S) for law in laws])
         found["outlasted"] = np.mean(shares + (1 - shares) * (times_s > long_s[:, None]).mean(1))
         found["foreseen"] = np.mean([np.exp(-law.rarity(time_s)) for law, time_s in zip(laws, long_s, strict=True)])
+        for time_s in LONG_S:
+            found[f"{time_s} s by law"] = np.mean([np.exp(-law.rarity(np.array(time_s))) for law in laws])
+            found[f"{time_s} s in truth"] = np.mean(shares + (1 - shares) * (times_s > time_s).mean(1))
     return found
 
 
@@ -133,7 +141,8 @@ def run(grid, world, seeds):
     values = {name: [log[name] for log in logs if not np.isnan(log.get(name, np.nan))] for name in names}
     means = {name: float(np.mean(each)) for name, each in values.items() if each}
     tail = means.pop("outlasted") / means.pop("foreseen")
-    return means | {"tail": tail}
+    chances = {f"{time_s} s": (means.pop(f"{time_s} s by law"), means.pop(f"{time_s} s in truth")) for time_s in LONG_S}
+    return means | {"tail": tail} | {name: law / truth for name, (law, truth) in chances.items() if truth > 0.005}
 
 
 def main():

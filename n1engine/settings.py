@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
-from n1engine.durations import DurationLaw
+from n1engine.durations import FORMS, DurationLaw
 from n1engine.fault_kinds import KINDS, FaultKind, KindName, Physics
 
 LEAST_WARNING = 1e-4  # also the least target of advice, which is screened as a warning level
@@ -27,8 +27,7 @@ class Settings(BaseModel):
     )
     duration: str | None = Field(
         None,
-        description="how long the phase is out: exp:MEAN, lognormal:MEDIAN,SIGMA or fixed:SECONDS "
-        "(classical exp:0.5, paper exp:0.1)",
+        description=f"how long the phase is out: {FORMS} (classical exp:0.5, paper exp:0.1)",
     )
     noise: float | None = Field(
         None,

@@ -41,8 +41,7 @@ class ContingencySet:
 
     def largest_rarity(self, horizon_s: float) -> Floats:
         """For each fault, the rarity beyond which a longer duration changes nothing."""
-        horizon = np.array(horizon_s)
-        return np.array([0.0 if law.kind == "fixed" else float(law.rarity(horizon)) for law in self.laws])[self.law]
+        return np.array([law.largest_rarity(horizon_s) for law in self.laws])[self.law]
 
 
 def durations_of(laws: tuple[DurationLaw, ...], which: Ints, rarity: Floats) -> Floats:

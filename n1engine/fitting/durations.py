@@ -5,8 +5,8 @@ learnt from all lines and follows their voltage. Where a relay fixes each line's
 and one fault is enough to learn the setting. The shape about the mean is that of the log's own residuals, so it need
 not be normal.
 
-Two things get a share of their own on each line, with a beta prior that is learnt likewise: a second hump, such as a
-delayed shot, and lockouts. A lockout is censored: all that is known is that it outlasts the horizon.
+Two things get a share of their own on each line, with a beta prior that is learnt likewise: delays, such as a
+second shot or a wait for synchronism, and lockouts.
 """
 
 from typing import NamedTuple
@@ -15,16 +15,17 @@ import numpy as np
 from scipy.special import betaln, expit, gammaln
 
 from n1engine.arrays import Flags, Floats, Ints
-from n1engine.fitting.posterior import DRAWS, Estimate, Normal, centred_log, draw_hyperparameters
+from n1engine.fitting.delays import LEAST_SCATTER, Delays, are_late
+from n1engine.fitting.faults import LONGEST_DEAD_TIME_S
+from n1engine.fitting.posterior import DRAWS, Estimate, Normal, centred_log, draw_hyperparameters, moments
 
 # The priors of the hyperparameters, as logarithms. They only rule out the absurd.
 _LEVEL_SD, _VOLTAGE_POWER = 2.0, Normal(0, 0.5)
 _WITHIN_LINE, _BETWEEN_LINES = Normal(np.log(0.3), 1.5), Normal(np.log(0.3), 1.0)
 _LIKENESS = Normal(np.log(10), 1.0)  # how many of a line's own faults the other lines' evidence is worth
 _LOG_ODDS = Normal(-1.0, 1.5)  # 27 % of RTS-GMLC's outages are permanent
-_LEAST_SCATTER = 0.01  # a log may give the relay's setting each time, but no breaker is so exact
 _RESIDUALS_TRUSTED_FROM = 20  # this many residuals count as much as the normal shape
-_LEAST_GAP, _LEAST_FOR_HUMPS = np.log(1.5), 8
+_SHORTEST_S = 1e-3
 
 
 class Predictive(NamedTuple):
@@ -58,10 +59,10 @@ def _beta_prior(log_odds: Floats, log_likeness: Floats) -> tuple[Floats, Floats]
     return np.exp(log_likeness) * expit(log_odds), np.exp(log_likeness) * expit(-log_odds)
 
 
-class _Hump:
+class _FirstShots:
     def __init__(self, lines: Ints, logs: Floats, kv: Floats, usual_s: float, rng: np.random.Generator) -> None:
-        self._count, self._mean, squares = _moments(lines, logs, len(kv))
-        self._squares = squares + np.maximum(self._count - 1, 0) * _LEAST_SCATTER**2
+        self._count, self._mean, squares = moments(lines, logs, len(kv))
+        self._squares = squares + np.maximum(self._count - 1, 0) * LEAST_SCATTER**2
         self._by_kv = centred_log(kv, np.minimum(self._count, 1.0))
         seen = np.flatnonzero(self._count)
         counts, lines_with = np.unique(self._count[seen], return_counts=True)
@@ -107,35 +108,16 @@ class Times:
 
     def __init__(self, lines: Ints, times_s: Floats, kv: Floats, usual_s: float, rng: np.random.Generator) -> None:
         logs = np.log(times_s)
-        is_late = logs > _between_humps(lines, logs)
-        self._first = _Hump(lines[~is_late], logs[~is_late], kv, usual_s, rng)
-        self._late: tuple[Share, _Hump] | None = None
+        is_late = are_late(lines, logs)
+        self._first = _FirstShots(lines[~is_late], logs[~is_late], kv, usual_s, rng)
+        self._late: tuple[Share, Delays] | None = None
         if is_late.any():
-            self._late = Share(lines, is_late, kv, rng), _Hump(lines[is_late], logs[is_late], kv, usual_s, rng)
+            self._late = Share(lines, is_late, kv, rng), Delays(lines[is_late], logs[is_late], len(kv))
 
     def predictive(self, line: int, rng: np.random.Generator) -> Predictive:
         mean, logs = self._first.draws(line, rng)
         if self._late:
             share, (late_mean, late) = self._late[0].draws(line, rng), self._late[1].draws(line, rng)
             mean, logs = mean + share * (late_mean - mean), np.where(rng.random(DRAWS) < share, late, logs)
-        typical_s, times_s = np.exp(np.clip([mean, logs], -20, 20))
+        typical_s, times_s = np.exp(np.clip([mean, logs], *np.log([_SHORTEST_S, LONGEST_DEAD_TIME_S])))
         return Predictive(times_s, Estimate.of(np.median(typical_s), typical_s))
-
-
-def _moments(groups: Ints, values: Floats, size: int = 0) -> tuple[Ints, Floats, Floats]:
-    """Each group's count, mean, and sum of squares about that mean."""
-    count = np.bincount(groups, minlength=size)
-    mean = np.bincount(groups, values, size) / np.maximum(count, 1)
-    return count, mean, np.asarray(np.bincount(groups, (values - mean[groups]) ** 2, size), dtype=float)
-
-
-def _between_humps(lines: Ints, logs: Floats) -> float:
-    """A gap in the times that explains over half of the scatter within lines; infinity if there is none.
-
-    Gaps between different lines' settings explain none of it.
-    """
-    ordered = np.sort(logs)
-    gaps = ordered[:-1][np.diff(ordered) > _LEAST_GAP] if len(logs) >= _LEAST_FOR_HUMPS else []
-    left = {float(gap): _moments(2 * lines + (logs > gap), logs)[2].sum() for gap in gaps}
-    best = min(left, key=left.__getitem__, default=np.inf)
-    return best if left and left[best] + _LEAST_SCATTER**2 < _moments(lines, logs)[2].sum() / 2 else np.inf

@@ -1,7 +1,7 @@
 """From a grid and a log to the faults table."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from n1engine import provenance
 from n1engine.arrays import Floats, Ints
 from n1engine.errors import InputError
-from n1engine.fault_kinds import KindName
+from n1engine.fault_kinds import KINDS, KindName
 from n1engine.fitting.faults import Fault, find_faults
 from n1engine.fitting.lines import Lines, Names, describe_lines
 from n1engine.fitting.log import read_log
@@ -28,12 +28,6 @@ from n1engine.grid.model import Grid
 from n1engine.readers.files import as_table
 from n1engine.readers.load import GridSource, as_grid
 
-# A fault that the log does not describe counts for every kind, so that none of their rates is too low.
-_SINGLE_PHASE = "single-phase faults", lambda fault: fault.phases != "multi-phase"
-_COUNTED: dict[KindName, tuple[str, Callable[[Fault], bool]]] = {
-    "three-phase": ("faults of two or three phases", lambda fault: fault.phases != "single-phase"),
-    "trip": ("lockouts", lambda fault: fault.is_lockout is not False),
-}
 _NOTED_CLUSTERING = 1.5
 _SUSPECT_SHAPE = 0.6  # like lines then differ by 130 %
 
@@ -54,14 +48,14 @@ def fit_faults(
     period = find_period(str(source), entries.times_s, chosen, notes)
     faults, watched_s = watch(str(source), find_faults(entries, chosen.reclaim_s, notes), known, period, notes)
 
-    what, counts_for_kind = _COUNTED.get(chosen.fault_kind, _SINGLE_PHASE)
-    own = [fault for fault in faults if counts_for_kind(fault)]
+    what, own = KINDS[chosen.fault_kind].stands_for, _of_kind(faults, chosen.fault_kind)
     _note_kinds(faults, own, what, chosen.fault_kind, notes)
     counts = np.bincount(np.array([fault.line for fault in own], np.int64), minlength=len(known.ids))
     rates = _rates(own, counts, known, watched_s, chosen, notes)
     # Only a single-phase fault leaves a pole open, whatever kind the rates are for.
-    durations = duration_columns([fault for fault in faults if _SINGLE_PHASE[1](fault)], known, chosen, notes)
+    durations = duration_columns(_of_kind(faults, "open-phase"), known, chosen, notes)
     clearings = clearing_columns(own, known, chosen, notes)
+    times = [a | b | {"fitted_for": chosen.fault_kind} for a, b in zip(durations, clearings, strict=True)]
     per_year, low, high = figures(rates.total)
     return FaultStatistics(
         grid=grid.name,
@@ -75,7 +69,7 @@ def fit_faults(
         per_year=per_year,
         per_year_low=low,
         per_year_high=high,
-        faults=_rows(grid, known, counts, watched_s, rates, [a | b for a, b in zip(durations, clearings, strict=True)]),
+        faults=_rows(grid, known, counts, watched_s, rates, times),
         warnings=tuple(notes.warnings),
         assumptions=tuple(notes.assumptions),
         skipped=tuple(notes.skipped),
@@ -92,6 +86,13 @@ def _checked(options: dict[str, Any]) -> FitOptions:
     except ValidationError as error:
         first, remedy = error.errors()[0], f"The options are {', '.join(FitOptions.model_fields)}"
         raise InputError(f"option {first['loc'][0]}", first["msg"], remedy) from None
+
+
+def _of_kind(faults: list[Fault], kind: KindName) -> list[Fault]:
+    """A fault that the log does not describe counts for every kind, so that none of their rates is too low."""
+    if kind == "trip":
+        return [fault for fault in faults if fault.is_lockout is not False]
+    return [fault for fault in faults if fault.phases != ("single-phase" if kind == "three-phase" else "multi-phase")]
 
 
 def _note_kinds(faults: list[Fault], own: list[Fault], what: str, kind: KindName, notes: Notes) -> None:
@@ -138,7 +139,6 @@ def _rows(
     rows = []
     for at, branch in enumerate(lines.branch):
         (rate, low, high), zero_ratio = figures(rates.by_line[at]), float(grid.branches.zero_ratio[branch])
-        misfits = [times[at].pop(name, "") for name in ("duration_misfit", "clearing_misfit")]
         row = LineStatistics(
             branch=lines.ids[at],
             name=grid.branches.names[branch],
@@ -152,7 +152,6 @@ def _rows(
             length_km=round(float(lines.length_km[at]), 1),
             length_estimated=bool(lines.is_estimated[at]),
             zero_ratio=None if math.isnan(zero_ratio) else zero_ratio,
-            poor_fit=" ".join(filter(None, misfits)),
             **times[at],
         )
         rows.append(row)

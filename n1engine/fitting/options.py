@@ -23,5 +23,4 @@ class FitOptions(BaseModel):
     lockouts: bool = Field(
         True, description="whether the duration law includes lockouts, as faults that outlast the horizon"
     )
-    horizon: float = Field(10.0, ge=0.1, le=60, description="the screening's horizon, up to which laws fit, in seconds")
     seed: int = Field(0, ge=0, lt=2**63, description="the same seed gives the same table")

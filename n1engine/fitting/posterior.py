@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from n1engine.arrays import Floats
+from n1engine.arrays import Floats, Ints
 
 PARTICLES = 1000
 DRAWS = 10_000  # for each line; a multiple of PARTICLES
@@ -85,3 +85,10 @@ def _propose(particles: Floats, rng: np.random.Generator) -> tuple[Floats, Float
 def centred_log(values: Floats, weights: Floats) -> Floats:
     """A covariate that is zero in the midst of the evidence, so that its slope does not disturb the level."""
     return np.asarray(np.log(values) - np.average(np.log(values), weights=weights))
+
+
+def moments(groups: Ints, values: Floats, size: int = 0) -> tuple[Ints, Floats, Floats]:
+    """Each group's count, mean, and sum of squares about that mean."""
+    count = np.bincount(groups, minlength=size)
+    mean = np.bincount(groups, values, size) / np.maximum(count, 1)
+    return count, mean, np.asarray(np.bincount(groups, (values - mean[groups]) ** 2, size), dtype=float)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
+from n1engine.fault_kinds import KindName
 from n1engine.provenance import Value
 from n1engine.shown import Tabular
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LineStatistics:
-    """A row of the faults table. `--faults` reads `branch`, `rate_per_year`, the two laws and `zero_ratio`."""
+    """A row of the faults table. `--faults` reads `branch`, `rate_per_year`, the laws and the last two."""
 
     branch: str
     name: str
@@ -36,7 +37,7 @@ class LineStatistics:
     typical_clearing_low_s: float | None = None
     typical_clearing_high_s: float | None = None
     zero_ratio: float | None = None  # not fitted: kept from the faults table that the grid was read with
-    poor_fit: str = ""  # where a law is far from the evidence, if it is
+    fitted_for: KindName  # a screening warns if its kind stands for other faults
 
 
 @dataclass(frozen=True, slots=True, kw_only=True, repr=False)

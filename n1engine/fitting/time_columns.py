@@ -1,13 +1,13 @@
 """The columns of the faults table that are about durations, lockouts and clearing times."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from n1engine.durations import DurationLaw, Part
 from n1engine.fitting.durations import Share, Times
 from n1engine.fitting.faults import Fault
-from n1engine.fitting.laws import nearest_law
+from n1engine.fitting.laws import fitted_law
 from n1engine.fitting.lines import Lines
 from n1engine.fitting.notes import Notes, counted
 from n1engine.fitting.options import FitOptions
@@ -30,7 +30,11 @@ def duration_columns(faults: list[Fault], lines: Lines, options: FitOptions, not
     lockouts = sum(row.get("lockouts", 0) for row in columns)
     measured = [(fault.line, fault.duration_s) for fault in faults if fault.duration_s > 0]
     if not measured:
-        notes.warnings.append("The log gives no dead time, so the column duration is empty and --duration applies.")
+        notes.warnings.append(
+            "The log gives no dead time, so the column duration is empty and --duration applies."
+            + f" To count the log's {counted(lockouts, 'lockout')}, give it a part for them, as in "
+            "90% exp:0.5 + 10% lockout." * bool(lockouts and options.lockouts)
+        )
         return columns
     shares = [min(row.get("lockout_share", 0.0), 0.99) * options.lockouts for row in columns]
     laws = _law_columns("duration", measured, shares, Settings().duration_law.scale_s, lines, options, notes)
@@ -38,7 +42,7 @@ def duration_columns(faults: list[Fault], lines: Lines, options: FitOptions, not
         notes.assumptions.append("No reclosure fails in the log. If it leaves those out, the laws are too short.")
     elif options.lockouts:
         notes.assumptions.append(
-            f"The duration laws take {counted(lockouts, 'lockout')} as lasting over {options.horizon:g} s. "
+            f"The duration laws take {counted(lockouts, 'lockout')} as lasting to the horizon. "
             "If you screen those with --fault-kind trip, --no-lockouts fits the dead times alone."
         )
     else:
@@ -68,7 +72,7 @@ def _lockout_columns(faults: list[Fault], lines: Lines, seed: int) -> list[Colum
 def _law_columns(
     name: str,
     measured: list[tuple[int, float]],
-    outlasting: list[float],
+    lockout_shares: list[float],
     usual_s: float,
     lines: Lines,
     options: FitOptions,
@@ -83,33 +87,22 @@ def _law_columns(
     def of(line: int) -> Columns:
         # The same draws for each line, so that lines with the same evidence get the same law.
         sample_s, typical_s = model.predictive(line, np.random.default_rng([options.seed, 1]))
-        law, misfits = nearest_law(sample_s, outlasting[line], options.horizon)
-        if name == "clearing":
-            law = replace(law, scale_s=min(law.scale_s, LONGEST_CLEARING_S))
+        law = fitted_law(sample_s, lockout_shares[line])
+        law = _readable_clearing(law) if name == "clearing" else law
         names = f"typical_{name}_s", f"typical_{name}_low_s", f"typical_{name}_high_s"
-        row: Columns = {name: str(law), f"{name}s": int(counts[line])} | dict(
-            zip(names, figures(typical_s), strict=True)
-        )
-        if misfits:
-            row[f"{name}_misfit"] = " ".join(
-                f"The {name} exceeds {time_s:.2g} s in {100 * by_law:.0f} % of faults by the law, "
-                f"and in {100 * by_evidence:.0f} % by the evidence."
-                for time_s, by_law, by_evidence in misfits
-            )
-        return row
+        return {name: str(law), f"{name}s": int(counts[line])} | dict(zip(names, figures(typical_s), strict=True))
 
     # Most lines of a large grid have no time of their own.
-    keys = [(line,) if count else (lines.kv[line], outlasting[line]) for line, count in enumerate(counts)]
+    keys = [(line,) if count else (lines.kv[line], lockout_shares[line]) for line, count in enumerate(counts)]
     found = {key: of(line) for key, line in {key: line for line, key in enumerate(keys)}.items()}
-    columns = [found[key] for key in keys]
-    if poor := [line for line, row in enumerate(columns) if f"{name}_misfit" in row]:
-        line = max(poor, key=lambda line: counts[line])
-        notes.warnings.append(
-            f"No {name} law fits {counted(len(poor), 'line')} well, so each has one that covers its long times and "
-            f"errs elsewhere. The column poor_fit says how, as for {lines.ids[line]}: {columns[line][f'{name}_misfit']}"
-        )
     if len(measured) < _FEW:
         notes.warnings.append(
             f"The {name} laws rest on only {counted(len(measured), 'measured time')}, so they are wide."
         )
-    return columns
+    return [found[key] for key in keys]
+
+
+def _readable_clearing(law: DurationLaw) -> DurationLaw:
+    """No longer than `--faults` accepts."""
+    parts = [Part(share, each.scaled(min(LONGEST_CLEARING_S / each.scale_s, 1))) for share, each in law.components]
+    return DurationLaw.mixed(parts)

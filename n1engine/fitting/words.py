@@ -11,7 +11,7 @@ Outcome = Literal["reclosed", "failed", "lockout"]
 _PLANNED = re.compile(r"(planned|scheduled|maintenance|switching|test)\b(?! (surge|error|overvoltage))")
 _PHASE_FILLERS = re.compile(r"\b(faults?|to|ph|phases?|ground|earth|gnd|line)\b")
 _ONE = re.compile(r"slg|lg|ln|pg|phg|phe|1(ph?|lg|phase|pole)?[gen]?|single(pole)?|one|red|yellow|blue")
-_SEVERAL = re.compile(r"d?ll+g?|dlg|ppg?|phphg?|[23](ph?|lg?|phase|pole)[gen]?|[23]|double|two|three|multi")
+_SEVERAL = re.compile(r"d?ll+g?|dlg|ppg?|phphg?|[23](ph?|lg?|phase|pole)[gen]?|double|two|three|multi")
 _LETTERS = re.compile(r"([abc]{1,3}|[ryb]{1,3}|[rst]{1,3}|[uvw]{1,3})[gen]?")
 # In this order: "reclose blocked" closes nothing, and "reclose lockout" is no reclosure.
 _EVENTS: list[tuple[Event | None, re.Pattern[str]]] = [
@@ -38,7 +38,7 @@ def is_planned(text: str) -> bool:
 
 
 def phases(text: str) -> Phases | None:
-    """From AG, L1-E, SLG, B-C, 3ph, "phase to ground" and the like."""
+    """From AG, L1-E, SLG, B-C, 3ph, "phase to ground" and the like. A bare 2 or 3 may be a phase's name."""
     words = _plain(text)
     core = _PHASE_FILLERS.sub("", words).replace(" ", "")
     if not core:

@@ -10,6 +10,7 @@ import numpy as np
 
 from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.durations import DurationLaw
+from n1engine.fault_kinds import KindName
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
 from n1engine.grid.passed_over import PassedOver
@@ -66,6 +67,7 @@ class Branches(Abridged):
     length_km: Floats = field(default_factory=lambda: np.zeros(0))  # NaN where unknown
     # Among the contingencies of a PSS/E list, so that the kind trip takes it out.
     is_listed_transformer: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    fitted_for: tuple[KindName, ...] = ()  # the kinds of fault that the faults table says its rates are for
 
     def __post_init__(self) -> None:
         for name, default in ("length_km", np.nan), ("is_listed_transformer", False):

@@ -8,7 +8,6 @@ import numpy as np
 
 from n1engine.arrays import Floats
 from n1engine.contingencies.shard import faulted_branches
-from n1engine.durations import DurationLaw
 from n1engine.grid.flows import active_limits, implied_ratings
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
@@ -30,15 +29,12 @@ def scaled(model: Model, assumption: Assumption, factor: float) -> Model:
     if assumption == "damping":
         return Model(replace(grid, machines=replace(grid.machines, d_pu=factor * grid.machines.d_pu)), settings)
 
-    def longer(law: DurationLaw) -> DurationLaw:
-        return replace(law, scale_s=factor * law.scale_s)
-
     usual = settings.duration_law if assumption == "duration" else settings.clearing_law
-    own = tuple(law and longer(law) for law in getattr(grid.branches, assumption))
+    own = tuple(law and law.scaled(factor) for law in getattr(grid.branches, assumption))
     branches = (
         replace(grid.branches, duration=own) if assumption == "duration" else replace(grid.branches, clearing=own)
     )
-    return Model(replace(grid, branches=branches), settings.model_copy(update={assumption: str(longer(usual))}))
+    return Model(replace(grid, branches=branches), settings.model_copy(update={assumption: str(usual.scaled(factor))}))
 
 
 def uprated(grid: Grid, state: State, rows: Sequence[int], factor: float) -> State:

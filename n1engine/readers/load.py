@@ -262,6 +262,7 @@ def _branches(case: Case, network: AcNetwork, options: GridOptions) -> Branches:
         fault_rate_per_year=faults.rate_per_year,
         duration=faults.duration,
         clearing=faults.clearing,
+        fitted_for=faults.fitted_for,
         zero_ratio=faults.zero_ratio,
         limit_factor=limit_factor,
         is_listed_transformer=listed_transformers,

@@ -9,13 +9,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from n1engine.arrays import Flags, Floats
-from n1engine.durations import DurationLaw
+from n1engine.durations import BETWEEN_PARTS, DurationLaw
 from n1engine.errors import InputError
+from n1engine.fault_kinds import KINDS, KindName
 from n1engine.frames import Frame
 from n1engine.grid.case import Branch, Case, real_rating, some
 from n1engine.readers.files import Row, read_table
 
 _RATING_COLUMNS = "normal_mva", "emergency_mva", "limit_factor"
+_FAULT_COLUMNS = "rate_per_year", "duration", "clearing", "zero_ratio", "fitted_for"
 # What people call these columns by mistake. Near misses in spelling need no entry.
 _SLIPS = {
     "normal_mva": ("rating", "mva", "limit_mva", "limit_mw", "norm", "continuous"),
@@ -42,7 +44,7 @@ _EVIDENCE = (
     *("name", "rate_low", "rate_high", "faults", "years", "prior_rate", "kv", "length_km", "length_estimated"),
     *("durations", "clearings", "lockouts", "lockout_share", "lockout_share_low", "lockout_share_high"),
     *(f"typical_{time}{bound}_s" for time in ("duration", "clearing") for bound in ("", "_low", "_high")),
-    *("poor_fit", "record", "notes", "settings"),
+    *("record", "notes", "settings"),
 )
 # Beyond these, a value is more likely a percentage, or in milliseconds or cycles.
 _HIGHEST_LIMIT_FACTOR, LONGEST_CLEARING_S = 10.0, 2.0
@@ -55,6 +57,7 @@ class FaultTable(NamedTuple):
     duration: tuple[DurationLaw | None, ...]
     clearing: tuple[DurationLaw | None, ...]
     zero_ratio: Floats
+    fitted_for: tuple[KindName, ...] = ()
 
     @classmethod
     def empty(cls, count: int) -> Self:
@@ -95,15 +98,17 @@ def read_selection(case: Case, path: Path | Frame, *, lines_only: bool) -> Flags
 def read_faults(case: Case, path: Path | Frame, faulted: Flags) -> FaultTable:
     rates, zero_ratio = np.full((2, len(case.branches)), np.nan)
     duration: list[DurationLaw | None] = [None] * len(case.branches)
-    clearing = duration.copy()
-    for at, row in _branch_rows(case, path, "faults", ["rate_per_year", "duration", "clearing", "zero_ratio"]):
+    clearing, named = duration.copy(), set()
+    for at, row in _branch_rows(case, path, "faults", _FAULT_COLUMNS):
+        named.add(row.text("fitted_for", "").lower())
         rates[at] = _not_negative(row, "rate_per_year", math.nan)
         duration[at] = _law(row, "duration") if row.has("duration") else None
         clearing[at] = _clearing(row) if row.has("clearing") else None
         zero_ratio[at] = _within(row, "zero_ratio", 0.01, 100, "the zero-sequence impedance over the positive")
         if rates[at] > 0 or duration[at] or clearing[at] or row.has("zero_ratio"):
             _require_line(row, case.branches[at])
-    return FaultTable(_completed_rates(case, path, rates, faulted), tuple(duration), tuple(clearing), zero_ratio)
+    kinds = tuple(kind for kind in KINDS if kind in named)
+    return FaultTable(_completed_rates(case, path, rates, faulted), tuple(duration), tuple(clearing), zero_ratio, kinds)
 
 
 def _completed_rates(case: Case, path: Path | Frame, rates: Floats, faulted: Flags) -> Floats | None:
@@ -125,8 +130,8 @@ def _completed_rates(case: Case, path: Path | Frame, rates: Floats, faulted: Fla
 
 def _clearing(row: Row) -> DurationLaw:
     text = row.text("clearing")
-    law = _law(row, "clearing") if ":" in text else DurationLaw("fixed", row.number("clearing"))
-    if not 0 < law.scale_s <= LONGEST_CLEARING_S:
+    law = _law(row, "clearing") if ":" in text or "%" in text else DurationLaw("fixed", row.number("clearing"))
+    if not all(0 < part.law.scale_s <= LONGEST_CLEARING_S for part in law.components):
         remedy = f"Give seconds, above 0 and at most {LONGEST_CLEARING_S:g}: 0.08 for 80 ms"
         raise row.error(f"clearing is {text!r}, which no protection takes", remedy)
     return law
@@ -134,18 +139,22 @@ def _clearing(row: Row) -> DurationLaw:
 
 def _law(row: Row, column: str) -> DurationLaw:
     text = row.text(column)
-    # With decimal commas a law reads exp:0,5, and a lognormal's two numbers are parted by a space or a semicolon.
-    kind, _, numbers = text.partition(":")
-    parts = numbers.replace(";", " ").replace(", ", " ").split()
-    if len(parts) > 1 or kind.strip().lower() != "lognormal":
-        numbers = ",".join(part.replace(",", ".") for part in parts)
     try:
-        return DurationLaw.parse(f"{kind}:{numbers}")
+        return DurationLaw.parse("+".join(map(_with_points, BETWEEN_PARTS.split(text))))
     except ValueError:
-        raise row.error(
-            f"{column} is {text!r}, which is not a duration law",
-            'Write exp:MEAN, fixed:SECONDS or "lognormal:MEDIAN,SIGMA" (in quotes), with numbers above zero',
-        ) from None
+        remedy = 'Write exp:MEAN, fixed:SECONDS or "lognormal:MEDIAN,SIGMA" (in quotes), with numbers above zero'
+        if "%" in text or "+" in text:
+            remedy += ". A mixture's shares must add up to 100%, as in 90% fixed:0.6 + 10% lockout"
+        raise row.error(f"{column} is {text!r}, which is not a duration law", remedy) from None
+
+
+def _with_points(law: str) -> str:
+    """With decimal commas a law reads exp:0,5, and a lognormal's two numbers are parted by a space or a semicolon."""
+    start, colon, numbers = law.partition(":")
+    parts = numbers.replace(";", " ").replace(", ", " ").split()
+    if len(parts) > 1 or not start.strip().lower().endswith("lognormal"):
+        numbers = ",".join(part.replace(",", ".") for part in parts)
+    return start.replace(",", ".") + colon + numbers
 
 
 def _not_negative(row: Row, column: str, default: float) -> float:

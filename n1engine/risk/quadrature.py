@@ -33,7 +33,7 @@ def integrate(
 
     grid = np.linspace(0, simulator.horizon_s, _NODES_PER_STEP * round(simulator.horizon_s / simulator.step_s) + 1)
     risky = np.flatnonzero(~contingencies.harmless)
-    nodes = [np.array([law.scale_s]) if law.kind == "fixed" else grid for law in contingencies.laws]
+    nodes = [np.union1d(grid[:0] if law.kind == "fixed" else grid, law.fixed_s) for law in contingencies.laws]
     faults = np.repeat(risky, [len(nodes[law]) for law in contingencies.law[risky]]).astype(np.int64)
     durations_s = np.concatenate([grid[:0], *(nodes[law] for law in contingencies.law[risky])])
     hits, outcome = run(faults, durations_s)

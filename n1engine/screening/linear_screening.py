@@ -99,6 +99,6 @@ def _move_bank(study: LinearStudy, carryover: LinearCarryover, request: Request)
         carryover.bank.drop(carryover.bank.uncovered)
         return
     # A fault of fixed duration without noise has one trajectory, which decides its level, so is not interpolated.
-    is_certain = not study.simulator.is_noisy and any(law.kind == "fixed" for law in study.contingencies.laws)
+    is_certain = not study.simulator.is_noisy and any(law.fixed_s for law in study.contingencies.laws)
     if uses_bank(study.settings) and (request.needs_curves or not is_certain):
         carryover.bank = request.new_bank(study)

@@ -13,7 +13,7 @@ from n1engine.risk.events import FAULT, FIRST_ELEMENT, LEADING
 from n1engine.risk.tally import Tally, highest_in_groups
 
 _NO_SCENARIO = Scenario(fault="", element="", duration_s=0, overload_s=0, peak_mw=0, limit_mw=0)
-_WINDOW = 0.1  # under noise, the likeliest duration is in the narrowest range that holds this share of the risk
+_WINDOW = 0.1  # under noise or a mixture, the likeliest duration is in the narrowest range with this share of risk
 
 
 def leading_scenarios(
@@ -77,8 +77,8 @@ def _rounded_times(packed: bytes) -> tuple[float, ...]:
 def _likeliest(tally: Tally, cells: Ints, simulator: Simulator) -> Ints:
     """For each cell, the row of the hit that stands for it."""
     (rows, edges), contingencies, durations_s = tally.hits_of(cells), tally.contingencies, tally.hits.paths.duration_s
-    if not simulator.is_noisy:
-        # Every law falls away from its mode, symmetrically in the logarithm of the duration.
+    if not simulator.is_noisy and not any(law.parts for law in contingencies.laws):
+        # Any law but a mixture falls away from its mode, symmetrically in the logarithm of the duration.
         mode_s = np.array([law.mode_s for law in contingencies.laws])[contingencies.law[tally.fault[cells]]]
         place = np.repeat(np.arange(len(cells)), np.diff(edges))
         return rows[highest_in_groups(place, -np.abs(np.log((durations_s[rows] + 1e-9) / (mode_s[place] + 1e-9))))]

@@ -11,6 +11,7 @@ from n1engine.contingencies.contingency import ContingencySet, duration_laws
 from n1engine.contingencies.shard import faulted_branches
 from n1engine.contingencies.simulator import Simulator
 from n1engine.errors import InputError
+from n1engine.fault_kinds import KINDS
 from n1engine.grid import require_ratings
 from n1engine.grid.islands import Island
 from n1engine.grid.model import Grid
@@ -56,6 +57,17 @@ def assumptions_of(grid: Grid, running: Flags, settings: Settings) -> tuple[str,
     if settings.model == "paper" or not assumed:
         return grid.assumptions
     return (*grid.assumptions, f"{assumed} of {int(running.sum())} running machines have assumed dynamic data.")
+
+
+def kind_warnings(grid: Grid, settings: Settings) -> list[str]:
+    """Where the faults table was fitted to other faults than those that are screened."""
+    kind = settings.kind
+    return [
+        f"The faults table counts {KINDS[name].stands_for}, but the kind {kind.name} stands for {kind.stands_for}, so "
+        f"the rates do not apply to it. Fit a table with n1 fit --fault-kind {kind.name}."
+        for name in grid.branches.fitted_for
+        if KINDS[name].stands_for != kind.stands_for
+    ]
 
 
 class Study(ABC):
@@ -163,4 +175,4 @@ class Study(ABC):
         ]
         if self.overloaded.any():
             texts.append("Elements that are overloaded before any fault are left out of every fault's risk.")
-        return (*self.grid.warnings, *texts)
+        return (*self.grid.warnings, *kind_warnings(self.grid, self.settings), *texts)

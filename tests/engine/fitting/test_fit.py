@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from n1engine import InputError, fit_faults, load_grid
+from n1engine import InputError, fit_faults, load_grid, screen
 from n1engine.durations import DurationLaw
 from tests.support.small_grid import write_case
 
@@ -68,7 +68,7 @@ def test_lockouts_are_censored_and_not_dropped(grid):
     assert (fit.count, without.count, line.lockouts, line.durations) == (40, 40, 6, 22)
     assert line.lockout_share_low < 0.25 < line.lockout_share_high
     assert np.exp(-DurationLaw.parse(line.duration).rarity(np.array(10.0))) >= line.lockout_share > 0.2
-    assert line.poor_fit in next(warning for warning in fit.warnings if "No duration law fits" in warning)
+    assert np.exp(-DurationLaw.parse(line.duration).rarity(np.array(0.9))) < line.lockout_share + 0.005
     assert 0.8 < dead_time.duration(np.array(5.0)) < 0.85
     assert said(without.warnings, "leave out 10 lockouts")
 
@@ -81,6 +81,15 @@ def test_each_kind_counts_its_own_faults_and_those_of_no_known_type(grid, kind, 
     assert said(fit.skipped, f"{40 - count} faults for which another --fault-kind")
     assert [line.duration for line in fit.faults] == [None] * 4
     assert said(fit.warnings, "no dead time")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("fitted", "warns"), [("weakened", False), ("open-phase", False), ("three-phase", True)])
+def test_a_screening_warns_of_a_table_that_counts_other_faults(grid, fitted, warns):
+    table = fit_faults(grid, log(), fault_kind=fitted, **PERIOD).to_pandas()
+    report = screen(load_grid(grid.source, faults=table), samples=500, safe_durations="none")
+    assert said(report.warnings, "counts faults of two or three phases, but the kind weakened stands for") == warns
+    assert said(report.warnings, "faults table") == warns
 
 
 def test_a_kind_that_never_happened_keeps_a_rate(grid):

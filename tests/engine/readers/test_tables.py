@@ -56,6 +56,27 @@ def test_fault_rates_and_laws(square, save, text):
     assert any("2-1-2" in sentence for sentence in grid.assumptions)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'branch,duration\n1-2-1,"79.5% lognormal:0.6,0.03 + 12.5% exp:1.5 + 8% lockout"\n',
+        "branch;duration\n1-2-1;79,5 % lognormal:0,6 0,03 + 12,5 % exp:1,5 + 8 % lockout\n",
+    ],
+)
+def test_a_mixture_of_laws(square, save, text):
+    law = load_grid(square, faults=save("f.csv", text)).branches.duration[0]
+    assert str(law) == "79.5% lognormal:0.6,0.03 + 12.5% exp:1.5 + 8% lockout"
+
+
+@pytest.mark.parametrize(
+    ("cell", "message"),
+    [("90% fixed:0.08 + 5% fixed:0.3", "add up to 100%"), ("99% fixed:0.08 + 1% fixed:80", "no protection takes")],
+)
+def test_a_wrong_mixture_of_clearing_times(square, save, cell, message):
+    with pytest.raises(InputError, match=message):
+        load_grid(square, faults=save("f.csv", f"branch,clearing\n1-2-1,{cell}\n"))
+
+
 def test_laws_alone_leave_lines_equally_likely(square, save):
     branches = load_grid(square, faults=save("f.csv", "branch,duration\n1-2-1,fixed:1\n")).branches
     assert branches.fault_rate_per_year is None

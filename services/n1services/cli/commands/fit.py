@@ -60,9 +60,9 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("the log", cause, "Write n1 fit GRID --log FILE")
     log, options = arguments.log or arguments.log_file, read_flags(arguments, FitOptions)
     # The options that it shares with a screening are read as a screening's, so that --config gives them too.
-    shared = {name: value for name, value in vars(arguments).items() if name not in ("horizon", "seed")}
+    shared = {name: value for name, value in vars(arguments).items() if name != "seed"}
     inputs = read_inputs(argparse.Namespace(**shared))
-    configured = {"fault_kind": inputs.settings.fault_kind, "horizon": inputs.settings.horizon}
+    configured = {"fault_kind": inputs.settings.fault_kind}
     if output := arguments.output:
         _check_output(output, [*inputs.files, *(split_sheet(path)[0] for path in (log, arguments.lines) if path)])
     result = fit_faults(inputs.grid, log, lines=arguments.lines, **configured | options.model_dump(exclude_unset=True))
