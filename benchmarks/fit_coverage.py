@@ -1,4 +1,4 @@
-"""How often the 95 % intervals of `n1 fit` hold the truth, on simulated logs for the 173 lines of ieee118.
+"""How often the 95 % intervals of `n1 fit` hold the truth, on simulated logs for the 177 lines of ieee118.
 
     python -m benchmarks.fit_coverage [LOGS]
 

@@ -38,12 +38,14 @@ def is_planned(text: str) -> bool:
 
 
 def phases(text: str) -> Phases | None:
-    """From AG, L1-E, SLG, B-C, 3ph, "phase to ground" and the like. A bare 2 or 3 may be a phase's name."""
+    """From AG, L1-E, SLG, B-C, 3ph, "phase to ground" and the like."""
     words = _plain(text)
     core = _PHASE_FILLERS.sub("", words).replace(" ", "")
     if not core:
         named = len(re.findall(r"\b(ph|phase|line)\b", words))
         return "multi-phase" if named > 1 else "single-phase" if named and re.search("ground|earth", words) else None
+    if core in ("2", "3"):  # alone, or after the word phase, it may be a phase's name
+        return "multi-phase" if re.match(r"[23] ph", words) else None
     if letters := _LETTERS.fullmatch(core) or re.fullmatch(r"l((?:l?[123]){1,3})[gen]?", core):
         return "single-phase" if len(letters[1]) == 1 else "multi-phase"
     return "single-phase" if _ONE.fullmatch(core) else "multi-phase" if _SEVERAL.fullmatch(core) else None

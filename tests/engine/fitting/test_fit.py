@@ -27,6 +27,10 @@ def log(**columns):
     return pd.DataFrame({"branch": branches, "time": times} | {k: np.resize(v, 40) for k, v in columns.items()})
 
 
+def longer(law, time_s):
+    return np.exp(-DurationLaw.parse(law).rarity(np.array(time_s, float)))
+
+
 def said(sentences, part):
     return any(part in sentence for sentence in sentences)
 
@@ -42,8 +46,9 @@ def test_every_line_has_a_rate_above_zero_and_a_law(grid):
     assert fit.per_year_low < 10 < fit.per_year_high
     for line in fit.faults:
         assert line.typical_duration_low_s < 0.505 < line.typical_duration_high_s
-        assert DurationLaw.parse(line.clearing).scale_s == pytest.approx(0.075, rel=0.15)
-    assert DurationLaw.parse(quiet.duration).sigma > DurationLaw.parse(worst.duration).sigma
+        assert DurationLaw.parse(line.clearing).duration(np.log(2)) == pytest.approx(0.075, rel=0.15)
+    assert DurationLaw.parse(worst.duration).kind == "lognormal"
+    assert longer(quiet.duration, 1) > 10 * longer(worst.duration, 1) > 0
     assert (quiet.length_km, quiet.length_estimated) == (pytest.approx(0.1 * 230**2 / 100 / 0.47, abs=0.1), True)
     assert said(fit.assumptions, "length of 4 lines is estimated")
 
@@ -67,8 +72,8 @@ def test_lockouts_are_censored_and_not_dropped(grid):
     line, dead_time = fit.faults[0], DurationLaw.parse(without.faults[0].duration)
     assert (fit.count, without.count, line.lockouts, line.durations) == (40, 40, 6, 22)
     assert line.lockout_share_low < 0.25 < line.lockout_share_high
-    assert np.exp(-DurationLaw.parse(line.duration).rarity(np.array(10.0))) >= line.lockout_share > 0.2
-    assert np.exp(-DurationLaw.parse(line.duration).rarity(np.array(0.9))) < line.lockout_share + 0.005
+    assert longer(line.duration, [0.9, 60]) == pytest.approx([line.lockout_share] * 2)
+    assert line.lockout_share > 0.2
     assert 0.8 < dead_time.duration(np.array(5.0)) < 0.85
     assert said(without.warnings, "leave out 10 lockouts")
 
@@ -81,6 +86,7 @@ def test_each_kind_counts_its_own_faults_and_those_of_no_known_type(grid, kind, 
     assert said(fit.skipped, f"{40 - count} faults for which another --fault-kind")
     assert [line.duration for line in fit.faults] == [None] * 4
     assert said(fit.warnings, "no dead time")
+    assert said(fit.warnings, "To count the log's 6 lockouts")
 
 
 @pytest.mark.slow

@@ -107,7 +107,7 @@ def test_poles_that_trip_together_are_one_fault_of_several_phases(read):
     [
         ("AG;b-g;C;L1-E;L3N;SLG;LG;1ph;1LG;R-N;Single phase to ground;phase-to-earth;Phase A;P-G", "single-phase"),
         ("AB;BCG;ABC;L1-L2;L1L2L3-E;LL;LLG;DLG;3ph;3-phase;three phase fault;phase to phase;RYB;2LG", "multi-phase"),
-        (";lightning;unknown;ground;2;3", None),
+        (";lightning;unknown;ground;2;3;Phase 3", None),
     ],
 )
 def test_phases(texts, expected):

@@ -104,5 +104,5 @@ def test_coverage_on_simulated_logs(scenario):
 
 @pytest.mark.slow
 def test_the_laws_follow_a_log_of_shots_and_lockouts():
-    found = fit_coverage.run(load_grid("ieee118"), fit_coverage.SCENARIOS["shots and lockouts"], range(2))
+    found = fit_coverage.run(load_grid("ieee118"), fit_coverage.SCENARIOS["shots and lockouts"], range(5))
     assert (found["1 s"], found["3 s"]) == pytest.approx((1, 1), abs=0.15)
