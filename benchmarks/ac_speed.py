@@ -17,7 +17,7 @@ STATES = 60
 
 def trajectory(grid, state, each=20):
     """Seconds for one noisy trajectory of 10 s, in a batch with `each` of every line's, up to its overload times."""
-    study, generator = Screener(grid, Settings(physics="ac"))._study(state), np.random.default_rng(0)
+    study, generator = Screener(grid, Settings(physics="ac"))._prepared(state), np.random.default_rng(0)
     faults = np.repeat(np.arange(len(study.contingencies)), each)
     durations_s = study.contingencies.durations(faults, generator.exponential(size=len(faults)))
     keys = generator.integers(2**63, size=len(faults)).astype(np.uint64)

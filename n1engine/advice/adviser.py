@@ -130,12 +130,12 @@ class Adviser:
         # The flows of a partial plan earn no allowance.
         planned_mw = movable.moved(plan.change_mw).flow_mw * (not any(plan.findings.severity))
         for place, screener in enumerate(self._screeners):
-            study = screener.trial(state).study
-            cuts += overload_cuts(study)
+            prepared = screener.trial(state).prepared
+            cuts += overload_cuts(prepared)
             if self._trips and not place:
-                cuts += trip_cuts(study, _EXPORTED_TRIPS)
-            if study.settings.fault_physics == "linear":
-                cuts += pair_cuts(screener.study_of_all(state), AIM * self.target, planned_mw, self._progress)
+                cuts += trip_cuts(prepared, _EXPORTED_TRIPS)
+            if prepared.settings.fault_physics == "linear":
+                cuts += pair_cuts(screener.prepared_for_all(state), AIM * self.target, planned_mw, self._progress)
         limits = {repr(limit): limit for limit in (cut.named(self.grid) for cut in cuts)}
         return tuple(limits.values())
 

@@ -10,7 +10,7 @@ from n1engine.arrays import Floats, Ints
 from n1engine.compiled.threads import spans
 from n1engine.fault_kinds import KindName
 from n1engine.grid.model import Grid
-from n1engine.screening.study import Study
+from n1engine.screening.prepared_state import PreparedState
 
 WITHIN = 0.995  # of a limit: what a plan may load a branch to, so that rounding does not overload it
 _WATCHED = 0.9  # of a limit: a trip that leaves less gets no constraint until some plan raises it
@@ -53,22 +53,22 @@ class Cut(NamedTuple):
         )
 
 
-def slopes(study: Study) -> Floats:
-    """By branch, how the study's own flow follows the active power. Under AC physics that flow is a loading."""
-    flow_mw = study.state.flow_mw
-    if study.settings.fault_physics != "ac":
+def slopes(prepared: PreparedState) -> Floats:
+    """By branch, how the physics' own flow follows the active power. Under AC physics that flow is a loading."""
+    flow_mw = prepared.state.flow_mw
+    if prepared.settings.fault_physics != "ac":
         return np.ones(len(flow_mw))
-    share = np.clip(np.abs(flow_mw) / np.maximum(study.flow_mw, 1e-9), _LEAST_SLOPE, 1)
+    share = np.clip(np.abs(flow_mw) / np.maximum(prepared.flow_mw, 1e-9), _LEAST_SLOPE, 1)
     return np.asarray(np.copysign(share, flow_mw))
 
 
-def overload_cuts(study: Study, within: Floats | float = WITHIN) -> Iterator[Cut]:
+def overload_cuts(prepared: PreparedState, within: Floats | float = WITHIN) -> Iterator[Cut]:
     """Each monitored branch stays within this share of its limit."""
-    slope, is_ac = slopes(study), study.settings.fault_physics == "ac"
-    offset_mw, limit_mw = study.flow_mw - slope * study.state.flow_mw, within * study.limit_mw
+    slope, is_ac = slopes(prepared), prepared.settings.fault_physics == "ac"
+    offset_mw, limit_mw = prepared.flow_mw - slope * prepared.state.flow_mw, within * prepared.limit_mw
     # One that is nearer its limit than that is no problem in itself.
-    limit_mw = np.where(study.overloaded, limit_mw, np.maximum(limit_mw, np.abs(study.flow_mw)))
-    for row in np.flatnonzero(study.monitored).tolist():
+    limit_mw = np.where(prepared.overloaded, limit_mw, np.maximum(limit_mw, np.abs(prepared.flow_mw)))
+    for row in np.flatnonzero(prepared.monitored).tolist():
         for sign in (1,) if is_ac else (1, -1):
             key = Key("overload", None, None, row, (sign, is_ac))
             yield Cut(key, np.array([row]), np.array([sign * slope[row]]), limit_mw[row] - sign * offset_mw[row])
@@ -80,9 +80,9 @@ def export_of(grid: Grid, closed: Ints, buses: Ints) -> tuple[Ints, Floats]:
     return closed[signs != 0], signs[signs != 0]
 
 
-def trip_cuts(study: Study, watched: float = _WATCHED) -> Iterator[Cut]:
+def trip_cuts(prepared: PreparedState, watched: float = _WATCHED) -> Iterator[Cut]:
     """No branch is overloaded in the steady state after a trip."""
-    grid, state, check, factors = study.grid, study.state, study.trips, study.trips.factors
+    grid, state, check, factors = prepared.grid, prepared.state, prepared.trips, prepared.trips.factors
     flow_mw, closed = np.where(state.branch_in_service, state.flow_mw, 0.0), np.flatnonzero(state.branch_in_service)
     carried_mw, elements, limit_mw = check.carried_mw(state), factors.elements, state.limit_mw[factors.elements]
     for span in spans(len(carried_mw), _TRIPS_AT_ONCE):

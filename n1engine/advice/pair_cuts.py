@@ -23,7 +23,7 @@ from n1engine.contingencies.curves import (
 )
 from n1engine.contingencies.simulator import Trajectories
 from n1engine.progress import Progress, no_progress
-from n1engine.screening.study import Study
+from n1engine.screening.prepared_state import PreparedState
 
 _PART = 0.125  # of the threshold; with a quarter, least-cost dispatches of IEEE 118 came back with risks up to 4 %
 _BEYOND = 12  # trajectories beyond the level, which fixes it to a few per cent
@@ -34,30 +34,30 @@ _LEAST_SHARE = (
 _AT_ONCE = 1 << 14  # trajectories
 
 
-def pair_cuts(study: Study, aim: float, planned_mw: Floats, progress: Progress) -> Iterator[Cut]:
-    """`study` must count every monitored element. None is so tight as to forbid the flows of a verified plan."""
-    simulator, settings, lines = study.simulator, study.settings, study.simulator.lines
+def pair_cuts(prepared: PreparedState, aim: float, planned_mw: Floats, progress: Progress) -> Iterator[Cut]:
+    """`prepared` must count every monitored element. None is so tight as to forbid the flows of a verified plan."""
+    simulator, settings, lines = prepared.simulator, prepared.settings, prepared.simulator.lines
     each, unit_s = min(math.ceil(_BEYOND / aim), _MOST_EACH), time_unit_s(settings.horizon, settings.threshold)
-    limit_mw = np.where(study.monitored, study.short_time_limit_mw, np.inf)
-    most_mw = np.maximum(np.where(study.monitored, study.limit_mw, 0), 2 * np.abs(study.flow_mw) * ~study.monitored)[
-        lines
-    ]
+    limit_mw = np.where(prepared.monitored, prepared.short_time_limit_mw, np.inf)
+    most_mw = np.maximum(
+        np.where(prepared.monitored, prepared.limit_mw, 0), 2 * np.abs(prepared.flow_mw) * ~prepared.monitored
+    )[lines]
     coverage = Coverage(
         np.column_stack([-most_mw, most_mw]), np.tile(_LEAST_SHARE * np.maximum(limit_mw, 1e-3), (2, 1))
     )
-    assessed = np.flatnonzero(~np.isin(lines, list(study.faults_not_assessed)))
+    assessed = np.flatnonzero(~np.isin(lines, list(prepared.faults_not_assessed)))
     rarity, generator = -np.log((np.arange(each) + 0.5) / each), np.random.default_rng(settings.seed)
     for span in spans(len(assessed), max(_AT_ONCE // each, 1)):
         progress("Finding the constraints", span.start, len(assessed))
         faults = np.repeat(assessed[span], each)
-        durations_s = study.contingencies.durations(faults, np.resize(rarity, len(faults)))
+        durations_s = prepared.contingencies.durations(faults, np.resize(rarity, len(faults)))
         keys = generator.integers(2**63, size=len(faults)).astype(np.uint64)
         paths = Trajectories(faults, durations_s, np.zeros(len(faults), np.int64), keys)
         recording = simulator.record(paths, faults, coverage, 64 * limit_mw, unit_s, 1 << 40, no_progress)
         assert recording, "it has all the memory that it asks for"
         least = math.ceil(_PART * settings.threshold / unit_s)
         for fault, element, side, level in _levels(recording.curves, least, int(aim * each)):
-            line, name = int(lines[fault]), study.grid.branches.ids[lines[fault]]
+            line, name = int(lines[fault]), prepared.grid.branches.ids[lines[fault]]
             for sign in 1, -1:  # of the faulted line's flow
                 key = Key("fault", settings.fault_kind, name, element, (side, sign))
                 cut = Cut(key, np.array([element, line]), sign * np.array([1 - 2 * side, level]), limit_mw[element])

@@ -75,10 +75,10 @@ def risk_cuts(trial: Trial, aim: float, headroom: float = 0.0) -> Iterator[Cut]:
     The swings may grow by the share `headroom` before the aim is reached.
     """
     yield from _synchronism_cuts(trial, aim)
-    study, bank = trial.study, trial.bank
+    prepared, bank = trial.prepared, trial.bank
     if not (bank and bank.blocks):
         return
-    reader, lines = _Reader(bank, study.settings.threshold), study.simulator.lines
+    reader, lines = _Reader(bank, prepared.settings.threshold), prepared.simulator.lines
     low, high = np.full(reader.count, _LEAST_SCALE), np.full(reader.count, _MOST_SCALE)
     faults = reader.risks(np.ones(reader.count, bool), high) > aim
     for _ in range(_BISECTIONS if faults.any() else 0):
@@ -87,7 +87,7 @@ def risk_cuts(trial: Trial, aim: float, headroom: float = 0.0) -> Iterator[Cut]:
         low, high = np.where(is_over, low, middle), np.where(is_over, middle, high)
     gradient, margins = reader.gradient(faults, low / _SPREAD, high * _SPREAD), bank.margins
     low = low / (1 + headroom)
-    slope, flow_mw, kind = slopes(study), study.state.flow_mw, study.settings.kind
+    slope, flow_mw, kind = slopes(prepared), prepared.state.flow_mw, prepared.settings.kind
     for fault in np.flatnonzero(faults).tolist():
         own = slice(*gradient.indptr[fault : fault + 2])
         (side, element), parts = np.divmod(gradient.indices[own], len(margins.flow_mw)), gradient.data[own]
@@ -102,17 +102,19 @@ def risk_cuts(trial: Trial, aim: float, headroom: float = 0.0) -> Iterator[Cut]:
         coefficients = np.append(shares * np.where(side == RISE, 1, -1) * slope[element], own_slope) / shares.sum()
         spare_mw, leading = (low[fault] - 1) * abs(line_mw) / shares.sum(), shares.argmax()
         variant = int(side[leading]), int(flow_mw[line] > 0)
-        key = Key("fault", kind.name, study.grid.branches.ids[line], int(element[leading]), variant)
+        key = Key("fault", kind.name, prepared.grid.branches.ids[line], int(element[leading]), variant)
         yield Cut(key, rows, coefficients, float(coefficients @ flow_mw[rows] + spare_mw))
 
 
 def _synchronism_cuts(trial: Trial, aim: float) -> Iterator[Cut]:
     """The bank cannot say how far machines that part must back off, so they do so a step at a time."""
-    study, machines = trial.study, trial.study.grid.machines
+    prepared, machines = trial.prepared, trial.prepared.grid.machines
     for row in trial.report.faults:
         if (row.instability_probability or 0) > aim and row.parting_machines:
             parting = np.flatnonzero(np.isin(machines.ids, row.parting_machines))
-            rows, signs = export_of(study.grid, np.flatnonzero(study.state.branch_in_service), machines.bus[parting])
-            limit_mw = signs @ study.state.flow_mw[rows] - _BACK_OFF * machines.mva[parting].sum()
-            key = Key("fault", study.settings.fault_kind, row.id, -1, tuple(parting.tolist()))
+            rows, signs = export_of(
+                prepared.grid, np.flatnonzero(prepared.state.branch_in_service), machines.bus[parting]
+            )
+            limit_mw = signs @ prepared.state.flow_mw[rows] - _BACK_OFF * machines.mva[parting].sum()
+            key = Key("fault", prepared.settings.fault_kind, row.id, -1, tuple(parting.tolist()))
             yield Cut(key, rows, signs, float(limit_mw))

@@ -91,17 +91,17 @@ class Search:
 
     def refine(self, replaces: bool = True) -> None:
         """Add the constraints that the last screening gives."""
-        studies = [trial.study for trial in self._trials]
-        for study in studies:
+        prepared_states = [trial.prepared for trial in self._trials]
+        for prepared in prepared_states:
             most = min(WITHIN, 1 - self._headroom)
-            within = np.where(study.overloaded, min(_RELIEF, most), most) if self._last is self.before else most
-            self._add(overload_cuts(study, within))
+            within = np.where(prepared.overloaded, min(_RELIEF, most), most) if self._last is self.before else most
+            self._add(overload_cuts(prepared, within))
         if self._trips:
-            self._add(trip_cuts(studies[0]))
+            self._add(trip_cuts(prepared_states[0]))
         self.newest_cuts = []
         for trial in self._trials:
             # A trip's risk is 0 or 1, so a lower aim gives it no margin.
-            headroom = self._headroom * (trial.study.settings.fault_kind == "trip")
+            headroom = self._headroom * (trial.prepared.settings.fault_kind == "trip")
             cuts = list(risk_cuts(trial, self._aim, headroom))
             self.newest_cuts += [cut for cut in cuts if cut.key.element >= 0]
             if replaces:
@@ -116,7 +116,7 @@ class Search:
             self._round += 1
             self._begin("Seeking a redispatch", count)
             self.refine(replaces and count < _FREE_ROUNDS)
-            last, flow_mw = self._last, self._trials[0].study.state.flow_mw
+            last, flow_mw = self._last, self._trials[0].prepared.state.flow_mw
             cuts = [*self.cuts.values(), *(() if count else hints)]
             self._program = Program(self._movable, cuts, flow_mw, last.change_mw)
             found = self._program.solve()
@@ -160,8 +160,8 @@ class Search:
 
     def _drop_disproved(self, trial: Trial, new: list[Cut]) -> None:
         """A tangent from far away may forbid flows at which its fault has turned out to be below the aim."""
-        flow_mw, kind = trial.study.state.flow_mw, trial.study.settings.fault_kind
-        if trial.study.overloaded.any():  # the risks leave those out
+        flow_mw, kind = trial.prepared.state.flow_mw, trial.prepared.settings.fault_kind
+        if trial.prepared.overloaded.any():  # the risks leave those out
             return
         below = {cut.key.fault for cut in new} - {cut.key.fault for cut in new if cut.excess_mw(flow_mw) > 0}
         for key, cut in list(self.cuts.items()):

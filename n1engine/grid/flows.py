@@ -14,7 +14,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from n1engine.arrays import Flags, Floats, Ints
 from n1engine.errors import InputError
-from n1engine.grid.model import Grid
+from n1engine.grid.model import Grid, require_grid
 from n1engine.grid.operation import Operation
 from n1engine.grid.state import State
 from n1engine.grid.topology import incidence, island_labels
@@ -48,6 +48,7 @@ class FlowSolver:
     """Solves operations of one grid, keeping the factorisations of the latest topologies. Use one per thread."""
 
     def __init__(self, grid: Grid) -> None:
+        require_grid(grid)
         self.grid = grid
         self._topologies: dict[bytes, _Topology] = {}
 

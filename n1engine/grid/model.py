@@ -10,6 +10,7 @@ import numpy as np
 
 from n1engine.arrays import Complexes, Flags, Floats, Ints
 from n1engine.durations import DurationLaw
+from n1engine.errors import InputError
 from n1engine.fault_kinds import KindName
 from n1engine.grid.operation import Operation
 from n1engine.grid.options import GridOptions
@@ -148,3 +149,8 @@ class Grid(Tabular):
     generators: Generators = _NO_GENERATORS
     origins: tuple[Origin, ...] = ()
     passed_over: tuple[PassedOver, ...] = ()
+
+
+def require_grid(value: object) -> None:
+    if not isinstance(value, Grid):
+        raise InputError("grid", f"it is a {type(value).__name__}, not a Grid", "Pass it through load_grid first")

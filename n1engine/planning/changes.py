@@ -12,7 +12,7 @@ from n1engine.grid.flows import active_limits, implied_ratings
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.ranking.study_report import Assumption
-from n1engine.screening.study import fault_rates
+from n1engine.screening.prepared_state import fault_rates
 from n1engine.settings import Settings
 
 

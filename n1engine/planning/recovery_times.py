@@ -31,9 +31,9 @@ class RecoveryTimes:
 
     def of(self, state: State, line: int, element: int | None, draws: int) -> tuple[Floats, Floats]:
         """Recovery times, infinite where there is none, and their weights. With an `element`, only it is watched."""
-        study = self._screening.study(state, self._settings, keep=True)
-        contingencies, simulator = study.watching(
-            np.flatnonzero(study.counted) if element is None else np.array([element])
+        prepared = self._screening.prepared(state, self._settings, keep=True)
+        contingencies, simulator = prepared.watching(
+            np.flatnonzero(prepared.counted) if element is None else np.array([element])
         )
         contingencies = replace(contingencies, harmless=contingencies.harmless | (contingencies.lines != line))
         if contingencies.harmless.all():
@@ -46,7 +46,7 @@ class RecoveryTimes:
         rows = overloading(tally)
         rows = rows[:: -(-len(rows) // (_MOST_FOLLOWED * draws)) or 1]
         copies = draws if tally.nominal is None else 1  # an exact trajectory is what each of its draws would give
-        last_s, early_s = self._followed(simulator, select(tally.hits.paths, rows), study.counted_limit_mw)
+        last_s, early_s = self._followed(simulator, select(tally.hits.paths, rows), prepared.counted_limit_mw)
         comes_true = early_s >= self._settings.threshold - ROUNDING_S
         is_for_good = last_s <= (1 - _QUIET_SHARE) * simulator.horizon_s
         times_s, weight = np.where(is_for_good, last_s, np.inf)[comes_true], tally.weight[rows][comes_true]

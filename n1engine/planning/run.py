@@ -27,7 +27,7 @@ from n1engine.progress import Progress, no_progress, status_line
 from n1engine.provenance import grid_options, version
 from n1engine.ranking.study_report import BranchSummary, FaultSummary, StudyReport
 from n1engine.readers.load import GridSource, as_grid
-from n1engine.screening.study import assumptions_of
+from n1engine.screening.prepared_state import assumptions_of
 from n1engine.screening.warm_up import warm_up
 from n1engine.settings import Settings
 

@@ -14,7 +14,7 @@ from n1engine.planning.variants import Risks, Variant, variant_risks
 from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.ranking.study_report import Assumption, Sensitivity
-from n1engine.screening.study import fault_rates
+from n1engine.screening.prepared_state import fault_rates
 
 NOTHING_TO_VARY = "No risk is assessed, so no assumption was varied."
 _FACTORS = 0.5, 2.0

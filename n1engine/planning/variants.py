@@ -21,8 +21,8 @@ from n1engine.planning.workers import Workers
 from n1engine.progress import Progress
 from n1engine.risk.events import FAULT, FIRST_ELEMENT
 from n1engine.risk.tally import Tally
+from n1engine.screening.prepared_state import PreparedState
 from n1engine.screening.screener import screening_for
-from n1engine.screening.study import Study
 
 _STATES_A_JOB = 16
 _SAMPLES_A_FAULT, _SAMPLES_A_LINE = 100, 500  # the fewest in each state: for every fault, and for each of `only_lines`
@@ -73,40 +73,44 @@ def _estimate(job: _Job) -> list[Risks]:
     screening = screening_for(grid, settings, Shard(), settings.threads or 1)
     for number, state in enumerate(job.states, job.first):
         try:
-            study = screening.study(state, settings, keep=True)
+            prepared = screening.prepared(state, settings, keep=True)
         except InputError:
             nothing = np.full((2, len(grid.branches.ids)), np.nan)
             found.append(Risks(nothing, nothing, np.zeros(len(grid.branches.ids)), {}, {}))
             continue
         wanted = min(int(job.samples / settings.rel_error**2), settings.max_samples)
-        samples = max(wanted, _SAMPLES_A_LINE * len(variant.only_lines) or _SAMPLES_A_FAULT * len(study.contingencies))
+        samples = max(
+            wanted, _SAMPLES_A_LINE * len(variant.only_lines) or _SAMPLES_A_FAULT * len(prepared.contingencies)
+        )
         own = settings.model_copy(update={"samples": samples, "seed": (settings.seed + 1 + number) % 2**63})
-        faults = study.contingencies
+        faults = prepared.contingencies
         if variant.only_lines:
             faults = replace(faults, harmless=faults.harmless | ~np.isin(faults.lines, variant.only_lines))
-        tally, proposal = sampled(faults, study.simulator, own, proposal)
+        tally, proposal = sampled(faults, prepared.simulator, own, proposal)
         # An element that is overloaded already is in no fault's risk. It stays out, to compare like with like.
-        elements = sorted({element for circuits in variant.uprate for element in circuits if study.counted[element]})
+        elements = sorted({element for circuits in variant.uprate for element in circuits if prepared.counted[element]})
         removed = {}
         if elements and len(overloading(tally)):
-            stronger = screening.study(uprated(grid, state, elements, variant.rating_factor), settings, keep=True)
-            removed = _removed(study, stronger, tally, variant.uprate)
-        found.append(_risks(study, tally, variant.pairs_of, removed))
+            stronger = screening.prepared(uprated(grid, state, elements, variant.rating_factor), settings, keep=True)
+            removed = _removed(prepared, stronger, tally, variant.uprate)
+        found.append(_risks(prepared, tally, variant.pairs_of, removed))
     return found
 
 
-def _risks(study: Study, tally: Tally, pairs_of: Sequence[int], removed: dict[Circuits, Floats]) -> Risks:
-    count, lines, by_fault = len(study.flow_mw), study.contingencies.lines, tally.by_fault(FAULT)
+def _risks(prepared: PreparedState, tally: Tally, pairs_of: Sequence[int], removed: dict[Circuits, Floats]) -> Risks:
+    count, lines, by_fault = len(prepared.flow_mw), prepared.contingencies.lines, tally.by_fault(FAULT)
     risks, share = np.full((2, 2, count), np.nan), np.zeros(count)
-    risks[:, FAULTS, lines], share[lines] = (by_fault.probability, by_fault.std_error), study.contingencies.share
+    risks[:, FAULTS, lines], share[lines] = (by_fault.probability, by_fault.std_error), prepared.contingencies.share
     by_element = tally.overall.of(FIRST_ELEMENT + np.arange(count))
-    study.doubt_elements_beyond_synchronism(tally)
+    prepared.doubt_elements_beyond_synchronism(tally)
     highest = np.zeros(tally.events)
     highest[tally.event[tally.worst_pairs]] = tally.cells.probability[tally.worst_pairs]
-    is_known = study.counted & ~(study.in_doubt & (highest[FIRST_ELEMENT:][:count] < study.settings.warning))
+    is_known = prepared.counted & ~(prepared.in_doubt & (highest[FIRST_ELEMENT:][:count] < prepared.settings.warning))
     risks[:, ELEMENTS] = np.where(is_known, (by_element.probability, by_element.std_error), np.nan)
-    risks[:, FAULTS, list(study.faults_not_assessed)] = risks[:, ELEMENTS, list(study.elements_not_assessed)] = np.nan
-    risks[:, :, ~study.state.branch_in_service] = 0
+    risks[:, FAULTS, list(prepared.faults_not_assessed)] = risks[:, ELEMENTS, list(prepared.elements_not_assessed)] = (
+        np.nan
+    )
+    risks[:, :, ~prepared.state.branch_in_service] = 0
     pairs = {}
     for element in pairs_of:
         cells = tally.event == FIRST_ELEMENT + element
@@ -116,16 +120,18 @@ def _risks(study: Study, tally: Tally, pairs_of: Sequence[int], removed: dict[Ci
     return Risks(risks[0], risks[1], share, pairs, removed)
 
 
-def _removed(study: Study, stronger: Study, tally: Tally, uprate: Sequence[Circuits]) -> dict[Circuits, Floats]:
+def _removed(
+    prepared: PreparedState, stronger: PreparedState, tally: Tally, uprate: Sequence[Circuits]
+) -> dict[Circuits, Floats]:
     """No element's overload time depends on another's rating, so one run with all of them uprated serves each."""
     rows = overloading(tally)
-    paths, least_s = select(tally.hits.paths, rows), study.settings.threshold - ROUNDING_S
-    before, after = (each.simulator.run(paths, 0.0) for each in (study, stronger))
-    weight, lines = tally.weight[rows] / tally.drawn[paths.fault], study.contingencies.lines[paths.fault]
+    paths, least_s = select(tally.hits.paths, rows), prepared.settings.threshold - ROUNDING_S
+    before, after = (each.simulator.run(paths, 0.0) for each in (prepared, stronger))
+    weight, lines = tally.weight[rows] / tally.drawn[paths.fault], prepared.contingencies.lines[paths.fault]
 
     def seconds(overloads: Overloads, circuits: Circuits) -> Floats:
         own = np.isin(overloads.hit_element, circuits)
         return sums(overloads.hit_trajectory[own], overloads.hit_s[own], len(rows))
 
     ended = {each: before.total_s - seconds(before, each) + seconds(after, each) < least_s for each in uprate}
-    return {each: sums(lines, weight * is_ended, len(study.flow_mw)) for each, is_ended in ended.items()}
+    return {each: sums(lines, weight * is_ended, len(prepared.flow_mw)) for each, is_ended in ended.items()}

@@ -17,7 +17,7 @@ from n1engine.risk.bank import Bank
 from n1engine.risk.events import FAULT, FIRST_ELEMENT
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
-from n1engine.screening.ac_study import AcStudy
+from n1engine.screening.ac_state import AcState
 
 # For each unit of drift. On IEEE 118, 99 % of the stored swings are off by less.
 _SWING_ERROR = 2.5
@@ -36,8 +36,8 @@ class Rising(NamedTuple):
 class Borderline:
     """Reads the bank as it is now, with each fault's swings as much larger as its drift allows."""
 
-    def __init__(self, study: AcStudy, bank: Bank, drift: Floats, clearing_s: dict[int, float], shards: int) -> None:
-        self._study, self._bank, self._drift, self._shards = study, copy(bank), drift, shards
+    def __init__(self, prepared: AcState, bank: Bank, drift: Floats, clearing_s: dict[int, float], shards: int) -> None:
+        self._prepared, self._bank, self._drift, self._shards = prepared, copy(bank), drift, shards
         self._clearing_s = clearing_s
 
     def has_moved(self, allowance: float) -> bool:
@@ -45,18 +45,25 @@ class Borderline:
 
     def read(self, allowance: float = math.inf) -> Tally:
         """`allowance` is the error that is let pass; by default all of it, which gives the plain reading."""
-        study, bank = self._study, copy(self._bank)
+        prepared, bank = self._prepared, copy(self._bank)
         assert bank.held, "has_moved says whether there is anything to read"
         factor = 1 + np.maximum(_SWING_ERROR * self._drift - allowance, 0)
         bank.margins = bank.margins._replace(line_mw=factor * bank.margins.line_mw)
         sampler = Sampler(
-            study.contingencies, study.simulator, study.settings, self._shards, no_progress, bank, None, study.is_exact
+            prepared.contingencies,
+            prepared.simulator,
+            prepared.settings,
+            self._shards,
+            no_progress,
+            bank,
+            None,
+            prepared.is_exact,
         )
         sampler.move_to(bank.held)
         return sampler.tally
 
     def rising(self, plain: Tally, allowance: float, among: Flags) -> Rising:
-        settings, branches = self._study.settings, self._study.simulator.synchronism
+        settings, branches = self._prepared.settings, self._prepared.simulator.synchronism
         high, risks = self.read(allowance), plain.by_fault(FAULT).probability
         high_risks, is_safe = high.by_fault(FAULT).probability, risks < settings.warning
         faults = is_safe & ((high_risks >= settings.warning) | self._near_instability(allowance))
@@ -72,10 +79,10 @@ class Borderline:
 
     def _near_instability(self, allowance: float) -> Flags:
         """A larger swing shows no loss of synchronism, but the critical clearing time says how near that is."""
-        study, settings = self._study, self._study.settings
+        prepared, settings = self._prepared, self._prepared.settings
         critical_s = np.full(len(self._drift), np.inf)
         critical_s[list(self._clearing_s)] = list(self._clearing_s.values())
-        laws, which = clearing_laws(study.grid, settings, study.simulator.lines)
+        laws, which = clearing_laws(prepared.grid, settings, prepared.simulator.lines)
         slow_s = durations_of(laws, which, np.full(len(which), -math.log(settings.warning)))
         error = _CLEARING_ERROR * self._drift - allowance
         return np.asarray((error > 0) & (critical_s < (1 + error) * slow_s))

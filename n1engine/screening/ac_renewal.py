@@ -26,7 +26,7 @@ from n1engine.risk.safe_duration import SAME_RISK, SafeDuration, found_by, wante
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
 from n1engine.screening.ac_borderline import TOLERANCE, Borderline
-from n1engine.screening.ac_study import AcStudy
+from n1engine.screening.ac_state import AcState
 from n1engine.screening.estimation import Carryover, estimate
 from n1engine.screening.request import Estimate, Request
 from n1engine.settings import uses_bank
@@ -49,45 +49,45 @@ class AcCarryover(Carryover):
     parting: dict[int, tuple[int, ...]] = field(default_factory=dict)
     safe_s: dict[int, SafeDuration] = field(default_factory=dict)
 
-    def for_study(self, study: AcStudy) -> "AcCarryover":
+    def for_state(self, prepared: AcState) -> "AcCarryover":
         """A copy of what still holds. It shares the stored curves."""
-        lines = study.simulator.lines
-        if self.topology and self.topology.fits(study.state) and np.array_equal(lines, self.lines):
+        lines = prepared.simulator.lines
+        if self.topology and self.topology.fits(prepared.state) and np.array_equal(lines, self.lines):
             return replace(self, bank=copy(self.bank))
         return AcCarryover(
-            pace=self.pace, ranks=self.ranks, topology=study.simulator.dynamics.point.topology, lines=lines
+            pace=self.pace, ranks=self.ranks, topology=prepared.simulator.dynamics.point.topology, lines=lines
         )
 
 
 class Renewal:
-    def __init__(self, study: AcStudy, carryover: AcCarryover, request: Request, deadline: float) -> None:
-        self._study, self._carryover, self._request, self._deadline = study, carryover, request, deadline
-        self._simulator, self._settings, count = study.simulator, study.settings, len(study.simulator.lines)
+    def __init__(self, prepared: AcState, carryover: AcCarryover, request: Request, deadline: float) -> None:
+        self._prepared, self._carryover, self._request, self._deadline = prepared, carryover, request, deadline
+        self._simulator, self._settings, count = prepared.simulator, prepared.settings, len(prepared.simulator.lines)
         self._may_work = request.budget_s != 0  # a budget above zero always allows some progress
-        self._is_assessed = ~np.isin(self._simulator.lines, list(study.faults_not_assessed))
+        self._is_assessed = ~np.isin(self._simulator.lines, list(prepared.faults_not_assessed))
         self._is_current = self._is_assessed.copy()
         self.pending, (self.drift, self.age_s) = np.zeros(count, bool), np.zeros((2, count))
 
     def estimate(self) -> Estimate:
-        study, carryover, settings, simulator = self._study, self._carryover, self._settings, self._simulator
-        if not (study.is_exact or (settings.method == "cem" and settings.samples is None)):
+        prepared, carryover, settings, simulator = self._prepared, self._carryover, self._settings, self._simulator
+        if not (prepared.is_exact or (settings.method == "cem" and settings.samples is None)):
             self._forget(np.ones(len(simulator.lines), bool))
-            found = estimate(study, carryover, self._request, self._deadline)
+            found = estimate(prepared, carryover, self._request, self._deadline)
         else:
             if carryover.bank:
-                carryover.bank.move_to(simulator, study.margins())
+                carryover.bank.move_to(simulator, prepared.margins())
             elif uses_bank(settings):
-                carryover.bank = self._request.new_bank(study)
+                carryover.bank = self._request.new_bank(prepared)
             shards, progress = self._request.shard.count, self._request.progress
             sampler = Sampler(
-                study.contingencies,
+                prepared.contingencies,
                 simulator,
                 settings,
                 shards,
                 progress,
                 carryover.bank,
                 carryover.pace,
-                study.is_exact,
+                prepared.is_exact,
             )
             sampler.target = self._request.target
             self._sample(sampler)
@@ -96,7 +96,7 @@ class Renewal:
         carryover.ranks = carryover.ranks | dict(
             zip(simulator.lines[drawn].tolist(), risks[drawn].tolist(), strict=True)
         )
-        study.doubt_elements_beyond_synchronism(found.tally)
+        prepared.doubt_elements_beyond_synchronism(found.tally)
         carryover.parting = {fault: who for fault, (_, who) in simulator.parting.items()} | carryover.parting
         return found
 
@@ -110,7 +110,9 @@ class Renewal:
         due = (self.drift > _DUE * most_drift) & (self._deadline < math.inf)
         is_full = bool(bank and not bank.takes_sample and self._deadline < math.inf)
         is_read, near = ~missing & ~outdated & self._is_assessed, np.zeros_like(missing)
-        borderline = bank and Borderline(self._study, bank, self.drift, carryover.clearing_s, self._request.shard.count)
+        borderline = bank and Borderline(
+            self._prepared, bank, self.drift, carryover.clearing_s, self._request.shard.count
+        )
         if borderline and self._may_work and borderline.has_moved(_RENEWED_FROM):
             near = borderline.rising(borderline.read(), _RENEWED_FROM, is_read).causes
         in_turn = outdated | missing & (not is_full), near, due & is_read & ~near
@@ -134,7 +136,7 @@ class Renewal:
             self.pending |= sampler.needed(1.0, sampler.proposal) > 1
         self._remember(sampler.proposal, wanted)
         missing, outdated = missing & ~renewed & self._is_assessed, outdated & ~renewed & self._is_assessed
-        self._study.postpone(missing, outdated, has_room=bool(bank and bank.takes_sample))
+        self._prepared.postpone(missing, outdated, has_room=bool(bank and bank.takes_sample))
         self._is_current &= ~missing & ~outdated
 
     def _doubt_borderline(self, borderline: Borderline, tally: Tally, among: Flags) -> None:
@@ -144,7 +146,7 @@ class Renewal:
         if near.any() and borderline.has_moved(TOLERANCE):
             rising = borderline.rising(tally, TOLERANCE, near)
             is_safe = tally.by_fault(FAULT).probability < self._settings.warning
-            self._study.doubt_borderline(rising.faults & is_safe, rising.elements)
+            self._prepared.doubt_borderline(rising.faults & is_safe, rising.elements)
 
     def _remember(self, proposal: Proposal, wanted: Proposal) -> None:
         carryover, simulator, drawn = self._carryover, self._simulator, proposal.drawn > 0
@@ -173,7 +175,7 @@ class Renewal:
         rows, ranks = np.flatnonzero(faults & self._is_assessed), self._carryover.ranks
         lines = self._simulator.lines[rows]
         risks = np.array([ranks.get(line, 0.0) for line in lines.tolist()])
-        return rows[np.lexsort((-self._study.flow_mw[lines], -risks))]
+        return rows[np.lexsort((-self._prepared.flow_mw[lines], -risks))]
 
     def _trajectories_left(self) -> float:
         pace, left_s = self._carryover.pace, self._deadline - time.monotonic()

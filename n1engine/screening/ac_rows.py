@@ -13,14 +13,14 @@ from n1engine.ranking.report import FaultRisk, Report
 from n1engine.risk.events import FIRST_ELEMENT
 from n1engine.risk.tally import Tally
 from n1engine.screening.ac_renewal import AcCarryover
-from n1engine.screening.ac_study import AcStudy
+from n1engine.screening.ac_state import AcState
 
 
 def with_ac_fields(
-    report: Report, study: AcStudy, tally: Tally, carryover: AcCarryover, drift: Floats, age_s: Floats
+    report: Report, prepared: AcState, tally: Tally, carryover: AcCarryover, drift: Floats, age_s: Floats
 ) -> Report:
     """`drift` and `age_s` are by fault. Every fault counts towards an element's risk, so that takes the largest."""
-    grid, simulator, settings = study.grid, study.simulator, study.settings
+    grid, simulator, settings = prepared.grid, prepared.simulator, prepared.settings
     faults = {grid.branches.ids[line]: fault for fault, line in enumerate(simulator.lines.tolist())}
     unstable = tally.by_fault(FIRST_ELEMENT + simulator.synchronism)
     risks, errors = unstable.probability.tolist(), unstable.std_error.tolist()

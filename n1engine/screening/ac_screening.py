@@ -19,7 +19,7 @@ from n1engine.ranking.order import finished
 from n1engine.ranking.report import Report
 from n1engine.screening.ac_renewal import AcCarryover, Renewal
 from n1engine.screening.ac_rows import with_ac_fields
-from n1engine.screening.ac_study import AcStudy
+from n1engine.screening.ac_state import AcState
 from n1engine.screening.request import Request, unranked_report
 from n1engine.screening.trips import TripChecks
 from n1engine.settings import Settings
@@ -47,22 +47,26 @@ class AcScreening:
         self.trips.of(state, keep)
         return self.carryover.topology is not None and self.carryover.topology.fits(state)
 
-    def study(self, state: State, settings: Settings, keep: bool) -> AcStudy:
+    def prepared(self, state: State, settings: Settings, keep: bool) -> AcState:
         point = (self._power_flow if keep else copy(self._power_flow)).solve(state)
         lines = self._lines[state.branch_in_service[self._lines]]
-        return AcStudy(Dynamics(self._grid, point, settings, lines, self._threads), state, self.trips.of(state, keep))
+        return AcState(Dynamics(self._grid, point, settings, lines, self._threads), state, self.trips.of(state, keep))
 
     def evaluate(self, state: State, settings: Settings, request: Request, keep: bool) -> Report:
-        began, study = time.monotonic(), self.study(state, settings, keep)
-        carryover = self.carryover.for_study(study)
+        began, prepared = time.monotonic(), self.prepared(state, settings, keep)
+        carryover = self.carryover.for_state(prepared)
         if keep:
             self.carryover = carryover
-        renewal = Renewal(study, carryover, request, math.inf if request.budget_s is None else began + request.budget_s)
+        renewal = Renewal(
+            prepared, carryover, request, math.inf if request.budget_s is None else began + request.budget_s
+        )
         estimate = renewal.estimate()
         renewal.find_clearing_times(estimate.tally)
         searching = time.monotonic()
         safe_s = renewal.safe_durations(estimate.tally)
-        report = unranked_report(study, request, estimate, safe_s, carryover.bank, began, time.monotonic() - searching)
-        report = with_ac_fields(report, study, estimate.tally, carryover, renewal.drift, renewal.age_s)
+        report = unranked_report(
+            prepared, request, estimate, safe_s, carryover.bank, began, time.monotonic() - searching
+        )
+        report = with_ac_fields(report, prepared, estimate.tally, carryover, renewal.drift, renewal.age_s)
         pending = int(renewal.pending.sum()) if carryover.bank else 0  # or nothing would be kept of further work
         return finished(replace(report, pending=pending), settings)

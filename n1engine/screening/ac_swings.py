@@ -12,7 +12,7 @@ from n1engine.contingencies.rare_peaks import PeakSample
 from n1engine.contingencies.simulator import Trajectories
 from n1engine.contingencies.swings import Leaders
 from n1engine.progress import Progress
-from n1engine.screening.ac_study import AcStudy
+from n1engine.screening.ac_state import AcState
 
 _HITS = 6  # fewer than in the linear model, since each trajectory costs far more
 _TRAJECTORIES_AT_ONCE = 1024
@@ -24,31 +24,31 @@ class AcSwings(NamedTuple):
     samples: int
 
 
-def ac_swings(study: AcStudy, progress: Progress) -> AcSwings:
-    simulator, settings, count = study.simulator, study.settings, len(study.contingencies)
-    if study.is_exact:
+def ac_swings(prepared: AcState, progress: Progress) -> AcSwings:
+    simulator, settings, count = prepared.simulator, prepared.settings, len(prepared.contingencies)
+    if prepared.is_exact:
         sample = PeakSample.of_cases(simulator.cases, settings.warning)
     else:
-        is_fixed = any(law.kind == "fixed" for law in study.contingencies.laws)
+        is_fixed = any(law.kind == "fixed" for law in prepared.contingencies.laws)
         sample = PeakSample.drawn(_HITS, settings.warning, settings.seed, is_fixed)
-    leaders, size, (risks, errors) = Leaders.none(count, len(study.counted)), len(sample.key), np.zeros((2, count))
-    counts = ~np.isin(simulator.lines, list(study.faults_not_assessed))
+    leaders, size, (risks, errors) = Leaders.none(count, len(prepared.counted)), len(sample.key), np.zeros((2, count))
+    counts = ~np.isin(simulator.lines, list(prepared.faults_not_assessed))
     for span in spans(count, math.ceil(_TRAJECTORIES_AT_ONCE / size)):
         faults = np.arange(span.start, span.stop).repeat(size)
-        durations_s = study.contingencies.durations(faults, np.resize(sample.rarity, len(faults)))
+        durations_s = prepared.contingencies.durations(faults, np.resize(sample.rarity, len(faults)))
         paths = Trajectories(faults, durations_s, 0 * faults, np.resize(sample.key, len(faults)))
         rises_mva, lost = simulator.rises_mva(paths)
         swings_mva = sample.exceeded(rises_mva.reshape(len(rises_mva), -1, size)).T
-        leaders.add(span.start, swings_mva * study.counted * counts[span, None])
+        leaders.add(span.start, swings_mva * prepared.counted * counts[span, None])
         lost = lost.reshape(-1, size)
         risks[span] = np.minimum(lost @ sample.weight, 1).round(12)
-        errors[span] = np.linalg.norm((lost - risks[span, None]) * sample.weight, axis=1) * (not study.is_exact)
+        errors[span] = np.linalg.norm((lost - risks[span, None]) * sample.weight, axis=1) * (not prepared.is_exact)
         progress("Simulating swings", span.stop, count)
-    return AcSwings(leaders, _synchronism(study, risks, errors, progress), count * size)
+    return AcSwings(leaders, _synchronism(prepared, risks, errors, progress), count * size)
 
 
-def _synchronism(study: AcStudy, risks: Floats, errors: Floats, progress: Progress) -> dict[str, list[Any]]:
-    simulator, kind, ids = study.simulator, study.settings.kind, study.grid.machines.ids
+def _synchronism(prepared: AcState, risks: Floats, errors: Floats, progress: Progress) -> dict[str, list[Any]]:
+    simulator, kind, ids = prepared.simulator, prepared.settings.kind, prepared.grid.machines.ids
     faults, splits = np.arange(len(risks)), simulator.dynamics.point.topology.bridges.splits[simulator.lines]
     parting = [simulator.parting[fault][1] if risks[fault] else () for fault in faults.tolist()]
     columns: dict[str, list[Any]] = {
@@ -58,10 +58,10 @@ def _synchronism(study: AcStudy, risks: Floats, errors: Floats, progress: Progre
         "splits_grid": (splits & kind.is_permanent).tolist(),
     }
     if kind.short_circuit:
-        open_pole_s = study.contingencies.durations(faults, np.full(len(faults), math.log(2))) * bool(kind.series)
+        open_pole_s = prepared.contingencies.durations(faults, np.full(len(faults), math.log(2))) * bool(kind.series)
         clearing_s = critical_clearing_s(simulator.dynamics, faults, open_pole_s, progress)
         columns["critical_clearing_s"] = (
-            np.minimum(clearing_s, min(LONGEST_S, study.settings.horizon)).round(4).tolist()
+            np.minimum(clearing_s, min(LONGEST_S, prepared.settings.horizon)).round(4).tolist()
         )
         columns["critical_clearing_capped"] = np.isinf(clearing_s).tolist()
     return columns

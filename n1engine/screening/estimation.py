@@ -8,8 +8,8 @@ from n1engine.risk.monte_carlo import monte_carlo
 from n1engine.risk.proposal import Proposal
 from n1engine.risk.quadrature import integrate
 from n1engine.risk.sampler import Pace, Sampler
+from n1engine.screening.prepared_state import PreparedState
 from n1engine.screening.request import Estimate, Request
-from n1engine.screening.study import Study
 
 
 @dataclass
@@ -21,13 +21,13 @@ class Carryover:
     bank: Bank | None = None  # of one topology
 
 
-def estimate(study: Study, carryover: Carryover, request: Request, deadline: float) -> Estimate:
-    settings, progress = study.settings, request.progress
+def estimate(prepared: PreparedState, carryover: Carryover, request: Request, deadline: float) -> Estimate:
+    settings, progress = prepared.settings, request.progress
     if settings.method == "quadrature":
-        tally, samples = integrate(study.contingencies, study.simulator, settings.threshold, progress)
+        tally, samples = integrate(prepared.contingencies, prepared.simulator, settings.threshold, progress)
         return Estimate(tally, samples, samples)
     shards, bank, pace = request.shard.count, carryover.bank, carryover.pace
-    sampler = Sampler(study.contingencies, study.simulator, settings, shards, progress, bank, pace)
+    sampler = Sampler(prepared.contingencies, prepared.simulator, settings, shards, progress, bank, pace)
     sampler.target = request.target
     if settings.method == "mc":
         tally = monte_carlo(sampler, deadline)

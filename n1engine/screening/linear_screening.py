@@ -17,7 +17,7 @@ from n1engine.ranking.report import Report
 from n1engine.risk.events import FAULT
 from n1engine.risk.safe_duration import SafeDuration, safe_durations
 from n1engine.screening.estimation import Carryover, estimate
-from n1engine.screening.linear_study import LinearStudy
+from n1engine.screening.linear_state import LinearState
 from n1engine.screening.noise_check import NoiseCheck, noise_checks
 from n1engine.screening.request import Request, unranked_report
 from n1engine.screening.trips import TripChecks
@@ -62,26 +62,26 @@ class LinearScreening:
         self.trips.of(state, keep)
         return cached
 
-    def study(self, state: State, settings: Settings, keep: bool) -> LinearStudy:
+    def prepared(self, state: State, settings: Settings, keep: bool) -> LinearState:
         linearisation, responses, _ = self._cache.responses_of(state, keep)
         trips = self.trips.of(state, keep)
-        return LinearStudy(self._grid, state, settings, trips, linearisation, responses, self._threads)
+        return LinearState(self._grid, state, settings, trips, linearisation, responses, self._threads)
 
     def evaluate(self, state: State, settings: Settings, request: Request, keep: bool) -> Report:
-        began, budget_s, study = time.monotonic(), request.budget_s, self.study(state, settings, keep)
+        began, budget_s, prepared = time.monotonic(), request.budget_s, self.prepared(state, settings, keep)
         # A copy shares the stored curves.
         carryover = self.carryover if keep else replace(self.carryover, bank=copy(self.carryover.bank))
-        _move_bank(study, carryover, request)
+        _move_bank(prepared, carryover, request)
         sampling_s = math.inf if budget_s is None else max(budget_s - carryover.finishing_s, budget_s / 2)
-        found = estimate(study, carryover, request, began + sampling_s)
+        found = estimate(prepared, carryover, request, began + sampling_s)
         estimated, earlier = time.monotonic(), None if budget_s is None else carryover.safe_s
         bank = carryover.bank
-        carryover.safe_s = safe_durations(study.simulator, found.tally, settings, bank, earlier, request.progress)
+        carryover.safe_s = safe_durations(prepared.simulator, found.tally, settings, bank, earlier, request.progress)
         risks = found.tally.by_fault(FAULT).probability
-        carryover.noise = noise_checks(study, risks, carryover.noise, budget_s is not None)
+        carryover.noise = noise_checks(prepared, risks, carryover.noise, budget_s is not None)
         needs_noise = {fault: check.needs_noise for fault, check in carryover.noise.items()}
         searching_s = time.monotonic() - estimated
-        report = unranked_report(study, request, found, carryover.safe_s, bank, began, searching_s, needs_noise)
+        report = unranked_report(prepared, request, found, carryover.safe_s, bank, began, searching_s, needs_noise)
         report = finished(report, settings)
         carryover.finishing_s += (time.monotonic() - estimated - carryover.finishing_s) / _FINISHING_STATES
         if bank and bank.is_due_for_renewal:
@@ -89,16 +89,16 @@ class LinearScreening:
         return report
 
 
-def _move_bank(study: LinearStudy, carryover: LinearCarryover, request: Request) -> None:
-    responses = study.simulator.responses
+def _move_bank(prepared: LinearState, carryover: LinearCarryover, request: Request) -> None:
+    responses = prepared.simulator.responses
     if not (carryover.responses and carryover.responses() is responses):
         carryover.forget_topology()
         carryover.responses = ref(responses)
     if carryover.bank:
-        carryover.bank.move_to(study.simulator, study.margins())
+        carryover.bank.move_to(prepared.simulator, prepared.margins())
         carryover.bank.drop(carryover.bank.uncovered)
         return
     # A fault of fixed duration without noise has one trajectory, which decides its level, so is not interpolated.
-    is_certain = not study.simulator.is_noisy and any(law.fixed_s for law in study.contingencies.laws)
-    if uses_bank(study.settings) and (request.needs_curves or not is_certain):
-        carryover.bank = request.new_bank(study)
+    is_certain = not prepared.simulator.is_noisy and any(law.fixed_s for law in prepared.contingencies.laws)
+    if uses_bank(prepared.settings) and (request.needs_curves or not is_certain):
+        carryover.bank = request.new_bank(prepared)

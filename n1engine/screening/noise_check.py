@@ -9,7 +9,7 @@ import numpy as np
 from n1engine.arrays import Floats, Ints
 from n1engine.contingencies.simulator import ROUNDING_S, noiseless_trajectories
 from n1engine.risk.safe_duration import SAME_RISK
-from n1engine.screening.linear_study import LinearStudy
+from n1engine.screening.linear_state import LinearState
 
 _DURATIONS = 32  # one batch for each fault
 _UNTRIED = 0.1  # of the warning level: the chance of a longer fault than any tried, which counts as overloading
@@ -31,11 +31,11 @@ class NoiseCheck(NamedTuple):
 
 
 def noise_checks(
-    study: LinearStudy, risks: Floats, earlier: Mapping[int, NoiseCheck], has_budget: bool
+    prepared: LinearState, risks: Floats, earlier: Mapping[int, NoiseCheck], has_budget: bool
 ) -> dict[int, NoiseCheck]:
     """By fault, for those at the warning level or above. The `earlier` ones are of the last state of this topology."""
-    warning = study.settings.warning
-    if not study.simulator.is_noisy or not (alerted := np.count_nonzero(risks >= warning)):
+    warning = prepared.settings.warning
+    if not prepared.simulator.is_noisy or not (alerted := np.count_nonzero(risks >= warning)):
         return {}
     found, wanted = {}, list[int]()
     for fault in np.argsort(-risks, kind="stable")[:alerted].tolist():
@@ -44,13 +44,13 @@ def noise_checks(
         elif not has_budget or len(wanted) < _MOST_CHECKED:
             wanted.append(fault)
     if wanted:
-        vanishes = _noiseless_risks(study, np.array(wanted)) < _CLEARLY_BELOW * warning
+        vanishes = _noiseless_risks(prepared, np.array(wanted)) < _CLEARLY_BELOW * warning
         found |= zip(wanted, map(NoiseCheck, vanishes.tolist(), risks[wanted].tolist()), strict=True)
     return found
 
 
-def _noiseless_risks(study: LinearStudy, faults: Ints) -> Floats:
-    settings, contingencies, simulator = study.settings, study.contingencies, study.simulator.without_noise()
+def _noiseless_risks(prepared: LinearState, faults: Ints) -> Floats:
+    settings, contingencies, simulator = prepared.settings, prepared.contingencies, prepared.simulator.without_noise()
     untried = _UNTRIED * settings.warning
     edges = np.linspace(0, -math.log(untried), _DURATIONS + 1)
     by_law = np.array([law.duration((edges[:-1] + edges[1:]) / 2) for law in contingencies.laws])

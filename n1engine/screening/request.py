@@ -13,8 +13,8 @@ from n1engine.ranking.report import Accuracy, Report, Seconds
 from n1engine.risk.bank import Bank
 from n1engine.risk.safe_duration import SafeDuration
 from n1engine.risk.tally import Tally
+from n1engine.screening.prepared_state import PreparedState
 from n1engine.screening.rows import Rows
-from n1engine.screening.study import Study
 
 MB = 1 << 20
 
@@ -31,9 +31,9 @@ class Request:
     target: float | None = None  # faults' risks near this are refined further, to tell which side they are on
     needs_curves: bool = False  # even where a bank would not serve later states
 
-    def new_bank(self, study: Study) -> Bank:
-        most_bytes = int(study.settings.bank_mb * MB / self.shard.count)
-        return Bank(study.simulator, study.margins(), study.settings.threshold, most_bytes, self.threads)
+    def new_bank(self, prepared: PreparedState) -> Bank:
+        most_bytes = int(prepared.settings.bank_mb * MB / self.shard.count)
+        return Bank(prepared.simulator, prepared.margins(), prepared.settings.threshold, most_bytes, self.threads)
 
 
 class Estimate(NamedTuple):
@@ -43,7 +43,7 @@ class Estimate(NamedTuple):
 
 
 def unranked_report(
-    study: Study,
+    prepared: PreparedState,
     request: Request,
     estimate: Estimate,
     safe_s: dict[int, SafeDuration],
@@ -52,9 +52,9 @@ def unranked_report(
     searching_s: float,
     needs_noise: dict[int, bool] | None = None,
 ) -> Report:
-    rows = Rows(study, estimate.tally, request.traces)
+    rows = Rows(prepared, estimate.tally, request.traces)
     return report_of(
-        study,
+        prepared,
         request,
         status="ok",
         samples=estimate.samples,
@@ -64,35 +64,35 @@ def unranked_report(
         elements=rows.elements(),
         faults=rows.faults(safe_s, needs_noise or {}),
         pairs=rows.pairs(),
-        trips=study.trips.rows(study.state),
-        warnings=study.warnings(),
+        trips=prepared.trips.rows(prepared.state),
+        warnings=prepared.warnings(),
         seconds=Seconds(
             prepare=request.prepare_s, screen=time.monotonic() - began - searching_s, safe_durations=searching_s
         ),
     )
 
 
-def report_of(study: Study, request: Request, **results: Any) -> Report:
+def report_of(prepared: PreparedState, request: Request, **results: Any) -> Report:
     """These fields, with those that say what was screened, and how."""
-    settings, ids, in_service = study.settings, study.grid.branches.ids, study.state.branch_in_service
+    settings, ids, in_service = prepared.settings, prepared.grid.branches.ids, prepared.state.branch_in_service
     return Report(
-        grid=study.grid.name,
+        grid=prepared.grid.name,
         shard=(request.shard.index, request.shard.count),
         moved=request.shard.moved,
         fault_kind=settings.fault_kind,
         physics=settings.fault_physics,
         settings=settings.in_force(),
         version=version(),
-        grid_options=grid_options(study.grid, study.state),
+        grid_options=grid_options(prepared.grid, prepared.state),
         model=settings.model,
         method=settings.method,
         threshold_s=settings.threshold,
         cached_topology=request.cached_topology,
         accuracy=Accuracy(target_rel_error=settings.rel_error, rel_error=0.0, converged=True),
-        unmonitored=tuple(ids[row] for row in np.flatnonzero(in_service & ~study.monitored).tolist()),
+        unmonitored=tuple(ids[row] for row in np.flatnonzero(in_service & ~prepared.monitored).tolist()),
         out_of_service=tuple(ids[row] for row in np.flatnonzero(~in_service).tolist()),
-        assumptions=study.assumptions(),
-        skipped=study.grid.skipped,
-        passed_over=study.grid.passed_over,
+        assumptions=prepared.assumptions(),
+        skipped=prepared.grid.skipped,
+        passed_over=prepared.grid.passed_over,
         **results,
     )

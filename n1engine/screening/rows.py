@@ -16,8 +16,8 @@ from n1engine.risk.accuracy import samples_for_a_level
 from n1engine.risk.events import FAULT, FIRST_ELEMENT, GLOBAL_THRESHOLDS_S, TRANSFORMER
 from n1engine.risk.safe_duration import SafeDuration
 from n1engine.risk.tally import Estimates, Tally
+from n1engine.screening.prepared_state import PreparedState
 from n1engine.screening.scenarios import leading_scenarios
-from n1engine.screening.study import Study
 from n1engine.settings import Settings
 
 _IN_DOUBT = "some faults that could overload it are not assessed"
@@ -30,14 +30,14 @@ _NO_PAIR = PairRisk(fault="", element="", probability=0, std_error=0, static_ove
 
 
 class Rows:
-    def __init__(self, study: Study, tally: Tally, traces: bool) -> None:
-        settings = study.settings
-        self._study, self._tally, self._settings = study, tally, settings
-        self._branches = study.grid.branches
+    def __init__(self, prepared: PreparedState, tally: Tally, traces: bool) -> None:
+        settings = prepared.settings
+        self._prepared, self._tally, self._settings = prepared, tally, settings
+        self._branches = prepared.grid.branches
         self._fault_bounds, bound = tally.upper_bounds()
         sampled = ~tally.contingencies.harmless & (tally.nominal is not None)
-        if study.faults_not_assessed:
-            sampled &= ~np.isin(tally.contingencies.lines, list(study.faults_not_assessed))
+        if prepared.faults_not_assessed:
+            sampled &= ~np.isin(tally.contingencies.lines, list(prepared.faults_not_assessed))
         self._unsampled = sampled & (tally.drawn == 0)
         nominal = tally.drawn if tally.nominal is None else tally.nominal
         thin = sampled & (nominal < samples_for_a_level(settings) // _FEWEST_PART)
@@ -51,14 +51,14 @@ class Rows:
             tally.nominal is None,
         )
         estimates = Estimates(*(np.append(column[events], 0) for column in tally.overall))
-        bounds = np.where(np.arange(len(events) + 1) < FAULT, min(bound + study.share_not_assessed, 1), bound)
-        self._overall = _risk_columns(estimates, bounds, study.faults_per_year, self._is_exact, settings)
+        bounds = np.where(np.arange(len(events) + 1) < FAULT, min(bound + prepared.share_not_assessed, 1), bound)
+        self._overall = _risk_columns(estimates, bounds, prepared.faults_per_year, self._is_exact, settings)
         self._by_event, self._by_fault = leading_scenarios(
-            tally, study.simulator, self._branches.ids, study.short_time_limit_mw, traces
+            tally, prepared.simulator, self._branches.ids, prepared.short_time_limit_mw, traces
         )
 
     def overall(self) -> tuple[GlobalRisk, ...]:
-        is_known = not (self._unsampled.any() or self._study.assesses_nothing)
+        is_known = not (self._unsampled.any() or self._prepared.assesses_nothing)
         return tuple(
             GlobalRisk(
                 threshold_s=threshold_s, scenario=self._by_event.get(event), **self._risk_of(event) if is_known else {}
@@ -70,9 +70,9 @@ class Rows:
         return {name: column[self._place.get(event, -1)] for name, column in self._overall.items()}
 
     def elements(self) -> tuple[ElementRisk, ...]:
-        study, tally, branches = self._study, self._tally, self._branches
-        is_assessed = study.counted.copy()
-        is_assessed[list(study.elements_not_assessed)] = False
+        prepared, tally, branches = self._prepared, self._tally, self._branches
+        is_assessed = prepared.counted.copy()
+        is_assessed[list(prepared.elements_not_assessed)] = False
         cells = tally.worst_pairs[tally.event[tally.worst_pairs] < FIRST_ELEMENT + len(is_assessed)]  # not synchronism
         cells = cells[is_assessed[tally.event[cells] - FIRST_ELEMENT]]
         rows = tally.event[cells] - FIRST_ELEMENT
@@ -93,45 +93,45 @@ class Rows:
         is_assessed[rows] = False
         quiet_rows, no_risk = np.flatnonzero(is_assessed), changed(_NO_ELEMENT, level="safe", **self._risk_of(-1))
         assessed = risky + rows_like(no_risk, **self._element_columns(quiet_rows))
-        if (in_doubt := (study.in_doubt | self._too_few.any())[np.append(rows, quiet_rows)]).any():
+        if (in_doubt := (prepared.in_doubt | self._too_few.any())[np.append(rows, quiet_rows)]).any():
             assessed = [_doubted(row) if doubt else row for row, doubt in zip(assessed, in_doubt.tolist(), strict=True)]
         return (*assessed, *self._elements_without_risk())
 
     def _elements_without_risk(self) -> list[ElementRisk]:
-        study = self._study
-        rows = [row for row in study.elements_not_assessed if study.counted[row]]
-        overloaded = np.flatnonzero(study.overloaded).tolist()
+        prepared = self._prepared
+        rows = [row for row in prepared.elements_not_assessed if prepared.counted[row]]
+        overloaded = np.flatnonzero(prepared.overloaded).tolist()
         if not (rows or overloaded):
             return []
         return rows_like(
             _NO_ELEMENT,
             level=["not_assessed"] * len(rows) + ["overloaded"] * len(overloaded),
-            reason=[study.elements_not_assessed[row] for row in rows] + [None] * len(overloaded),
+            reason=[prepared.elements_not_assessed[row] for row in rows] + [None] * len(overloaded),
             **self._element_columns(np.array(rows + overloaded, np.int64)),
         )
 
     def _element_columns(self, rows: Ints) -> dict[str, list[Any]]:
-        study, (ids, names, kinds) = self._study, _labels(self._branches)
-        limit_mw, short_time_mw = study.limit_mw[rows], study.short_time_limit_mw[rows]
+        prepared, (ids, names, kinds) = self._prepared, _labels(self._branches)
+        limit_mw, short_time_mw = prepared.limit_mw[rows], prepared.short_time_limit_mw[rows]
         columns = {
             "id": ids[rows].tolist(),
             "name": names[rows].tolist(),
             "kind": kinds[rows].tolist(),
-            "base_flow_mw": study.flow_mw[rows].tolist(),
+            "base_flow_mw": prepared.flow_mw[rows].tolist(),
             "limit_mw": limit_mw.tolist(),
         }
-        if study.short_time_limit_mw is not study.limit_mw:
+        if prepared.short_time_limit_mw is not prepared.limit_mw:
             columns["short_time_limit_mw"] = _where(short_time_mw > limit_mw, short_time_mw)
         return columns
 
     def _reasons(self) -> dict[int, str]:
         """By line, why its fault is not assessed."""
-        study, lines = self._study, self._tally.contingencies.lines
+        prepared, lines = self._prepared, self._tally.contingencies.lines
         reasons = dict.fromkeys(lines[self._too_few].tolist(), TOO_FEW)
-        if study.faults_in_doubt:
+        if prepared.faults_in_doubt:
             unalerted = lines[self._tally.by_fault(FAULT).probability < self._settings.warning].tolist()
-            reasons |= {line: study.faults_in_doubt[line] for line in unalerted if line in study.faults_in_doubt}
-        return reasons | study.faults_not_assessed
+            reasons |= {line: prepared.faults_in_doubt[line] for line in unalerted if line in prepared.faults_in_doubt}
+        return reasons | prepared.faults_not_assessed
 
     def _highest_pair_risks(self) -> Floats:
         tally, highest = self._tally, np.zeros(len(self._tally.contingencies))
@@ -140,13 +140,13 @@ class Rows:
         return highest
 
     def faults(self, safe_s: dict[int, SafeDuration], needs_noise: dict[int, bool]) -> tuple[FaultRisk, ...]:
-        study, tally, branches, settings = self._study, self._tally, self._branches, self._settings
-        lines, rates = tally.contingencies.lines, study.rates
+        prepared, tally, branches, settings = self._prepared, self._tally, self._branches, self._settings
+        lines, rates = tally.contingencies.lines, prepared.rates
         reasons = self._reasons()
         is_assessed = np.ones(len(branches.ids), bool)
         is_assessed[list(reasons)] = False
         fault_risks, transformer = tally.by_fault(FAULT), tally.by_fault(TRANSFORMER)
-        is_risky, watched = fault_risks.probability > 0, ~study.transformers_unwatched[lines]
+        is_risky, watched = fault_risks.probability > 0, ~prepared.transformers_unwatched[lines]
         safe: dict[int, tuple[float | None, bool]] = {
             fault: (each.seconds, each.capped) for fault, each in safe_s.items()
         }
@@ -186,7 +186,7 @@ class Rows:
         return (*risky_rows, *quiet_rows, *unknown)
 
     def pairs(self) -> tuple[PairRisk, ...]:
-        study, tally, ids = self._study, self._tally, _labels(self._branches)[0]
+        prepared, tally, ids = self._prepared, self._tally, _labels(self._branches)[0]
         element = tally.event - FIRST_ELEMENT
         cells = np.flatnonzero((element >= 0) & (element < len(ids)) & (tally.cells.probability > 0))
         faults, elements, lines = tally.fault[cells], element[cells], tally.contingencies.lines[tally.fault[cells]]
@@ -196,8 +196,8 @@ class Rows:
             element=ids[elements].tolist(),
             probability=tally.cells.probability[cells].tolist(),
             std_error=tally.cells.std_error[cells].tolist(),
-            static_overload=study.static_overloads(faults, elements).tolist(),
-            trip_overload=study.trips.overloads(study.state, lines, elements).tolist(),
+            static_overload=prepared.static_overloads(faults, elements).tolist(),
+            trip_overload=prepared.trips.overloads(prepared.state, lines, elements).tolist(),
         )
         return tuple(rows)
 

@@ -16,15 +16,15 @@ from n1engine.contingencies.simulator import Trace, select
 from n1engine.errors import InputError
 from n1engine.grid import base_state
 from n1engine.grid.flows import has_ratings
-from n1engine.grid.model import Grid
+from n1engine.grid.model import Grid, require_grid
 from n1engine.grid.state import State
 from n1engine.progress import Progress, no_progress
 from n1engine.ranking.report import Report
 from n1engine.readers.load import GridSource, as_grid
 from n1engine.risk.fixed_duration import DurationCurves, duration_curves, repeated
 from n1engine.screening.linear_screening import LinearScreening
+from n1engine.screening.prepared_state import PreparedState, check_state
 from n1engine.screening.request import Request
-from n1engine.screening.study import Study, check_state
 from n1engine.screening.unrated import SwingRanking, with_limits_out_of_reach
 from n1engine.settings import Settings
 
@@ -58,6 +58,7 @@ class Screener:
     ) -> None:
         """`progress(stage, done, total)` is called during long work. With a `shard`, states need ratings."""
         self._swings = None if shard else SwingRanking()
+        require_grid(grid)
         self.grid, self.settings, self.shard = grid, settings or Settings(), shard or Shard()
         self._progress, self._threads = progress, self.settings.threads or available_cores()
         self._screening = screening_for(grid, self.settings, self.shard, self._threads, progress)
@@ -96,13 +97,13 @@ class Screener:
         """The flows on these branches (all, by default) during and after one fault, with noise drawn from the seed."""
         _check_durations(np.array([duration_s]))
         check_state(self.grid, state)
-        study = self._screening.study(self._unrated(state) or state, self.settings, keep=False)
-        found = study.contingencies.find(Contingency(self.settings.kind, int(self._rows([fault])[0])))
+        prepared = self._screening.prepared(self._unrated(state) or state, self.settings, keep=False)
+        found = prepared.contingencies.find(Contingency(self.settings.kind, int(self._rows([fault])[0])))
         if found is None:
             raise InputError(f"fault {fault}", "it is not screened in this state", "Name a line that is in service")
-        path = repeated(study.simulator, np.array([found]), np.array([[duration_s]]), self.settings.seed)
+        path = repeated(prepared.simulator, np.array([found]), np.array([[duration_s]]), self.settings.seed)
         rows = np.arange(len(state.flow_mw)) if elements is None else self._rows(elements)
-        replay = study.simulator.replay(
+        replay = prepared.simulator.replay(
             select(path, np.zeros(max(len(rows), 1), np.int64)), np.resize(rows, max(len(rows), 1))
         )
         return Trace(replay.time_s[0, : replay.points[0]].copy(), replay.flow_mw[: len(rows), : replay.points[0]])
@@ -119,11 +120,11 @@ class Screener:
         _check_durations(durations)
         if samples < 2:
             raise InputError("samples", f"{samples} gives no standard error", "Ask for at least 2")
-        study = self._study(state)
+        prepared = self._prepared(state)
         rows = np.arange(len(state.flow_mw)) if elements is None else self._rows(elements)
-        rows = rows[study.counted[rows] & ~np.isin(rows, list(study.elements_not_assessed))]
-        contingencies, simulator = study.watching(rows)
-        faults = np.flatnonzero(~np.isin(contingencies.lines, list(study.faults_not_assessed)))
+        rows = rows[prepared.counted[rows] & ~np.isin(rows, list(prepared.elements_not_assessed))]
+        contingencies, simulator = prepared.watching(rows)
+        faults = np.flatnonzero(~np.isin(contingencies.lines, list(prepared.faults_not_assessed)))
         curves = duration_curves(
             contingencies, simulator, self.settings, durations, samples, self.grid.branches.ids, rows, faults
         )
@@ -133,8 +134,8 @@ class Screener:
             version=provenance.version(),
             settings=self.settings.in_force(),
             grid_options=provenance.grid_options(self.grid, state),
-            assumptions=study.assumptions(),
-            warnings=study.warnings(),
+            assumptions=prepared.assumptions(),
+            warnings=prepared.warnings(),
         )
 
     def _evaluate(self, state: State, budget_s: float | None, traces: bool, keep: bool) -> Report:
@@ -144,7 +145,7 @@ class Screener:
         cached = self._screening.prepare(unrated or state, keep)
         request = Request(self.shard, budget_s, traces, self._progress, self._threads, time.monotonic() - began, cached)
         if unrated and self._swings:
-            return self._swings.report(self._screening.study(unrated, self.settings, keep), request)
+            return self._swings.report(self._screening.prepared(unrated, self.settings, keep), request)
         return self._screening.evaluate(state, self.settings, request, keep)
 
     def _unrated(self, state: State) -> State | None:
@@ -157,9 +158,9 @@ class Screener:
             return None
         return with_limits_out_of_reach(self.grid, state)
 
-    def _study(self, state: State) -> Study:
+    def _prepared(self, state: State) -> PreparedState:
         check_state(self.grid, state)
-        return self._screening.study(state, self.settings, keep=False)
+        return self._screening.prepared(state, self.settings, keep=False)
 
     def _rows(self, ids: Sequence[str]) -> Ints:
         known = {name: row for row, name in enumerate(self.grid.branches.ids)}

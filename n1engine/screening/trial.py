@@ -12,9 +12,9 @@ from n1engine.grid.state import State
 from n1engine.progress import Progress, no_progress
 from n1engine.ranking.report import Report
 from n1engine.risk.bank import Bank
+from n1engine.screening.prepared_state import PreparedState, check_state
 from n1engine.screening.request import Request
 from n1engine.screening.screener import Screener
-from n1engine.screening.study import Study, check_state
 from n1engine.settings import Settings
 
 _LEAST_BANK_MB = 256.0
@@ -22,7 +22,7 @@ _LEAST_BANK_MB = 256.0
 
 class Trial(NamedTuple):
     report: Report
-    study: Study
+    prepared: PreparedState
     bank: Bank | None
 
 
@@ -49,7 +49,7 @@ class TrialScreener(Screener):
         except BaseException:
             self._screening.forget_topology()  # the bank may be half moved
             raise
-        return Trial(report, self._study(state), copy(self._screening.carryover.bank))
+        return Trial(report, self._prepared(state), copy(self._screening.carryover.bank))
 
     def afresh(self) -> Self:
         """One with other random numbers and no trajectories. It shares only what is prepared for each topology."""
@@ -58,6 +58,8 @@ class TrialScreener(Screener):
         other._screening = self._screening.afresh()
         return other
 
-    def study_of_all(self, state: State) -> Study:
+    def prepared_for_all(self, state: State) -> PreparedState:
         """With no flow on the overloaded branches, so that they count too."""
-        return self._study(replace(state, flow_mw=np.where(np.abs(state.flow_mw) > state.limit_mw, 0, state.flow_mw)))
+        return self._prepared(
+            replace(state, flow_mw=np.where(np.abs(state.flow_mw) > state.limit_mw, 0, state.flow_mw))
+        )

@@ -28,7 +28,7 @@ def settings(kind, **more):
 
 def compare(sketch, folder, kind, line, end=0, zero_ratio=2.0):
     grid = sketch.load(folder)
-    simulator = Screener(grid, settings(kind, zero_ratio=zero_ratio))._study(base_state(grid)).simulator
+    simulator = Screener(grid, settings(kind, zero_ratio=zero_ratio))._prepared(base_state(grid)).simulator
     count, fault = len(sketch.branches), simulator.lines.tolist().index(line)
     duration_s = CLEARING_S if kind == "three-phase" else OPEN_S
     paths = Trajectories(*(np.full(count, each) for each in (fault, duration_s, 0, np.uint64(end))))
@@ -116,7 +116,9 @@ def test_the_noise_swings_the_grid_as_in_the_linear_model(tmp_path):
     grid = replace(sketch, units=[(1, 20, 1.0, 200, 4.0, 2.0, 0.3), (3, -20, 1.0, 150, 5.0, 2.0, 0.3)]).load(tmp_path)
     spreads = []
     for physics in "linear", "ac":
-        simulator = Screener(grid, settings("weakened", physics=physics, noise=0.2))._study(base_state(grid)).simulator
+        simulator = (
+            Screener(grid, settings("weakened", physics=physics, noise=0.2))._prepared(base_state(grid)).simulator
+        )
         keys = np.random.default_rng(0).integers(2**63, size=1500).astype(np.uint64)
         paths = Trajectories(np.full(1500, 2), np.full(1500, OPEN_S), np.zeros(1500, np.int64), keys)
         replay = simulator.replay(paths, np.zeros(1500, np.int64))

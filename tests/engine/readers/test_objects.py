@@ -11,7 +11,7 @@ from pypower.api import case9, case30, ext2int, ppoption, runopf, runpf
 from pytest import approx
 from scipy.io import savemat
 
-from n1engine import InputError, advise, base_state, load_grid, screen
+from n1engine import InputError, Screener, advise, base_state, load_grid, screen
 from tests.engine.readers.cases import from_end_flows
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -175,3 +175,9 @@ def test_a_pypowsybl_network_is_read_as_its_file(tmp_path):
     grid = load_grid(network)
     assert not base_state(grid).branch_in_service[grid.branches.ids.index(line)]
     assert any("The stored voltages are no AC solution" in sentence for sentence in grid.assumptions)
+
+
+@pytest.mark.parametrize("use", [Screener, base_state])
+def test_what_needs_a_loaded_grid_says_so(use):
+    with pytest.raises(InputError, match=r"it is a dict, not a Grid\. Pass it through load_grid"):
+        use({"bus": []})

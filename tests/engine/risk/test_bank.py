@@ -38,7 +38,7 @@ def moved(state, generator, flows, margins):
 
 def simulated_again(screener, state, factor):
     """Fault risks by simulating the screener's present sample, with every margin on both sides times the factor."""
-    study = screener._study(state)
+    study = screener._prepared(state)
     loading = study.simulator._loading
     for column in loading.low_mw, loading.high_mw, loading.margin_mw:
         column *= factor
@@ -69,7 +69,7 @@ def test_a_reading_lies_between_the_times_at_the_neighbouring_levels_in_every_co
     grid = random_sketch(seed).load(tmp_path)
     settings = Settings(model=["classical", "paper"][seed % 2], noise=[0, 0.1, 0.6][seed % 3], horizon=3)
     screener, state = Screener(grid, settings), tightened(base_state(grid), 1.08)
-    study, generator, count = screener._study(state), np.random.default_rng(seed), 3000
+    study, generator, count = screener._prepared(state), np.random.default_rng(seed), 3000
     faults = np.sort(generator.integers(len(study.simulator.lines), size=count))
     keys = generator.integers(2**63, size=count).astype(np.uint64)
     paths = Trajectories(faults, generator.exponential(0.6, count), generator.integers(TILTS, size=count), keys)
@@ -110,7 +110,7 @@ def test_a_reading_lies_between_the_times_at_the_neighbouring_levels_in_every_co
 def test_regrouped_curves_read_the_same_from_fewer_lists(tmp_path):
     grid = MESH.load(tmp_path)
     study, generator = (
-        Screener(grid, Settings(horizon=3))._study(tightened(base_state(grid), 1.08)),
+        Screener(grid, Settings(horizon=3))._prepared(tightened(base_state(grid), 1.08)),
         np.random.default_rng(0),
     )
     margins, count, unit_s = study.margins(), 2000, time_unit_s(3, 1)

@@ -35,7 +35,7 @@ def test_normal_numbers_are_normal_far_into_the_tails():
 @pytest.mark.parametrize("duration_s", [0.004, 0.11, 1.7])
 @pytest.mark.slow
 def test_the_weights_of_tilted_noise_average_one_under_every_tilt(mesh, duration_s):
-    simulator, count = Screener(mesh)._study(base_state(mesh)).simulator, 4000 * TILTS
+    simulator, count = Screener(mesh)._prepared(base_state(mesh)).simulator, 4000 * TILTS
     keys = np.random.default_rng(0).integers(2**63, size=count).astype(np.uint64)
     paths = Trajectories(np.full(count, 3), np.full(count, duration_s), np.arange(count) % TILTS, keys)
     likelihoods = simulator.likelihoods(paths)
@@ -48,7 +48,7 @@ def test_the_weights_of_tilted_noise_average_one_under_every_tilt(mesh, duration
 def test_skipping_elements_changes_no_overload_time(tmp_path, seed):
     grid = random_sketch(seed).load(tmp_path)
     settings = Settings(model=["classical", "paper"][seed % 2], noise=[0, 0.1, 0.6][seed % 3], horizon=3)
-    simulator = Screener(grid, settings)._study(tightened(base_state(grid), 1.15)).simulator
+    simulator = Screener(grid, settings)._prepared(tightened(base_state(grid), 1.15)).simulator
     generator, count = np.random.default_rng(seed), 4000
     faults = np.sort(generator.integers(len(simulator.lines), size=count))
     keys = generator.integers(2**63, size=count).astype(np.uint64)
@@ -119,7 +119,7 @@ def test_a_risk_that_only_noise_causes_is_reached_by_tilting_it(tmp_path):
 def test_every_line_that_might_overload_keeps_its_share(ieee118, stressed):
     screener = Screener(ieee118, Settings(floor=1e-4, **QUICK))
     report = screener.screen(stressed)
-    harmless = screener._study(stressed).contingencies.harmless
+    harmless = screener._prepared(stressed).contingencies.harmless
     assert report.faults[0].level == "emergency"
     assert (screener._screening.carryover.proposal.nominal[~harmless] >= 119).all()
     assert 0 < harmless.sum() < 10

@@ -41,7 +41,7 @@ def test_a_state_gets_the_power_flow_of_its_injections(tmp_path):
     state = FlowSolver(grid).solve(replace(grid.operation, injection_mw=injection_mw))
     units = [*RING.units[:2], (6, 140, *RING.units[2][2:])]
     expected = ThreePhases(replace(RING, loads=RING.loads | {4: 200 + 50j}, units=units)).voltage
-    assert screener._study(state).simulator.dynamics.point.voltage == pytest.approx(expected, abs=1e-5)
+    assert screener._prepared(state).simulator.dynamics.point.voltage == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_measured_voltage_counts_without_its_error_forcing_flows(tmp_path):

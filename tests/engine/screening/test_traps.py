@@ -55,14 +55,14 @@ def test_flows_match_the_integrator(tmp_path, case):
 @pytest.mark.parametrize("sketch", [MESH, SYMMETRIC, MESH.with_damping(0)])
 def test_ordinary_contingencies_need_no_fallback(tmp_path, sketch, model):
     grid = sketch.load(tmp_path)
-    assert Screener(grid, Settings(model=model))._study(base_state(grid)).simulator.responses.fallbacks == 0
+    assert Screener(grid, Settings(model=model))._prepared(base_state(grid)).simulator.responses.fallbacks == 0
 
 
 def test_the_fallback_gives_the_same_risks(mesh, monkeypatch):
     options = {"method": "mc", "samples": 20_000, "safe_durations": "none"}
     expected = screen(mesh, **options)
     monkeypatch.setattr(faulted_loop, "WORST_RESIDUAL", 0.0)
-    assert Screener(mesh)._study(base_state(mesh)).simulator.responses.fallbacks == 7
+    assert Screener(mesh)._prepared(base_state(mesh)).simulator.responses.fallbacks == 7
     found = by_id(screen(mesh, **options).faults)
     assert expected.faults[0].probability > 0.1
     for row in expected.faults:

@@ -93,7 +93,7 @@ def test_the_noise_spreads_the_angle_as_its_exact_moment_equations_say(tmp_path,
     )
     mean, _, square, *_ = expm(moments * duration_s) @ [x, 0, x * x, 0, 0, 1]
     grid = Sketch({1: 100, 2: -100}, [(1, 2, x, 999)], two_bus(0).machines).load(tmp_path)
-    simulator = Screener(grid, Settings(model="paper", noise=noise, horizon=1))._study(base_state(grid)).simulator
+    simulator = Screener(grid, Settings(model="paper", noise=noise, horizon=1))._prepared(base_state(grid)).simulator
     paths = repeated(simulator, np.array([0]), np.full((1, 3000), duration_s), seed=0)
     replay = simulator.replay(paths, np.zeros(3000, np.int64))
     cleared = np.flatnonzero(np.diff(replay.time_s[0, : replay.points[0]]) == 0)[-1] + 1

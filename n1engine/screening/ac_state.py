@@ -12,7 +12,7 @@ from n1engine.grid.state import State
 from n1engine.risk.events import FIRST_ELEMENT
 from n1engine.risk.margins import Margins
 from n1engine.risk.tally import Tally
-from n1engine.screening.study import Study
+from n1engine.screening.prepared_state import PreparedState
 from n1engine.screening.trips import TripCheck
 
 _NOT_YET = "its AC trajectories have not been simulated yet"
@@ -23,7 +23,7 @@ _BORDERLINE = "it is near a warning, and the state has moved since its AC trajec
 _LEAST_RATING_MVA = 1e-6
 
 
-class AcStudy(Study):
+class AcState(PreparedState):
     simulator: AcSimulator
 
     def __init__(self, dynamics: Dynamics, state: State, trips: TripCheck) -> None:

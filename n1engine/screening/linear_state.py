@@ -13,12 +13,12 @@ from n1engine.linear.linearisation import Linearisation
 from n1engine.linear.responses import Responses
 from n1engine.linear.simulator import LinearSimulator
 from n1engine.risk.margins import JITTER, Margins
-from n1engine.screening.study import Study
+from n1engine.screening.prepared_state import PreparedState
 from n1engine.screening.trips import TripCheck
 from n1engine.settings import Settings
 
 
-class LinearStudy(Study):
+class LinearState(PreparedState):
     simulator: LinearSimulator
 
     def __init__(

@@ -70,7 +70,7 @@ def kind_warnings(grid: Grid, settings: Settings) -> list[str]:
     ]
 
 
-class Study(ABC):
+class PreparedState(ABC):
     """What both kinds of physics share. Making one raises InputError where no fault of the grid can be assessed."""
 
     simulator: Simulator
