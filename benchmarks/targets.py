@@ -148,6 +148,8 @@ def _study(run):
     memory = ", ".join(f"{each['peak_mb']:,.0f} MB" for each in (quarter, year, long))
     is_flat = long["peak_mb"] <= 1.1 * max(quarter["peak_mb"], year["peak_mb"])
     yield "… memory of all processes for a quarter, a year and three years", memory, "within 10 %", is_flat
+    memory = ", ".join(f"{each['own_mb']:,.0f} MB" for each in (quarter, year, long))
+    yield "… of the one that sums up the hours", memory, "within 10 %", long["own_mb"] <= 1.1 * quarter["own_mb"]
 
 
 def _pegase(run):

@@ -2,6 +2,8 @@
 
 No two hours have the same load. It follows the day and the seasons, with 2 % noise, from 60 to 110 % of the case's, so
 that the heaviest hours overload elements before any fault. Memory is the highest sum over the command's processes.
+The command's own holds all that is kept of the hours. The others hold banks, which are largest in an hour that brings
+an element very near its limit, so a longer profile is likelier to fill several at once.
 """
 
 import json
@@ -43,13 +45,14 @@ def _study(case, folder, scales):
     command = [Path(sys.executable).with_name("n1"), "study", grid.source, "--profile", profile, "--ratings", ratings]
     command += ["--machines", grid.options.machines] if grid.options.machines else []
     command += ["--flows", "dc", "--horizon", "5", "--no-resume", "--json"]
-    began, peak_bytes = time.perf_counter(), 0
+    began, peak_bytes, own_bytes = time.perf_counter(), 0, 0
     with output.open("w") as out, psutil.Popen(command, stdout=out, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
                 peak_bytes = max(peak_bytes, sum(each.memory_info().rss for each in family))
+                own_bytes = max(own_bytes, process.memory_info().rss)
             time.sleep(0.1)
     seconds, found = time.perf_counter() - began, json.loads(output.read_text())
     is_whole = found["states"] == len(scales) and found["status"] == "ok" and bool(found["recovery"])
-    return {"seconds": seconds, "peak_mb": peak_bytes / 2**20, "is_whole": is_whole}
+    return {"seconds": seconds, "peak_mb": peak_bytes / 2**20, "own_mb": own_bytes / 2**20, "is_whole": is_whole}
