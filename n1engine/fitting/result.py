@@ -65,7 +65,11 @@ class FaultStatistics(Tabular):
 
     def headline(self) -> str:
         """The evidence and the total, in two sentences."""
-        period = f"{self.years:.3g} years" + (f", {self.start} to {self.end}" if self.start else "")
+        period = (
+            f"{self.years:.3g} year"
+            + "s" * (f"{self.years:.3g}" != "1")
+            + (f", {self.start} to {self.end}" if self.start else "")
+        )
         struck = sum(line.faults > 0 for line in self.faults)
         return (
             f"{self.grid}: {self.count:,} {self.counted} on {struck:,} of {len(self.faults):,} lines in {period}. "
