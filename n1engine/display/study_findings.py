@@ -263,16 +263,12 @@ def _standing_overloads(report: StudyReport) -> Iterator[Finding]:
     if rows := [row for row in report.elements if row.hours_overloaded]:
         worst = max(rows, key=lambda row: row.hours_overloaded)
         peak = f", up to {worst.peak_loading:.0%} of its limit" if worst.peak_loading else ""
-        others = _others_at_times(len(rows) - 1)
+        others = f", and {_others(len(rows) - 1)} at times" * (len(rows) > 1)
         yield Finding(
             f"{label(worst)} is overloaded before any fault for {hours(worst.hours_overloaded)}{peak}"
             f"{others}. The risks of those hours leave out what is overloaded already.",
             "overloaded",
         )
-
-
-def _others_at_times(count: int) -> str:
-    return f", and {_others(count)} at times" if count else ""
 
 
 def _others(count: int) -> str:
@@ -322,7 +318,7 @@ def _leading(report: StudyReport) -> Iterator[Finding]:
 def _ordinary_n1(report: StudyReport) -> Iterator[Finding]:
     if rows := [row for row in report.elements if row.hours_trip_overload]:
         most = max(rows, key=lambda row: row.hours_trip_overload)
-        others = _others_at_times(len(rows) - 1)
+        others = f", and {_others(len(rows) - 1)} at times" * (len(rows) > 1)
         yield Finding(
             f"In the ordinary N-1, some trip would overload {label(most)} during {hours(most.hours_trip_overload)}"
             f"{others}. The levels do not count this.",

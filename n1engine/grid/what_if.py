@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from n1engine.arrays import Floats
 from n1engine.errors import InputError
 from n1engine.grid.case import some
 from n1engine.grid.flows import FlowSolver
@@ -67,15 +66,10 @@ class WhatIf:
         return replace(operation, load_scale=load_scale, extra_load_mw=extra_mw, raised_mw=raised_mw)
 
 
-def unsupplied_load_mw(solver: FlowSolver, operation: Operation) -> Floats:
-    """By bus, the load in islands that have no source."""
-    return np.maximum(-operation.injection_mw, 0) * ~solver.is_supplied(operation)
-
-
 def lost_load(solver: FlowSolver, state: State) -> tuple[str, ...]:
     """A warning of the load that nothing supplies, since a change that cuts it off relieves every line."""
     operation = require_operation(solver.grid, state)
-    lost_mw = unsupplied_load_mw(solver, operation)
+    lost_mw = np.maximum(-operation.injection_mw, 0) * ~solver.is_supplied(operation)
     ids = [solver.grid.buses.ids[row] for row in np.flatnonzero(lost_mw).tolist()]
     return (f"{lost_mw.sum():,.1f} MW of load is without supply, at bus {some(ids)}.",) if ids else ()
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from n1engine.arrays import Floats
+from n1engine.contingencies.shard import faulted_branches
 from n1engine.grid.flows import active_limits, implied_ratings
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
 from n1engine.ranking.study_report import Assumption
-from n1engine.screening.prepared_state import fault_weights
+from n1engine.screening.prepared_state import fault_rates
 from n1engine.settings import Settings
 
 
@@ -54,5 +55,6 @@ def with_parallel(grid: Grid, element: int) -> tuple[int, ...]:
 
 def fault_shares(grid: Grid, settings: Settings, state: State) -> Floats:
     """By branch, the chance that the next fault strikes it."""
-    weight = fault_weights(grid, settings, state)
+    rates = fault_rates(grid, settings)
+    weight = (faulted_branches(grid, settings.kind) & state.branch_in_service) * (1.0 if rates is None else rates)
     return np.asarray(weight / weight.sum())

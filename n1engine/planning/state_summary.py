@@ -1,10 +1,11 @@
 """One state's line in a study."""
 
+import numpy as np
+
 from n1engine.ac.injections import load_mva
 from n1engine.grid.flows import FlowSolver
 from n1engine.grid.model import Grid
 from n1engine.grid.state import State
-from n1engine.grid.what_if import unsupplied_load_mw
 from n1engine.planning.timeline import Period
 from n1engine.ranking.report import Level, Report
 from n1engine.ranking.study_report import StateSummary
@@ -36,7 +37,9 @@ def assessed_state(solver: FlowSolver, period: Period, report: Report) -> StateS
     loading, most_loaded = max(((loading_of(row.base_flow_mw, row.limit_mw), row.id) for row in rated), default=(0, ""))
     riskiest = max(report.faults, key=lambda row: row.probability or 0)
     overloaded = sum(row.level == "overloaded" for row in report.elements)
-    unsupplied_mw = float(unsupplied_load_mw(solver, state.operation).sum()) if state.operation else 0.0
+    unsupplied_mw = 0.0
+    if operation := state.operation:
+        unsupplied_mw = float(np.maximum(-operation.injection_mw, 0) @ ~solver.is_supplied(operation))
     seen, reason = {*levels, *(row.level for row in report.elements)}, period.reason
     if unsupplied_mw and seen == {"safe"}:
         reason = reason or "its low risks rest on load that is without supply"

@@ -13,7 +13,6 @@ from n1engine.risk.events import FAULT
 from n1engine.risk.proposal import Proposal
 from n1engine.risk.sampler import Sampler
 from n1engine.risk.tally import Tally
-from n1engine.screening.prepared_state import is_exact
 from n1engine.settings import Settings
 
 
@@ -21,9 +20,9 @@ def sampled(
     contingencies: ContingencySet, simulator: Simulator, settings: Settings, start: Proposal | None = None
 ) -> tuple[Tally, Proposal | None]:
     """The tally, and the proposal that a like state should start from."""
-    exact = is_exact(contingencies, simulator)
-    sampler = Sampler(contingencies, simulator, settings, 1, no_progress, is_exact=exact)
-    if not exact:
+    is_exact = simulator.cases > 0 and all(law.kind == "fixed" for law in contingencies.laws)
+    sampler = Sampler(contingencies, simulator, settings, 1, no_progress, is_exact=is_exact)
+    if not is_exact:
         return cross_entropy(sampler, start, math.inf)
     sampler.move_to(sampler.defensive)
     return sampler.tally, None

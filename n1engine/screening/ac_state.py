@@ -12,7 +12,7 @@ from n1engine.grid.state import State
 from n1engine.risk.events import FIRST_ELEMENT
 from n1engine.risk.margins import Margins
 from n1engine.risk.tally import Tally
-from n1engine.screening.prepared_state import PreparedState, is_exact
+from n1engine.screening.prepared_state import PreparedState
 from n1engine.screening.trips import TripCheck
 
 _NOT_YET = "its AC trajectories have not been simulated yet"
@@ -34,7 +34,8 @@ class AcState(PreparedState):
         simulator, islands = AcSimulator(dynamics, self.counted_limit_mw), (model.island for model in dynamics.models)
         self._set_faults(simulator, islands, dynamics.islands_not_assessed, dynamics.not_assessed)
         self._doubt(disagreements(dynamics.point, simulator.lines) > settings.max_drift, _DISAGREES)
-        self.is_exact = is_exact(self.contingencies, simulator)
+        # With fixed durations and nothing else random, the simulator's few cases are the whole law.
+        self.is_exact = simulator.cases > 0 and all(law.kind == "fixed" for law in self.contingencies.laws)
 
     def margins(self) -> Margins:
         simulator = self.simulator

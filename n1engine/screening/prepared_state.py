@@ -52,18 +52,6 @@ def fault_rates(grid: Grid, settings: Settings) -> Floats | None:
     return np.where(listed, rates, rates[listed].mean())
 
 
-def fault_weights(grid: Grid, settings: Settings, state: State) -> Floats:
-    """By branch, how often this kind of fault strikes it: its rate, or 1 where there are no rates."""
-    rates = fault_rates(grid, settings)
-    faulted = faulted_branches(grid, settings.kind) & state.branch_in_service
-    return np.where(faulted, 1.0 if rates is None else rates, 0.0)
-
-
-def is_exact(contingencies: ContingencySet, simulator: Simulator) -> bool:
-    """With fixed durations and nothing else random, the simulator's few cases are the whole law."""
-    return simulator.cases > 0 and all(law.kind == "fixed" for law in contingencies.laws)
-
-
 def assumptions_of(grid: Grid, running: Flags, settings: Settings) -> tuple[str, ...]:
     assumed = int((grid.machines.assumed & running).sum())
     if settings.model == "paper" or not assumed:
@@ -153,7 +141,7 @@ class PreparedState(ABC):
             self.faults_not_assessed |= {line: unassessed[line] for line in lines.tolist() if line in unassessed}
 
         self.rates = rates = fault_rates(grid, self.settings)
-        weight = fault_weights(grid, self.settings, self.state)
+        weight = np.where(faulted, 1.0 if rates is None else rates, 0.0)
         if not weight.any():
             raise InputError(grid.name, "every line in service has a fault rate of zero", "Give some line a rate")
         self.faults_per_year = None if rates is None else float(weight.sum())
